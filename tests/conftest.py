@@ -1,6 +1,8 @@
 import gc
 import os
+import shutil
 import signal
+from contextlib import ExitStack
 from pathlib import Path
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
@@ -8,6 +10,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import settings
+
+from testbed import DeviceError
+from testbed.experiment.profile_loading import layer_of
+from testbed.experiment.virtual_bench import virtual_bench
+from testbed.radios.pluto import library
 
 # A background job or nohup ignores these, and the commands under test would inherit that.
 for number, handler in (
@@ -59,3 +66,26 @@ def window(qtbot):
     qtbot.addWidget(window)
     window.show()
     return window
+
+
+@pytest.fixture
+def libiio():
+    try:
+        library.versions()
+        if not shutil.which("iio_attr"):
+            raise DeviceError("iio_attr is missing; install libiio-utils")
+    except DeviceError as error:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(str(error))
+
+
+@pytest.fixture
+def serve(libiio):
+    with ExitStack() as stack:
+        yield lambda settings=None, pair=False: stack.enter_context(
+            virtual_bench(layer_of(settings), pair=pair)
+        )
+
+
+@pytest.fixture
+def server(serve):
+    return serve()[0]

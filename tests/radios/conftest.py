@@ -1,36 +1,11 @@
 import os
-import shutil
-from contextlib import ExitStack
 
 import pytest
 
-from testbed import DeviceError
-from testbed.experiment.profile_loading import layer_of
-from testbed.experiment.virtual_bench import virtual_bench
-from testbed.radios.pluto import library
-
 
 @pytest.fixture(autouse=True)
-def libiio():
-    try:
-        library.versions()
-        if not shutil.which("iio_attr"):
-            raise DeviceError("iio_attr is missing; install libiio-utils")
-    except DeviceError as error:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(str(error))
-
-
-@pytest.fixture
-def serve():
-    with ExitStack() as stack:
-        yield lambda settings=None, pair=False: stack.enter_context(
-            virtual_bench(layer_of(settings), pair=pair)
-        )
-
-
-@pytest.fixture
-def server(serve):
-    return serve()[0]
+def needs_libiio(libiio):
+    """Every test here does."""
 
 
 @pytest.fixture
