@@ -2,6 +2,10 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+# Versions that are known to work. `make CONSTRAINTS=` takes the newest instead.
+CONSTRAINTS ?= .ci/constraints.txt
+# Through the environment, so that they also bind the tools that build the package.
+PINNED := PIP_CONSTRAINT=$(CONSTRAINTS) PIP_BUILD_CONSTRAINT=$(CONSTRAINTS)
 
 .PHONY: run test system clean
 
@@ -31,12 +35,12 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || sh .ci/install-packages python3-venv
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.product: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+$(VENV)/.product: pyproject.toml $(CONSTRAINTS) | $(BIN)/pip
+	$(PINNED) $(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-$(VENV)/.checks: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+$(VENV)/.checks: pyproject.toml $(CONSTRAINTS) | $(BIN)/pip
+	$(PINNED) $(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@ $(VENV)/.product
 
 clean:

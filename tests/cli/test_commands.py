@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -85,7 +86,10 @@ def test_nothing_heavy_loads_before_it_is_needed(code, unwanted):
     assert subprocess.check_output([sys.executable, "-c", check], text=True) == "[]\n"
 
 
-def test_a_wheel_runs_and_opens_its_window_from_any_folder(tmp_path):
+def test_a_wheel_runs_and_opens_its_window_from_any_folder(tmp_path, monkeypatch):
+    shutil.copy(ROOT / ".ci/constraints.txt", ".")  # pip would split a path at its spaces.
+    for name in ("PIP_CONSTRAINT", "PIP_BUILD_CONSTRAINT"):
+        monkeypatch.setenv(name, "constraints.txt")
     pip = [sys.executable, "-m", "pip", "--quiet"]
     subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", "wheel", ROOT], check=True)
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", "env"], check=True)
