@@ -17,7 +17,7 @@ from scipy import fft
 import testbed
 from benchmarks import peers
 from benchmarks.running import run_chosen, timed_command
-from testbed.link import convolutional
+from testbed.coding import convolutional
 from testbed.link.constellation import constellation
 from tests.support.outside import noise, qpsk, qpsk_bit_errors, rayleigh, through_taps
 from tests.support.product import COMMAND, rows, run

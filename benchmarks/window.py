@@ -12,7 +12,7 @@ import numpy as np
 from PyQt5.QtCore import QEvent, QEventLoop, QObject, QTimer
 
 from benchmarks.running import run_chosen
-from testbed.experiment.source import Source
+from testbed.views.source import Source
 from testbed_gui.launch import make_application
 from testbed_gui.window import MainWindow
 from tests.support.product import received

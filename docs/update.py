@@ -13,10 +13,10 @@ from contextlib import chdir
 from pathlib import Path
 
 import testbed
-from testbed.bundled import figure_profiles
-from testbed.experiment.profile import Profile
-from testbed.experiment.profile_loading import layer_of, profile_keys
-from testbed.experiment.source import Source
+from testbed.profile.loading import layer_of, profile_keys
+from testbed.profile.model import Profile
+from testbed.settings.bundled import figure_profiles
+from testbed.views.source import Source
 
 DOCS = Path(__file__).resolve().parent
 TABLE_HEAD = "| Key | Default | Meaning |\n|---|---|---|\n"
@@ -66,7 +66,7 @@ def screenshots() -> None:
 def papers(folder: Path) -> None:
     from PIL import Image
 
-    from testbed.experiment.papers.reproduce import FIGURES
+    from testbed.papers.reproduce import FIGURES
 
     (DOCS / "papers").mkdir(exist_ok=True)
     parts = [FIGURES_HEAD]

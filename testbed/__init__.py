@@ -10,13 +10,13 @@ from testbed.errors import DeviceError, InputError, TestbedError
 from testbed.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from testbed.experiment.api import convert, info, replay, run, rx, tx, waveform
-    from testbed.experiment.report import Report
-    from testbed.experiment.sweep_api import report, reproduce, sweep
-    from testbed.receivers.detect import detect
-    from testbed.receivers.equalize import equalize
+    from testbed.api.commands import convert, info, replay, run, rx, tx, waveform
+    from testbed.api.detect import detect
+    from testbed.api.equalize import equalize
+    from testbed.api.sweeps import report, reproduce, sweep
     from testbed.receivers.observation import Pass
     from testbed.receivers.plugins import Observation
+    from testbed.scoring.report import Report
 
 __all__ = [
     "DeviceError",
@@ -41,28 +41,21 @@ __all__ = [
 
 # Loaded on first use, so that `import testbed` and `testbed --help` stay quick.
 _HOMES = {
-    "Observation": "receivers.plugins",
-    "Pass": "receivers.observation",
-    "Report": "experiment.report",
-    "convert": "experiment.api",
-    "info": "experiment.api",
-    "detect": "receivers.detect",
-    "equalize": "receivers.equalize",
-    "replay": "experiment.api",
-    "report": "experiment.sweep_api",
-    "reproduce": "experiment.sweep_api",
-    "sweep": "experiment.sweep_api",
-    "run": "experiment.api",
-    "rx": "experiment.api",
-    "tx": "experiment.api",
-    "waveform": "experiment.api",
+    "api.commands": ("convert", "info", "replay", "run", "rx", "tx", "waveform"),
+    "api.detect": ("detect",),
+    "api.equalize": ("equalize",),
+    "api.sweeps": ("report", "reproduce", "sweep"),
+    "receivers.observation": ("Pass",),
+    "receivers.plugins": ("Observation",),
+    "scoring.report": ("Report",),
 }
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'testbed' has no attribute {name!r}")
-    return getattr(import_module(f"testbed.{_HOMES[name]}"), name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"testbed.{module}"), name)
+    raise AttributeError(f"module 'testbed' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -12,8 +12,8 @@ import pytest
 from hypothesis import settings
 
 from testbed import DeviceError
-from testbed.experiment.profile_loading import layer_of
-from testbed.experiment.virtual_bench import virtual_bench
+from testbed.jobs.virtual_bench import virtual_bench
+from testbed.profile.loading import layer_of
 from testbed.radios.pluto import library
 
 # A background job or nohup ignores these, and the commands under test would inherit that.
@@ -59,7 +59,7 @@ def qt_objects_die_in_order(request):
 
 @pytest.fixture
 def window(qtbot):
-    from testbed.experiment.source import Source
+    from testbed.views.source import Source
     from testbed_gui.window import MainWindow
 
     window = MainWindow(Source.named("default"))

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from docs.update import DOCS, key_table
-from tests.receivers.test_foreign_frames import prepared
 from tests.support.product import ROOT, command
+from tests.sync.test_described_frames import prepared
 
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, TestbedError
-from testbed.experiment.profile import Profile
-from testbed.experiment.profile_loading import layer_of
-from testbed.experiment.source import Source, checked_recording
-from testbed.experiment.virtual_bench import virtual_bench
+from testbed.jobs.virtual_bench import virtual_bench
+from testbed.profile.loading import layer_of
+from testbed.profile.model import Profile
+from testbed.views.source import Source, checked_recording
 from testbed_gui.worker import Worker
 
 

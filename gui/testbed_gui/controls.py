@@ -19,10 +19,10 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
-from testbed.bundled import bundled_profiles
-from testbed.experiment.form import form_fields, receiver_choices
-from testbed.experiment.profile import Profile
-from testbed.experiment.source import Source
+from testbed.profile.model import Profile
+from testbed.settings.bundled import bundled_profiles
+from testbed.views.form import form_fields, receiver_choices
+from testbed.views.source import Source
 from testbed_gui.widgets import plain_label
 
 _TIMELINE_STEPS = 100_000

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import DeviceError, InputError
-from testbed.experiment.jobs import DEFAULT_PACKETS
-from testbed.experiment.report import Report
-from testbed.experiment.source import Source
+from testbed.jobs.measuring import DEFAULT_PACKETS
+from testbed.scoring.report import Report
 from testbed.stopping import stop_on_signals, suspending_refused
+from testbed.views.source import Source
 from testbed_gui.installation import check
 from testbed_gui.system_libraries import has_display
 

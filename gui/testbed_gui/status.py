@@ -3,10 +3,10 @@
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QToolBar
 
-from testbed.experiment.report import Report
-from testbed.experiment.report_text import packets_text, signal_text
+from testbed.scoring.report import Report
+from testbed.scoring.report_text import packets_text, signal_text
 from testbed_gui.bench import Bench
-from testbed_gui.plot import ALERT
+from testbed_gui.panels.plot import ALERT
 from testbed_gui.widgets import column, plain_label, tip
 
 _MOST_LETTERS = 450

@@ -11,17 +11,17 @@ from PyQt5.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeySequence
 from PyQt5.QtWidgets import QAction, QApplication, QMainWindow, QMenu, QMenuBar, QStatusBar
 
 from testbed.errors import TestbedError
-from testbed.experiment.form import receiver_choices
-from testbed.experiment.report import Report
-from testbed.experiment.source import Source
 from testbed.files import replace_file
+from testbed.scoring.report import Report
+from testbed.views.form import receiver_choices
+from testbed.views.source import Source
 from testbed_gui import dialogs
 from testbed_gui.bench import Bench
 from testbed_gui.controls import Controls, Timeline
-from testbed_gui.panels import Panels
-from testbed_gui.plot import Plot
+from testbed_gui.panels.docks import Panels
+from testbed_gui.panels.plot import Plot
+from testbed_gui.panels.sweep import DEFAULT_GRID
 from testbed_gui.status import OnAir, Status
-from testbed_gui.sweep_panel import DEFAULT_GRID
 
 _LOOK_MS = 6
 _FRAME_S = 0.03

@@ -6,15 +6,15 @@ from collections.abc import Callable
 from pathlib import Path
 from threading import Thread
 
-from testbed.experiment.jobs import Monitor
-from testbed.experiment.measurement import Measurement, PacketResult
-from testbed.experiment.pictures import Scope
-from testbed.experiment.pools import worker_count
-from testbed.experiment.report import Report
-from testbed.experiment.source import Source
-from testbed.experiment.sweeps import jobs
-from testbed.experiment.sweeps.results import Results
-from testbed.experiment.sweeps.runner import SweepOptions
+from testbed.jobs.measuring import Monitor
+from testbed.jobs.pools import worker_count
+from testbed.scoring.measurement import Measurement, PacketResult
+from testbed.scoring.report import Report
+from testbed.sweeps import jobs
+from testbed.sweeps.results import Results
+from testbed.sweeps.runner import SweepOptions
+from testbed.views.pictures import Scope
+from testbed.views.source import Source
 
 _REPORT_INTERVAL_S = 0.2
 # Until this many packets' worth of samples has been read, none found means nothing yet.

@@ -12,7 +12,6 @@ from zipfile import ZipFile
 
 import numpy as np
 
-from testbed.arrays import Complexes
 from testbed.captures.datatypes import as_samples
 from testbed.captures.recording import (
     ChoiceNeededError,
@@ -22,6 +21,7 @@ from testbed.captures.recording import (
     chosen_name,
 )
 from testbed.captures.settings import CaptureSettings
+from testbed.dsp.arrays import Complexes
 from testbed.errors import DeviceError, InputError
 
 _RATE_NAME = re.compile(r"(.*\.)?(f_?s|samp(le|ling)?_?(rate|freq(uency)?))(_?hz)?", re.IGNORECASE)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from testbed.arrays import Complexes
+from testbed.dsp.arrays import Complexes
 
 
 @dataclass(frozen=True, eq=False)

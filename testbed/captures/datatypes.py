@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.arrays import Complexes, parts_of
+from testbed.dsp.arrays import Complexes, parts_of
 from testbed.errors import InputError
 
 _ALIASES = {

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from testbed.bundled import bundled_captures
 from testbed.captures import array_files
 from testbed.captures.datatypes import datatype_of, find_datatype
 from testbed.captures.recording import Recording
@@ -12,6 +11,7 @@ from testbed.captures.settings import CaptureSettings
 from testbed.captures.sigmf_files import is_archive, open_archive, open_pair
 from testbed.captures.sigmf_names import sigmf_pair
 from testbed.errors import InputError, TestbedError
+from testbed.settings.bundled import bundled_captures
 
 _Reader = Callable[[Path, CaptureSettings], Recording]
 _ARRAY_READERS: dict[str, _Reader] = {

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from testbed.arrays import Complexes
 from testbed.captures.capture import Capture, Chunk, Provenance
+from testbed.dsp.arrays import Complexes
 from testbed.errors import InputError
 
 CHUNK_SAMPLES = 1 << 18

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import median_filter
 
-from testbed.arrays import Complexes, power
 from testbed.captures.datatypes import Datatype, datatype_of
 from testbed.captures.recording import Recording, Spans, chosen_channel
+from testbed.dsp.arrays import Complexes, power
 from testbed.errors import DeviceError, InputError
 
 _COMMON_TYPES = ("cf32_le", "ci16_le", "ci8", "cu8", "cf64_le", "ci32_le", "cf32_be", "ci16_be")

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from testbed.array_setting import ArraySetting
 from testbed.captures.datatypes import datatype_of
-from testbed.settings import Count, Number, OrNone, Section
+from testbed.settings.array_setting import ArraySetting
+from testbed.settings.section import Count, Number, OrNone, Section
 
 
 class CaptureSettings(Section):

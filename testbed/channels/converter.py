@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from testbed.arrays import Complexes, parts_of
+from testbed.dsp.arrays import Complexes, parts_of
 
 
 def unbalance(samples: Complexes, gain_db: float, phase_deg: float) -> Complexes:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from testbed.arrays import Complexes
 from testbed.channels.converter import quantize, unbalance
 from testbed.channels.multipath import apply_multipath
 from testbed.channels.oscillator import Oscillator
 from testbed.channels.paths import draw_paths
 from testbed.channels.randomness import complex_gaussian, generator
 from testbed.channels.settings import ChannelSettings
+from testbed.dsp.arrays import Complexes
 from testbed.link.transmitter import TRANSMIT_RMS
 from testbed.link.waveform import Waveform
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import fft
 
-from testbed.arrays import Complexes, phasors
 from testbed.channels.paths import Paths
+from testbed.dsp.arrays import Complexes, phasors
+from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.waveform import Waveform
-from testbed.transforms import dft, fast_length, idft
 
 # A fractional delay rings a little beyond the signal's ends.
 _RINGING_SAMPLES = 32

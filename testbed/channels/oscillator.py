@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from testbed.arrays import Complexes, phasors
-from testbed.link.interpolation import lowpass
+from testbed.dsp.arrays import Complexes, phasors
+from testbed.dsp.interpolation import lowpass
 
 BETWEEN_SAMPLES = lowpass(0.45, 0.55)
 

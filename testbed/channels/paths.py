@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.arrays import Complexes, Floats, phasors, power
 from testbed.channels.randomness import complex_gaussian, generator
 from testbed.channels.settings import ChannelSettings
 from testbed.channels.tap_profiles import TAP_PROFILES
+from testbed.dsp.arrays import Complexes, Floats, phasors, power
 from testbed.link.waveform import Waveform
 
 _FIXED_TAPS = {

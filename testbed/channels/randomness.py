@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from testbed.arrays import Complexes
+from testbed.dsp.arrays import Complexes
 
 
 def generator(seed: int, purpose: str, number: int = 0) -> np.random.Generator:

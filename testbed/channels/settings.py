@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
-from testbed.array_setting import ArraySetting
-from testbed.settings import AnyCase, Count, Number, OrNone, Section, gain_of
+from testbed.settings.array_setting import ArraySetting
+from testbed.settings.section import AnyCase, Count, Number, OrNone, Section, gain_of
 
 MAX_TAPS = 1024
 

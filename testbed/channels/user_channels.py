@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import fft
 
-from testbed.arrays import Complexes, power
 from testbed.channels.randomness import complex_gaussian, generator
+from testbed.dsp.arrays import Complexes, power
+from testbed.dsp.transforms import convolved
 from testbed.link.signatures import spread, summed_chips
 from testbed.link.users import UsersSettings
-from testbed.transforms import convolved
 
 
 def draw_gains(users: UsersSettings, chips: int, seed: int, number: int) -> Complexes:

@@ -37,7 +37,7 @@ def tx(
         print_result,
         progress,
     )
-    from testbed.experiment.jobs import Monitor, transmit_link
+    from testbed.jobs.measuring import Monitor, transmit_link
 
     resolved = command_profile(profile, assignments)
     label = f"Transmitting at {resolved.radio.carrier_hz / 1e6:g} MHz; Ctrl-C stops"
@@ -66,8 +66,8 @@ def rx(
 ) -> None:
     """Receive and score what `tx` sends, until stopped."""
     from testbed.cli.console import command_profile, measure
-    from testbed.experiment.jobs import receive_link
-    from testbed.experiment.outputs import Outputs
+    from testbed.jobs.measuring import receive_link
+    from testbed.jobs.outputs import Outputs
 
     resolved = command_profile(profile, assignments, receivers)
     outputs = Outputs(record=record, packets_csv=packets_csv, force=force)
@@ -95,7 +95,7 @@ def virtual_pluto(
 ) -> None:
     """Serve an emulated Pluto on 127.0.0.1, TX cabled to RX."""
     from testbed.cli.console import command_layer, interruptible
-    from testbed.experiment.virtual_bench import virtual_bench
+    from testbed.jobs.virtual_bench import virtual_bench
 
     layer = command_layer(profile, assignments)
     with interruptible(endless=True) as stop, virtual_bench(layer, port, pair=pair) as servers:
@@ -120,8 +120,8 @@ def doctor(
 ) -> None:
     """Check the installation and, given an address, the radio."""
     from testbed.cli.console import hide_native_messages, print_result
-    from testbed.experiment.doctor import examine
     from testbed.files import check_outputs
+    from testbed.jobs.doctor import examine
     from testbed.radios.settings import checked_uri
 
     if uri is None and (silence or self_test):

@@ -11,10 +11,10 @@ from datetime import timedelta
 from typing import Any
 
 from testbed.errors import TestbedError
-from testbed.experiment.jobs import Monitor
-from testbed.experiment.profile import Profile
-from testbed.experiment.profile_loading import Layer, build_profile, layer_of, layer_of_assignments
-from testbed.experiment.report import Report
+from testbed.jobs.measuring import Monitor
+from testbed.profile.loading import Layer, build_profile, layer_of, layer_of_assignments
+from testbed.profile.model import Profile
+from testbed.scoring.report import Report
 from testbed.stopping import StopFlag, stop_on_signals
 
 

@@ -50,8 +50,8 @@ def run(
 ) -> None:
     """Transmit, capture, receive and score."""
     from testbed.cli.console import command_profile, measure
-    from testbed.experiment.jobs import run_link
-    from testbed.experiment.outputs import Outputs
+    from testbed.jobs.measuring import run_link
+    from testbed.jobs.outputs import Outputs
 
     resolved = command_profile(profile, assignments, receivers)
     outputs = Outputs(record=record, packets_csv=packets_csv, force=force)
@@ -79,8 +79,8 @@ def waveform(
         print_result,
         progress,
     )
-    from testbed.experiment.jobs import Monitor, write_waveform
-    from testbed.experiment.outputs import Outputs
+    from testbed.jobs.measuring import Monitor, write_waveform
+    from testbed.jobs.outputs import Outputs
 
     resolved = command_profile(profile, assignments)
     outputs = Outputs(record=out, force=force)

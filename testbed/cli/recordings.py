@@ -9,7 +9,7 @@ from typer import Argument, Option
 from testbed.cli.options import AsJson, Assignments, Force, MaxBer, PacketsCsv, Receivers, Workers
 
 if TYPE_CHECKING:
-    from testbed.experiment.profile_loading import Layer
+    from testbed.profile.loading import Layer
 
 app = typer.Typer()
 
@@ -27,7 +27,7 @@ SwapIq = Annotated[bool, Option("--swap-iq", help="Exchange I and Q.")]
 
 def _reading(**options: Any) -> "Layer":
     """These options are short for the profile's `capture` keys."""
-    from testbed.experiment.profile_loading import layer_of
+    from testbed.profile.loading import layer_of
 
     given = {
         key: value for key, value in options.items() if value is not None and value is not False
@@ -67,8 +67,8 @@ def replay(
 ) -> None:
     """Run the receivers on a recording."""
     from testbed.cli.console import command_layer, measure
-    from testbed.experiment.jobs import replay_capture
-    from testbed.experiment.outputs import Outputs
+    from testbed.jobs.measuring import replay_capture
+    from testbed.jobs.outputs import Outputs
 
     layer = command_layer(profile, assignments, receivers)
     layer |= _reading(datatype=datatype, variable=variable, channel=channel, sent=sent)
@@ -94,7 +94,7 @@ def info(
 ) -> None:
     """Print what a recording holds."""
     from testbed.cli.console import command_layer, print_result
-    from testbed.experiment.stored_capture import describe
+    from testbed.jobs.stored_capture import describe
 
     reading = _reading(datatype=datatype, variable=variable, channel=channel)
     facts = describe(capture, command_layer(profile, assignments) | reading)
@@ -128,7 +128,7 @@ def convert(
 ) -> None:
     """Write a recording, or a part of it, as SigMF."""
     from testbed.cli.console import command_layer, interruptible, print_result, progress
-    from testbed.experiment import stored_capture
+    from testbed.jobs import stored_capture
 
     layer = command_layer(profile, assignments)
     layer |= _reading(datatype=datatype, variable=variable, channel=channel)

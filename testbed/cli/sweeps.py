@@ -37,9 +37,9 @@ def sweep(
         print_result,
         progress,
     )
-    from testbed.experiment.jobs import Monitor
-    from testbed.experiment.sweeps import jobs
-    from testbed.experiment.sweeps.runner import SweepOptions
+    from testbed.jobs.measuring import Monitor
+    from testbed.sweeps import jobs
+    from testbed.sweeps.runner import SweepOptions
 
     layer = command_layer(profile, assignments, receivers)
     if "radio.uri" in layer:
@@ -62,7 +62,7 @@ def report(
 ) -> None:
     """Redraw a sweep's report, or overlay several."""
     from testbed.cli.console import print_result
-    from testbed.experiment.sweeps import jobs
+    from testbed.sweeps import jobs
 
     made = jobs.redraw(folders, out, force=force)
     print_result(made, _summary(made), as_json)
@@ -96,9 +96,9 @@ def reproduce(
 ) -> None:
     """Redraw the papers' figures, simulated and in theory."""
     from testbed.cli.console import interruptible, print_result, progress
-    from testbed.experiment.jobs import Monitor
-    from testbed.experiment.papers import reproduce as papers
-    from testbed.experiment.sweeps.runner import SweepOptions
+    from testbed.jobs.measuring import Monitor
+    from testbed.papers import reproduce as papers
+    from testbed.sweeps.runner import SweepOptions
 
     options = SweepOptions(workers, scheduler, force=force)
     with interruptible() as stop:

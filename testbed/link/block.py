@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from testbed.arrays import Bits, Complexes, Integers, Mask
-from testbed.link.coding import Code
+from testbed.coding.code import Code
+from testbed.dsp.arrays import Bits, Complexes, Integers, Mask
+from testbed.dsp.transforms import dft, idft
 from testbed.link.constellation import Constellation
-from testbed.transforms import dft, idft
 
 
 @dataclass(frozen=True, eq=False)

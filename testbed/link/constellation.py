@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from testbed.arrays import Bits, Complexes, Floats, Integers, parts_of, power
+from testbed.dsp.arrays import Bits, Complexes, Floats, Integers, parts_of, power
 from testbed.errors import InputError
 
 

@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from testbed.arrays import Bits, Complexes, Integers
-from testbed.link import convolutional
-from testbed.link.checksum import CRC_BYTES, crc_holds, with_crc
+from testbed.coding import convolutional
+from testbed.coding.checksum import CRC_BYTES, crc_holds, with_crc
+from testbed.coding.sequences import fixed_bits, fixed_permutation, to_bits
+from testbed.dsp.arrays import Bits, Complexes, Integers
 from testbed.link.constellation import QPSK
-from testbed.link.sequences import fixed_bits, fixed_permutation, to_bits
 
 MAX_FILE_BYTES = 2**32
 MAX_PACKETS = 2**32

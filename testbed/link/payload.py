@@ -3,9 +3,9 @@
 import hashlib
 from pathlib import Path
 
+from testbed.coding.sequences import fixed_bytes
 from testbed.errors import DeviceError, InputError
 from testbed.link.header import DIGEST_BITS, MAX_FILE_BYTES, FileStream, SeededStream
-from testbed.link.sequences import fixed_bytes
 
 
 class SeededPayload:

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import hadamard
 
-from testbed.arrays import Complexes
-from testbed.link.sequences import fixed_bytes
+from testbed.coding.sequences import fixed_bytes
+from testbed.dsp.arrays import Complexes
+from testbed.dsp.transforms import dft, idft
 from testbed.link.users import UsersSettings
-from testbed.transforms import dft, idft
 
 
 def signatures(users: UsersSettings, symbols: int, draw: int = 0) -> Complexes:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.arrays import Complexes
-from testbed.link.frame import Frame
+from testbed.dsp.arrays import Complexes
+from testbed.link.formats.packet import Frame
 from testbed.link.header import Header
 from testbed.link.payload import Payload
 from testbed.link.waveform import Waveform

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from testbed.array_setting import ArraySetting
-from testbed.arrays import Floats, Integers
-from testbed.settings import AnyCase, Count, Number, OrNone, Section
+from testbed.dsp.arrays import Floats, Integers
+from testbed.settings.array_setting import ArraySetting
+from testbed.settings.section import AnyCase, Count, Number, OrNone, Section
 
 MAX_USERS = 512
 _MAX_OWN_TAPS = 64

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from testbed.arrays import Complexes, Floats, tone
-from testbed.link.interpolation import Interpolator
-from testbed.settings import Number, Section
+from testbed.dsp.arrays import Complexes, Floats, tone
+from testbed.dsp.interpolation import Interpolator
+from testbed.settings.section import Number, Section
 
 MAX_SAMPLES_PER_SYMBOL = 256
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from testbed.arrays import Complexes
 from testbed.captures.capture import Chunk
 from testbed.channels.emulation import EmulatedChannel
 from testbed.channels.randomness import generator
 from testbed.channels.settings import ChannelSettings
+from testbed.dsp.arrays import Complexes
 from testbed.link.transmitter import Burst
 from testbed.radios.radio import Radio
 

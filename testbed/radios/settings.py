@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, ValidatorFunctionWrapHandler, WrapValidator
 
 from testbed.errors import InputError
-from testbed.settings import AnyCase, Count, Number, OrNone, Section
+from testbed.settings.section import AnyCase, Count, Number, OrNone, Section
 
 MAX_BUFFER_SAMPLES = 2**22
 

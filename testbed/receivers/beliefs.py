@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.arrays import Bits, Complexes, Floats
+from testbed.dsp.arrays import Bits, Complexes, Floats
 from testbed.link.block import Block
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from testbed.arrays import Complexes, Floats, energy
-from testbed.compiled import compiled
+from testbed.dsp.arrays import Complexes, Floats, energy
+from testbed.dsp.compiled import compiled
+from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.estimation import Evidence, without_idle_taps
 from testbed.receivers.observation import Observation
-from testbed.transforms import dft, fast_length, idft
 
 # Shares of the received power: the first guess at the noise, and the least ever assumed.
 _FIRST_NOISE = 0.1

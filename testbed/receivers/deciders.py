@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from testbed.arrays import Complexes, Floats, parts_of, power
-from testbed.compiled import compiled
+from testbed.dsp.arrays import Complexes, Floats, parts_of, power
+from testbed.dsp.compiled import compiled
 from testbed.link.block import Block
 from testbed.link.constellation import QPSK, Constellation
 from testbed.receivers.beliefs import Beliefs, Estimates

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import solve_toeplitz
 
-from testbed.arrays import Complexes, Mask
-from testbed.compiled import compiled
+from testbed.dsp.arrays import Complexes, Mask
+from testbed.dsp.compiled import compiled
+from testbed.dsp.transforms import idft
 from testbed.receivers.deciders import slice_block
 from testbed.receivers.linear import settled_channel, zero_forcing_gain
 from testbed.receivers.observation import Observation, Pass, Receiver
-from testbed.transforms import idft
 
 
 class DecisionFeedback(Receiver):

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from testbed.arrays import Complexes, energy
-from testbed.compiled import compiled
-from testbed.receivers.toeplitz import solve_hermitian_toeplitz
-from testbed.transforms import idft
+from testbed.dsp.arrays import Complexes, energy
+from testbed.dsp.compiled import compiled
+from testbed.dsp.toeplitz import solve_hermitian_toeplitz
+from testbed.dsp.transforms import idft
 
 
 @dataclass(frozen=True, eq=False)

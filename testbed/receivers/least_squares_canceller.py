@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from testbed.arrays import Complexes, power
+from testbed.dsp.arrays import Complexes, power
+from testbed.dsp.toeplitz import solve_block_toeplitz
+from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.block import Block
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.observation import Observation
 from testbed.receivers.spectral_canceller import SpectralCanceller
-from testbed.receivers.toeplitz import solve_block_toeplitz
-from testbed.transforms import dft, fast_length, idft
 
 # With fewer, the fit takes in the decisions' own errors, and confirms them.
 SYMBOLS_PER_WEIGHT = 4

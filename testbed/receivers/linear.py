@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from testbed.arrays import Floats
+from testbed.dsp.arrays import Floats
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.deciders import decide_soft, slice_block
 from testbed.receivers.observation import Observation, Pass, Receiver

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Literal, Protocol
 
-from testbed.arrays import Complexes, Floats
+from testbed.dsp.arrays import Complexes, Floats
 from testbed.link.block import Block
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.deciders import decide_coded, decide_hard, decide_soft

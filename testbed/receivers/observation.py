@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from testbed.arrays import Bits, Complexes
+from testbed.dsp.arrays import Bits, Complexes
 from testbed.link.block import Block
 from testbed.receivers.estimation import Evidence
 

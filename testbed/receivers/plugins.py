@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from testbed.arrays import Complexes
+from testbed.dsp.arrays import Complexes
 from testbed.errors import InputError
 from testbed.receivers import observation as internal
 from testbed.receivers.deciders import slice_block

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from testbed.arrays import Complexes, Integers, Mask, power
-from testbed.compiled import compiled
+from testbed.dsp.arrays import Complexes, Integers, Mask, power
+from testbed.dsp.compiled import compiled
 from testbed.errors import InputError
 from testbed.link.block import Block
 from testbed.receivers.decision_feedback import DecisionFeedback

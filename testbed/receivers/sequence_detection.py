@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from testbed.arrays import Complexes, Mask, power
-from testbed.compiled import compiled
+from testbed.dsp.arrays import Complexes, Mask, power
+from testbed.dsp.compiled import compiled
+from testbed.dsp.transforms import dft, idft
 from testbed.errors import InputError
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_state import ChannelState
 from testbed.receivers.linear import settled_channel
 from testbed.receivers.observation import Observation, Pass, Receiver
-from testbed.transforms import dft, idft
 
 MAX_STATES = 4096
 # Symbols of run-in at each end of a circular block, for each symbol of memory.

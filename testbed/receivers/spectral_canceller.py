@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from testbed.arrays import Complexes, Floats
-from testbed.compiled import compiled
+from testbed.dsp.arrays import Complexes, Floats
+from testbed.dsp.compiled import compiled
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.channel_state import ChannelState
 

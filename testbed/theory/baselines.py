@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import hyperu
 
-from testbed.arrays import Floats
+from testbed.dsp.arrays import Floats
 
 _Formula = Callable[[Floats], float]
 

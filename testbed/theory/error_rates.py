@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr, owens_t
 
-from testbed.arrays import Floats
+from testbed.dsp.arrays import Floats
 from testbed.link.constellation import QPSK, Constellation
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
-from testbed.arrays import Complexes, Floats
+from testbed.dsp.arrays import Complexes, Floats
 from testbed.link.constellation import Constellation
 from testbed.theory.error_rates import bit_error_rate, decision_correlation
 from testbed.theory.prediction import Sinr, iterate, severe_isi_sinr

@@ -6,8 +6,8 @@ from functools import partial
 
 from scipy.special import exp1
 
-from testbed.arrays import Floats
-from testbed.compiled import compiled
+from testbed.dsp.arrays import Floats
+from testbed.dsp.compiled import compiled
 from testbed.link.constellation import Constellation
 from testbed.theory.error_rates import bit_error_rate, decision_correlation
 

@@ -10,9 +10,9 @@ import pytest
 import sigmf
 
 import testbed
-from testbed.bundled import bundled_captures
-from testbed.experiment.jobs import Monitor, replay_capture
-from testbed.experiment.outputs import Outputs
+from testbed.jobs.measuring import Monitor, replay_capture
+from testbed.jobs.outputs import Outputs
+from testbed.settings.bundled import bundled_captures
 from testbed.stopping import StopFlag
 from tests.support.product import COMMAND, command, counts, errors, read_pair, received, run
 

@@ -11,15 +11,15 @@ from PyQt5.QtGui import QColor, QDropEvent, QImage
 from PyQt5.QtWidgets import QApplication
 
 import testbed
-from testbed.experiment.profile_loading import profile_keys
-from testbed.experiment.source import Source
+from testbed.profile.loading import profile_keys
+from testbed.views.source import Source
 from testbed_gui import dialogs, system_libraries
-from testbed_gui.plot import Plot, Series
+from testbed_gui.panels.plot import Plot, Series
 from testbed_gui.window import MainWindow
-from tests.receivers.test_foreign_frames import prepared
 from tests.support.outside import noise
 from tests.support.product import command_json, errors, read_pair
 from tests.support.window import WAIT_MS, click, run_to_end, type_in, until_idle, wait_for_packets
+from tests.sync.test_described_frames import prepared
 
 
 @pytest.fixture

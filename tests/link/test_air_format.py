@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from testbed.link import convolutional
-from testbed.link.checksum import with_crc
+from testbed.coding import convolutional
+from testbed.coding.checksum import with_crc
+from testbed.coding.sequences import maximal_sequence
 from testbed.link.constellation import CONSTELLATIONS, constellation
-from testbed.link.frame import Frame, FrameSettings
+from testbed.link.formats.packet import Frame, FrameSettings
 from testbed.link.header import FileStream, Header, SeededStream, decode_header, header_symbols
 from testbed.link.payload import SeededPayload
-from testbed.link.sequences import maximal_sequence
 from testbed.link.transmitter import Transmitter
 from testbed.link.waveform import Waveform
 from tests.support.outside import noise

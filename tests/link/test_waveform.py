@@ -2,7 +2,7 @@ import komm
 import numpy as np
 import pytest
 
-from testbed.link.interpolation import lowpass
+from testbed.dsp.interpolation import lowpass
 from testbed.link.waveform import Waveform
 
 

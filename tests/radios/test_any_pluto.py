@@ -11,9 +11,9 @@ import pytest
 import sigmf
 
 import testbed
-from testbed.experiment.jobs import Monitor, run_link
-from testbed.experiment.outputs import Outputs
-from testbed.experiment.profile_loading import build_profile, layer_of
+from testbed.jobs.measuring import Monitor, run_link
+from testbed.jobs.outputs import Outputs
+from testbed.profile.loading import build_profile, layer_of
 from testbed.radios.pluto import library
 from tests.support.pluto import MUTED, flags, on, transmitter_state, wait_until_transmitting
 from tests.support.product import COMMAND, command, command_json, counts, errors, rows, run

@@ -7,9 +7,9 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from testbed.cli.console import interruptible
-from testbed.experiment.jobs import Monitor, run_link, transmit_link
-from testbed.experiment.outputs import Outputs
-from testbed.experiment.profile_loading import build_profile, layer_of
+from testbed.jobs.measuring import Monitor, run_link, transmit_link
+from testbed.jobs.outputs import Outputs
+from testbed.profile.loading import build_profile, layer_of
 from testbed.radios.pluto import radio
 from testbed.radios.virtual.description import TX
 from tests.support.pluto import MUTED, on

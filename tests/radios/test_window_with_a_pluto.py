@@ -1,7 +1,7 @@
 import threading
 
-from testbed.experiment.source import Source
 from testbed.radios.pluto.listening import Listener
+from testbed.views.source import Source
 from tests.support.pluto import MUTED, on, transmitter_state, wait_until, wait_until_transmitting
 from tests.support.product import counts
 from tests.support.window import click, type_in, until_idle, wait_for_packets

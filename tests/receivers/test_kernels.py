@@ -8,7 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import toeplitz
 
-from testbed.arrays import tone
+from testbed.dsp.arrays import tone
+from testbed.dsp.phase_smoothing import WALKS, smooth_phase
+from testbed.dsp.toeplitz import solve_block_toeplitz, solve_hermitian_toeplitz
+from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.block import Block
 from testbed.link.constellation import QPSK
 from testbed.receivers.beliefs import Beliefs, Estimates
@@ -16,12 +19,9 @@ from testbed.receivers.deciders import decide_soft
 from testbed.receivers.estimation import Evidence, without_idle_taps
 from testbed.receivers.observation import Observation
 from testbed.receivers.spectral_canceller import SpectralCanceller
-from testbed.receivers.sync.alignment import _correct, _undoing
-from testbed.receivers.sync.detector import _circular_sums, _repeats
-from testbed.receivers.sync.phase_smoothing import WALKS, smooth_phase
-from testbed.receivers.sync.tracking import Expectation, _joined, _segment_sums
-from testbed.receivers.toeplitz import solve_block_toeplitz, solve_hermitian_toeplitz
-from testbed.transforms import dft, fast_length, idft
+from testbed.sync.alignment import _correct, _undoing
+from testbed.sync.detector import _circular_sums, _repeats
+from testbed.sync.tracking import Expectation, _joined, _segment_sums
 from tests.support.outside import noise, qpsk
 
 seeds = st.integers(0, 9999).map(np.random.default_rng)

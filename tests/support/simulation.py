@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import testbed
-from testbed.link.frame import Frame, FrameSettings
+from testbed.link.formats.packet import Frame, FrameSettings
 from testbed.receivers.observation import Observation
 from testbed.receivers.registry import make_receiver, receive
 from testbed.theory.confidence import ber_interval

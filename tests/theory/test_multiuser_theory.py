@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.special import exp1
 
-from testbed.experiment.expectation import kalman_errors
-from testbed.experiment.profile_loading import build_profile, layer_of
 from testbed.link.constellation import QPSK
+from testbed.profile.loading import build_profile, layer_of
+from testbed.scoring.expectation import kalman_errors
 from testbed.theory import multiuser
 from testbed.theory.prediction import iterate
 

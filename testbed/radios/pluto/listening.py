@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from testbed.arrays import Complexes, power
 from testbed.captures.capture import Chunk
+from testbed.dsp.arrays import Complexes, power
 from testbed.radios.pluto.unit import RX, PlutoUnit
 from testbed.theory.error_rates import to_db
 

@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from testbed.arrays import Complexes
 from testbed.captures.capture import Chunk
+from testbed.dsp.arrays import Complexes
 from testbed.errors import DeviceError, InputError
 from testbed.link.transmitter import Burst
 from testbed.link.waveform import Waveform

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from testbed.arrays import Complexes
+from testbed.dsp.arrays import Complexes
 from testbed.errors import DeviceError, InputError
 from testbed.radios.pluto import library
 from testbed.stopping import signals_deferred

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.arrays import Complexes, Floats, phasors, power
 from testbed.channels.converter import quantize, unbalance
 from testbed.channels.multipath import apply_multipath
 from testbed.channels.oscillator import BETWEEN_SAMPLES
 from testbed.channels.paths import draw_paths
 from testbed.channels.randomness import complex_gaussian, generator
 from testbed.channels.settings import ChannelSettings
+from testbed.dsp.arrays import Complexes, Floats, phasors, power
 from testbed.link.transmitter import TRANSMIT_RMS
 from testbed.link.waveform import Waveform
 from testbed.radios.settings import RadioSettings

@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from testbed.arrays import Complexes
+from testbed.dsp.arrays import Complexes
 from testbed.radios.virtual.air import Air, Emission, Front, Signal
 from testbed.radios.virtual.attributes import Attributes
 from testbed.radios.virtual.description import (

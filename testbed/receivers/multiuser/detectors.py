@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import solve
 
-from testbed.arrays import Complexes, power
+from testbed.dsp.arrays import Complexes, power
 from testbed.errors import InputError
 from testbed.link.block import Block
 from testbed.receivers.beliefs import Beliefs, Estimates

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from testbed.arrays import Complexes, Floats, energy, power
+from testbed.dsp.arrays import Complexes, Floats, energy, power
 from testbed.errors import InputError
 from testbed.link.signatures import despread, spread
 from testbed.receivers.beliefs import Beliefs, Estimates

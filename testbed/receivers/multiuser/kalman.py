@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from testbed.arrays import Complexes, Floats, power
+from testbed.dsp.arrays import Complexes, Floats, power
 from testbed.errors import InputError
 from testbed.link.block import Block
 from testbed.link.signatures import by_symbol

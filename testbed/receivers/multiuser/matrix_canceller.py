@@ -4,12 +4,12 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import solve
 
-from testbed.arrays import Complexes, Floats, energy, phasors, power
+from testbed.dsp.arrays import Complexes, Floats, energy, phasors, power
+from testbed.dsp.phase_smoothing import smooth_phase
 from testbed.errors import InputError
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.least_squares_canceller import at_unit_gain
 from testbed.receivers.multiuser.observation import UsersObservation
-from testbed.receivers.sync.phase_smoothing import smooth_phase
 
 MAX_MATRIX_VALUES = 2**24
 _FIRST_NOISE = 0.1

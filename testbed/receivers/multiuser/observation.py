@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from testbed.arrays import Complexes, energy, power
+from testbed.dsp.arrays import Complexes, energy, power
+from testbed.dsp.transforms import dft, idft
 from testbed.link.block import Block
-from testbed.link.users_frame import UsersFrame
+from testbed.link.formats.users import UsersFrame
 from testbed.receivers.channel_state import ChannelState
 from testbed.receivers.observation import Observation, Pass
-from testbed.transforms import dft, idft
 
 # Echoes that together stay under these shares of the noise, or of the signal, count as noise.
 _IGNORED_NOISE = 0.08

@@ -1,0 +1,1 @@
+"""What `testbed.__all__` exports."""

@@ -1,0 +1,74 @@
+"""The receivers on symbol-spaced arrays."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from testbed.api.arguments import (
+    check_count,
+    checked_array,
+    checked_block,
+    checked_training,
+    scale_of,
+    scaled_noise,
+)
+from testbed.dsp.arrays import Complexes
+from testbed.errors import InputError
+from testbed.receivers.observation import Observation, Pass
+from testbed.receivers.registry import MAX_PASSES, make_receiver, receive
+
+MAX_CHANNEL_LENGTH = 1024
+
+
+def equalize(
+    received: ArrayLike,
+    channel_length: int | None = None,
+    *,
+    training_positions: ArrayLike | None = None,
+    training_symbols: ArrayLike | None = None,
+    receiver: str = "iterated-soft",
+    passes: int = 10,
+    modulation: str = "qpsk",
+    channel: ArrayLike | None = None,
+    noise_variance: float | None = None,
+) -> list[Pass]:
+    """Equalize one block, and return one `Pass` for each pass kept; the last is the answer.
+
+    `received` is the full linear convolution of N symbols with the channel, plus noise:
+    N + channel_length − 1 values. Give training, or `channel` and `noise_variance`.
+
+    >>> received = np.convolve([1, -1, -1, 1], [1.0, 0.5])
+    >>> result = equalize(received, channel=[1.0, 0.5], noise_variance=0.01, modulation="bpsk")
+    >>> result[-1].decisions.real.tolist()
+    [1.0, -1.0, -1.0, 1.0]
+    """
+    samples = checked_array("received", received)
+    taps = None if channel is None else checked_array("channel", channel)
+    length = _channel_length(channel_length, taps)
+    if len(samples) < length:
+        raise InputError(f"received has {len(samples)} values, fewer than the {length} taps")
+    check_count("passes", passes, MAX_PASSES)
+    training = checked_training(training_symbols, 1)
+    block = checked_block((len(samples) - length + 1,), modulation, training_positions, training)
+    if taps is None and not block.known.any():
+        raise InputError("give training_positions and training_symbols, or the channel")
+    scale = scale_of(samples)
+    observation = Observation(
+        block,
+        (samples * (1 / scale)).astype(np.complex64)[np.newaxis],
+        length,
+        cyclic=False,
+        true_taps=None if taps is None else taps[np.newaxis] / scale,
+        true_noise_variance=scaled_noise(noise_variance, scale),
+    )
+    return receive(make_receiver(receiver, block), observation, int(passes))
+
+
+def _channel_length(channel_length: int | None, taps: Complexes | None) -> int:
+    if taps is not None:
+        if channel_length not in (None, len(taps)):
+            raise InputError(f"channel has {len(taps)} taps but channel_length is {channel_length}")
+        return len(taps)
+    if channel_length is None:
+        raise InputError("give channel_length, or the channel")
+    check_count("channel_length", channel_length, MAX_CHANNEL_LENGTH)
+    return int(channel_length)

@@ -1,0 +1,1 @@
+"""Codes, checksums and the air format's fixed sequences."""

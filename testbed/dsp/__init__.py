@@ -1,0 +1,1 @@
+"""Arrays, transforms and solvers that know nothing of packets."""

@@ -1,1 +1,0 @@
-"""Profiles, and the one path from a radio or a file to a report."""

@@ -1,0 +1,236 @@
+"""The work behind `run`, `replay` and `waveform`."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import partial
+from numbers import Integral
+from pathlib import Path
+from typing import Any, TypeVar
+
+from testbed.captures.capture import Capture, Chunk, Provenance
+from testbed.captures.opening import capture_files
+from testbed.captures.sigmf_names import sigmf_pair
+from testbed.errors import DeviceError, InputError
+from testbed.jobs.outputs import Outputs, recording
+from testbed.jobs.pools import worker_count
+from testbed.jobs.sections import Sections, is_worth_sharing, shared_findings
+from testbed.jobs.stored_capture import open_replay
+from testbed.link.header import MAX_PACKETS
+from testbed.link.payload import FilePayload, Payload, SeededPayload
+from testbed.pipeline.acquire import acquire, bursts, listen, make_pluto, transmitter_of
+from testbed.pipeline.analyse import check_runnable
+from testbed.profile.loading import Layer
+from testbed.profile.model import Profile
+from testbed.receivers.plugins import folders_looked_in
+from testbed.scoring.measurement import Finder, Measurement, PacketResult
+from testbed.scoring.report import Report
+from testbed.stopping import StopFlag
+
+DEFAULT_PACKETS = 20
+_STOPPED = "Stopped before the end of the capture."
+Item = TypeVar("Item")
+
+
+def _ignore(*_: object) -> None:
+    """The default listener."""
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """How a caller follows a job and ends it early. The calls come from the job's thread."""
+
+    stop: StopFlag = field(default_factory=StopFlag)
+    on_progress: Callable[[float], None] = _ignore  # The share done.
+    on_chunk: Callable[[Measurement], None] = _ignore
+    on_packet: Callable[[PacketResult], None] = _ignore
+    on_partial_report: Callable[[Report], None] = _ignore  # Just before a failure is raised.
+
+
+def run_link(
+    profile: Profile, packets: int, outputs: Outputs, monitor: Monitor, first: int = 0
+) -> Report:
+    _check_packets(packets)
+    outputs.check()
+    check_runnable(profile)
+    if outputs.record and profile.radio.kind == "symbols":
+        raise InputError("radio.kind=symbols has no waveform to record; use the emulator")
+    with acquire(profile, range(first, first + packets), monitor.stop) as capture:
+        measurement = Measurement(capture, profile, SeededPayload(profile.seed))
+        return _measure(
+            measurement, outputs, monitor, lambda: (capture.packets_sent or 0) / packets
+        )
+
+
+def replay_capture(
+    path: Path,
+    layer: Layer,
+    payload: Path | None,
+    outputs: Outputs,
+    monitor: Monitor,
+    workers: int | None = 1,
+) -> Report:
+    capture, profile = open_replay(path, layer)
+    is_foreign = profile.frame.known_symbols is not None
+    if is_foreign and payload:
+        raise InputError("--payload scores our own packets; for other frames give --sent FILE.npy")
+    if not is_foreign and profile.capture.sent is not None:
+        raise InputError("--sent needs frame.known_symbols; for our own packets give --payload")
+    outputs.check([*capture_files(path), *filter(None, [payload])])
+    sent = _payload(profile, payload)
+    measurement, part = Measurement(capture, profile, sent), capture.seekable_part
+    find: Finder = measurement.findings
+    if (count := worker_count(workers)) > 1 and part and is_worth_sharing(len(part), workers):
+        job = Sections(path, profile, sent, part, outputs.export is not None, folders_looked_in())
+        find = partial(shared_findings, job, count, measurement)
+
+    def until_stopped(items: Iterable[Item]) -> Iterator[Item]:
+        for item in items:
+            if monitor.stop.is_set():
+                capture.packets_sent = None
+                capture.warnings += {_STOPPED}.difference(capture.warnings)
+                return
+            yield item
+
+    # A stop waits neither for a long silence nor for a slow receiver to get through a chunk.
+    capture.chunks = until_stopped(capture.chunks)
+    total = capture.sample_count or 1
+    return _measure(
+        measurement,
+        outputs,
+        monitor,
+        lambda: measurement.samples_read / total,
+        find=lambda chunks: until_stopped(find(chunks)),
+    )
+
+
+def receive_link(
+    profile: Profile,
+    packets: int | None,
+    duration_s: float | None,
+    outputs: Outputs,
+    monitor: Monitor,
+) -> Report:
+    """Whichever limit comes first ends it; without one it goes on until it is stopped."""
+    if packets is not None:
+        _check_packets(packets)
+    _check_duration(duration_s)
+    outputs.check()
+    with listen(profile, duration_s, monitor.stop) as capture:
+        measurement = Measurement(capture, profile, SeededPayload(profile.seed))
+
+        def share_done() -> float:
+            seconds = measurement.samples_read / profile.waveform.sample_rate_hz
+            return max(
+                seconds / (duration_s or math.inf), measurement.detected / (packets or math.inf)
+            )
+
+        return _measure(measurement, outputs, monitor, share_done, packets)
+
+
+def transmit_link(profile: Profile, duration_s: float | None, monitor: Monitor) -> dict[str, Any]:
+    _check_duration(duration_s)
+    profile.own_frame()  # One that cannot be sent is refused before the radio is touched.
+    sent, start_s = 0, time.monotonic()
+    with make_pluto(profile, sends=True, listens=False) as radio:
+        radio.transmit(bursts(profile, range(MAX_PACKETS), monitor.stop))
+        for sent in radio.stream(duration_s, monitor.stop):  # noqa: B007
+            monitor.on_progress((time.monotonic() - start_s) / (duration_s or math.inf))
+    return {
+        "packets_queued": sent,
+        "impaired_before_dac": profile.radio.impairs_before_dac,
+        "devices": radio.devices,
+    }
+
+
+def _measure(
+    measurement: Measurement,
+    outputs: Outputs,
+    monitor: Monitor,
+    share_done: Callable[[], float],
+    limit: int | None = None,
+    find: Finder | None = None,
+) -> Report:
+    """If the source fails, what it gave is still analysed and kept, and then the failure raised."""
+    failures: list[DeviceError] = []
+
+    def watched(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+        try:
+            for chunk in chunks:
+                measurement.latest_samples = chunk.samples
+                monitor.on_chunk(measurement)
+                yield chunk
+                monitor.on_progress(share_done())
+        except DeviceError as error:
+            failures.append(error)
+
+    measurement.capture.chunks = watched(measurement.capture.chunks)
+    with ExitStack() as stack:
+        sinks = [*outputs.open(measurement, stack), monitor.on_packet]
+        for result in measurement.packets(limit, find):
+            for sink in sinks:
+                sink(result)
+    report = measurement.report()
+    if failures:
+        monitor.on_partial_report(report)
+        raise failures[0]
+    return report
+
+
+def write_waveform(
+    profile: Profile, packets: int | None, payload: Path | None, outputs: Outputs, monitor: Monitor
+) -> dict[str, Any]:
+    """Write the transmit samples to `outputs.record`, and describe them."""
+    assert outputs.record is not None
+    outputs.check(filter(None, [payload]))
+    source, payload_bytes = _payload(profile, payload), profile.own_frame().payload_bytes
+    if isinstance(source, FilePayload):
+        if packets is not None:
+            raise InputError("the payload's size sets the number of packets; leave --packets out")
+        packets = source.stream.packet_count(payload_bytes)
+    packets = _check_packets(DEFAULT_PACKETS if packets is None else packets)
+    transmitter = transmitter_of(profile, source)
+    capture = Capture(
+        (),
+        profile.waveform.sample_rate_hz,
+        profile.radio.carrier_hz,
+        Provenance("transmitter", profile.resolved()),
+        packets_sent=0,
+    )
+    index = 0
+    with recording(outputs.record, capture) as writer:
+        for number in range(packets):
+            if monitor.stop.is_set():
+                break
+            burst = transmitter.burst(number)
+            writer.write(Chunk(burst.samples, index))
+            writer.annotate(
+                index + burst.packet.start, burst.packet.stop - burst.packet.start, number
+            )
+            index += len(burst.samples)
+            capture.packets_sent = number + 1
+            monitor.on_progress((number + 1) / packets)
+    return {
+        "files": [str(path) for path in sigmf_pair(outputs.record)],
+        "packets": capture.packets_sent,
+        "samples": index,
+        "sample_rate_hz": profile.waveform.sample_rate_hz,
+        "payload_bytes_per_packet": payload_bytes,
+    }
+
+
+def _payload(profile: Profile, path: Path | None) -> Payload:
+    return SeededPayload(profile.seed) if path is None else FilePayload(path)
+
+
+def _check_packets(packets: int) -> int:
+    if not isinstance(packets, Integral) or not 1 <= packets <= MAX_PACKETS:
+        raise InputError(f"packets must be a whole number from 1 to {MAX_PACKETS}, not {packets!r}")
+    return packets
+
+
+def _check_duration(duration_s: float | None) -> None:
+    if duration_s is not None and not 0 < duration_s < math.inf:
+        raise InputError(f"the duration must be above 0 seconds, not {duration_s}")

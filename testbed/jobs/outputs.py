@@ -1,0 +1,155 @@
+"""Files that a measurement writes as its packets arrive."""
+
+import csv
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryFile
+from zipfile import ZipFile
+
+import numpy as np
+
+from testbed.captures.capture import Capture, Chunk
+from testbed.captures.sigmf_names import sigmf_pair
+from testbed.captures.sigmf_writer import SigmfWriter
+from testbed.errors import DeviceError
+from testbed.files import check_outputs, writing
+from testbed.jobs.payload_file import PayloadAssembler
+from testbed.link.formats.packet import Frame
+from testbed.scoring.measurement import Measurement, PacketResult
+from testbed.scoring.tally import evm_of
+
+Sink = Callable[[PacketResult], object]
+
+_DESCRIPTIONS = {
+    "emulator": "Emulated reception; no radio was involved.",
+    "loopback": "Software loopback; no radio was involved.",
+    "pluto": "Received through libiio; core:hw names the device.",
+    "transmitter": "Transmit samples, before any radio or channel.",
+}
+
+
+@dataclass(frozen=True)
+class Outputs:
+    record: Path | None = None
+    payload: Path | None = None
+    packets_csv: Path | None = None
+    export: Path | None = None
+    force: bool = False
+
+    def check(self, inputs: Iterable[Path] = ()) -> None:
+        paths = [*(sigmf_pair(self.record) if self.record else ()), self.payload, self.packets_csv]
+        check_outputs(filter(None, [*paths, self.export]), force=self.force, inputs=inputs)
+
+    def open(self, measurement: Measurement, stack: ExitStack) -> list[Sink]:
+        wanted = (
+            (self.record, _recording_sink),
+            (self.payload, _payload_sink),
+            (self.packets_csv, _csv_sink),
+            (self.export, _export_sink),
+        )
+        return [stack.enter_context(sink(path, measurement)) for path, sink in wanted if path]
+
+
+@contextmanager
+def recording(path: Path, capture: Capture) -> Iterator[SigmfWriter]:
+    writer = SigmfWriter(path, capture, _DESCRIPTIONS[str(capture.provenance.source)])
+    try:
+        yield writer
+    except BaseException:
+        with suppress(DeviceError):  # The first failure is the one to report.
+            writer.close(complete=False)
+        raise
+    writer.close(complete=True)
+
+
+@contextmanager
+def _recording_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
+    capture = measurement.capture
+    with recording(path, capture) as writer:
+
+        def recorded(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+            for chunk in chunks:
+                writer.write(chunk)
+                yield chunk
+
+        def annotate(result: PacketResult) -> None:
+            reception = result.scored.reception
+            start = max(0, round(reception.measurements.start_sample))
+            writer.annotate(start, round(measurement.packet_samples), reception.number)
+
+        capture.chunks = recorded(capture.chunks)
+        yield annotate
+        if measurement.end_sample is not None:
+            writer.end_at(measurement.end_sample)
+
+
+@contextmanager
+def _csv_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
+    columns = ["packet", "start_sample", "carrier_offset_hz", "clock_offset_ppm", "ebn0_db"]
+    columns += ["evm_db", "crc_ok"]
+    for name, rows in measurement.pass_counts.items():
+        columns += [f"errors_{name}_pass_{row + 1}" for row in range(rows)]
+
+    def write_row(result: PacketResult) -> None:
+        scored, quality = result.scored, result.quality
+        row: list[object] = [
+            scored.reception.number,
+            f"{scored.reception.measurements.start_sample:.1f}",
+            f"{quality.carrier_offset_hz:.1f}",
+            f"{quality.clock_offset_ppm:.2f}",
+            f"{quality.ebn0_db:.2f}",
+            f"{evm_of(next(iter(scored.scores.values())).error_power[-1]):.2f}",
+            "" if scored.crc_ok is None else int(scored.crc_ok),
+        ]
+        for scores in scored.scores.values():
+            errors = scores.bit_errors
+            row += [""] * len(scores.error_power) if errors is None else errors.sum(axis=1).tolist()
+        table.writerow(row)
+
+    with writing(path), path.open("w", buffering=1, newline="", encoding="utf-8") as file:
+        table = csv.writer(file)
+        table.writerow(columns)
+        yield write_row
+
+
+@contextmanager
+def _payload_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
+    if not isinstance(measurement.frame, Frame):
+        with writing(path), path.open("wb") as file:
+            yield lambda result: file.write(result.scored.payload)
+        return
+    assembler = PayloadAssembler(path, measurement.frame.payload_bytes)
+    yield assembler.add
+    measurement.capture.warnings += assembler.warnings()
+
+
+@contextmanager
+def _export_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
+    """The arrays grow on disk, since a long capture's would not fit in memory."""
+    shape = measurement.frame.block.known.shape
+    count = 0
+    with writing(path), ExitStack() as stack:
+        types = {"decisions": "<c8", "soft": "<c8", "start_sample": "<i8"}
+        files = {name: stack.enter_context(TemporaryFile(dir=path.parent)) for name in types}
+
+        def add(result: PacketResult) -> None:
+            nonlocal count
+            reception = result.scored.reception
+            start = round(reception.measurements.start_sample)
+            values = reception.answer.decisions, reception.answer.soft, start
+            for (name, dtype), value in zip(types.items(), values, strict=True):
+                files[name].write(np.asarray(value, dtype).tobytes())
+            count += 1
+
+        yield add
+        with ZipFile(path, "w") as archive:
+            for name, dtype in types.items():
+                whole = (count,) if name == "start_sample" else (count, *shape)
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    header = {"descr": dtype, "fortran_order": False, "shape": whole}
+                    np.lib.format.write_array_header_1_0(member, header)
+                    files[name].seek(0)
+                    shutil.copyfileobj(files[name], member)

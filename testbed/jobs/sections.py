@@ -1,0 +1,124 @@
+"""Replays a long capture in sections, on several cores, with the results of a single pass."""
+
+import math
+import pickle
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Future
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from testbed.captures.capture import Chunk
+from testbed.captures.opening import open_recording
+from testbed.captures.recording import Recording
+from testbed.captures.settings import CaptureSettings
+from testbed.errors import DeviceError
+from testbed.jobs.pools import process_pool
+from testbed.link.payload import Payload
+from testbed.profile.model import Profile
+from testbed.receivers.plugins import look_in_too
+from testbed.scoring.measurement import Finding, Measurement, PacketResult
+
+SECTION_SAMPLES = 2**22
+# Starting the workers takes a second or two, which a shorter capture would not win back.
+_LEAST_SAMPLES = 2**24
+_NO_POWERS, _NO_TAPS = np.zeros(0), np.zeros(0, complex)
+
+
+@dataclass(frozen=True)
+class Sections:
+    """All that a worker needs, to open the same capture and score it in the same way."""
+
+    path: Path
+    profile: Profile
+    sent: Payload
+    part: range
+    keeps_symbols: bool
+    folders: tuple[str, ...]
+
+
+def is_worth_sharing(samples: int, workers: int | None) -> bool:
+    return samples > (_LEAST_SAMPLES if workers is None else SECTION_SAMPLES)
+
+
+def shared_findings(
+    job: Sections, workers: int, measurement: Measurement, chunks: Iterator[Chunk]
+) -> Iterator[Finding]:
+    """This process still reads `chunks`, in step with the workers, to survey them."""
+    size = max(SECTION_SAMPLES, 8 * _overlap_samples(measurement))
+    waiting = (job.part[start : start + size] for start in range(0, len(job.part), size))
+    running: deque[tuple[range, Future[bytes]]] = deque()
+    with process_pool(workers) as pool:
+        try:
+            while True:
+                while len(running) < 2 * workers and (section := next(waiting, None)):
+                    running.append((section, pool.submit(_findings_in, job, section)))
+                if not running:
+                    return
+                section, future = running.popleft()
+                findings, best_score = pickle.loads(future.result())
+                measurement.detector.best_score = max(measurement.detector.best_score, best_score)
+                yield from findings
+                while job.part.start + measurement.samples_read < section.stop:
+                    if next(chunks, None) is None:
+                        return
+        except BrokenExecutor as error:
+            raise DeviceError(
+                "a worker was killed; try --workers 1, which needs less memory"
+            ) from error
+
+
+def _overlap_samples(measurement: Measurement) -> int:
+    return measurement.detector.stretch_samples + math.ceil(3 * measurement.packet_samples)
+
+
+@lru_cache(maxsize=1)
+def _opened(path: Path, settings: CaptureSettings) -> Recording:
+    return open_recording(path, settings)
+
+
+def _findings_in(job: Sections, section: range) -> bytes:
+    """It reads a little past each end, on the grid of stretches that a single pass would scan."""
+    look_in_too(job.folders)
+    recording, swap_iq = _opened(job.path, job.profile.capture), job.profile.capture.swap_iq
+    measurement = Measurement(recording.capture(section), job.profile, job.sent)
+    overlap, detector = _overlap_samples(measurement), measurement.detector
+    early = max(job.part.start, section.start - overlap)
+    run_start = max(
+        [job.part.start, *(s.start for s in recording.segments if s.gap and s.start <= early)]
+    )
+    start = early - (early - run_start) % (detector.stretch_samples - 2 * detector.margin_samples)
+    chunks = recording.capture(
+        range(start, min(job.part.stop, section.stop + overlap)), swap_iq=swap_iq
+    ).chunks
+    kept, place = [], float(start)
+    for finding in measurement.findings(chunks):
+        sample = (
+            finding.scored.reception.measurements.start_sample
+            if isinstance(finding, PacketResult)
+            else finding.sample
+        )
+        # Never backwards, so that each finding has one section and their order is kept.
+        place = min(max(place, sample), job.part.stop - 1)
+        if section.start <= place < section.stop:
+            kept.append(
+                _light(finding, job.keeps_symbols) if isinstance(finding, PacketResult) else finding
+            )
+    # The standard pickler is much faster than the pool's own.
+    return pickle.dumps((kept, detector.best_score))
+
+
+def _light(result: PacketResult, keeps_symbols: bool) -> PacketResult:
+    """Without the arrays that only the window draws."""
+    reception = result.scored.reception
+    reception = replace(
+        reception,
+        passes={"": [reception.answer]} if keeps_symbols else {},
+        measurements=replace(
+            reception.measurements, power_response=_NO_POWERS, impulse_response=_NO_TAPS
+        ),
+    )
+    return replace(result, scored=replace(result.scored, reception=reception, sent=None))

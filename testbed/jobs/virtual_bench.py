@@ -1,0 +1,33 @@
+"""Serves one virtual Pluto, or a linked pair, with a profile's channel between TX and RX."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+
+from testbed.profile.loading import Layer, build_profile, layer_of
+from testbed.radios.virtual.air import Air
+from testbed.radios.virtual.description import NOMINAL_XO_HZ
+from testbed.radios.virtual.device import VirtualPluto
+from testbed.radios.virtual.server import IiodServer
+
+_NOISE_OF_A_CABLE = {"channel.ebn0_db": 35}
+_SERIALS = ("695e0514", "00000123")
+
+
+@contextmanager
+def virtual_bench(layer: Layer, port: int = 0, *, pair: bool = False) -> Iterator[list[IiodServer]]:
+    """Port 0 takes any that is free. A pair's second unit has the next port."""
+    flat = {} if layer.keys() & {"channel.taps", "channel.responses"} else {"channel.model": "flat"}
+    profile = build_profile(layer_of(_NOISE_OF_A_CABLE | flat) | layer)
+    air = Air(profile.channel, profile.waveform, profile.bits_per_symbol, profile.seed)
+    # A pair's oscillators err in opposite ways, by the profile's ppm between them.
+    error = profile.channel.oscillator_ppm * 1e-6 / 2
+    units = [
+        VirtualPluto(serial, air, NOMINAL_XO_HZ * (1 + sign * error))
+        for serial, sign in zip(_SERIALS, (1, -1) if pair else (1,), strict=False)
+    ]
+    units[0].cable_to(units[-1])
+    with ExitStack() as stack:
+        yield [
+            stack.enter_context(closing(IiodServer(unit, port and port + index)))
+            for index, unit in enumerate(units)
+        ]

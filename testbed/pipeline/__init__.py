@@ -1,0 +1,1 @@
+"""From a profile to samples, and from samples to passes."""

@@ -1,0 +1,117 @@
+"""Watches the raw samples, to warn of damage and to describe what they hold."""
+
+from collections import deque
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import median_filter
+
+from testbed.dsp.arrays import DAMAGED_LEVEL, Complexes, energy, is_undamaged, parts_of, power
+from testbed.theory.error_rates import to_db
+
+_BINS = 1024
+_CLIPPED_SHARE = 1e-3
+_WEAK_PEAK = 1 / 32
+
+
+class SampleSurvey:
+    def __init__(self, excerpt_samples: int = 0) -> None:
+        self.count = 0
+        self._not_finite = 0
+        self.peak = 0.0
+        self._at_peak = 0
+        self._energy = 0.0
+        self._excerpt_samples = min(max(excerpt_samples, 2**19), 2**22)
+        self._kept: deque[Complexes] = deque()
+        self._kept_count = 0
+        self._loudest = -1.0
+        self.excerpt: list[Complexes] = []
+        self._spectrum = np.zeros(_BINS)
+        self._unused: Complexes = np.zeros(0, np.complex64)
+
+    def add(self, samples: Complexes, *, in_depth: bool) -> None:
+        """`in_depth` also gathers what only a diagnosis needs."""
+        self.count += len(samples)
+        parts = np.abs(parts_of(samples))
+        peak = float(np.max(parts, initial=0))
+        if not peak < DAMAGED_LEVEL:
+            finite = is_undamaged(samples)
+            self._not_finite += len(samples) - int(np.count_nonzero(finite))
+            self.count -= len(samples)
+            self.add(np.where(finite, samples, 0), in_depth=in_depth)
+            return
+        # A converter's two limits differ by one step.
+        if peak > 1.001 * self.peak:
+            self.peak, self._at_peak = peak, 0
+        self._at_peak += int(np.count_nonzero(parts >= 0.999 * self.peak))
+        if in_depth:
+            self._add_spectrum(samples.astype(np.complex128))
+            self._keep(samples)
+
+    def _keep(self, samples: Complexes) -> None:
+        """The excerpt is the loudest stretch, which most likely holds the signal."""
+        self._kept.append(samples)
+        self._kept_count += len(samples)
+        while self._kept_count - len(self._kept[0]) >= self._excerpt_samples:
+            self._kept_count -= len(self._kept.popleft())
+        loudness = energy(self._kept[len(self._kept) // 2].astype(np.complex128))
+        if loudness > self._loudest or self._kept_count >= self.count:
+            self._loudest, self.excerpt = loudness, list(self._kept)
+
+    def _add_spectrum(self, samples: Complexes) -> None:
+        self._energy += energy(samples)
+        joined = np.concatenate([self._unused, samples])
+        whole = len(joined) // _BINS * _BINS
+        segments, self._unused = joined[:whole].reshape(-1, _BINS), joined[whole:]
+        self._spectrum += np.sum(power(fft.fft(segments * np.hanning(_BINS))), axis=0)
+
+    def warnings(self, *, converter: bool) -> list[str]:
+        """`converter` says that 1 is the full scale of a 12-bit converter."""
+        warnings = []
+        if converter and self.count and self.peak < _WEAK_PEAK:
+            warnings.append(
+                f"The signal is weak: its peak is {self.peak * 2048:.0f} of the converter's 2048 "
+                "steps. Raise radio.rx_gain_db, or set it to auto."
+            )
+        if self._not_finite:
+            warnings.append(
+                f"{self._not_finite} samples were NaN, infinite or huge, and read as zero."
+            )
+        share = self._at_peak / max(1, 2 * self.count)
+        # A weak signal takes so few values that many are at its peak.
+        least_peak = 0.99 if converter else 0
+        if (
+            self.peak > least_peak
+            and self._at_peak > 20
+            and share > _CLIPPED_SHARE
+            and not self.is_line()
+        ):
+            warnings.append(
+                f"{share:.1%} of the I and Q values sit at the converter's limit; lower the "
+                "level or the receive gain."
+            )
+        return warnings
+
+    def is_line(self) -> bool:
+        strongest = np.sort(self._spectrum)[-4:]
+        return bool(np.sum(strongest) > 0.5 * np.sum(self._spectrum))
+
+    @property
+    def level_dbfs(self) -> float:
+        return to_db(self._energy / self.count + 1e-300)
+
+    def strongest_cycles(self, *, is_real: bool = False) -> float:
+        cycles = float(fft.fftfreq(_BINS)[np.argmax(self._spectrum)])
+        return abs(cycles) if is_real else cycles
+
+    def band_cycles(self, *, is_real: bool = False) -> tuple[float, float] | None:
+        """The edges of what stands above the noise, at a quarter of its height."""
+        cycles = fft.fftshift(fft.fftfreq(_BINS))
+        smooth = median_filter(fft.fftshift(self._spectrum), 15, mode="wrap")
+        if is_real:
+            cycles, smooth = cycles[_BINS // 2 :], smooth[_BINS // 2 :]
+        floor, top = np.quantile(smooth, [0.1, 0.99])
+        if not top > 2 * floor or self.count < 8 * _BINS:
+            return None
+        loud = cycles[smooth > floor + (top - floor) / 4]
+        return float(loud[0]), float(loud[-1])

@@ -1,0 +1,198 @@
+"""Builds a profile from layers: a recording's own, a file, and single settings."""
+
+import difflib
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
+
+from testbed.captures.settings import CaptureSettings
+from testbed.errors import InputError
+from testbed.profile.model import Profile
+from testbed.profile.sweep_settings import axes_of
+from testbed.profile.yaml_text import Keys, parse_yaml, read_yaml
+from testbed.receivers.plugins import look_in
+from testbed.receivers.registry import is_built_in
+from testbed.settings.array_setting import load_array
+from testbed.settings.bundled import bundled_profiles, figure_profiles
+from testbed.settings.section import Section
+
+ProfileSource = str | os.PathLike[str] | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Setting:
+    value: Any
+    origin: str
+
+
+Layer = dict[str, Setting]
+
+
+def profile_keys(section: type[Section] = Profile, prefix: str = "") -> dict[str, FieldInfo]:
+    """Every dotted key, in the model's order."""
+    keys: dict[str, FieldInfo] = {}
+    for name, field in section.model_fields.items():
+        if isinstance(field.default, Section):
+            keys |= profile_keys(type(field.default), f"{prefix}{name}.")
+        else:
+            keys[prefix + name] = field
+    return keys
+
+
+_KEYS = profile_keys()
+ARRAY_KEYS = {
+    "channel.responses",
+    "frame.known_symbols",
+    "capture.sent",
+    "users.signature_values",
+    "users.responses",
+}
+_SECTIONS = {key.rpartition(".")[0] for key in _KEYS} - {""}
+
+
+def layer_of(source: ProfileSource, origin: str = "settings") -> Layer:
+    """From a file, a bundled profile's name, or a mapping with nested or dotted keys."""
+    tree: Any = source
+    folder = Path()
+    if source is not None and not isinstance(source, Mapping):
+        path = _find(Path(source))
+        tree, origin, folder = read_yaml(path), str(path), path.parent
+    layer = flat_layer(tree, origin)
+    for key in layer.keys() & ARRAY_KEYS:
+        layer[key] = _loaded(layer[key], key, folder)
+    if "sweep.over" in layer:
+        layer["sweep.over"] = _loaded_axes(layer["sweep.over"], folder)
+    if any(":" in str(layer[key].value) for key in layer.keys() & {"receivers", "sweep.over"}):
+        look_in(folder)
+    return layer
+
+
+def stored_layer(tree: Mapping[str, Any] | None, origin: str) -> tuple[Layer, list[str]]:
+    """A recording's own profile, which opens no file and imports no code; and what was left out."""
+    layer = {
+        k: v
+        for k, v in flat_layer(tree, origin).items()
+        if not k.startswith(("capture.", "sweep."))
+    }
+    foreign = []
+    if stored := layer.pop("receivers", None):
+        names = stored.value if isinstance(stored.value, list) else [stored.value]
+        foreign = [str(name) for name in names if not is_built_in(str(name))]
+        if kept := [name for name in names if str(name) not in foreign]:
+            layer["receivers"] = Setting(kept, origin)
+    return layer, foreign
+
+
+def _loaded(setting: Setting, key: str, folder: Path) -> Setting:
+    if not isinstance(setting.value, str | os.PathLike) or str(setting.value).lower() == "none":
+        return setting
+    try:
+        return Setting(load_array(folder / Path(setting.value).expanduser()), setting.origin)
+    except InputError as error:
+        raise InputError(f"{setting.origin}: {key}: {error}") from None
+
+
+def _loaded_axes(over: Setting, folder: Path) -> Setting:
+    try:
+        axes = axes_of(over.value)
+    except ValueError as error:
+        raise InputError(f"{over.origin}: sweep.over {error}") from None
+    for key, values in axes.items():
+        if key not in _KEYS or key.startswith(("sweep.", "capture.")):
+            raise InputError(
+                f"{over.origin}: cannot sweep over {key[:80]!r}; did you mean {_nearest(key)}?"
+            )
+        if key in ARRAY_KEYS:
+            axes[key] = tuple(_loaded(Setting(v, over.origin), key, folder).value for v in values)
+    return Setting(axes, over.origin)
+
+
+def flat_layer(tree: Any, origin: str) -> Layer:
+    layer: Layer = {}
+    for key, setting in _flatten(tree, "", origin, origin):
+        if key in layer:
+            raise InputError(f"{setting.origin}: {key} is repeated from {layer[key].origin}")
+        layer[key] = setting
+    return layer
+
+
+def layer_of_assignments(assignments: Iterable[str]) -> Layer:
+    """From `dotted.key=value` texts; a later one wins."""
+    layer: Layer = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment}: write it as dotted.key=value")
+        layer |= layer_of({key: parse_yaml(text, f"--set {key}")}, "--set")
+    return layer
+
+
+def build_profile(layer: Layer) -> Profile:
+    tree: dict[str, Any] = {}
+    for key, setting in layer.items():
+        section, _, name = key.rpartition(".")
+        (tree.setdefault(section, {}) if section else tree)[name] = setting.value
+    try:
+        return Profile.model_validate(tree)
+    except ValidationError as error:
+        raise InputError(_explain(error, layer)) from None
+
+
+def capture_settings(layer: Layer) -> CaptureSettings:
+    return build_profile({k: v for k, v in layer.items() if k.startswith("capture.")}).capture
+
+
+def _find(path: Path) -> Path:
+    if path.exists() and not path.is_dir():
+        return path
+    bundled = bundled_profiles()
+    if found := (bundled | figure_profiles()).get(str(path)):
+        return found
+    raise InputError(f"there is no profile {path}; the bundled ones are {', '.join(bundled)}")
+
+
+def _flatten(tree: Any, prefix: str, source: str, origin: str) -> Iterator[tuple[str, Setting]]:
+    if tree is None:
+        return
+    if not isinstance(tree, Mapping):
+        what = prefix.rstrip(".") or "a profile"
+        example = next(key for key in _KEYS if key.startswith(prefix)).removeprefix(prefix)
+        raise InputError(f"{origin}: {what} should hold 'key: value' lines, such as {example}")
+    for name, value in tree.items():
+        key = prefix + str(name).strip().lower().replace("-", "_")
+        origin = f"{source}, line {tree.lines[name]}" if isinstance(tree, Keys) else source
+        if key in _SECTIONS:
+            yield from _flatten(value, f"{key}.", source, origin)
+        elif key in _KEYS:
+            yield key, Setting(value, origin)
+        else:
+            raise InputError(f"{origin}: unknown key {key[:80]!r}; did you mean {_nearest(key)}?")
+
+
+def _nearest(key: str) -> str:
+    name = key.rpartition(".")[2]
+
+    def likeness(candidate: str) -> float:
+        # The last part counts on its own too, for a key under the wrong section.
+        pairs = ((key, candidate), (name, candidate.rpartition(".")[2]))
+        return sum(difflib.SequenceMatcher(None, a[:80], b).ratio() for a, b in pairs)
+
+    return max([*_KEYS, *sorted(_SECTIONS)], key=likeness)
+
+
+def _explain(error: ValidationError, layer: Layer) -> str:
+    detail = error.errors()[0]
+    parts = [str(part) for part in detail["loc"]]
+    key = parts[0] if parts and parts[0] in _KEYS else ".".join(parts[:2])
+    reason = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    reason = reason.partition(", unable to")[0]
+    if key not in layer:
+        return f"{key}: {reason}" if key else reason
+    setting = layer[key]
+    shown = "empty" if setting.value is None else repr(setting.value)[:60]
+    return f"{setting.origin}: {key} is {shown}: {reason}"

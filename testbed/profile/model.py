@@ -1,0 +1,113 @@
+"""The settings of one experiment."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from testbed.captures.settings import CaptureSettings
+from testbed.channels.paths import mean_powers
+from testbed.channels.settings import MAX_TAPS, ChannelSettings
+from testbed.link.constellation import constellation
+from testbed.link.formats.described import ForeignFrame
+from testbed.link.formats.packet import MAX_BLOCK_SYMBOLS, Frame, FrameSettings
+from testbed.link.formats.users import PILOT_SHARE, UsersFrame
+from testbed.link.users import UsersSettings
+from testbed.link.waveform import Waveform
+from testbed.profile.sweep_settings import SweepSettings
+from testbed.radios.settings import RadioSettings
+from testbed.receivers.registry import MAX_PASSES, receiver_name
+from testbed.settings.section import Count, Section
+
+PROFILE_VERSION = 1
+_MAX_SIMULATED_CHIPS = 2**21
+_MAX_USER_VALUES = 2**24
+
+
+def _known_version(version: int) -> int:
+    if version != PROFILE_VERSION:
+        raise ValueError(f"this release reads version {PROFILE_VERSION}; upgrade iterdec-testbed")
+    return version
+
+
+def _name_list(value: Any) -> Any:
+    return value.split(",") if isinstance(value, str) else value
+
+
+def _distinct_receivers(names: tuple[str, ...]) -> tuple[str, ...]:
+    if not names:
+        raise ValueError("should name at least one receiver")
+    return tuple(dict.fromkeys(receiver_name(name) for name in names))
+
+
+class Profile(Section):
+    version: Annotated[Count, AfterValidator(_known_version)] = Field(
+        PROFILE_VERSION, description="The version of this format."
+    )
+    seed: Count = Field(0, ge=0, lt=2**64, description="Fixes payloads, channels and noise.")
+    passes: Count = Field(10, ge=1, le=MAX_PASSES, description="The most passes a receiver makes.")
+    receivers: Annotated[
+        tuple[str, ...], BeforeValidator(_name_list), AfterValidator(_distinct_receivers)
+    ] = Field(
+        ("iterated-soft", "iterated"),
+        description="[Names](receivers.md); all get the same samples.",
+    )
+    frame: FrameSettings = FrameSettings.model_validate({})
+    waveform: Waveform = Waveform.model_validate({})
+    radio: RadioSettings = RadioSettings.model_validate({})
+    channel: ChannelSettings = ChannelSettings.model_validate({})
+    users: UsersSettings = UsersSettings.model_validate({})
+    sweep: SweepSettings = SweepSettings.model_validate({})
+    capture: CaptureSettings = CaptureSettings.model_validate({})
+
+    @model_validator(mode="after")
+    def _check_echoes(self) -> Self:
+        longest_symbols = max(mean_powers(self.channel, self.waveform)[0])
+        if longest_symbols > MAX_TAPS:
+            raise ValueError(f"channel.delay_spread_ns gives echoes past {MAX_TAPS} symbols")
+        return self
+
+    @model_validator(mode="after")
+    def _check_users(self) -> Self:
+        users = self.users
+        if users.count is None:
+            return self
+        if self.frame.known_symbols is not None:
+            raise ValueError("users.count does not apply to frame.known_symbols")
+        chips = self.frame.block_symbols * users.chips_per_symbol
+        most = _MAX_SIMULATED_CHIPS if self.radio.kind == "symbols" else MAX_BLOCK_SYMBOLS
+        rows = users.own_taps + max(users.delays_chips) if users.doppler_per_chip else 0
+        values = users.count * max(self.frame.block_symbols, chips * rows)
+        if chips > most or values > _MAX_USER_VALUES:
+            raise ValueError(
+                f"a block has {chips:,} chips and {values:,} symbols or gains; the limits are "
+                f"{most:,} and {_MAX_USER_VALUES:,}. Lower frame.data_symbols"
+            )
+        return self
+
+    @property
+    def bits_per_symbol(self) -> float:
+        """The energy of a symbol on the air, or of a chip, over that of a bit."""
+        if self.users.count is None:
+            return self.frame.information_bits
+        load = float(self.users.powers.sum()) / self.users.chips_per_symbol
+        return self.frame.information_bits * load / (1 - PILOT_SHARE)
+
+    @property
+    def noise_variance(self) -> float:
+        """N0/Es at the set Eb/N0, for one user's symbol of unit energy."""
+        ebn0_db = self.channel.ebn0_db
+        return 0 if ebn0_db is None else 10 ** (-ebn0_db / 10) / self.frame.information_bits
+
+    def own_frame(self) -> Frame:
+        return UsersFrame(self.frame, self.users) if self.users.count else Frame(self.frame)
+
+    def any_frame(self) -> Frame | ForeignFrame:
+        frame = self.frame
+        if frame.known_symbols is None:
+            return self.own_frame()
+        points = constellation(frame.modulation).turned(frame.rotation_deg)
+        return ForeignFrame(frame.known_symbols.values, points, frame.max_delay_symbols)
+
+    def resolved(self) -> dict[str, Any]:
+        """What a recording stores: the keys that made it, with their values as JSON holds them."""
+        return self.model_dump(mode="json", exclude={"capture", "sweep"})

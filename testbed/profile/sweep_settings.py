@@ -1,0 +1,55 @@
+"""The `sweep` section of a profile."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, PlainSerializer
+
+from testbed.link.header import MAX_PACKETS
+from testbed.settings.array_setting import ArrayValue
+from testbed.settings.section import Count, Number, Section
+
+MAX_POINTS = 10_000
+
+
+def axes_of(over: Any, prefix: str = "") -> dict[str, tuple[Any, ...]]:
+    """Keys may be dotted or nested, and one value needs no list."""
+    if over is not None and not isinstance(over, Mapping):
+        raise ValueError("should give each key its values, as in {channel.ebn0_db: [4, 6, 8]}")
+    axes: dict[str, tuple[Any, ...]] = {}
+    for name, values in (over or {}).items():
+        key = prefix + str(name).strip().lower().replace("-", "_")
+        values = values.tolist() if hasattr(values, "tolist") else values
+        values = values.split(",") if isinstance(values, str) else values
+        if isinstance(values, Mapping):
+            axes |= axes_of(values, f"{key}.")
+        elif values is None or (isinstance(values, list | tuple | range) and not values):
+            raise ValueError(f"{key} has no values")
+        else:
+            axes[key] = tuple(values) if isinstance(values, list | tuple | range) else (values,)
+    if math.prod(map(len, axes.values())) > MAX_POINTS:
+        raise ValueError(f"makes more than {MAX_POINTS:,} points")
+    return axes
+
+
+def _as_json(axes: dict[str, tuple[Any, ...]]) -> dict[str, list[Any]]:
+    return {
+        key: [v.inline() if isinstance(v, ArrayValue) else v for v in values]
+        for key, values in axes.items()
+    }
+
+
+class SweepSettings(Section):
+    over: Annotated[
+        dict[str, tuple[Any, ...]], BeforeValidator(axes_of), PlainSerializer(_as_json)
+    ] = Field(
+        {}, description="`{dotted.key: [values]}`. A [sweep](sweeps.md) measures their product."
+    )
+    min_errors: Count = Field(
+        200, ge=1, description="In the first receiver's last pass; ends a point after 20 packets."
+    )
+    max_packets: Count = Field(1000, ge=1, le=MAX_PACKETS, description="Ends a point in any case.")
+    target_ber: Number = Field(
+        1e-3, gt=0, lt=0.5, description="The report gives the Eb/N0 that reaches this."
+    )

@@ -1,0 +1,1 @@
+"""Compares passes with what was sent, and adds up the report."""

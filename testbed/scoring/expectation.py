@@ -1,0 +1,107 @@
+"""What theory expects of each receiver. It assumes a known channel."""
+
+import numpy as np
+
+from testbed.channels.paths import draw_paths
+from testbed.channels.user_channels import draw_gains, still_responses
+from testbed.dsp.arrays import Floats
+from testbed.link.constellation import constellation
+from testbed.link.formats.users import UsersFrame
+from testbed.link.signatures import by_symbol
+from testbed.link.users import UsersSettings
+from testbed.profile.model import Profile
+from testbed.receivers.multiuser.kalman import MAX_STATE
+from testbed.receivers.registry import TRUE_CHANNEL
+from testbed.theory import multiuser
+from testbed.theory.baselines import SINR_FOR_CHANNEL
+from testbed.theory.error_rates import bit_error_rate
+from testbed.theory.prediction import Sinr, channel_sinr, iterate, matched_filter_bound
+
+BOUND, ITERATED = "bound", "iterated"
+_ALIKE = {
+    "iterated-soft": ITERATED,
+    "iterated-unguarded": ITERATED,
+    "rls-dfe": "mmse-dfe",
+    "rls-linear": "mmse",
+}
+
+
+def theory_name(receiver: str) -> str:
+    name = receiver.removesuffix(TRUE_CHANNEL)
+    return _ALIKE.get(name, name)
+
+
+def single_user_rates(
+    profile: Profile, snr: float, power_response: Floats
+) -> dict[str, list[float]]:
+    """BER by pass, under each theory's name."""
+    points = constellation(profile.frame.modulation)
+    rates = {
+        BOUND: [matched_filter_bound(points, snr)],
+        ITERATED: iterate(points, channel_sinr(snr, power_response), profile.passes),
+    }
+    for name in SINR_FOR_CHANNEL.keys() & map(theory_name, profile.receivers):
+        sinr = SINR_FOR_CHANNEL[name](snr * power_response / np.mean(power_response))
+        rates[name] = [bit_error_rate(points, sinr)]
+    return rates
+
+
+def users_rates(profile: Profile, snr: float) -> dict[str, list[float]]:
+    """The same for several users, where the papers have a formula. The bound is one user alone."""
+    points, users = constellation(profile.frame.modulation), profile.users
+    energies = users.powers
+    if users.responses is not None:
+        energies = energies * np.sum(
+            np.abs(users.responses.values.reshape(len(energies), -1)) ** 2, axis=1
+        )
+    rates = {BOUND: [float(np.mean([matched_filter_bound(points, snr * e) for e in energies]))]}
+    taps = draw_paths(profile.channel, profile.waveform, profile.seed, 0).gains()
+    is_flat = len(taps) == 1 and not profile.channel.power_fading
+    if is_flat and "kalman-mmse" in map(theory_name, profile.receivers):
+        rates |= _kalman_rates(profile, snr)
+    if not is_flat or (sinr := users_sinr(users, snr)) is None:
+        return rates
+    if not users.doppler_per_chip:
+        snr, load = snr * float(energies[0]), users.user_count / users.chips_per_symbol
+        for name in map(theory_name, profile.receivers):
+            if predicted := multiuser.predict_baseline(name, points, snr, load, profile.passes):
+                rates[name] = predicted
+    rates[ITERATED] = iterate(points, sinr, profile.passes)
+    return rates | {"mmse": rates[ITERATED][:1]}
+
+
+def users_sinr(users: UsersSettings, snr: float) -> Sinr | None:
+    is_custom = users.responses is not None or users.signature_values is not None
+    if is_custom or np.ptp(users.powers) or users.own_taps > 1:
+        return None
+    snr, spreading = snr * float(users.powers[0]), users.chips_per_symbol
+    if users.signatures == "random" and not users.doppler_per_chip:
+        return multiuser.large_system_sinr(snr, users.user_count / spreading)
+    if users.signatures != "spread" or not users.doppler_per_chip:
+        return None
+    if users.fading == "forward":
+        return multiuser.forward_link_sinr(snr, users.user_count / spreading)
+    return multiuser.reverse_link_sinr(snr, users.user_count, spreading)
+
+
+def kalman_errors(profile: Profile, snr: float, lag: int | None) -> Floats | None:
+    """[lag, user] of the steady-state mean square error, where the channels never change."""
+    users = profile.users
+    if users.fading or (users.signatures == "random" and users.signature_values is None):
+        return None
+    responses = still_responses(
+        UsersFrame(profile.frame, users).signatures(), draw_gains(users, 1, 0, 0)
+    )
+    taps = by_symbol(responses, users.chips_per_symbol)
+    lag = len(taps) if lag is None else lag
+    if users.user_count * max(len(taps), lag + 1) > MAX_STATE:
+        return None
+    return multiuser.steady_state_errors(taps, 1 / min(snr, 1e6), lag)
+
+
+def _kalman_rates(profile: Profile, snr: float) -> dict[str, list[float]]:
+    if (errors := kalman_errors(profile, snr, profile.users.smoothing_lag)) is None:
+        return {}
+    points = constellation(profile.frame.modulation)
+    rates = [bit_error_rate(points, max(1 / error - 1, 0)) for error in errors[-1]]
+    return {"kalman-mmse": [float(np.mean(rates))]}

@@ -1,0 +1,107 @@
+"""Signal figures and the papers' prediction, averaged over the packets that arrived."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from testbed.captures.capture import Provenance
+from testbed.dsp.arrays import Floats, power
+from testbed.link.formats.described import ForeignFrame
+from testbed.link.formats.packet import Frame
+from testbed.link.payload import SeededPayload
+from testbed.pipeline.acquire import transmitter_of
+from testbed.profile.model import Profile
+from testbed.scoring.expectation import (
+    BOUND,
+    ITERATED,
+    single_user_rates,
+    theory_name,
+    users_rates,
+)
+from testbed.scoring.report import SignalSummary, Theory
+from testbed.sync.packet import Measurements
+from testbed.theory.error_rates import from_db, to_db
+
+Rates = dict[str, list[float]]
+
+
+@dataclass(frozen=True)
+class PacketQuality:
+    ebn0_db: float
+    carrier_offset_hz: float
+    clock_offset_ppm: float
+    expected: Rates
+
+
+class LinkQuality:
+    def __init__(
+        self, profile: Profile, frame: Frame | ForeignFrame, provenance: Provenance
+    ) -> None:
+        self._profile, self._frame = profile, frame
+        self._set_ebn0_db = provenance.ebn0_db
+        self._is_simulated = provenance.source == "symbols"
+        self._users_rates = cache(partial(users_rates, profile))
+        self._packets = 0
+        self._totals = np.zeros(3)
+        self._expected: dict[str, Floats] = {}
+
+    def of(self, measured: Measurements) -> PacketQuality:
+        profile, waveform = self._profile, self._profile.waveform
+        bits = profile.frame.information_bits
+        ebn0_db = to_db(measured.snr / (bits if self._is_simulated else profile.bits_per_symbol))
+        # Where the power fades, each packet has an Eb/N0 of its own.
+        is_set = self._set_ebn0_db is not None and not profile.channel.power_fading
+        nominal_db = min(self._set_ebn0_db or 0 if is_set else ebn0_db, 100)
+        expected: Rates = {}
+        if profile.frame.code is None and profile.users.count:
+            expected = self._users_rates(from_db(round(nominal_db, 2 if is_set else 1)) * bits)
+        elif profile.frame.code is None:
+            expected = single_user_rates(
+                profile, from_db(nominal_db) * bits, measured.power_response
+            )
+        return PacketQuality(
+            ebn0_db,
+            measured.carrier_cycles * waveform.sample_rate_hz - waveform.center_offset_hz,
+            (waveform.samples_per_symbol / measured.symbol_period_samples - 1) * 1e6,
+            expected,
+        )
+
+    def add(self, quality: PacketQuality) -> None:
+        self._packets += 1
+        self._totals += quality.ebn0_db, quality.carrier_offset_hz, quality.clock_offset_ppm
+        for name, rates in quality.expected.items():
+            self._expected[name] = self._expected.get(name, 0) + np.array(rates)
+
+    def prediction(self, receiver: str) -> tuple[float, ...] | None:
+        totals = self._expected.get(theory_name(receiver))
+        return None if totals is None else tuple((totals / self._packets).tolist())
+
+    def theory(self) -> Theory | None:
+        bound = self.prediction(BOUND)
+        return Theory(self.prediction(ITERATED), bound[0]) if bound else None
+
+    def signal(self) -> SignalSummary:
+        is_measured = self._packets and not self._is_simulated
+        means = (self._totals / self._packets).tolist() if is_measured else [None] * 3
+        is_set, frame = self._set_ebn0_db is not None, self._frame
+        is_packet = isinstance(frame, Frame) and not self._is_simulated
+        data_share = frame.block.data_share
+        if isinstance(frame, Frame) and is_packet:
+            data_share *= frame.body_symbols / frame.packet_symbols
+            data_share *= frame.data_share if self._profile.users.count else 1
+        return SignalSummary(
+            ebn0_db=self._set_ebn0_db if is_set else means[0],
+            ebn0_source="set" if is_set else "estimated",
+            estimated_ebn0_db=means[0],
+            carrier_offset_hz=means[1],
+            clock_offset_ppm=means[2],
+            overhead_share=1 - data_share,
+            peak_to_average_db=self._peak_to_average_db if is_packet else None,
+        )
+
+    @cached_property
+    def _peak_to_average_db(self) -> float:
+        burst = transmitter_of(self._profile, SeededPayload(self._profile.seed)).burst(0)
+        powers = power(burst.samples[burst.packet])
+        return to_db(float(np.max(powers) / np.mean(powers)))

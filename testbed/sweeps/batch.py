@@ -1,0 +1,68 @@
+"""The unit of a sweep's work: some packets of one point, as a run of their own."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from testbed.errors import InputError
+from testbed.jobs.measuring import Monitor, run_link
+from testbed.jobs.outputs import Outputs
+from testbed.profile.model import Profile
+from testbed.receivers.plugins import look_in_too
+from testbed.scoring.link_quality import Rates
+from testbed.scoring.measurement import PacketResult
+from testbed.scoring.score import PassScores
+from testbed.stopping import StopFlag
+from testbed.version import __version__
+
+LEAST_PACKETS = 20
+_FIRST_SYMBOLS = 2**17
+
+
+@dataclass(frozen=True)
+class Batch:
+    profile: Profile
+    numbers: range
+    record: Path | None = None
+    # Where plug-ins were found, and the release that asks, for a worker in another process.
+    folders: tuple[str, ...] = ()
+    version: str = __version__
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Only the packets that were scored, by number."""
+
+    packets: dict[int, tuple[dict[str, PassScores], Rates]]
+    warnings: tuple[str, ...]
+
+
+def batch_from(profile: Profile, first: int) -> range:
+    """Batches depend on the profile alone, so results do not depend on who runs them."""
+    size = max(
+        1,
+        min(
+            LEAST_PACKETS,
+            _FIRST_SYMBOLS // (profile.frame.block_symbols * profile.users.chips_per_symbol),
+        ),
+    )
+    size *= 1 if profile.radio.kind == "pluto" else min(5, 1 + first // (4 * size))
+    return range(first, min(first + size, profile.sweep.max_packets))
+
+
+def run_batch(batch: Batch, stop: StopFlag | None = None) -> Outcome:
+    if batch.version != __version__:
+        raise InputError(f"a worker has version {__version__}; install {batch.version} on all")
+    look_in_too(batch.folders)
+    packets = {}
+
+    def keep(result: PacketResult) -> None:
+        if result.scored.sent is not None:
+            packets[result.scored.reception.number] = result.scored.scores, result.quality.expected
+
+    monitor = Monitor(stop or StopFlag(), on_packet=keep)
+    outputs = Outputs(record=batch.record, force=True)
+    with threadpool_limits(1):  # Threads would change the rounding, and fight the other workers.
+        report = run_link(batch.profile, len(batch.numbers), outputs, monitor, batch.numbers.start)
+    return Outcome(packets, report.warnings)

@@ -1,0 +1,119 @@
+"""A sweep's report: figures for print, and one page that needs no other file."""
+
+import base64
+import html
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import yaml
+
+from testbed.files import replace_file
+from testbed.scoring.report_text import ber_text
+from testbed.sweeps import figures
+from testbed.sweeps.curves import (
+    EBN0,
+    Curve,
+    Mark,
+    axis_label,
+    curves_of,
+    setting_label,
+    x_key_of,
+)
+from testbed.sweeps.results import Results, shown
+
+_FIGURES = "ber", "passes", "packets"
+REPORT_FILES = (
+    "report.html",
+    *(f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf", "svg")),
+)
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 60em; margin: 2em auto; padding: 0 1em }
+img { max-width: 100% }
+table { border-collapse: collapse } pre { background: #f4f4f4; padding: 1em }
+td, th { padding: .15em .7em; text-align: right; border-bottom: 1px solid #ddd }
+td:first-child, th:first-child { text-align: left }
+"""
+
+
+def needed_ebn0(sweeps: Sequence[Results]) -> dict[str, float | None]:
+    """The Eb/N0 in dB at which each curve reaches the target; None unless two points enclose it."""
+    if len(sweeps[0].axes.get(EBN0, ())) < 2 or None in sweeps[0].axes[EBN0]:
+        return {}
+    target = sweeps[0].profile["sweep"]["target_ber"]
+    return {curve.label: curve.crossing(target) for curve in curves_of(sweeps, EBN0)}
+
+
+def write_report(sweeps: Sequence[Results], folder: Path) -> None:
+    x_key = x_key_of(sweeps[0])
+    curves, target = curves_of(sweeps, x_key), sweeps[0].profile["sweep"]["target_ber"]
+    # The last point with enough errors to show a shape.
+    chosen = [
+        (c, next((m for m in c.marks[::-1] if sum(m.spread[1]) >= 30), c.marks[0])) for c in curves
+    ]
+    series = [(f"{c.label}, at {setting_label(x_key, mark.x)}", mark) for c, mark in chosen]
+    drawn = figures.by_setting(curves, x_key), figures.by_pass(series), figures.by_packet(series)
+    ber, passes, packets = (
+        _image(figures.save_figure(figures.finished(axes), folder / name), name)
+        for axes, name in zip(drawn, _FIGURES, strict=True)
+    )
+    title = html.escape(" and ".join(results.name for results in sweeps))
+    parts = [
+        f"<h1>{title}</h1>",
+        *(f"<p><b>{html.escape(note)}</b></p>" for note in _notes(sweeps)),
+    ]
+    parts += [ber, "<p>Bars are 95% intervals that allow for errors clustering by packet.</p>"]
+    if needed := needed_ebn0(sweeps):
+        rows = (
+            [label, "not enclosed" if db is None else f"{db:.2f}"] for label, db in needed.items()
+        )
+        parts += [f"<h2>Eb/N0 for a BER of {target:g}</h2>", _table(["Receiver", "dB"], rows)]
+    parts += ["<h2>By pass</h2>", passes, "<h2>Spread over packets</h2>", packets]
+    columns = ["Receiver", axis_label(x_key), "BER", "95% interval", "Errors", "Packets", "Missed"]
+    parts += ["<h2>Last pass</h2>", _table([*columns, "Errors in the worst tenth"], _rows(curves))]
+    for results in sweeps:
+        made = f"Settings of {results.name}, with iterdec-testbed {', '.join(results.versions)}"
+        settings = yaml.safe_dump(results.profile, sort_keys=False, default_flow_style=None)
+        parts.append(f"<h2>{html.escape(made)}</h2><pre>{html.escape(settings[:20_000])}</pre>")
+    head = f'<!doctype html><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
+    replace_file(folder / "report.html", "\n".join([head, *parts, ""]))
+
+
+def _notes(sweeps: Sequence[Results]) -> list[str]:
+    notes = [warning for results in sweeps for warning in results.warnings()]
+    for results in sweeps:
+        if left := sum(not point.is_done for point in results.points):
+            notes.append(f"{results.name} is not finished: {left} points are left.")
+        if empty := sum(point.sent > 0 and not point.scored for point in results.points):
+            notes.append(
+                f"In {results.name}, {empty} points missed every packet, and are not drawn."
+            )
+    return notes
+
+
+def _rows(curves: Sequence[Curve]) -> Iterable[list[str]]:
+    for curve in curves:
+        for mark in curve.marks:
+            row = mark.passes[-1]
+            interval = "{:.1e} to {:.1e}".format(*row.interval) if row.interval and row.ber else ""
+            counts = f"{row.bit_errors:,}", f"{sum(mark.spread[0]):,}", str(mark.missed)
+            yield [curve.label, shown(mark.x), ber_text(row), interval, *counts, _worst_tenth(mark)]
+
+
+def _worst_tenth(mark: Mark) -> str:
+    left, held = sum(mark.spread[0]) / 10, 0.0
+    for packets, errors in zip(mark.spread[0][::-1], mark.spread[1][::-1], strict=True):
+        taken = min(packets, left)
+        held, left = held + errors * taken / max(packets, 1), left - taken
+    return f"{held / sum(mark.spread[1]):.0%}" if held else ""
+
+
+def _image(svg: str, name: str) -> str:
+    data = base64.b64encode(svg.encode()).decode()
+    return f'<img alt="{name}" src="data:image/svg+xml;base64,{data}">'
+
+
+def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return "\n".join(["<table>", line("th", head), *(line("td", row) for row in rows), "</table>"])

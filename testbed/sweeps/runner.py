@@ -1,0 +1,155 @@
+"""Runs a sweep's batches, in this process or in others, and saves the totals as they come."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    Executor,
+    Future,
+    wait,
+)
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from testbed.errors import DeviceError, InputError, TestbedError
+from testbed.files import writing
+from testbed.jobs.measuring import Monitor
+from testbed.jobs.pools import cluster_pool, process_pool, worker_count
+from testbed.profile.loading import Layer
+from testbed.receivers.plugins import folders_looked_in
+from testbed.sweeps import store
+from testbed.sweeps.batch import LEAST_PACKETS, Batch, Outcome, batch_from, run_batch
+from testbed.sweeps.grid import Grid
+from testbed.sweeps.results import Results
+
+_SAVE_INTERVAL_S = 1.0
+
+
+@dataclass(frozen=True)
+class SweepOptions:
+    workers: int | None = None
+    scheduler: str | None = None
+    keep_captures: bool = False
+    force: bool = False
+    # Called after each save, from the sweep's thread.
+    on_results: Callable[[Results], object] = lambda _: None
+
+
+def run_sweep(layer: Layer, folder: Path, options: SweepOptions, monitor: Monitor) -> Results:
+    grid, workers = Grid.of(layer), worker_count(options.workers)
+    grid.check()
+    if options.scheduler is not None and (grid.uses_radio or options.keep_captures):
+        raise InputError(
+            "a sweep with a Pluto, or one that keeps captures, runs without --scheduler"
+        )
+    if options.keep_captures and any(each.radio.kind == "symbols" for each in grid.profiles):
+        raise InputError("radio.kind=symbols has no waveform to keep; use the emulator")
+    with store.claimed(folder, grid, force=options.force) as results:
+        sweep = _Sweep(grid, results, folder, options, monitor)
+        try:
+            if all(point.is_done for point in results.points):
+                pass
+            elif options.scheduler is not None:
+                with cluster_pool(options.scheduler) as (pool, threads):
+                    sweep.run_on(pool, threads)
+            elif workers == 1 or grid.uses_radio:
+                sweep.run_here()
+            else:
+                with process_pool(workers) as pool:
+                    sweep.run_on(pool, workers)
+        except BaseException:
+            with suppress(DeviceError):  # The first failure is the one to report.
+                sweep.save()
+            raise
+        sweep.save()
+    return results
+
+
+class _Sweep:
+    def __init__(
+        self, grid: Grid, results: Results, folder: Path, options: SweepOptions, monitor: Monitor
+    ) -> None:
+        self._profiles, self._results, self._points = grid.profiles, results, results.points
+        self._folder, self._options, self._monitor = folder, options, monitor
+        # For each point: the first packet not yet handed out, and batches that came early.
+        self._issued = [point.sent for point in results.points]
+        self._early: list[dict[int, tuple[range, Outcome]]] = [{} for _ in results.points]
+        self._changed: set[int] = set()
+        self._save_due_s = 0.0
+
+    def run_here(self) -> None:
+        stop = self._monitor.stop
+        while not stop.is_set() and (task := self._next()):
+            outcome = run_batch(task[1], stop)
+            if not stop.is_set():  # A batch that was cut short is measured again on resuming.
+                self._take(*task, outcome)
+
+    def run_on(self, pool: Executor, workers: int) -> None:
+        running: dict[Future[Outcome], tuple[int, Batch]] = {}
+        while not self._monitor.stop.is_set():
+            while len(running) < 2 * workers and (task := self._next()):
+                running[pool.submit(run_batch, task[1])] = task
+            if all(point.is_done for point in self._points):
+                return
+            for future in wait(running, 0.2, FIRST_COMPLETED).done:
+                try:
+                    outcome = future.result()
+                except TestbedError:
+                    raise
+                except Exception as error:
+                    if self._monitor.stop.is_set():  # The signal reached the workers too.
+                        return
+                    reason = f"{type(error).__name__}: {error}".partition("\n")[0][:200]
+                    raise DeviceError(
+                        f"a worker failed ({reason}). The same command resumes."
+                    ) from error
+                self._take(*running.pop(future), outcome)
+
+    def save(self) -> None:
+        start_s = time.monotonic()
+        store.save(self._folder, self._results, self._changed)
+        self._changed.clear()
+        self._options.on_results(self._results)
+        # A large table is written less often, so that saving stays a small part of the work.
+        self._save_due_s = start_s + max(_SAVE_INTERVAL_S, 20 * (time.monotonic() - start_s))
+
+    def _next(self) -> tuple[int, Batch] | None:
+        """The next batch that is likely to be needed."""
+        for index, (point, profile) in enumerate(zip(self._points, self._profiles, strict=True)):
+            # An early guess at the error rate is not trusted far.
+            wanted = min(point.likely_packets(profile), max(LEAST_PACKETS, 4 * point.sent))
+            if not point.is_done and self._issued[index] < wanted:
+                numbers = batch_from(profile, self._issued[index])
+                self._issued[index] = numbers.stop
+                return index, Batch(
+                    profile, numbers, self._capture_path(index, numbers), folders_looked_in()
+                )
+        return None
+
+    def _capture_path(self, index: int, numbers: range) -> Path | None:
+        if not self._options.keep_captures:
+            return None
+        with writing(folder := self._folder.resolve() / "captures"):
+            folder.mkdir(exist_ok=True)
+        return folder / f"point-{index:04}-packet-{numbers.start:06}"
+
+    def _take(self, index: int, batch: Batch, outcome: Outcome) -> None:
+        point, early = self._points[index], self._early[index]
+        early[batch.numbers.start] = batch.numbers, outcome
+        while point.sent in early and not point.is_done:
+            point.add(batch.profile, *early.pop(point.sent))
+            self._changed.add(index)
+        if point.is_done:
+            early.clear()
+        if time.monotonic() >= self._save_due_s:
+            self.save()
+            self._monitor.on_progress(self._share_done())
+
+    def _share_done(self) -> float:
+        """A point that has not begun is taken to be like the last one that has."""
+        total, likely = 0, LEAST_PACKETS
+        for point, profile in zip(self._points, self._profiles, strict=True):
+            likely = point.likely_packets(profile) if point.sent else likely
+            total += likely
+        return sum(point.sent for point in self._points) / total

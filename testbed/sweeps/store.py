@@ -1,0 +1,116 @@
+"""A sweep's folder. Every file is replaced whole, so a kill at any moment leaves it readable."""
+
+import json
+import math
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from testbed.errors import InputError
+from testbed.files import replace_file, writing
+from testbed.profile.loading import flat_layer
+from testbed.profile.sweep_settings import axes_of
+from testbed.sweeps.grid import Grid
+from testbed.sweeps.point import Point
+from testbed.sweeps.results import Results
+from testbed.version import __version__
+
+SWEEP_VERSION = 1
+_HEAD, _LOCK, _POINTS = "sweep.json", ".lock", "points"
+
+
+def load_results(folder: Path) -> Results:
+    path = folder / _HEAD
+    try:
+        head = json.loads(path.read_bytes())
+        if head["version"] != SWEEP_VERSION:
+            raise InputError(f"{path} has version {head['version']}; upgrade iterdec-testbed")
+        count = math.prod(map(len, axes_of(head["profile"]["sweep"]["over"]).values()))
+        points = [_load_point(_point_path(folder, index)) for index in range(count)]
+        return Results(folder.resolve().name, head["profile"], list(head["testbed"]), points)
+    except OSError as error:
+        raise InputError(
+            f"{folder} holds no sweep: cannot read {_HEAD}: {error.strerror}"
+        ) from error
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError(f"{path} is not a sweep's description") from error
+
+
+def save(folder: Path, results: Results, changed: set[int]) -> None:
+    for index in sorted(changed):
+        replace_file(_point_path(folder, index), json.dumps(results.points[index].state()) + "\n")
+    replace_file(folder / "results.csv", results.csv_text())
+
+
+@contextmanager
+def claimed(folder: Path, grid: Grid, *, force: bool) -> Iterator[Results]:
+    """The folder's results so far, for this process alone."""
+    _resumable(folder, grid, force)
+    lock = FileLock(folder / _LOCK, timeout=0)
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"{folder} is in use by another sweep; wait, or choose another"
+            ) from None
+    try:
+        before = _resumable(folder, grid, force)  # Another process may have got in first.
+        with writing(folder):
+            for name in () if before else (_POINTS, "captures"):
+                shutil.rmtree(folder / name, ignore_errors=True)
+            for draft in (*folder.glob(".*.tmp"), *folder.glob(f"{_POINTS}/.*.tmp")):
+                draft.unlink()
+        versions = list(dict.fromkeys([*(before.versions if before else ()), __version__]))
+        head = {"version": SWEEP_VERSION, "testbed": versions, "profile": grid.description()}
+        replace_file(folder / _HEAD, json.dumps(head, indent=1) + "\n")
+        with writing(folder):
+            (folder / _POINTS).mkdir(exist_ok=True)
+        yield load_results(folder)
+    finally:
+        lock.release()
+
+
+def _resumable(folder: Path, grid: Grid, force: bool) -> Results | None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; --out names a folder")
+    if not (folder / _HEAD).exists():
+        if folder.is_dir() and any(not path.name.startswith(".") for path in folder.iterdir()):
+            raise InputError(f"{folder} holds other files; choose a new or empty folder")
+        return None
+    results = load_results(folder)
+    if force:
+        return None
+    # Resolved again, so that keys which a later release added take their defaults.
+    stored = Grid.of(flat_layer(results.profile, str(folder / _HEAD))).description()
+    theirs, ours = (flat_layer(each, "") for each in (stored, grid.description()))
+    for key in ours:
+        if key != "sweep.target_ber" and json.dumps(theirs[key].value) != json.dumps(
+            ours[key].value
+        ):
+            raise InputError(
+                f"{folder} holds another experiment, which differs in {key}; choose another "
+                "folder, or use --force to discard it"
+            )
+    return results
+
+
+def _point_path(folder: Path, index: int) -> Path:
+    return folder / _POINTS / f"{index:04}.json"
+
+
+def _load_point(path: Path) -> Point:
+    try:
+        return Point.restored(json.loads(path.read_bytes()))
+    except FileNotFoundError:
+        return Point()
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is damaged; delete it, and that point is measured again"
+        ) from error

@@ -1,0 +1,260 @@
+"""Finds frames by any pattern of known symbols, searching carrier and timing together.
+
+The known symbols are cut into groups. Each group is correlated coherently and the groups' powers
+are added, so neither clock error nor phase noise limits their number.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import eigvalsh, toeplitz
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.special import betainccinv
+
+from testbed.dsp.arrays import Complexes, Floats, Integers, power
+from testbed.dsp.transforms import dft, fast_length, idft
+from testbed.link.formats.described import ForeignFrame
+from testbed.link.waveform import Waveform, pulse_spectrum
+from testbed.sync.alignment import ROWS
+from testbed.sync.detector import Detection, signed_bins
+
+SEARCH_PER_SYMBOL = 0.06
+# The chance that noise passes at one delay and one carrier: the first group, then all of them.
+_GATE_RATE = 1e-8
+_FALSE_ALARM_RATE = 1e-11
+_GROUP_SYMBOLS = range(24, 129)
+_GROUP_GAP_SYMBOLS = 64
+_MOST_GROUPS = 16
+_MOST_GUESSES = 8
+_SHORT_WINDOW = 2
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """Evenly spaced pilots, or training that repeats, can fit several carriers."""
+
+    guesses: list[Detection]
+    likeness: float  # Against the threshold.
+
+
+def autocorrelation(known: Complexes, lags: int) -> Complexes:
+    bins = fast_length(len(known) + lags)
+    values = idft(power(dft(known.astype(complex), bins)))[:lags]
+    normalised: Complexes = values / values[0].real
+    return normalised
+
+
+def identifiable_length(frame: ForeignFrame) -> int:
+    """The most taps that the known symbols can estimate, up to what the frame allows for."""
+    block, positions = frame.block, frame.training_positions
+    # Synchronisation starts within one run, and cannot draw on the others.
+    length = max(3, min(frame.max_delay_symbols + 6, max(map(len, _runs(positions))) // 3))
+    lags = autocorrelation(block.known, length)
+    while length > 3:
+        unknown_nearby = uniform_filter1d(~block.is_known * 1.0, length, mode="constant", cval=1)
+        # Poor correlation multiplies the error, and so does data among the known symbols.
+        growth = np.mean(1 / np.maximum(eigvalsh(toeplitz(lags[:length])), 1e-9))
+        error = growth * length / len(positions) * (0.1 + np.mean(unknown_nearby[positions]))
+        if growth < 3 and error < 0.15:
+            break
+        length -= 1 + length // 32
+    return length
+
+
+def _runs(positions: Integers) -> list[Integers]:
+    """The known positions, cut at long gaps."""
+    cuts = [0]
+    for cut in np.flatnonzero(np.diff(positions) > _GROUP_GAP_SYMBOLS) + 1:
+        if min(cut - cuts[-1], len(positions) - cut) >= _GROUP_SYMBOLS.start:
+            cuts.append(int(cut))
+    return np.split(positions, cuts[1:])
+
+
+def _groups(positions: Integers) -> list[Integers]:
+    """The one that best pins a frame down comes first."""
+    groups = [
+        group
+        for run in _runs(positions)
+        for group in np.array_split(run, math.ceil(len(run) / _GROUP_SYMBOLS.stop))
+    ]
+    if len(groups) > _MOST_GROUPS:  # The two ends are what place training that repeats.
+        del groups[_MOST_GROUPS // 2 : -_MOST_GROUPS // 2]
+    return sorted(groups, key=lambda group: (-round(math.log2(len(group))), np.ptp(group)))
+
+
+def _past_peak(values: Floats, index: int) -> float:
+    """How far past this highest point the top of a parabola through its neighbours lies."""
+    if not 0 < index < len(values) - 1:
+        return 0.0
+    before, top, after = values[index - 1 : index + 2].tolist()
+    return float((after - before) / (2 * (2 * top - before - after) + 1e-30))
+
+
+class KnownSearch:
+    """Scans stretches of `stretch_samples`; each answers for all but `margin_samples` a side."""
+
+    def __init__(self, frame: ForeignFrame, waveform: Waveform) -> None:
+        self._known = known = frame.block.known
+        self.channel_length = length = identifiable_length(frame)
+        self._symmetry = frame.block.constellation.symmetry
+        self.groups = _groups(frame.training_positions)
+        per_symbol = waveform.samples_per_symbol
+        self._margin_symbols = 2 * len(known) + 4 * length
+        symbols = fast_length(max(8192, 5 * self._margin_symbols))
+        self.stretch_samples = round(symbols * per_symbol)
+        self.margin_samples = math.ceil(self._margin_symbols * per_symbol)
+        self.search_hz = SEARCH_PER_SYMBOL * waveform.symbol_rate_hz
+        bins = signed_bins(ROWS * symbols)
+        self._centre_bin = round(waveform.center_offset_hz / waveform.symbol_rate_hz * symbols)
+        self._band_bins = (bins + self._centre_bin) % self.stretch_samples
+        self._matched = pulse_spectrum(bins / symbols, waveform.rolloff).astype(np.float32)
+        self._templates = [
+            (self._spectrum(group, known[group]), self._spectrum(group, 1)) for group in self.groups
+        ]
+        step = max(1, symbols // (2 * (int(np.ptp(self.groups[0])) + 1)))
+        reach = math.ceil(SEARCH_PER_SYMBOL * symbols / step)
+        self._shifts = step * np.arange(-reach, reach + 1)
+        self._window = max(1, min(length - 2, len(self.groups[0]) // 4))
+        # One path, a few close ones, or all. A short training passes only the best fitting.
+        self._windows = sorted({1, min(_SHORT_WINDOW, self._window), self._window})
+        self._gate_limits = self._limits(self.groups[:1], _GATE_RATE)
+        self._full_limits = self._limits(self.groups, _FALSE_ALARM_RATE)
+        self.threshold, self.best_score = self._full_limits[0], 0.0
+
+    def _spectrum(self, positions: Integers, values: Complexes | int) -> Complexes:
+        spread = np.zeros(len(self._matched), np.complex64)
+        spread[ROWS * positions] = values
+        spectrum: Complexes = dft(spread).conj()
+        return spectrum
+
+    def _limits(self, groups: list[Integers], rate: float) -> list[float]:
+        """For each window of delays. In noise, its sum has a beta distribution."""
+        count, first = sum(map(len, groups)), np.zeros_like(self._known)
+        first[groups[0]] = self._known[groups[0]]
+        limits = []
+        for window in self._windows:
+            # Where shifts of the training resemble each other, a window holds fewer free terms.
+            overlap = max(1.0, float(eigvalsh(toeplitz(autocorrelation(first, window)))[-1]))
+            terms = len(groups) * window / overlap
+            limits.append(overlap * float(betainccinv(terms, count - terms, rate)))
+        return limits
+
+    def scan(self, stretch: Complexes) -> list[Sighting]:
+        """The frames in a stretch, in order. One near a margin may show in two stretches."""
+        spectrum = dft(stretch)[self._band_bins] * self._matched
+        band = idft(spectrum)
+        powers = dft(power(band))
+        weights: list[Floats] = []
+        for group, (_, places) in zip(self.groups, self._templates, strict=True):
+            energies = idft(powers * places).real * np.sum(power(self._known[group]))
+            # The floor keeps rounding errors in silence from counting.
+            weights.append(len(group) / (energies + 1e-4 * np.max(energies) + 1e-30))
+        likeness, shifts = np.zeros(len(band), np.float32), self._likely_shifts(spectrum, weights)
+        for shift in shifts:
+            scores = self._scores(spectrum, shift, weights)
+            np.maximum(likeness, self._likeness(scores, self._full_limits), out=likeness)
+        self.best_score = max(self.best_score, self.threshold * float(np.max(likeness)))
+        found = (self._examine(band, lag, float(likeness[lag])) for lag in self._peaks(likeness))
+        return [sighting for sighting in found if sighting is not None]
+
+    def _scores(self, spectrum: Complexes, shift: int, weights: list[Floats]) -> Floats:
+        """At each delay, the share of the energy at the known positions that they explain."""
+        shifted = np.roll(spectrum, -shift)
+        scores = np.zeros(len(spectrum), np.float32)
+        for (template, _), weight in zip(self._templates, weights, strict=False):
+            scores += power(idft(shifted * template)) * weight
+        return scores / sum(map(len, self.groups[: len(weights)]))
+
+    def _likeness(self, scores: Floats, limits: list[float]) -> Floats:
+        likeness = scores / limits[0]
+        for window, limit in zip(self._windows[1:], limits[1:], strict=True):
+            windowed = uniform_filter1d(scores, ROWS * window) * (window / limit)
+            np.maximum(likeness, windowed, out=likeness)
+        return likeness
+
+    def _likely_shifts(self, spectrum: Complexes, weights: list[Floats]) -> set[int]:
+        """The carriers at which the first group shows, and the best one in any case."""
+        edges = np.arange(0, len(spectrum), max(len(self._known), 256))
+        peaks = np.array(
+            [
+                np.maximum.reduceat(
+                    self._likeness(self._scores(spectrum, shift, weights[:1]), self._gate_limits),
+                    edges,
+                )
+                for shift in self._shifts.tolist()
+            ]
+        )
+        best = peaks.max(axis=0)
+        return set(self._shifts[np.argmax(peaks, axis=0)[best >= min(1, best.max())]].tolist())
+
+    def _peaks(self, likeness: Floats) -> list[int]:
+        """Strongest first, each keeping others a frame away: side lobes can be nearly as high."""
+        length = len(self._known)
+        apart = ROWS * max(length // 2, length - self._window - 2 - length // 1000)
+        is_peak = (likeness > 1) & (likeness == maximum_filter1d(likeness, 2 * ROWS + 1))
+        lags, is_free, kept = np.flatnonzero(is_peak), np.ones(len(likeness), bool), []
+        for lag in lags[np.argsort(-likeness[lags], kind="stable")].tolist():
+            if is_free[lag]:
+                is_free[max(0, lag - apart + 1) : lag + apart] = False
+                kept.append(lag)
+        edge = ROWS * (self._margin_symbols - 2 * self.channel_length)
+        return sorted(lag for lag in kept if edge <= lag < len(likeness) - edge)
+
+    def _examine(self, band: Complexes, lag: int, likeness: float) -> Sighting | None:
+        group, length = self.groups[0], self.channel_length
+        lags = lag + np.arange(-ROWS * length, ROWS * length + 1)
+        offsets = group - group[0]
+        bins = fast_length(8 * (int(offsets[-1]) + 1))
+        rows = np.zeros((len(lags) + 2, bins), np.complex64)
+        heard, known = band[lags[:, np.newaxis] + ROWS * group], self._known[group]
+        rows[:-2, offsets] = heard * known.conj()
+        rows[-2:, offsets] = heard[ROWS * length], known
+        powers = power(dft(rows))
+        heard_line, known_line = powers[-2:].max(axis=1) / (powers[-2:].mean(axis=1) + 1e-30)
+        # A tone fits at some shift. It may be cut short by the capture's end.
+        levels = power(heard[ROWS * length]).astype(float)
+        present = np.sum(levels) ** 2 / (np.sum(levels**2) + 1e-60)
+        if heard_line / (present + 1e-9) > max(0.7, 2 * known_line / len(group)):
+            return None
+        frequencies = fft.fftfreq(bins)
+        within = np.flatnonzero(np.abs(frequencies) <= SEARCH_PER_SYMBOL + 4 / bins)
+        within = within[np.argsort(frequencies[within])]
+        profiles = powers[:-2, within]
+        floor = max(0.05 * profiles.max(), 4 * np.median(profiles))
+        profiles = np.maximum(profiles - min(floor, 0.5 * profiles.max()), 0)
+        held = uniform_filter1d(profiles, ROWS * self._window, axis=0, mode="constant").max(axis=0)
+        is_rival = (held >= 0.6 * held.max()) & (held == maximum_filter1d(held, 9))
+        rivals = sorted(np.flatnonzero(is_rival), key=lambda index: -held[index])[:_MOST_GUESSES]
+        carriers = [
+            float(frequencies[within[index]]) + _past_peak(held, int(index)) / bins
+            for index in rivals
+        ]
+        # A chirp fits every carrier, each at its own delay. The data's own line then settles it.
+        if np.count_nonzero(held > 0.6 * held.max()) > 12:
+            carriers.append(self._data_carrier(band[lag : lag + ROWS * len(self._known)]))
+            rivals.append(np.argmin(np.abs(frequencies[within] - carriers[-1])))
+        per_step = self.stretch_samples / len(band)
+        guesses = [
+            Detection(
+                (lags[0] + self._first_tap(profiles[:, index])) * per_step,
+                carrier / (ROWS * per_step) + self._centre_bin / self.stretch_samples,
+            )
+            for index, carrier in zip(rivals, carriers, strict=True)
+        ]
+        return Sighting(guesses, likeness)
+
+    def _data_carrier(self, band: Complexes) -> float:
+        """In cycles a symbol. Raising the symbols to their order of symmetry leaves a tone."""
+        bins = fast_length(4 * len(band))
+        carriers = fft.fftfreq(bins, self._symmetry / ROWS)
+        lines = np.abs(dft(band.astype(complex) ** self._symmetry, bins))
+        return float(carriers[np.argmax(lines * (np.abs(carriers) <= SEARCH_PER_SYMBOL))])
+
+    def _first_tap(self, profile: Floats) -> float:
+        """Centres the paths in the channel's window."""
+        width = ROWS * max(1, self.channel_length - 3)
+        held = np.convolve(profile, np.ones(width))
+        ends = np.flatnonzero(held >= (1 - 1e-3) * held.max())
+        return float(ends[0] + ends[-1] - width + 1) / 2 - (ROWS * self.channel_length - 1) / 2

@@ -1,0 +1,66 @@
+"""The part of an unbroken run of samples that is still needed."""
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from testbed.dsp.arrays import DAMAGED_LEVEL, Complexes, energy, is_undamaged, parts_of
+
+_DAMAGE_REACH_SAMPLES = 257
+
+
+class SampleBuffer:
+    """Indexed as the capture is, so that results do not depend on where chunks were cut."""
+
+    def __init__(self, first_index: int) -> None:
+        self.first_index = first_index
+        self.end_index = first_index
+        self._held_from = first_index
+        self._parts: list[Complexes] = [np.zeros(0, np.complex64)]
+
+    def append(self, samples: Complexes) -> None:
+        self._parts.append(samples)
+        self.end_index += len(samples)
+
+    def release(self, before_index: int) -> None:
+        count = max(0, min(before_index, self.end_index) - self._held_from)
+        self._parts = [self._joined()[count:]]
+        self._held_from += count
+
+    def is_finite(self, start: int, stop: int) -> bool:
+        return bool(np.abs(parts_of(self._held(start, stop))).max(initial=0) < DAMAGED_LEVEL)
+
+    def cleaned(self, start: int, stop: int) -> tuple[Complexes, float]:
+        """Samples less their mean, over their peak, and that peak.
+
+        Zeros stand for samples that are not finite or lie outside the run.
+        """
+        held, result = self._held(start, stop), np.zeros(stop - start, np.complex64)
+        parts, finite = parts_of(held), None
+        peak = float(max(parts.max(initial=0), -parts.min(initial=0)))
+        if not peak < DAMAGED_LEVEL:
+            # Of overwritten bytes only some read as huge, so their neighbours go too.
+            is_number = np.isfinite(held)
+            finite = is_number & minimum_filter1d(
+                is_undamaged(held) | ~is_number, _DAMAGE_REACH_SAMPLES
+            )
+            held = np.where(finite, held, 0)
+            peak = float(np.abs(parts_of(held)).max())
+        if peak < 1e-36:
+            return result, 0.0
+        offset = max(0, self._held_from - start)
+        inside = result[offset : offset + len(held)]
+        np.multiply(parts_of(held), 1 / peak, out=inside.view(np.float32))
+        if finite is None:
+            inside -= inside.sum() / len(inside)
+        else:
+            inside[finite] -= inside[finite].mean()
+        # Of a constant, only rounding errors are left, and they repeat.
+        return (result, peak) if energy(inside) > 1e-12 * len(inside) else (0 * result, 0.0)
+
+    def _held(self, start: int, stop: int) -> Complexes:
+        return self._joined()[max(0, start - self._held_from) : max(0, stop - self._held_from)]
+
+    def _joined(self) -> Complexes:
+        if len(self._parts) > 1:
+            self._parts = [np.concatenate(self._parts)]
+        return self._parts[0]

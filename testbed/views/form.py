@@ -1,0 +1,85 @@
+"""Each profile key as a form shows it. The profile's own model is the source."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from testbed.link.constellation import CONSTELLATIONS
+from testbed.profile.loading import ARRAY_KEYS, profile_keys
+from testbed.receivers.plugins import installed_names
+from testbed.receivers.registry import RECEIVERS, USERS_RECEIVERS
+from testbed.settings.array_setting import ArrayValue
+
+_UNITS = {"hz": "Hz", "db": "dB", "dbfs": "dBFS", "ppm": "ppm", "ns": "ns", "s": "s", "deg": "deg"}
+_WORDS = {"ebn0": "Eb/N0", "tx": "TX", "rx": "RX", "iq": "I/Q", "dc": "DC", "adc": "ADC"}
+_WORDS |= {"uri": "URI", "xo": "XO", "ber": "BER", "k": "K", "db": "dB"}
+_LIMITS = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}
+_CHOICES = {"frame.modulation": tuple(CONSTELLATIONS), "frame.code": ("none", "1/2", "3/4")}
+ARRAY_TEXT = "(an array)"
+
+
+@dataclass(frozen=True)
+class FormField:
+    key: str
+    label: str
+    hint: str  # The unit and the range.
+    description: str
+    choices: tuple[str, ...]
+    is_flag: bool
+    is_file: bool
+    default: str
+
+
+def form_fields() -> list[FormField]:
+    return [_field(key, info) for key, info in profile_keys().items() if key != "version"]
+
+
+def receiver_choices(*, several_users: bool) -> list[str]:
+    return list(USERS_RECEIVERS) if several_users else [*RECEIVERS, *installed_names()]
+
+
+def as_text(value: Any) -> str:
+    """As `--set` takes it."""
+    if isinstance(value, ArrayValue) or (isinstance(value, dict) and "shape" in value):
+        return ARRAY_TEXT
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {as_text(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(as_text, value)) + "]"
+    if isinstance(value, float):
+        return f"{value / 1e6:.12g}e6" if abs(value) >= 1e6 else f"{value:.12g}"
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def _field(key: str, info: FieldInfo) -> FormField:
+    words = key.rpartition(".")[2].split("_")
+    unit = _UNITS[words.pop()] if len(words) > 1 and words[-1] in _UNITS else ""
+    label = " ".join(_WORDS.get(word, word) for word in words)
+    parts = list(_parts([info.annotation, *info.metadata]))
+    limits = [
+        f"{word} {getattr(part, name):g}"
+        for name, word in _LIMITS.items()
+        for part in parts
+        if isinstance(getattr(part, name, None), int | float)
+    ]
+    named = [value for part in parts if get_origin(part) is Literal for value in get_args(part)]
+    choices = () if float in parts or not named else (*["none"] * (type(None) in parts), *named)
+    return FormField(
+        key,
+        label[0].upper() + label[1:] + (f", {unit}" if unit else ""),
+        " ".join([*limits, unit] if limits else []).strip(),
+        re.sub(r"\[(.*?)\]\(.*?\)", r"\1", info.description or "").replace("`", ""),
+        _CHOICES.get(key, choices),
+        info.annotation is bool,
+        key in ARRAY_KEYS,
+        as_text(info.default),
+    )
+
+
+def _parts(annotations: Any) -> Iterator[Any]:
+    for each in annotations:
+        yield each
+        yield from _parts(each.metadata if isinstance(each, FieldInfo) else get_args(each))

@@ -1,0 +1,157 @@
+"""The numbers behind the window's plots."""
+
+import time
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from testbed.channels.paths import draw_paths
+from testbed.dsp.arrays import Complexes, Floats, Mask, energy, is_undamaged, parts_of, power
+from testbed.link.waveform import pulse_spectrum
+from testbed.scoring.measurement import Measurement, PacketResult
+from testbed.scoring.tally import evm_of
+from testbed.sync.alignment import ROWS
+from testbed.sync.true_channel import fitted_response
+from testbed.theory.error_rates import to_db
+
+EXTENT = 1.9
+_MOST_POINTS = 4096
+_DENSITY_BINS = 44
+_SPECTRUM_BINS = 256
+_WATERFALL_ROWS = 120
+_ROW_INTERVAL_S = 0.05
+_HISTORY_PACKETS = 1000
+Line = tuple[Floats, Floats]
+
+
+@dataclass(frozen=True)
+class Scatter:
+    soft: Complexes
+    is_wrong: Mask
+    caption: str
+
+    def density(self) -> Floats:
+        """[I, Q], over ±EXTENT."""
+        span = [(-EXTENT, EXTENT)] * 2
+        return np.histogram2d(self.soft.real, self.soft.imag, _DENSITY_BINS, span)[0]
+
+
+def scatter_of(
+    result: PacketResult, measurement: Measurement, receiver: str, number: int, user: int
+) -> Scatter:
+    """One pass's data symbols. A receiver that ended earlier shows its last pass."""
+    scored, data = result.scored, measurement.frame.block.data_positions[:_MOST_POINTS]
+    passes, scores = scored.reception.passes[receiver], scored.scores[receiver]
+    row = min(number, len(passes)) - 1
+    soft, decisions = (
+        np.atleast_2d(a)[user, data] for a in (passes[row].soft, passes[row].decisions)
+    )
+    caption = f"Pass {number}" + (f" (ended at {row + 1})" if row + 1 < number else "")
+    sent = decisions if scored.sent is None else np.atleast_2d(scored.sent.symbols)[user, data]
+    known = ~np.isnan(sent)
+    caption += f"\nEVM {evm_of(energy((soft - sent)[known]) / max(1, known.sum())):.1f} dB"
+    if scores.bit_errors is not None:
+        caption += f", bit errors {scores.bit_errors[row, user]}"
+    return Scatter(soft, np.abs(decisions - sent) > 1e-3, caption)
+
+
+def responses_of(result: PacketResult, measurement: Measurement) -> dict[str, tuple[Line, Line]]:
+    """By label: the impulse response's size over symbols, and the level in dB over Hz."""
+    profile, reception = measurement.profile, result.scored.reception
+    waveform, source = profile.waveform, measurement.capture.provenance.source
+    measured, shapes = reception.measurements.impulse_response, {}
+    paths = draw_paths(profile.channel, waveform, profile.seed, reception.number)
+    frequency = np.linspace(-0.5, 0.5, 257)
+    if source == "symbols":
+        level_db = 10 * np.log10(power(paths.response(frequency)) + 1e-6)
+        delays = np.repeat(paths.delays_symbols, 3)
+        stems = np.outer(np.abs(paths.gains()), [0, 1, 0]).ravel()
+        return {"true": ((delays, stems), (frequency * waveform.symbol_rate_hz, level_db))}
+    shapes["estimated"] = measured
+    if source == "emulator" and (
+        fitted := fitted_response(measured, paths.response, waveform.rolloff)
+    ):
+        shapes["true"] = fitted[0] * fitted[1]
+    scale = (energy(measured) + 1e-30) ** 0.5
+    bins = ROWS * (len(frequency) - 1) * -(-len(measured) // 512)
+    band = np.rint(frequency * bins / ROWS).astype(int)
+    pulse = pulse_spectrum(frequency, waveform.rolloff) * ROWS**0.5
+    return {
+        label: (
+            (np.arange(len(shape)) / ROWS, np.abs(shape) / scale),
+            (
+                frequency * waveform.symbol_rate_hz,
+                10 * np.log10(power(fft.fft(shape, bins)[band] / (scale * pulse)) + 1e-6),
+            ),
+        )
+        for label, shape in shapes.items()
+    }
+
+
+class Scope:
+    """The recent past of a measurement. Its size is fixed, and another thread may read it."""
+
+    def __init__(self) -> None:
+        self.level_dbfs: float | None = None
+        self.clipped_share = 0.0
+        self.frequencies_hz: Floats = np.zeros(0)
+        self.spectrum_db: Floats = np.zeros(0)
+        self._bits = 1
+        self._rows: deque[Floats] = deque(maxlen=_WATERFALL_ROWS)
+        self._history: deque[tuple[int, list[float], list[float]]] = deque(maxlen=_HISTORY_PACKETS)
+        self._packets = 0
+        self._row_due_s = 0.0
+
+    def add_samples(self, measurement: Measurement) -> None:
+        samples = measurement.latest_samples[: 64 * _SPECTRUM_BINS]
+        if time.monotonic() < self._row_due_s or len(samples) < _SPECTRUM_BINS:
+            return
+        self._row_due_s = time.monotonic() + _ROW_INTERVAL_S
+        samples = np.where(is_undamaged(samples), samples, 0)
+        sizes, rate_hz = np.abs(parts_of(samples)), measurement.profile.waveform.sample_rate_hz
+        # A converter's limit shows as many values at the very peak.
+        at_peak = np.count_nonzero(sizes >= 0.999 * sizes.max()) if sizes.any() else 0
+        self.clipped_share = float(at_peak / len(sizes)) if at_peak > 20 else 0.0
+        wide = samples[: len(samples) // _SPECTRUM_BINS * _SPECTRUM_BINS].astype(complex)
+        self.level_dbfs = to_db(energy(wide) / len(wide) + 1e-30)
+        window = np.hanning(_SPECTRUM_BINS)
+        spectra = fft.fftshift(power(fft.fft(wide.reshape(-1, _SPECTRUM_BINS) * window)), axes=1)
+        if measurement.capture.provenance.source == "symbols":
+            rate_hz = measurement.profile.waveform.symbol_rate_hz
+        self.frequencies_hz = fft.fftshift(fft.fftfreq(_SPECTRUM_BINS, 1 / rate_hz))
+        self.spectrum_db = 10 * np.log10(spectra.mean(axis=0) / window.sum() ** 2 + 1e-20)
+        # A file's first samples give several rows, so that a short capture has a waterfall too.
+        for group in np.array_split(
+            spectra,
+            1 if self._rows or not measurement.capture.sample_count else min(16, len(spectra)),
+        ):
+            self._rows.append(10 * np.log10(group.mean(axis=0) / window.sum() ** 2 + 1e-20))
+
+    def add_packet(self, result: PacketResult, bits: int) -> None:
+        scores = result.scored.scores.values()
+        rates = [np.nan if s.bit_errors is None else s.bit_errors[-1].sum() / bits for s in scores]
+        self._packets, self._bits = self._packets + 1, bits
+        self._history.append((self._packets, rates, [evm_of(s.error_power[-1]) for s in scores]))
+
+    def waterfall_db(self) -> Floats:
+        """The newest row is last."""
+        return np.array(self._rows.copy())
+
+    def history(self) -> tuple[Floats, Floats, Floats, float]:
+        """For groups of recent packets: the count so far, and each receiver's BER and EVM.
+
+        Last comes the BER that a group without errors lies below.
+        """
+        rows = list(self._history.copy())
+        size = 1 if len(rows) < 50 else 5 if len(rows) < 300 else 20
+        rows = (
+            rows[-(rows[0][0] - 1) % size :] if rows else rows
+        )  # So that groups keep their packets.
+        rows = rows[: len(rows) // size * size]
+        if not rows:
+            return np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0)), 1
+        counts, rates, evm_db = (np.array(column) for column in zip(*rows, strict=True))
+        grouped = (each.reshape(-1, size, each.shape[1]).mean(axis=1).T for each in (rates, evm_db))
+        return counts[size - 1 :: size], next(grouped), next(grouped), 3 / (size * self._bits)
