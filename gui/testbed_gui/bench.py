@@ -45,7 +45,7 @@ class Bench:
 
     @property
     def transmits(self) -> bool:
-        return bool(self.profile and not self.source.capture and self.profile.radio.kind == "pluto")
+        return bool(self.profile and not self.source.capture and self.profile.radio.traits.radiates)
 
     def open(self, source: Source) -> None:
         """Choosing a profile is no request to transmit."""
@@ -97,7 +97,7 @@ class Bench:
         try:
             transmits = self.source.sweep_transmits()
             if transmits and not may_transmit:
-                raise InputError("this grid would transmit; connect to the Pluto first")
+                raise InputError("this grid would transmit; connect to the radio first")
         except TestbedError as error:
             self.failure = error
             return

@@ -79,7 +79,7 @@ class Controls(QToolBar):
         if profile is not None:
             radio, ebn0_db = profile.radio, profile.channel.ebn0_db
             is_emulated = not source.capture and (
-                radio.kind in ("emulator", "symbols") or radio.impairs_before_dac
+                radio.traits.knows_channel or radio.traits.impairs(radio)
             )
             self.ebn0.setValue(self.ebn0.maximum() if ebn0_db is None else ebn0_db)
             self.model.setCurrentText(profile.channel.model)

@@ -33,7 +33,7 @@ def launch(
         {key.strip().lower(): text for key, _, text in (a.partition("=") for a in assignments)}
     )
     profile = source.profile()  # A bad one is reported on the terminal, before any window opens.
-    if screenshot and not packets and source.capture is None and profile.radio.kind == "pluto":
+    if screenshot and not packets and source.capture is None and profile.radio.traits.radiates:
         raise InputError("this profile transmits; add --packets N to ask for that")
     _prepare_qt(screenshot)
     from PyQt5.QtCore import QSettings, QTimer

@@ -30,7 +30,7 @@ class OnAir(QToolBar):
     def show_bench(self, bench: Bench) -> None:
         if bench.is_on_air and not self.isVisible() and bench.profile:
             radio = bench.profile.radio
-            unit = radio.uri or radio.serial
+            unit = radio.uri or radio.serial or radio.kind
             settings = f"{radio.carrier_hz / 1e6:g} MHz, {radio.tx_gain_db:g} dB, {unit}"
             where = "as the sweep says" if bench.worker is bench.swept else settings
             self.label.setText(f"TRANSMITTING: {where}. Esc stops.")

@@ -37,11 +37,6 @@ class Provenance:
     # Whether samples may have been added or removed since the source gave them.
     is_altered: bool = False
 
-    @property
-    def is_lossless(self) -> bool:
-        """Only a radio in software is sure to deliver every sample."""
-        return self.source in ("emulator", "loopback") and not self.is_altered
-
 
 @dataclass(eq=False)
 class Capture:

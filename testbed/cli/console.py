@@ -31,7 +31,7 @@ def command_profile(
     profile: str | None, assignments: list[str] | None, receivers: list[str] | None = None
 ) -> Profile:
     resolved = build_profile(command_layer(profile, assignments, receivers))
-    if resolved.radio.kind == "pluto":
+    if resolved.radio.traits.radiates:
         hide_native_messages()
     return resolved
 

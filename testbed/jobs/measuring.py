@@ -20,7 +20,7 @@ from testbed.jobs.sections import Sections, is_worth_sharing, shared_findings
 from testbed.jobs.stored_capture import open_replay
 from testbed.link.header import MAX_PACKETS
 from testbed.link.payload import FilePayload, Payload, SeededPayload
-from testbed.pipeline.acquire import acquire, bursts, listen, make_pluto, transmitter_of
+from testbed.pipeline.acquire import acquire, bursts, listen, make_radio, transmitter_of
 from testbed.pipeline.analyse import check_runnable
 from testbed.profile.loading import Layer
 from testbed.profile.model import Profile
@@ -55,8 +55,8 @@ def run_link(
     _check_packets(packets)
     outputs.check()
     check_runnable(profile)
-    if outputs.record and profile.radio.kind == "symbols":
-        raise InputError("radio.kind=symbols has no waveform to record; use the emulator")
+    if outputs.record and not profile.radio.traits.has_waveform:
+        raise InputError("the symbol level has no waveform to record; use radio.kind=emulator")
     with acquire(profile, range(first, first + packets), monitor.stop) as capture:
         measurement = Measurement(capture, profile, SeededPayload(profile.seed))
         return _measure(
@@ -134,13 +134,13 @@ def transmit_link(profile: Profile, duration_s: float | None, monitor: Monitor) 
     _check_duration(duration_s)
     profile.own_frame()  # One that cannot be sent is refused before the radio is touched.
     sent, start_s = 0, time.monotonic()
-    with make_pluto(profile, sends=True, listens=False) as radio:
+    with make_radio(profile, monitor.stop, listens=False) as radio:
         radio.transmit(bursts(profile, range(MAX_PACKETS), monitor.stop))
-        for sent in radio.stream(duration_s, monitor.stop):  # noqa: B007
+        for sent in radio.stream(duration_s):  # noqa: B007
             monitor.on_progress((time.monotonic() - start_s) / (duration_s or math.inf))
     return {
         "packets_queued": sent,
-        "impaired_before_dac": profile.radio.impairs_before_dac,
+        "impaired_before_dac": radio.traits.impairs(profile.radio),
         "devices": radio.devices,
     }
 

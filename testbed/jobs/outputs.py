@@ -18,17 +18,11 @@ from testbed.errors import DeviceError
 from testbed.files import check_outputs, writing
 from testbed.jobs.payload_file import PayloadAssembler
 from testbed.link.formats.packet import Frame
+from testbed.radios.registry import traits_of
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.tally import evm_of
 
 Sink = Callable[[PacketResult], object]
-
-_DESCRIPTIONS = {
-    "emulator": "Emulated reception; no radio was involved.",
-    "loopback": "Software loopback; no radio was involved.",
-    "pluto": "Received through libiio; core:hw names the device.",
-    "transmitter": "Transmit samples, before any radio or channel.",
-}
 
 
 @dataclass(frozen=True)
@@ -55,7 +49,7 @@ class Outputs:
 
 @contextmanager
 def recording(path: Path, capture: Capture) -> Iterator[SigmfWriter]:
-    writer = SigmfWriter(path, capture, _DESCRIPTIONS[str(capture.provenance.source)])
+    writer = SigmfWriter(path, capture, traits_of(capture.provenance.source).description)
     try:
         yield writer
     except BaseException:

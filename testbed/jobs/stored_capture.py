@@ -27,6 +27,7 @@ from testbed.profile.loading import (
     stored_layer,
 )
 from testbed.profile.model import Profile
+from testbed.radios.registry import traits_of
 from testbed.settings.section import Number
 
 _RATE = "waveform.sample_rate_hz"
@@ -59,7 +60,7 @@ def open_replay(path: Path, layer: Layer) -> tuple[Capture, Profile]:
                 f"The default symbol rate does not suit {rate_hz:,.0f} Hz, so half of that was "
                 "assumed. Set waveform.symbol_rate_hz."
             )
-    if recording.provenance.source == "symbols":  # No recording is made of such a run.
+    if not traits_of(recording.provenance.source).has_waveform:  # No such run is ever recorded.
         recording.provenance = replace(recording.provenance, source=None)
     profile = build_profile(layer)
     rate_hz = profile.waveform.sample_rate_hz
@@ -109,7 +110,7 @@ def describe(path: Path, layer: Layer) -> dict[str, Any]:
         "likely_samples_per_symbol": symbol_cycles and 1 / symbol_cycles,
         "warnings": [
             *recording.warnings,
-            *survey.warnings(converter=False),
+            *survey.warnings(),
             *([f"The bytes look more like {likelier} samples."] if likelier else []),
         ],
     }

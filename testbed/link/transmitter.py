@@ -36,10 +36,12 @@ class Transmitter:
         self._waveform = waveform
         self._payload = payload
 
+    def block_symbols(self, number: int) -> Complexes:
+        payload = self._payload.read(number, self._frame.payload_bytes)
+        return self._frame.block.carrying(self._frame.bits(payload, number))
+
     def symbols(self, number: int) -> Complexes:
-        frame = self._frame
-        payload = self._payload.read(number, frame.payload_bytes)
-        block = frame.block.carrying(frame.bits(payload, number))
+        frame, block = self._frame, self.block_symbols(number)
         lead = frame.lead(Header(frame.tag, number, self._payload.stream))
         return np.concatenate([lead, frame.prefixed(self._body(block, number))])
 

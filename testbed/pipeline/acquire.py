@@ -8,38 +8,23 @@ from itertools import takewhile
 
 from testbed.captures.capture import Capture, Chunk, Provenance
 from testbed.channels.emulation import EmulatedChannel
-from testbed.channels.settings import ChannelSettings
 from testbed.channels.user_channels import arriving_chips, draw_gains
 from testbed.dsp.arrays import Complexes
-from testbed.errors import InputError
 from testbed.link.formats.users import UsersFrame
 from testbed.link.payload import Payload, SeededPayload
 from testbed.link.transmitter import TRANSMIT_RMS, Burst, Transmitter
 from testbed.pipeline.symbol_level import SymbolLevel
 from testbed.profile.model import Profile
-from testbed.radios.emulated import Emulator, Loopback
-from testbed.radios.pluto.radio import Pluto
-from testbed.radios.radio import Radio
+from testbed.radios.radio import Radio, Setup
+from testbed.radios.registry import RADIOS
 from testbed.stopping import StopFlag
 
 
-def make_radio(profile: Profile) -> Radio:
-    if profile.radio.kind == "pluto":
-        return make_pluto(profile, sends=True, listens=True)
-    if profile.radio.kind == "loopback":
-        return Loopback(profile.seed)
-    return Emulator(profile.seed, profile.channel, _channel(profile, profile.channel))
-
-
-def make_pluto(profile: Profile, *, sends: bool, listens: bool) -> Pluto:
-    if profile.radio.kind != "pluto":
-        raise InputError("tx and rx need a radio: set radio.kind=pluto and radio.uri, or use `run`")
-    return Pluto(profile.radio, profile.waveform, sends=sends, listens=listens)
-
-
-def _channel(profile: Profile, settings: ChannelSettings) -> EmulatedChannel:
-    bits = profile.bits_per_symbol
-    return EmulatedChannel(settings, profile.waveform, profile.radio.carrier_hz, bits, profile.seed)
+def make_radio(
+    profile: Profile, stop: StopFlag, *, sends: bool = True, listens: bool = True
+) -> Radio:
+    link = profile.radio, profile.waveform, profile.channel, profile.bits_per_symbol, profile.seed
+    return RADIOS[profile.radio.kind](Setup(*link, sends, listens, stop))
 
 
 def transmitter_of(profile: Profile, payload: Payload) -> Transmitter:
@@ -57,45 +42,34 @@ def transmitter_of(profile: Profile, payload: Payload) -> Transmitter:
 
 
 def bursts(profile: Profile, numbers: range, stop: StopFlag) -> Iterator[Burst]:
-    """Seeded packets, each with its own multipath and noise where those go before the DAC."""
-    transmitter = transmitter_of(profile, SeededPayload(profile.seed))
+    """Seeded packets, each after its own multipath and noise where the radio adds none."""
+    transmitter, radio = transmitter_of(profile, SeededPayload(profile.seed)), profile.radio
+    wanted = takewhile(lambda _: not stop.is_set(), numbers)
+    if not radio.traits.has_waveform:
+        level, symbols = SymbolLevel(profile), transmitter.block_symbols
+        return (Burst(n, level.carry(symbols(n), n), slice(None)) for n in wanted)
+    clean = map(transmitter.burst, wanted)
+    if not radio.traits.impairs(radio):
+        return clean
     at_the_dac = {"adc_bits": None, "level_dbfs": 20 * math.log10(TRANSMIT_RMS)}
-    channel = _channel(profile, profile.channel.model_copy(update=at_the_dac))
-    for number in numbers:
-        if stop.is_set():
-            return
-        burst = transmitter.burst(number)
-        if profile.radio.impairs_before_dac:
-            burst = replace(burst, samples=channel.carry(burst.samples, number))
-        yield burst
+    settings, bits = profile.channel.model_copy(update=at_the_dac), profile.bits_per_symbol
+    carry = EmulatedChannel(settings, profile.waveform, radio.carrier_hz, bits, profile.seed).carry
+    return (replace(each, samples=carry(each.samples, each.number)) for each in clean)
 
 
 def _capture(profile: Profile, radio: Radio, chunks: Iterable[Chunk]) -> Capture:
+    ebn0_db = profile.channel.ebn0_db if radio.traits.knows_channel else None
     provenance = Provenance(
-        profile.radio.kind, profile.resolved(), radio.ebn0_db, radio.cyclic, radio.devices
+        profile.radio.kind, profile.resolved(), ebn0_db, radio.cyclic, radio.devices
     )
-    rate_hz = radio.sample_rate_hz or profile.waveform.sample_rate_hz
+    rate_hz = radio.sample_rate_hz if radio.traits.has_waveform else None
     carrier_hz = radio.devices.get("rx", {}).get("carrier_hz", profile.radio.carrier_hz)
     return Capture(chunks, rate_hz, carrier_hz, provenance, datatype=radio.datatype)
-
-
-def _simulated(profile: Profile, numbers: range, stop: StopFlag) -> Capture:
-    def chunks() -> Iterator[Chunk]:
-        for chunk in SymbolLevel(profile).chunks(takewhile(lambda _: not stop.is_set(), numbers)):
-            capture.packets_sent = chunk.index - numbers.start + 1
-            yield chunk
-
-    provenance = Provenance("symbols", None, profile.channel.ebn0_db)
-    capture = Capture(chunks(), provenance=provenance, packets_sent=0)
-    return capture
 
 
 @contextmanager
 def acquire(profile: Profile, numbers: range, stop: StopFlag) -> Iterator[Capture]:
     """Send packets and capture them. `stop` ends the sending; only whole captures count."""
-    if profile.radio.kind == "symbols":
-        yield _simulated(profile, numbers, stop)
-        return
     taken = 0
 
     def counted_bursts() -> Iterator[Burst]:
@@ -110,10 +84,9 @@ def acquire(profile: Profile, numbers: range, stop: StopFlag) -> Iterator[Captur
             capture.packets_sent = taken
             yield chunk
 
-    with make_radio(profile) as radio:
+    with make_radio(profile, stop) as radio:
         capture = _capture(profile, radio, chunks())
         capture.packets_sent = 0
-        radio.stop = stop
         radio.transmit(counted_bursts())
         yield capture
 
@@ -122,5 +95,5 @@ def acquire(profile: Profile, numbers: range, stop: StopFlag) -> Iterator[Captur
 def listen(profile: Profile, duration_s: float | None, stop: StopFlag) -> Iterator[Capture]:
     """Capture what another host sends."""
     packet_samples = profile.any_frame().packet_symbols * profile.waveform.samples_per_symbol
-    with make_pluto(profile, sends=False, listens=True) as radio:
-        yield _capture(profile, radio, radio.listen(math.ceil(packet_samples), duration_s, stop))
+    with make_radio(profile, stop, sends=False) as radio:
+        yield _capture(profile, radio, radio.listen(math.ceil(packet_samples), duration_s))

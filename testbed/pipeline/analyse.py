@@ -14,6 +14,7 @@ from testbed.link.formats.users import UsersFrame
 from testbed.link.header import Header
 from testbed.pipeline.symbol_level import SymbolLevel
 from testbed.profile.model import Profile
+from testbed.radios.radio import Traits
 from testbed.receivers.multiuser.observation import UsersObservation, of_packet
 from testbed.receivers.observation import Observation, Pass
 from testbed.receivers.registry import TRUE_CHANNEL, make_receiver, receive
@@ -54,7 +55,7 @@ def synchroniser_of(
 def check_runnable(profile: Profile) -> None:
     """Refuses a frame that cannot be sent, or a receiver that cannot run, before any sending."""
     profile.own_frame()
-    Analyser(profile, profile.radio.kind)
+    Analyser(profile, profile.radio.traits)
 
 
 def _in_turns(work: Iterable[Item]) -> Iterator[Item]:
@@ -69,15 +70,15 @@ def _in_turns(work: Iterable[Item]) -> Iterator[Item]:
 
 
 class Analyser:
-    def __init__(self, profile: Profile, source: str | None, *, lossless: bool = False) -> None:
+    def __init__(self, profile: Profile, traits: Traits, *, lossless: bool = False) -> None:
         self._profile = profile
         self.synchroniser = synchroniser_of(profile, lossless=lossless)
         self.frame = self.synchroniser.frame
-        self._simulation = SymbolLevel(profile) if source == "symbols" else None
+        self._simulation = None if traits.has_waveform else SymbolLevel(profile)
         self._receivers = {
             name: make_receiver(name, self.frame.block) for name in profile.receivers
         }
-        self._check_knowledge(source)
+        self._check_knowledge(traits)
         self.pass_counts = {
             name: profile.passes if receiver.iterative else 1
             for name, receiver in self._receivers.items()
@@ -123,11 +124,11 @@ class Analyser:
             packet.observation, paths.response, profile.waveform.rolloff, profile.noise_variance
         )
 
-    def _check_knowledge(self, source: str | None) -> None:
+    def _check_knowledge(self, traits: Traits) -> None:
         profile, frame = self._profile, self.frame
         told = [name.endswith(TRUE_CHANNEL) for name in profile.receivers]
         if isinstance(frame, UsersFrame):
-            if any(told) and source != "symbols":
+            if any(told) and traits.has_waveform:
                 raise InputError(f"with several users, {TRUE_CHANNEL} needs radio.kind=symbols")
             cycles = profile.users.doppler_per_chip * frame.body_symbols
             if cycles > _MOST_UNKNOWN_CYCLES and not all(told):
@@ -136,8 +137,6 @@ class Analyser:
                     "and set radio.kind=symbols"
                 )
         elif any(told) and (
-            source not in ("emulator", "symbols")
-            or profile.channel.doppler_hz
-            or not isinstance(frame, Frame)
+            not traits.knows_channel or profile.channel.doppler_hz or not isinstance(frame, Frame)
         ):
             raise InputError(f"{TRUE_CHANNEL} needs the emulator, and a channel without Doppler")

@@ -65,13 +65,14 @@ class SampleSurvey:
         segments, self._unused = joined[:whole].reshape(-1, _BINS), joined[whole:]
         self._spectrum += np.sum(power(fft.fft(segments * np.hanning(_BINS))), axis=0)
 
-    def warnings(self, *, converter: bool) -> list[str]:
-        """`converter` says that 1 is the full scale of a 12-bit converter."""
+    def warnings(self, converter_bits: int | None = None) -> list[str]:
+        """`converter_bits` says that 1 is the full scale of such a converter."""
         warnings = []
-        if converter and self.count and self.peak < _WEAK_PEAK:
+        if converter_bits and self.count and self.peak < _WEAK_PEAK:
+            steps = 2 ** (converter_bits - 1)
             warnings.append(
-                f"The signal is weak: its peak is {self.peak * 2048:.0f} of the converter's 2048 "
-                "steps. Raise radio.rx_gain_db, or set it to auto."
+                f"The signal is weak: its peak is {self.peak * steps:.0f} of the converter's "
+                f"{steps} steps. Raise radio.rx_gain_db, or set it to auto."
             )
         if self._not_finite:
             warnings.append(
@@ -79,7 +80,7 @@ class SampleSurvey:
             )
         share = self._at_peak / max(1, 2 * self.count)
         # A weak signal takes so few values that many are at its peak.
-        least_peak = 0.99 if converter else 0
+        least_peak = 0.99 if converter_bits else 0
         if (
             self.peak > least_peak
             and self._at_peak > 20

@@ -1,6 +1,5 @@
 """The papers' simulation: one value a symbol or chip, with perfect synchronisation."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,6 @@ from testbed.dsp.transforms import convolved, dft, idft
 from testbed.errors import InputError
 from testbed.link.formats.users import UsersFrame
 from testbed.link.header import Header, SeededStream
-from testbed.link.payload import SeededPayload
 from testbed.link.signatures import by_symbol
 from testbed.profile.model import Profile
 from testbed.receivers.multiuser.observation import Fading, UsersObservation, of_chips
@@ -38,25 +36,18 @@ class SymbolLevel:
             raise InputError("the channel is longer than the block; raise frame.data_symbols")
         self._noise_variance = max(profile.noise_variance, _LEAST_NOISE)
 
-    def chunks(self, numbers: Iterable[int]) -> Iterator[Chunk]:
-        frame, seed = self.frame, self._profile.seed
-        for number in numbers:
-            payload = SeededPayload(seed).read(number, frame.payload_bytes)
-            symbols, taps = frame.block.carrying(frame.bits(payload, number)), self._taps(number)
-            if isinstance(frame, UsersFrame):
-                fading = self._fading(frame, number)
-                spreading = frame.users.chips_per_symbol
-                clean = arriving_chips(symbols, fading.signatures, fading.gains, spreading)
-            elif frame.block.interleaver is None:
-                clean = convolved(symbols, taps)
-            else:
-                clean = idft(
-                    frame.block.to_spectrum(symbols, len(symbols)) * dft(taps, len(symbols))
-                )
-            if not isinstance(frame, UsersFrame) and frame.block.interleaver is None:
-                clean = np.pad(clean, (0, max(0, frame.settings.max_delay_symbols - len(taps))))
-            rng = generator(seed, "noise", number)
-            yield Chunk(clean + complex_gaussian(rng, len(clean), self._noise_variance), number)
+    def carry(self, symbols: Complexes, number: int) -> Complexes:
+        frame, taps = self.frame, self._taps(number)
+        if isinstance(frame, UsersFrame):
+            fading, spreading = self._fading(frame, number), frame.users.chips_per_symbol
+            clean = arriving_chips(symbols, fading.signatures, fading.gains, spreading)
+        elif frame.block.interleaver is None:
+            spare = max(0, frame.settings.max_delay_symbols - len(taps))
+            clean = np.pad(convolved(symbols, taps), (0, spare))
+        else:
+            clean = idft(frame.block.to_spectrum(symbols, len(symbols)) * dft(taps, len(symbols)))
+        rng = generator(self._profile.seed, "noise", number)
+        return clean + complex_gaussian(rng, len(clean), self._noise_variance)
 
     def header(self, number: int) -> Header:
         return Header(self.frame.tag, number, SeededStream(self._profile.seed))

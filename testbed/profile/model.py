@@ -14,7 +14,7 @@ from testbed.link.formats.users import PILOT_SHARE, UsersFrame
 from testbed.link.users import UsersSettings
 from testbed.link.waveform import Waveform
 from testbed.profile.sweep_settings import SweepSettings
-from testbed.radios.settings import RadioSettings
+from testbed.radios.registry import RadioChoice
 from testbed.receivers.registry import MAX_PASSES, receiver_name
 from testbed.settings.section import Count, Section
 
@@ -53,7 +53,7 @@ class Profile(Section):
     )
     frame: FrameSettings = FrameSettings.model_validate({})
     waveform: Waveform = Waveform.model_validate({})
-    radio: RadioSettings = RadioSettings.model_validate({})
+    radio: RadioChoice = RadioChoice.model_validate({})
     channel: ChannelSettings = ChannelSettings.model_validate({})
     users: UsersSettings = UsersSettings.model_validate({})
     sweep: SweepSettings = SweepSettings.model_validate({})
@@ -74,7 +74,7 @@ class Profile(Section):
         if self.frame.known_symbols is not None:
             raise ValueError("users.count does not apply to frame.known_symbols")
         chips = self.frame.block_symbols * users.chips_per_symbol
-        most = _MAX_SIMULATED_CHIPS if self.radio.kind == "symbols" else MAX_BLOCK_SYMBOLS
+        most = MAX_BLOCK_SYMBOLS if self.radio.traits.has_waveform else _MAX_SIMULATED_CHIPS
         rows = users.own_taps + max(users.delays_chips) if users.doppler_per_chip else 0
         values = users.count * max(self.frame.block_symbols, chips * rows)
         if chips > most or values > _MAX_USER_VALUES:

@@ -1,39 +1,37 @@
 """Radios without hardware."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from testbed.captures.capture import Chunk
 from testbed.channels.emulation import EmulatedChannel
 from testbed.channels.randomness import generator
-from testbed.channels.settings import ChannelSettings
 from testbed.dsp.arrays import Complexes
-from testbed.link.transmitter import Burst
-from testbed.radios.radio import Radio
+from testbed.radios.radio import Radio, Setup, Traits
 
-_MOST_IDLE_SAMPLES = 1000
+_MOST_IDLE_SAMPLES = 1000  # Enough that the receiver cannot count on where a packet starts.
 
 
 class Loopback(Radio):
     """Returns each burst untouched, after a wait that the receiver does not know."""
 
-    def __init__(self, seed: int) -> None:
-        super().__init__()
-        self._seed = seed
-        self._bursts: Iterator[Burst] = iter(())
-
-    def transmit(self, bursts: Iterable[Burst]) -> None:
-        self._bursts = iter(bursts)
+    traits = Traits(
+        "Software loopback; no radio was involved.",
+        radiates=False,
+        loses_samples=False,
+        can_be_shared=True,
+    )
 
     def silence(self) -> None:
-        self._bursts = iter(())
+        """Nothing is ever on the air."""
 
     def receive(self) -> Iterator[Chunk]:
         index = 0
-        while (burst := next(self._bursts, None)) is not None:
-            idle = int(generator(self._seed, "idle", burst.number).integers(_MOST_IDLE_SAMPLES))
-            samples = self._carry(np.pad(burst.samples, (idle, 0)), burst.number)
+        for burst in self.bursts:
+            idle = generator(self.setup.seed, "idle", burst.number).integers(_MOST_IDLE_SAMPLES)
+            samples = self._carry(np.pad(burst.samples, (int(idle), 0)), burst.number)
             yield Chunk(samples, index)
             index += len(samples)
 
@@ -44,12 +42,28 @@ class Loopback(Radio):
 class Emulator(Loopback):
     """A loopback through an emulated channel."""
 
-    def __init__(self, seed: int, settings: ChannelSettings, channel: EmulatedChannel) -> None:
-        super().__init__(seed)
-        self._channel = channel
-        self.ebn0_db = settings.ebn0_db
-        if settings.adc_bits is not None:
+    traits = replace(
+        Loopback.traits,
+        description="Emulated reception; no radio was involved.",
+        knows_channel=True,
+    )
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._channel = EmulatedChannel(
+            setup.channel, setup.waveform, setup.radio.carrier_hz, setup.bits_per_symbol, setup.seed
+        )
+        if setup.channel.adc_bits is not None:
             self.datatype = "ci16_le"
 
     def _carry(self, samples: Complexes, packet_number: int) -> Complexes:
         return self._channel.carry(samples, packet_number)
+
+
+class SymbolPipe(Loopback):
+    """Hands over the blocks of the papers' simulation. A chunk's index is its block's number."""
+
+    traits = replace(Emulator.traits, has_waveform=False)
+
+    def receive(self) -> Iterator[Chunk]:
+        return (Chunk(burst.samples, burst.number) for burst in self.bursts)

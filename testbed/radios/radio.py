@@ -1,46 +1,111 @@
-"""What every radio offers."""
+"""What every radio offers, and what it declares of itself."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from typing import Any, Self
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
 
 from testbed.captures.capture import Chunk
+from testbed.channels.settings import ChannelSettings
+from testbed.errors import DeviceError, InputError
 from testbed.link.transmitter import Burst
-from testbed.stopping import StopFlag
+from testbed.link.waveform import Waveform
+from testbed.radios.settings import RadioSettings
+from testbed.stopping import StopFlag, signals_unwind, suspending_refused
+
+_RUN_ONLY = "tx and rx need a radio: set radio.kind=pluto and radio.uri, or use `run`"
+
+
+@dataclass(frozen=True)
+class Traits:
+    """Callers ask these, never a radio's name. The defaults are the cautious answers."""
+
+    description: str  # Of its samples, for a recording.
+    radiates: bool = True
+    loses_samples: bool = True
+    knows_channel: bool = False  # The profile's `channel` is all that happens to the signal.
+    can_be_shared: bool = False  # Several may run at once, in other processes too.
+    has_waveform: bool = True  # Without one, a chunk is a block with one value a symbol.
+    converter_bits: int | None = None  # Where it has a converter and a gain to set.
+
+    def impairs(self, settings: RadioSettings) -> bool:
+        """Whether the profile's channel is applied to the samples before they go to the DAC."""
+        return self.radiates and settings.impair
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a radio is told of the experiment."""
+
+    radio: RadioSettings
+    waveform: Waveform
+    channel: ChannelSettings
+    bits_per_symbol: float
+    seed: int
+    sends: bool = True
+    listens: bool = True
+    stop: StopFlag = field(default_factory=StopFlag)  # Once set, nothing more goes on the air.
 
 
 class Radio(ABC):
     """Entering transmits nothing, and leaving by any path ends all transmission."""
 
+    traits: ClassVar[Traits]
     # The SigMF type that holds its samples exactly.
     datatype = "cf32_le"
-    # The Eb/N0 of what it receives, where it sets that itself.
-    ebn0_db: float | None = None
     # Whether it sends each packet over and over while it listens.
     cyclic = False
-    # The receiver's rate as the hardware reports it.
-    sample_rate_hz: float | None = None
 
-    def __init__(self) -> None:
-        # Once set, nothing more goes on the air.
-        self.stop = StopFlag()
-        # What each unit reported of itself, by role.
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.bursts: Iterator[Burst] = iter(())
+        # The receiver's rate as the hardware reports it, and what each unit says of itself.
+        self.sample_rate_hz: float | None = setup.waveform.sample_rate_hz
         self.devices: dict[str, dict[str, Any]] = {}
+        self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
+        if self.traits.radiates:
+            self._cleanup.enter_context(signals_unwind())
+            self._cleanup.enter_context(suspending_refused(lambda: self.setup.sends))
+        try:
+            self.open()
+        except BaseException as error:
+            self.__exit__(type(error), error, None)
+            raise
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        self.silence()
+        try:
+            self.bursts = iter(())
+            self.silence()
+        except DeviceError as failure:
+            if isinstance(error, DeviceError):
+                raise DeviceError(f"{error}\n{failure}") from error
+            raise
+        finally:
+            self._cleanup.close()
 
-    @abstractmethod
+    def open(self) -> None:  # noqa: B027
+        """Connect and tune, without transmitting."""
+
     def transmit(self, bursts: Iterable[Burst]) -> None:
-        """Send these in order. The radio takes each burst only when it is about to send it."""
+        """Queue these. The radio takes each from `bursts` only when it is about to send it."""
+        self.bursts = iter(bursts)
 
     @abstractmethod
     def receive(self) -> Iterator[Chunk]:
-        """What arrives, until the last burst has."""
+        """For `run`: send the bursts, and yield what arrives until the last one has."""
 
     @abstractmethod
     def silence(self) -> None:
-        """Stop transmitting."""
+        """Stop transmitting. This must work at any moment, even after `open` failed."""
+
+    def stream(self, duration_s: float | None) -> Iterator[int]:
+        """For `tx`: send each burst once, and yield the number queued so far."""
+        raise InputError(_RUN_ONLY)
+
+    def listen(self, burst_samples: int, duration_s: float | None) -> Iterator[Chunk]:
+        """For `rx`: yield what arrives, and send nothing."""
+        raise InputError(_RUN_ONLY)

@@ -1,4 +1,4 @@
-"""The `radio` section of a profile."""
+"""The keys that set a radio."""
 
 from typing import Annotated, Any, Literal
 
@@ -31,11 +31,7 @@ Hertz = Annotated[Annotated[Number, Field(gt=0)] | None, OrNone]
 
 
 class RadioSettings(Section):
-    kind: Annotated[Literal["emulator", "loopback", "pluto", "symbols"], AnyCase] = Field(
-        "emulator",
-        description="`emulator`, `pluto`, `loopback`, which changes no sample, or "
-        "`symbols`, the papers' simulation without pulses or synchronisation.",
-    )
+    kind: str = ""  # The registry gives the choices and the default.
     carrier_hz: Number = Field(
         915e6, ge=0, le=1e12, description="The tuning. In emulation it turns ppm into an offset."
     )
@@ -69,7 +65,3 @@ class RadioSettings(Section):
     digital_loopback: bool = Field(
         False, description="Loop back inside the chip, with the transmitter muted."
     )
-
-    @property
-    def impairs_before_dac(self) -> bool:
-        return self.kind == "pluto" and self.impair

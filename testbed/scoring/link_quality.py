@@ -12,6 +12,7 @@ from testbed.link.formats.packet import Frame
 from testbed.link.payload import SeededPayload
 from testbed.pipeline.acquire import transmitter_of
 from testbed.profile.model import Profile
+from testbed.radios.registry import traits_of
 from testbed.scoring.expectation import (
     BOUND,
     ITERATED,
@@ -40,7 +41,7 @@ class LinkQuality:
     ) -> None:
         self._profile, self._frame = profile, frame
         self._set_ebn0_db = provenance.ebn0_db
-        self._is_simulated = provenance.source == "symbols"
+        self._is_simulated = not traits_of(provenance.source).has_waveform
         self._users_rates = cache(partial(users_rates, profile))
         self._packets = 0
         self._totals = np.zeros(3)

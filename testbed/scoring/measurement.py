@@ -16,6 +16,7 @@ from testbed.pipeline.analyse import Analyser, Reception
 from testbed.pipeline.diagnosis import diagnosis, remedies
 from testbed.pipeline.survey import SampleSurvey
 from testbed.profile.model import Profile
+from testbed.radios.registry import traits_of
 from testbed.receivers.registry import TRUE_CHANNEL, channel_knowledge
 from testbed.scoring.foreign_score import ForeignScorer
 from testbed.scoring.link_quality import LinkQuality, PacketQuality
@@ -63,15 +64,14 @@ class Measurement:
             )
             profile = profile.model_copy(update={"waveform": waveform})
         self.profile = profile
-        self._analyser = analyser = Analyser(
-            profile, capture.provenance.source, lossless=capture.provenance.is_lossless
-        )
+        self.traits = traits = traits_of(capture.provenance.source)
+        lossless = not (traits.loses_samples or capture.provenance.is_altered)
+        self._analyser = analyser = Analyser(profile, traits, lossless=lossless)
         self.frame = frame = analyser.frame
         self.detector = analyser.synchroniser.detector
         self.pass_counts = analyser.pass_counts
         self.packet_samples = frame.packet_symbols * profile.waveform.samples_per_symbol
-        self._from_pluto = capture.provenance.source == "pluto"
-        self._impaired = self._from_pluto and profile.radio.impairs_before_dac
+        self._impaired = traits.impairs(profile.radio)
         self._scorer: Scorer | ForeignScorer
         self._counter: CyclicCounter | PacketCounter | FrameCounter
         if isinstance(frame, Frame):
@@ -82,7 +82,7 @@ class Measurement:
                 else PacketCounter(
                     self.packet_samples,
                     frame.payload_bytes,
-                    steady=not self._from_pluto,
+                    steady=not traits.radiates,
                     once=self._impaired,
                 )
             )
@@ -95,10 +95,10 @@ class Measurement:
             name: Tally(rows, self._scorer.bits_per_packet, profile.users.user_count)
             for name, rows in analyser.pass_counts.items()
         }
-        if self._impaired or capture.provenance.source in ("emulator", "symbols"):
+        if self._impaired or traits.knows_channel:
             longest = profile.frame.max_delay_symbols
             is_told = all(name.endswith(TRUE_CHANNEL) for name in profile.receivers)
-            if capture.provenance.source == "symbols" and (is_told or profile.users.count):
+            if not traits.has_waveform and (is_told or profile.users.count):
                 longest = MAX_TAPS
             capture.warnings += channel_warnings(profile.channel, profile.waveform, longest)
         self._overflows = 0
@@ -203,7 +203,7 @@ class Measurement:
 
     def _warnings(self) -> tuple[str, ...]:
         losses = self._counter.losses
-        warnings = [*self.capture.warnings, *self._survey.warnings(converter=self._from_pluto)]
+        warnings = [*self.capture.warnings, *self._survey.warnings(self.traits.converter_bits)]
         if self._overflows:
             warnings.append(
                 f"The radio reported an overflow in {self._overflows} captures. Lower the sample "

@@ -1,5 +1,6 @@
 """A report as plain text."""
 
+from testbed.radios.registry import traits_of
 from testbed.scoring.report import PassResult, ReceiverResult, Report
 
 _MOST_USERS = 8
@@ -30,10 +31,10 @@ def packets_text(report: Report) -> str:
 def signal_text(report: Report) -> str | None:
     signal = report.signal
     if signal.estimated_ebn0_db is None:
-        is_simulated = report.radio.source == "symbols" and signal.ebn0_db is not None
+        is_simulated = not traits_of(report.radio.source).has_waveform
         return (
             f"Signal:  Eb/N0 {signal.ebn0_db:g} dB set; simulated, with perfect synchronisation"
-            if is_simulated
+            if is_simulated and signal.ebn0_db is not None
             else None
         )
     ebn0 = f"{signal.estimated_ebn0_db:.1f} dB estimated"
@@ -52,7 +53,7 @@ def radio_lines(report: Report) -> list[str]:
         for role, unit in report.radio.devices.items()
     ]
     radio = report.radio
-    if radio.source != "symbols":
+    if traits_of(radio.source).has_waveform:
         lines.append(
             f"Rate:    {radio.sample_rate_hz:,.0f} Hz, from the {radio.sample_rate_source}"
         )

@@ -47,7 +47,7 @@ def batch_from(profile: Profile, first: int) -> range:
             _FIRST_SYMBOLS // (profile.frame.block_symbols * profile.users.chips_per_symbol),
         ),
     )
-    size *= 1 if profile.radio.kind == "pluto" else min(5, 1 + first // (4 * size))
+    size *= min(5, 1 + first // (4 * size)) if profile.radio.traits.can_be_shared else 1
     return range(first, min(first + size, profile.sweep.max_packets))
 
 

@@ -47,8 +47,13 @@ class Grid:
                 checked.add(kind)
 
     @property
-    def uses_radio(self) -> bool:
-        return any(profile.radio.kind == "pluto" for profile in self.profiles)
+    def radiates(self) -> bool:
+        return any(profile.radio.traits.radiates for profile in self.profiles)
+
+    @property
+    def can_be_shared(self) -> bool:
+        """A worker can be killed before it mutes, so a radio that radiates never runs in one."""
+        return not self.radiates and all(each.radio.traits.can_be_shared for each in self.profiles)
 
     def description(self) -> dict[str, Any]:
         """The first point's profile, with the grid."""

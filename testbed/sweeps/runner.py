@@ -39,12 +39,12 @@ class SweepOptions:
 def run_sweep(layer: Layer, folder: Path, options: SweepOptions, monitor: Monitor) -> Results:
     grid, workers = Grid.of(layer), worker_count(options.workers)
     grid.check()
-    if options.scheduler is not None and (grid.uses_radio or options.keep_captures):
+    if options.scheduler is not None and (options.keep_captures or not grid.can_be_shared):
         raise InputError(
-            "a sweep with a Pluto, or one that keeps captures, runs without --scheduler"
+            "a sweep with a radio, or one that keeps captures, runs without --scheduler"
         )
-    if options.keep_captures and any(each.radio.kind == "symbols" for each in grid.profiles):
-        raise InputError("radio.kind=symbols has no waveform to keep; use the emulator")
+    if options.keep_captures and not all(each.radio.traits.has_waveform for each in grid.profiles):
+        raise InputError("the symbol level has no waveform to keep; use radio.kind=emulator")
     with store.claimed(folder, grid, force=options.force) as results:
         sweep = _Sweep(grid, results, folder, options, monitor)
         try:
@@ -53,7 +53,7 @@ def run_sweep(layer: Layer, folder: Path, options: SweepOptions, monitor: Monito
             elif options.scheduler is not None:
                 with cluster_pool(options.scheduler) as (pool, threads):
                     sweep.run_on(pool, threads)
-            elif workers == 1 or grid.uses_radio:
+            elif workers == 1 or not grid.can_be_shared:
                 sweep.run_here()
             else:
                 with process_pool(workers) as pool:

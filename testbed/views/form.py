@@ -1,7 +1,7 @@
 """Each profile key as a form shows it. The profile's own model is the source."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, get_args, get_origin
 
@@ -9,6 +9,7 @@ from pydantic.fields import FieldInfo
 
 from testbed.link.constellation import CONSTELLATIONS
 from testbed.profile.loading import ARRAY_KEYS, profile_keys
+from testbed.radios.registry import RADIOS
 from testbed.receivers.plugins import installed_names
 from testbed.receivers.registry import RECEIVERS, USERS_RECEIVERS
 from testbed.settings.array_setting import ArrayValue
@@ -17,7 +18,11 @@ _UNITS = {"hz": "Hz", "db": "dB", "dbfs": "dBFS", "ppm": "ppm", "ns": "ns", "s":
 _WORDS = {"ebn0": "Eb/N0", "tx": "TX", "rx": "RX", "iq": "I/Q", "dc": "DC", "adc": "ADC"}
 _WORDS |= {"uri": "URI", "xo": "XO", "ber": "BER", "k": "K", "db": "dB"}
 _LIMITS = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}
-_CHOICES = {"frame.modulation": tuple(CONSTELLATIONS), "frame.code": ("none", "1/2", "3/4")}
+_CHOICES: dict[str, Iterable[str]] = {
+    "frame.modulation": CONSTELLATIONS,
+    "frame.code": ("none", "1/2", "3/4"),
+    "radio.kind": RADIOS,
+}
 ARRAY_TEXT = "(an array)"
 
 
@@ -72,7 +77,7 @@ def _field(key: str, info: FieldInfo) -> FormField:
         label[0].upper() + label[1:] + (f", {unit}" if unit else ""),
         " ".join([*limits, unit] if limits else []).strip(),
         re.sub(r"\[(.*?)\]\(.*?\)", r"\1", info.description or "").replace("`", ""),
-        _CHOICES.get(key, choices),
+        tuple(_CHOICES.get(key, choices)),
         info.annotation is bool,
         key in ARRAY_KEYS,
         as_text(info.default),

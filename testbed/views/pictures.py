@@ -60,17 +60,17 @@ def scatter_of(
 def responses_of(result: PacketResult, measurement: Measurement) -> dict[str, tuple[Line, Line]]:
     """By label: the impulse response's size over symbols, and the level in dB over Hz."""
     profile, reception = measurement.profile, result.scored.reception
-    waveform, source = profile.waveform, measurement.capture.provenance.source
+    waveform, traits = profile.waveform, measurement.traits
     measured, shapes = reception.measurements.impulse_response, {}
     paths = draw_paths(profile.channel, waveform, profile.seed, reception.number)
     frequency = np.linspace(-0.5, 0.5, 257)
-    if source == "symbols":
+    if not traits.has_waveform:
         level_db = 10 * np.log10(power(paths.response(frequency)) + 1e-6)
         delays = np.repeat(paths.delays_symbols, 3)
         stems = np.outer(np.abs(paths.gains()), [0, 1, 0]).ravel()
         return {"true": ((delays, stems), (frequency * waveform.symbol_rate_hz, level_db))}
     shapes["estimated"] = measured
-    if source == "emulator" and (
+    if traits.knows_channel and (
         fitted := fitted_response(measured, paths.response, waveform.rolloff)
     ):
         shapes["true"] = fitted[0] * fitted[1]
@@ -118,7 +118,7 @@ class Scope:
         self.level_dbfs = to_db(energy(wide) / len(wide) + 1e-30)
         window = np.hanning(_SPECTRUM_BINS)
         spectra = fft.fftshift(power(fft.fft(wide.reshape(-1, _SPECTRUM_BINS) * window)), axes=1)
-        if measurement.capture.provenance.source == "symbols":
+        if not measurement.traits.has_waveform:
             rate_hz = measurement.profile.waveform.symbol_rate_hz
         self.frequencies_hz = fft.fftshift(fft.fftfreq(_SPECTRUM_BINS, 1 / rate_hz))
         self.spectrum_db = 10 * np.log10(spectra.mean(axis=0) / window.sum() ** 2 + 1e-20)

@@ -27,6 +27,7 @@ from testbed.profile.loading import (
     layer_of_assignments,
 )
 from testbed.profile.model import PROFILE_VERSION, Profile
+from testbed.radios.registry import traits_of
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.report import Report
 from testbed.sweeps.grid import Grid
@@ -67,7 +68,7 @@ class Source:
         """It raises whatever would keep a run from starting."""
         if self.capture is not None:
             capture, profile = open_replay(self.capture, self.layer())
-            Analyser(profile, capture.provenance.source)
+            Analyser(profile, traits_of(capture.provenance.source))
             return profile
         profile = build_profile(self.layer())
         check_runnable(profile)
@@ -85,7 +86,7 @@ class Source:
         return {key: as_text(setting.value) for key, setting in layer.items()} | dict(self.changes)
 
     def sweep_transmits(self) -> bool:
-        return Grid.of(self.layer()).uses_radio
+        return Grid.of(self.layer()).radiates
 
     def measure(self, packets: int | None, record: Path | None, monitor: Monitor) -> Report:
         """Without a count, a run goes on until it is stopped. A capture is replayed whole."""

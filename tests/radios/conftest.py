@@ -3,12 +3,7 @@ import os
 import pytest
 
 
-@pytest.fixture(autouse=True)
-def needs_libiio(libiio):
-    """Every test here does."""
-
-
 @pytest.fixture
-def uri(request):
+def uri(request, libiio):
     """A virtual Pluto, unless the user names a real one with its TX cabled to its RX."""
     return os.environ.get("TESTBED_PLUTO_URI") or request.getfixturevalue("server").uri

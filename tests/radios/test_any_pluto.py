@@ -18,6 +18,8 @@ from testbed.radios.pluto import library
 from tests.support.pluto import MUTED, flags, on, transmitter_state, wait_until_transmitting
 from tests.support.product import COMMAND, command, command_json, counts, errors, rows, run
 
+pytestmark = pytest.mark.usefixtures("libiio")
+
 
 def test_run_scores_every_packet_once_and_replays_the_same(uri):
     report = command_json(

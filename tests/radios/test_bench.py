@@ -15,6 +15,8 @@ from testbed.radios.virtual.air import Air
 from tests.support.pluto import MUTED, flags, on, transmitter_state, wait_until_transmitting
 from tests.support.product import COMMAND, command, command_json, counts, errors, rows, run
 
+pytestmark = pytest.mark.usefixtures("libiio")
+
 
 def test_tx_and_rx_in_separate_processes_share_only_a_profile():
     Path("link.yaml").write_text("seed: 7\nradio: {kind: pluto, capture_samples: 200_000}")

@@ -1,9 +1,13 @@
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from docs.update import DOCS
 from tests.support.product import COMMAND, command
 from tests.test_docs import commands_in
+
+pytestmark = pytest.mark.usefixtures("libiio")
 
 
 def test_the_guides_commands_run_on_a_virtual_pair():

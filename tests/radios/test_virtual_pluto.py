@@ -11,6 +11,8 @@ import pytest
 from testbed.radios.pluto import library
 from testbed.radios.virtual.description import context_xml
 
+pytestmark = pytest.mark.usefixtures("libiio")
+
 TONE = 2**14 * np.exp(2j * np.pi * np.arange(4096) / 16)
 
 

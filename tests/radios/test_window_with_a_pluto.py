@@ -1,10 +1,14 @@
 import threading
 
+import pytest
+
 from testbed.radios.pluto.listening import Listener
 from testbed.views.source import Source
 from tests.support.pluto import MUTED, on, transmitter_state, wait_until, wait_until_transmitting
 from tests.support.product import counts
 from tests.support.window import click, type_in, until_idle, wait_for_packets
+
+pytestmark = pytest.mark.usefixtures("libiio")
 
 
 def test_a_virtual_pluto_transmits_only_when_asked(qtbot, window):

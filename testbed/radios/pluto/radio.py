@@ -3,25 +3,22 @@
 import itertools
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from threading import Thread
-from typing import Self
 
 import numpy as np
 
 from testbed.captures.capture import Chunk
 from testbed.dsp.arrays import Complexes
-from testbed.errors import DeviceError, InputError
-from testbed.link.transmitter import Burst
-from testbed.link.waveform import Waveform
+from testbed.errors import InputError
 from testbed.radios.pluto import library
 from testbed.radios.pluto.listening import Listener
 from testbed.radios.pluto.tuning import tune_clocks, tune_receiver, tune_transmitter
 from testbed.radios.pluto.unit import MUTED_DB, TX_LO, PlutoUnit
-from testbed.radios.radio import Radio
-from testbed.radios.settings import MAX_BUFFER_SAMPLES, RadioSettings
-from testbed.stopping import StopFlag, signals_deferred, signals_unwind, suspending_refused
+from testbed.radios.radio import Radio, Setup, Traits
+from testbed.radios.settings import MAX_BUFFER_SAMPLES
+from testbed.stopping import StopFlag, signals_deferred
 
 # The clocks differ, and a burst grows by its echoes.
 _SPARE_SHARE = 1.002
@@ -31,60 +28,31 @@ _STREAM_BUFFER_S = 0.1
 class Pluto(Radio):
     """A radio that only receives never touches the transmitter, which another process may own."""
 
+    traits = Traits("Received through libiio; core:hw names the device.", converter_bits=12)
     datatype = "ci16_le"
 
-    def __init__(
-        self, settings: RadioSettings, waveform: Waveform, *, sends: bool, listens: bool
-    ) -> None:
-        super().__init__()
-        self._settings = settings
-        self._waveform = waveform
-        self._sends = sends
-        self._listens = listens
-        self.cyclic = sends and listens
-        self._bursts: Iterator[Burst] = iter(())
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._settings = settings = setup.radio
+        self._waveform, self._stop = setup.waveform, setup.stop
+        self.cyclic = setup.sends and setup.listens
         self._units: dict[str, PlutoUnit] = {}
         self._to_silence: list[PlutoUnit] = []
-        self._signals = ExitStack()
-        self._check_roles()
-
-    def _check_roles(self) -> None:
-        settings = self._settings
         self._has_second = bool(settings.rx_uri or settings.rx_serial)
-        if not (settings.uri or settings.serial or (self._has_second and not self._sends)):
+        if not (settings.uri or settings.serial or (self._has_second and not setup.sends)):
             raise InputError("radio.kind is pluto, so radio.uri is needed, such as ip:HOST")
         if settings.digital_loopback and (self._has_second or not self.cyclic):
             raise InputError("radio.digital_loopback works only with `run` on a single Pluto")
 
-    def __enter__(self) -> Self:
-        self._signals.enter_context(signals_unwind())
-        self._signals.enter_context(suspending_refused(lambda: self._sends))
-        try:
-            self._open()
-        except BaseException as error:
-            self.__exit__(type(error), error, None)
-            raise
-        return self
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        try:
-            self.silence()
-        except DeviceError as failure:
-            if isinstance(error, DeviceError):
-                raise DeviceError(f"{error}\n{failure}") from error
-            raise
-        finally:
-            self._units.clear()
-            self._to_silence.clear()
-            self._signals.close()
-
-    def _open(self) -> None:
+    def open(self) -> None:
+        self._cleanup.callback(self._units.clear)
+        self._cleanup.callback(self._to_silence.clear)
         settings, waveform = self._settings, self._waveform
         first = (settings.uri, settings.serial, settings.xo_correction_hz)
         second = (settings.rx_uri, settings.rx_serial, settings.rx_xo_correction_hz)
-        if self._sends:
+        if self.setup.sends:
             self._units["tx"] = self._connect(*first)
-        if self._listens:
+        if self.setup.listens:
             shared = None if self._has_second else self._units.get("tx")
             self._units["rx"] = shared or self._connect(*(second if self._has_second else first))
         for role, unit in self._units.items():
@@ -94,15 +62,16 @@ class Pluto(Radio):
                     unit.attribute(TX_LO, "powerdown").value = "1"
         for role in self._units:
             self._read_back(role)
-        self.sample_rate_hz = float(self.devices["rx" if self._listens else "tx"]["sample_rate_hz"])
+        clocked = self.devices.get("rx") or self.devices["tx"]
+        self.sample_rate_hz = float(clocked["sample_rate_hz"])
 
     def _connect(self, uri: str | None, serial: str | None, xo_hz: float | None) -> PlutoUnit:
         unit = PlutoUnit(uri or library.uri_of_serial(serial or ""), serial)
-        if self._sends:  # An earlier program may have left either unit transmitting.
+        if self.setup.sends:  # An earlier program may have left either unit transmitting.
             self._to_silence.append(unit)
             unit.silence()
         with unit.talking():
-            if self._sends and not self._units:
+            if self.setup.sends and not self._units:
                 # The chip calibrates its transmitter as it is tuned, and needs the oscillator.
                 unit.attribute(TX_LO, "powerdown").value = "0"
             tune_clocks(unit, self._waveform, xo_hz)
@@ -118,13 +87,9 @@ class Pluto(Radio):
             }
 
     def silence(self) -> None:
-        self._bursts = iter(())
         with ExitStack() as each_even_if_one_fails:
             for unit in reversed(self._to_silence):
                 each_even_if_one_fails.callback(unit.silence)
-
-    def transmit(self, bursts: Iterable[Burst]) -> None:
-        self._bursts = iter(bursts)
 
     def receive(self) -> Iterator[Chunk]:
         """Loops a batch of bursts, and captures one cycle and one burst more: each is whole once.
@@ -133,42 +98,37 @@ class Pluto(Radio):
         """
         sender, listener = self._units["tx"], self._listener()
         for batch in self._batches(self._settings.capture_samples, spare_bursts=1):
-            if self.stop.is_set():
+            if self._stop.is_set():
                 return
             cycle = np.concatenate(batch)
             with sender.talking():
                 sender.load_cyclic(cycle)
                 self._raise_gain()
-            with _muting_on(self.stop, sender):
+            with _muting_on(self._stop, sender):
                 chunks = listener.capture(math.ceil(_SPARE_SHARE * (len(cycle) + len(batch[0]))))
             with sender.talking():
                 sender.pause()
-            if self.stop.is_set():  # Its packets were cut off on purpose, so they do not count.
+            if self._stop.is_set():  # Its packets were cut off on purpose, so they do not count.
                 return
             self._read_back("rx")
             yield from chunks
 
-    def listen(
-        self, burst_samples: int, duration_s: float | None, stop: StopFlag
-    ) -> Iterator[Chunk]:
+    def listen(self, burst_samples: int, duration_s: float | None) -> Iterator[Chunk]:
         """Capture after capture, until their lengths add up to `duration_s`."""
         self._check_fits(burst_samples, 2)
         listener = self._listener()
         most = min(max(self._settings.capture_samples, 4 * burst_samples), MAX_BUFFER_SAMPLES)
         left = math.inf if duration_s is None else duration_s * self._waveform.sample_rate_hz
-        while left > 0 and not stop.is_set():
+        while left > 0 and not self._stop.is_set():
             count = math.ceil(min(most, left))
             chunks = listener.capture(count)
             self._read_back("rx")
             yield from chunks
             left -= count
 
-    def stream(self, duration_s: float | None, stop: StopFlag) -> Iterator[int]:
-        """Send each burst once, and yield the number queued so far.
-
-        Unlike a cyclic buffer, a stream runs dry by itself if this process is killed.
-        """
-        sender, rate_hz = self._units["tx"], self._waveform.sample_rate_hz
+    def stream(self, duration_s: float | None) -> Iterator[int]:
+        """Unlike a cyclic buffer, a stream runs dry by itself if this process is killed."""
+        sender, stop, rate_hz = self._units["tx"], self._stop, self._waveform.sample_rate_hz
         size, sent, due_s, end_s = 0, 0, 0.0, math.inf
         for batch in self._batches(round(_STREAM_BUFFER_S * rate_hz), spare_bursts=0):
             samples = np.concatenate(batch)
@@ -193,11 +153,11 @@ class Pluto(Radio):
             sender.pause()
 
     def _batches(self, most_samples: int, spare_bursts: int) -> Iterator[list[Complexes]]:
-        while (first := next(self._bursts, None)) is not None:
+        while (first := next(self.bursts, None)) is not None:
             length = _SPARE_SHARE * len(first.samples)
             self._check_fits(length, 1 + spare_bursts)
             more = max(0, int(most_samples / length) - spare_bursts - 1)
-            yield [burst.samples for burst in (first, *itertools.islice(self._bursts, more))]
+            yield [burst.samples for burst in (first, *itertools.islice(self.bursts, more))]
 
     @staticmethod
     def _check_fits(burst_samples: float, bursts: int) -> None:
