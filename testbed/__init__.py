@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from testbed.api.detect import detect
     from testbed.api.equalize import equalize
     from testbed.api.sweeps import report, reproduce, sweep
-    from testbed.receivers.observation import Pass
     from testbed.receivers.plugins import Observation
+    from testbed.receivers.receiver import Pass
     from testbed.scoring.report import Report
 
 __all__ = [
@@ -45,7 +45,7 @@ _HOMES = {
     "api.detect": ("detect",),
     "api.equalize": ("equalize",),
     "api.sweeps": ("report", "reproduce", "sweep"),
-    "receivers.observation": ("Pass",),
+    "receivers.receiver": ("Pass",),
     "receivers.plugins": ("Observation",),
     "scoring.report": ("Report",),
 }

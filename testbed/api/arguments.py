@@ -10,6 +10,9 @@ from testbed.dsp.arrays import Complexes, energy
 from testbed.errors import InputError
 from testbed.link.block import Block
 from testbed.link.constellation import constellation
+from testbed.receivers.estimators.estimator import ChannelEstimator
+from testbed.receivers.estimators.least_squares import LeastSquares
+from testbed.receivers.estimators.true_channel import TrueChannel
 
 # Against the received power; it keeps a spectral null from dividing by zero.
 _LEAST_NOISE = 1e-9
@@ -46,16 +49,20 @@ def scale_of(samples: Complexes) -> float:
     return peak * math.sqrt(energy(samples * (1 / peak)) / samples.size)
 
 
-def scaled_noise(noise_variance: object, scale: float) -> float | None:
-    if noise_variance is None:
-        return None
-    if not (isinstance(noise_variance, Real) and 0 <= float(noise_variance) < math.inf):
-        raise InputError(f"noise_variance must be a number from 0 up, not {noise_variance!r}")
-    return max(float(noise_variance) / scale / scale, _LEAST_NOISE)
+def estimator_for(taps: Complexes | None, noise_variance: object, scale: float) -> ChannelEstimator:
+    """It is handed what the caller knows. `taps` is (rows, users, delays)."""
+    noise = None
+    if noise_variance is not None:
+        if not (isinstance(noise_variance, Real) and 0 <= float(noise_variance) < math.inf):
+            raise InputError(f"noise_variance must be a number from 0 up, not {noise_variance!r}")
+        noise = max(float(noise_variance) / scale / scale, _LEAST_NOISE)
+    if taps is None:
+        return LeastSquares(noise_variance=noise)
+    return TrueChannel(taps / scale, noise_variance=noise)
 
 
 def checked_block(
-    shape: tuple[int, ...], modulation: str, positions: ArrayLike | None, symbols: Complexes | None
+    shape: tuple[int, int], modulation: str, positions: ArrayLike | None, symbols: Complexes | None
 ) -> Block:
     length = shape[-1]
     known, is_known = np.zeros(shape, np.complex64), np.zeros(length, bool)
@@ -66,7 +73,7 @@ def checked_block(
     if symbols is not None:
         if where.dtype.kind not in "iu" or where.min() < 0 or where.max() >= length:
             raise InputError(f"training_positions must be integers from 0 to {length - 1}")
-        known[..., where], is_known[where] = symbols, True
+        known[:, where], is_known[where] = symbols, True
         if is_known.sum() != count:
             raise InputError("training_positions names a position twice")
         if is_known.all():

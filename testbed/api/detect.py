@@ -1,20 +1,15 @@
 """The multiuser receivers on arrays."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed.api.arguments import (
-    check_count,
-    checked_array,
-    checked_block,
-    checked_training,
-    scale_of,
-    scaled_noise,
-)
+from testbed.api import arguments
 from testbed.errors import InputError
-from testbed.receivers.multiuser.observation import UsersObservation
-from testbed.receivers.observation import Pass
-from testbed.receivers.registry import MAX_PASSES, make_receiver, receive
+from testbed.receivers.observation import Observation
+from testbed.receivers.receiver import Pass
+from testbed.receivers.registry import MAX_PASSES, make_receiver
 
 MAX_SIDE = 2048
 
@@ -40,12 +35,10 @@ def detect(
     >>> result[-1].decisions.real.tolist()
     [[1.0, -1.0], [1.0, 1.0]]
     """
-    samples, training = (
-        checked_array("received", received, 2),
-        checked_training(training_symbols, 2),
-    )
-    matrix = None if signatures is None else checked_array("signatures", signatures, 2)
-    check_count("passes", passes, MAX_PASSES)
+    samples = arguments.checked_array("received", received, 2)
+    training = arguments.checked_training(training_symbols, 2)
+    matrix = None if signatures is None else arguments.checked_array("signatures", signatures, 2)
+    arguments.check_count("passes", passes, MAX_PASSES)
     if matrix is not None:
         users = matrix.shape[1]
         if len(matrix) != len(samples):
@@ -62,14 +55,11 @@ def detect(
         raise InputError("give signatures, or training_positions and training_symbols")
     if max(users, len(samples)) > MAX_SIDE:
         raise InputError(f"the limit is {MAX_SIDE} chips and users; received is chips × symbols")
-    block = checked_block((users, samples.shape[1]), modulation, training_positions, training)
-    scale = scale_of(samples)
-    observation = UsersObservation(
-        block,
-        (samples / scale).astype(np.complex64),
-        depth=1,
-        smoothing_lag=0,
-        true_taps=None if matrix is None else matrix[np.newaxis] / scale,
-        true_noise_variance=scaled_noise(noise_variance, scale),
-    )
-    return receive(make_receiver(receiver, block), observation, int(passes))
+    shape = users, samples.shape[1]
+    block = arguments.checked_block(shape, modulation, training_positions, training)
+    block, scale = replace(block, is_spread=True, is_memoryless=True), arguments.scale_of(samples)
+    taps = None if matrix is None else matrix[:, :, np.newaxis]
+    estimator = arguments.estimator_for(taps, noise_variance, scale)
+    observation = Observation(block, (samples / scale).astype(np.complex64), 1, cyclic=True)
+    chosen = make_receiver(receiver, block, estimator=estimator, smoothing_lag=0)
+    return chosen.receive(observation, int(passes))

@@ -3,18 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed.api.arguments import (
-    check_count,
-    checked_array,
-    checked_block,
-    checked_training,
-    scale_of,
-    scaled_noise,
-)
+from testbed.api import arguments
 from testbed.dsp.arrays import Complexes
 from testbed.errors import InputError
-from testbed.receivers.observation import Observation, Pass
-from testbed.receivers.registry import MAX_PASSES, make_receiver, receive
+from testbed.receivers.observation import Observation
+from testbed.receivers.receiver import Pass
+from testbed.receivers.registry import MAX_PASSES, make_receiver
 
 MAX_CHANNEL_LENGTH = 1024
 
@@ -41,26 +35,25 @@ def equalize(
     >>> result[-1].decisions.real.tolist()
     [1.0, -1.0, -1.0, 1.0]
     """
-    samples = checked_array("received", received)
-    taps = None if channel is None else checked_array("channel", channel)
+    samples = arguments.checked_array("received", received)
+    taps = None if channel is None else arguments.checked_array("channel", channel)
     length = _channel_length(channel_length, taps)
     if len(samples) < length:
         raise InputError(f"received has {len(samples)} values, fewer than the {length} taps")
-    check_count("passes", passes, MAX_PASSES)
-    training = checked_training(training_symbols, 1)
-    block = checked_block((len(samples) - length + 1,), modulation, training_positions, training)
+    arguments.check_count("passes", passes, MAX_PASSES)
+    training = arguments.checked_training(training_symbols, 1)
+    shape = 1, len(samples) - length + 1
+    block = arguments.checked_block(shape, modulation, training_positions, training)
     if taps is None and not block.known.any():
         raise InputError("give training_positions and training_symbols, or the channel")
-    scale = scale_of(samples)
-    observation = Observation(
-        block,
-        (samples * (1 / scale)).astype(np.complex64)[np.newaxis],
-        length,
-        cyclic=False,
-        true_taps=None if taps is None else taps[np.newaxis] / scale,
-        true_noise_variance=scaled_noise(noise_variance, scale),
+    scale = arguments.scale_of(samples)
+    estimator = arguments.estimator_for(
+        None if taps is None else taps[None, None], noise_variance, scale
     )
-    return receive(make_receiver(receiver, block), observation, int(passes))
+    rows = (samples * (1 / scale)).astype(np.complex64)[np.newaxis]
+    chosen = make_receiver(receiver, block, estimator=estimator)
+    result = chosen.receive(Observation(block, rows, length, cyclic=False), int(passes))
+    return [Pass(each.decisions[0], each.soft[0], each.variance) for each in result]
 
 
 def _channel_length(channel_length: int | None, taps: Complexes | None) -> int:
@@ -70,5 +63,5 @@ def _channel_length(channel_length: int | None, taps: Complexes | None) -> int:
         return len(taps)
     if channel_length is None:
         raise InputError("give channel_length, or the channel")
-    check_count("channel_length", channel_length, MAX_CHANNEL_LENGTH)
+    arguments.check_count("channel_length", channel_length, MAX_CHANNEL_LENGTH)
     return int(channel_length)

@@ -123,8 +123,8 @@ def _payload_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
 @contextmanager
 def _export_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
     """The arrays grow on disk, since a long capture's would not fit in memory."""
-    shape = measurement.frame.block.known.shape
-    count = 0
+    block, count = measurement.frame.block, 0
+    shape = block.known.shape if block.is_spread else (len(block),)
     with writing(path), ExitStack() as stack:
         types = {"decisions": "<c8", "soft": "<c8", "start_sample": "<i8"}
         files = {name: stack.enter_context(TemporaryFile(dir=path.parent)) for name in types}

@@ -1,14 +1,14 @@
 """A block of symbols as a receiver may know it."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from testbed.coding.code import Code
 from testbed.dsp.arrays import Bits, Complexes, Integers, Mask
 from testbed.dsp.transforms import dft, idft
-from testbed.link.constellation import Constellation
+from testbed.link.constellation import QPSK, Constellation
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,16 +16,21 @@ class Block:
     """The known symbols, zero where there is data, and the frequency interleaver if any.
 
     The interleaver p sends X[p(k)] in DFT bin k, as in the interleaving paper.
-    With several users, `known` has a row for each.
     """
 
     constellation: Constellation
-    known: Complexes
-    is_known: Mask
+    known: Complexes  # (users, symbols)
+    is_known: Mask  # (symbols,)
     interleaver: Integers | None = None
     code: Code | None = None
+    is_spread: bool = False  # Whether its symbols ride on CDMA signatures, even for one user.
     # Whether no symbol period interferes with another, as in synchronous CDMA.
     is_memoryless: bool = False
+
+    @staticmethod
+    @cache
+    def unknown(length: int) -> "Block":
+        return Block(QPSK, np.zeros((1, length), np.complex64), np.zeros(length, bool))
 
     def __len__(self) -> int:
         return len(self.is_known)
@@ -40,7 +45,7 @@ class Block:
 
     @cached_property
     def training(self) -> Complexes:
-        return self.known[..., self.known_positions]
+        return self.known[:, self.known_positions]
 
     @cached_property
     def _places(self) -> Integers:
@@ -57,24 +62,28 @@ class Block:
         return len(self.data_positions) / len(self)
 
     @property
-    def doubt_share(self) -> float:
+    def interfering_share(self) -> float:
         """The share of data among the symbols that interfere with a data symbol."""
         return 1.0 if self.is_memoryless else self.data_share
 
     def carrying(self, bits: Bits) -> Complexes:
-        """All the block's symbols, for these information bits."""
-        sent = np.apply_along_axis(self.code.encode, -1, bits) if self.code else bits
-        data = self.constellation.modulate(sent).reshape(*bits.shape[:-1], -1)
-        training = self.training.reshape(*bits.shape[:-1], len(self.known_positions))
-        return np.concatenate([data, training], axis=-1).take(self._places, axis=-1)
+        """All the block's symbols, (users, symbols), for these information bits, (users, bits)."""
+        sent = np.array([self.code.encode(row) for row in bits]) if self.code else bits
+        data = self.constellation.modulate(sent).reshape(len(bits), -1)
+        return np.concatenate([data, self.training], axis=1).take(self._places, axis=1)
 
     def bits_of(self, symbols: Complexes) -> Bits:
         """The information bits nearest to a block's soft symbols or decisions."""
-        data = symbols.take(self.data_positions, axis=-1)
+        data = symbols.take(self.data_positions, axis=1)
         if self.code is None:
             return self.constellation.demodulate(data)
-        evidence = self.constellation.bit_evidence(data.ravel()).reshape(*data.shape[:-1], -1)
-        return np.apply_along_axis(self.code.decode, -1, evidence)
+        return np.array([self.code.decode(self.constellation.scaled_llr(row)) for row in data])
+
+    def slice(self, soft: Complexes) -> Complexes:
+        """The nearest points, with the known symbols in their places."""
+        decisions = self.constellation.slice(soft)
+        decisions[:, self.known_positions] = self.training
+        return decisions
 
     def to_spectrum(self, symbols: Complexes, bins: int) -> Complexes:
         """The DFT of what is sent for these symbols. An interleaved block takes no padding."""

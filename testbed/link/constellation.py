@@ -66,7 +66,7 @@ class Constellation:
         weights = 1 << np.arange(self.bits_per_symbol)[::-1]
         return self.points[np.argsort(self.labels @ weights)]
 
-    def bit_evidence(self, symbols: Complexes) -> Floats:
+    def scaled_llr(self, symbols: Complexes) -> Floats:
         """For each bit, how much nearer the nearest point with a 0 is than that with a 1."""
         distances = power(symbols - self.points[:, np.newaxis])
         columns = [

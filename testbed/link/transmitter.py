@@ -31,7 +31,7 @@ class Transmitter:
     def __init__(
         self, frame: Frame, waveform: Waveform, payload: Payload, body: Body | None = None
     ) -> None:
-        self._body = body or (lambda symbols, _number: frame.block.as_sent(symbols))
+        self._body = body or (lambda symbols, _number: frame.block.as_sent(symbols[0]))
         self._frame = frame
         self._waveform = waveform
         self._payload = payload

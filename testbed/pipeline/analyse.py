@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import TypeVar
 
@@ -15,14 +15,16 @@ from testbed.link.header import Header
 from testbed.pipeline.symbol_level import SymbolLevel
 from testbed.profile.model import Profile
 from testbed.radios.radio import Traits
-from testbed.receivers.multiuser.observation import UsersObservation, of_packet
-from testbed.receivers.observation import Observation, Pass
-from testbed.receivers.registry import TRUE_CHANNEL, make_receiver, receive
-from testbed.sync.events import LostPacket, Packet, RunEdge
+from testbed.receivers.estimators.true_channel import TrueChannel
+from testbed.receivers.observation import Observation
+from testbed.receivers.receiver import Pass
+from testbed.receivers.registry import TRUE_CHANNEL, make_receiver
+from testbed.receivers.tracker import Aligner
+from testbed.sync.events import LostPacket, Measurements, Packet, RunEdge
 from testbed.sync.foreign_stream import ForeignSynchroniser
-from testbed.sync.packet import Measurements
 from testbed.sync.stream import Synchroniser
-from testbed.sync.true_channel import with_true_channel
+from testbed.sync.true_channel import true_channel
+from testbed.sync.users import UsersAligner, of_packet
 
 # Cycles of Doppler within a block, beyond which training cannot stand for the channel.
 _MOST_UNKNOWN_CYCLES = 0.25
@@ -76,7 +78,8 @@ class Analyser:
         self.frame = self.synchroniser.frame
         self._simulation = None if traits.has_waveform else SymbolLevel(profile)
         self._receivers = {
-            name: make_receiver(name, self.frame.block) for name in profile.receivers
+            name: make_receiver(name, self.frame.block, smoothing_lag=profile.users.smoothing_lag)
+            for name in profile.receivers
         }
         self._check_knowledge(traits)
         self.pass_counts = {
@@ -99,28 +102,34 @@ class Analyser:
 
     def receive(self, packet: Packet) -> Reception:
         number = 0 if packet.header is None else packet.header.number
-        passes = self._passes(partial(self._observe, packet, number))
+        passes = self._passes(
+            partial(self._observe, packet, number),
+            UsersAligner() if self.frame.block.is_spread else packet.aligner,
+        )
         return Reception(number, packet.header, packet.measurements, passes)
 
     def _passes(
-        self, observe: Callable[..., Observation | UsersObservation]
+        self,
+        observe: Callable[..., tuple[Observation, TrueChannel | None]],
+        aligner: Aligner | None = None,
     ) -> dict[str, list[Pass]]:
-        once, limit = cache(observe), self._profile.passes
-        return {
-            name: receive(receiver, once(is_told=name.endswith(TRUE_CHANNEL)), limit)
-            for name, receiver in self._receivers.items()
-        }
+        once, passes = cache(observe), {}
+        for name, receiver in self._receivers.items():
+            observation, truth = once(is_told=name.endswith(TRUE_CHANNEL))
+            told = replace(receiver, estimator=truth) if truth else receiver
+            passes[name] = told.receive(observation, self._profile.passes, aligner)
+        return passes
 
     def _observe(
         self, packet: Packet, number: int, *, is_told: bool
-    ) -> Observation | UsersObservation:
+    ) -> tuple[Observation, TrueChannel | None]:
         if isinstance(self.frame, UsersFrame):
-            return of_packet(self.frame, packet.observation)
+            return of_packet(self.frame, packet.observation), None
         if not is_told:
-            return packet.observation
+            return packet.observation, None
         profile = self._profile
         paths = draw_paths(profile.channel, profile.waveform, profile.seed, number)
-        return with_true_channel(
+        return packet.observation, true_channel(
             packet.observation, paths.response, profile.waveform.rolloff, profile.noise_variance
         )
 

@@ -15,9 +15,11 @@ from testbed.link.formats.users import UsersFrame
 from testbed.link.header import Header, SeededStream
 from testbed.link.signatures import by_symbol
 from testbed.profile.model import Profile
-from testbed.receivers.multiuser.observation import Fading, UsersObservation, of_chips
+from testbed.receivers.channel_estimate import Fading
+from testbed.receivers.estimators.true_channel import TrueChannel
 from testbed.receivers.observation import Observation
-from testbed.sync.packet import Measurements
+from testbed.sync.events import Measurements
+from testbed.sync.users import of_chips
 
 _LEAST_NOISE = 1e-9
 
@@ -43,9 +45,11 @@ class SymbolLevel:
             clean = arriving_chips(symbols, fading.signatures, fading.gains, spreading)
         elif frame.block.interleaver is None:
             spare = max(0, frame.settings.max_delay_symbols - len(taps))
-            clean = np.pad(convolved(symbols, taps), (0, spare))
+            clean = np.pad(convolved(symbols[0], taps), (0, spare))
         else:
-            clean = idft(frame.block.to_spectrum(symbols, len(symbols)) * dft(taps, len(symbols)))
+            clean = idft(
+                frame.block.to_spectrum(symbols[0], len(frame.block)) * dft(taps, len(frame.block))
+            )
         rng = generator(self._profile.seed, "noise", number)
         return clean + complex_gaussian(rng, len(clean), self._noise_variance)
 
@@ -61,30 +65,27 @@ class SymbolLevel:
             0, self._profile.waveform.samples_per_symbol, 0, snr, response, taps[:0]
         )
 
-    def observe(self, chunk: Chunk, *, is_told: bool) -> Observation | UsersObservation:
-        frame, number = self.frame, chunk.index
+    def observe(self, chunk: Chunk, *, is_told: bool) -> tuple[Observation, TrueChannel | None]:
+        frame, number, noise = self.frame, chunk.index, self._noise_variance
         if isinstance(frame, UsersFrame):
             observation = of_chips(frame, chunk.samples, self._shared_taps)
             if not is_told:
-                return observation
-            fading = self._fading(frame, number)
-            told = replace(observation, true_noise_variance=self._noise_variance)
-            if fading.gains.shape[2] > 1:
-                return replace(told, true_fading=fading)
-            responses = still_responses(fading.signatures, fading.gains)
-            return replace(told, true_taps=by_symbol(responses, frame.users.chips_per_symbol))
+                return observation, None
+            fading, spreading = self._fading(frame, number), frame.users.chips_per_symbol
+            is_still = fading.gains.shape[2] == 1
+            rows = (
+                still_responses(fading.signatures, fading.gains) if is_still else fading.signatures
+            )
+            taps = by_symbol(rows, spreading).transpose(1, 2, 0)
+            truth = TrueChannel(taps, None if is_still else fading, noise_variance=noise)
+            return observation if is_still else replace(observation, block=frame.block), truth
         cyclic = frame.block.interleaver is not None
         length = self._shared_taps if is_told else frame.settings.max_delay_symbols
         if not (is_told or frame.block.is_known.any()):
             raise InputError("there is no training; add some, or end each receiver's name in +true")
-        return Observation(
-            frame.block,
-            chunk.samples[np.newaxis, : len(frame.block) + length - 1],
-            length,
-            cyclic,
-            true_taps=self._taps(number)[np.newaxis] if is_told else None,
-            true_noise_variance=self._noise_variance if is_told else None,
-        )
+        samples = chunk.samples[np.newaxis, : len(frame.block) + length - 1]
+        truth = TrueChannel(self._taps(number)[None, None], noise_variance=noise)
+        return Observation(frame.block, samples, length, cyclic), truth if is_told else None
 
     def _taps(self, number: int) -> Complexes:
         profile = self._profile

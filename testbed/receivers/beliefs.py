@@ -1,4 +1,4 @@
-"""The messages that a canceller and a decider exchange. Their first axis is the user."""
+"""The messages that a canceller and a decider exchange."""
 
 from dataclasses import dataclass
 
@@ -10,24 +10,32 @@ from testbed.link.block import Block
 
 @dataclass(frozen=True, eq=False)
 class Beliefs:
-    """For cancelling, the symbols are `mean` plus an error of this `variance`.
+    """A decider's word on the symbols. Means and decisions are (users, symbols).
 
-    For learning the channel they are `likely`, with an error of `likely_variance`.
+    The canceller gets the extrinsic mean, which leaves out what it said itself, and its `variance`.
+    The estimator gets the posterior.
     """
 
-    mean: Complexes  # (users, symbols)
+    extrinsic_mean: Complexes
     variance: Floats  # (users,), or (users, symbols) for soft beliefs in a memoryless block.
     decisions: Complexes
-    likely: Complexes
-    likely_variance: Floats
+    posterior_mean: Complexes
+    posterior_variance: Floats  # (users,); zero for hard decisions.
     bits: Bits | None = None  # (users, bits), from a decoder.
 
     @staticmethod
     def before_any_pass(block: Block) -> "Beliefs":
-        known = np.atleast_2d(block.known)
-        return Beliefs(
-            known, np.full(len(known), block.doubt_share), known, known, np.zeros(len(known))
-        )
+        return Beliefs.hard(block.known, block.known, block.interfering_share)
+
+    @staticmethod
+    def hard(decisions: Complexes, mean: Complexes, variance: Floats | float) -> "Beliefs":
+        zeros = np.zeros(len(decisions))
+        return Beliefs(mean, zeros + variance, decisions, decisions, zeros)
+
+    @property
+    def error_variance(self) -> float:
+        """Of the posterior mean, over all users. Hard decisions claim none, but are not so sure."""
+        return float(self.posterior_variance.mean() or self.variance.mean())
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,55 +4,80 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import solve
 
-from testbed.dsp.arrays import Complexes, Floats, parts_of, power
+from testbed.dsp.arrays import Complexes, Floats, energy, parts_of, power
 from testbed.dsp.compiled import compiled
 from testbed.link.block import Block
 from testbed.link.constellation import QPSK, Constellation
 from testbed.receivers.beliefs import Beliefs, Estimates
+from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.theory.error_rates import decision_correlation
 
-_MOST_DAMPING = 0.2
-_LEAST_VARIANCE = 1e-7
+# Takes the canceller's estimates, the beliefs that it was given, and the channel that it used.
+Decider = Callable[[Estimates, Beliefs, ChannelEstimate], Beliefs]
+
+_MOST_DAMPING = 0.2  # Expectation propagation oscillates on deep nulls without some.
+_LEAST_VARIANCE = 1e-7  # Single precision cannot tell a surer posterior from a certain one.
+# Of the estimates' variance. A posterior that is no surer has no extrinsic part to divide out.
+_MOST_VARIANCE = 0.95
 
 
-def decide_hard(block: Block, estimates: Estimates) -> Beliefs:
+def decide_hard(estimates: Estimates, _before: Beliefs, channel: ChannelEstimate) -> Beliefs:
     """The papers' slicer: mean = ρ·decision and variance = 1 − ρ², with ρ from journal (23)."""
+    block = channel.observation.block
     rho = np.array([decision_correlation(block.constellation, 1 / v) for v in estimates.variance])
-    return _trusting(block, slice_block(block, estimates.soft), rho)
+    return trusting(block, block.slice(estimates.soft), rho)
 
 
-def decide_coded(
-    block: Block, estimates: Estimates, correlation: Callable[[Complexes], Floats]
-) -> Beliefs:
-    """Journal §2.3: decode, and encode again. `correlation` gives each user's ρ for the result."""
+def decide_coded(estimates: Estimates, _before: Beliefs, channel: ChannelEstimate) -> Beliefs:
+    """Journal §2.3: decode, encode again, and judge ρ from the residual."""
+    block = channel.observation.block
     bits = block.bits_of(estimates.soft)
     decisions = block.carrying(bits)
-    return replace(_trusting(block, decisions, correlation(decisions)), bits=bits)
+    rho = 1 - _error_energies(channel, decisions) / (2 * block.data_share)
+    return replace(trusting(block, decisions, rho.clip(0, 1)), bits=bits)
 
 
-def decide_soft(block: Block, estimates: Estimates, before: Beliefs) -> Beliefs:
+def _error_energies(channel: ChannelEstimate, decisions: Complexes) -> Floats:
+    """Each user's mean of |decision − sent|², from how far the residual lies above the noise."""
+    observation = channel.observation
+    if not observation.block.is_spread or channel.fading is not None:
+        noise_power = float(channel.noise_variance.mean()) * observation.noise_share
+        excess = float(channel.unexplained_power(decisions).mean()) - noise_power
+        return np.full(len(decisions), excess * len(observation.samples) / energy(channel.taps))
+    matched, gram = channel.matched_filters
+    left = observation.from_bins(matched - gram @ observation.to_bins(decisions))
+    noise_powers = channel.n0 * np.einsum("fii->i", gram).real / len(gram)
+    coupling = np.mean(power(gram), axis=0)
+    coupling += 1e-3 * np.diag(np.diag(coupling))  # Users with like signatures make it singular.
+    energies: Floats = solve(coupling, np.mean(power(left), axis=1) - noise_powers)
+    return energies
+
+
+def decide_soft(estimates: Estimates, before: Beliefs, channel: ChannelEstimate) -> Beliefs:
     """Expectation propagation: each symbol's posterior, less what the canceller itself said."""
-    if block.constellation is QPSK and block.known.ndim == 1:
+    block = channel.observation.block
+    if block.constellation is QPSK and not block.is_spread:
         return _decide_soft_qpsk(block, estimates, before)
     variance = _by_symbol(estimates.variance)
-    likely, spread = posterior(block.constellation, estimates.soft, variance)
-    likely = np.where(block.is_known, block.known, likely)
-    spread = spread * ~block.is_known
+    mean, spread = posterior(block.constellation, estimates.soft, variance)
+    mean, spread = np.where(block.is_known, block.known, mean), spread * ~block.is_known
     mean_spread = np.mean(spread, axis=1, keepdims=True, dtype=float) + 1e-12
     # Periods that do not interfere converge apart, and a slow one must not be trusted as the rest.
     by_period = np.mean(spread, axis=0) / np.mean(mean_spread) if block.is_memoryless else 1
-    capped = np.minimum(np.maximum(mean_spread * by_period, _LEAST_VARIANCE), 0.95 * variance)
+    capped = np.maximum(mean_spread * by_period, _LEAST_VARIANCE)
+    capped = np.minimum(capped, _MOST_VARIANCE * variance)
     fresh_variance = 1 / (1 / capped - 1 / variance)
     weight = (fresh_variance / capped).astype(np.float32)
-    fresh_mean = weight * likely + (1 - weight) * estimates.soft
+    fresh_mean = weight * mean + (1 - weight) * estimates.soft
     damping = _damping(float(fresh_variance.mean()), float(before.variance.mean()))
     damped = (1 - damping) * fresh_variance + damping * _by_symbol(before.variance)
     return Beliefs(
-        (1 - damping) * fresh_mean + damping * before.mean,
+        (1 - damping) * fresh_mean + damping * before.extrinsic_mean,
         damped if block.is_memoryless else damped[:, 0],
-        slice_block(block, estimates.soft),
-        likely,
+        block.slice(estimates.soft),
+        mean,
         mean_spread[:, 0],
     )
 
@@ -63,32 +88,29 @@ def _decide_soft_qpsk(block: Block, estimates: Estimates, before: Beliefs) -> Be
     signs = np.tanh(parts * (2**0.5 / variance))
     signs.view(np.complex64)[0, block.known_positions] = 1 + 1j
     spread = max(1 - float(np.vdot(signs, signs)) / signs.size, 1e-12)
-    likely = (signs * 0.5**0.5).view(np.complex64)
-    likely[0, block.known_positions] = block.training
-    capped = min(max(spread, _LEAST_VARIANCE), 0.95 * variance)
+    mean = (signs * 0.5**0.5).view(np.complex64)
+    mean[:, block.known_positions] = block.training
+    capped = min(max(spread, _LEAST_VARIANCE), _MOST_VARIANCE * variance)
     weight = 1 / (1 - capped / variance)
     damping = _damping(weight * capped, float(before.variance[0]))
-    mean, decisions = _mix_and_slice(
-        parts_of(likely)[0], parts[0], parts_of(before.mean)[0], weight, damping
+    extrinsic_mean, decisions = _mix_and_slice(
+        parts_of(mean)[0], parts[0], parts_of(before.extrinsic_mean)[0], weight, damping
     )
-    decisions[0, block.known_positions] = block.training
+    decisions[:, block.known_positions] = block.training
     damped = (1 - damping) * weight * capped + damping * before.variance
-    return Beliefs(mean, damped, decisions, likely, np.array([spread]))
+    return Beliefs(extrinsic_mean, damped, decisions, mean, np.array([spread]))
 
 
 @compiled
 def _mix_and_slice(
-    likely: Floats, soft: Floats, before: Floats, weight: float, damping: float
+    mean: Floats, soft: Floats, before: Floats, weight: float, damping: float
 ) -> tuple[Complexes, Complexes]:
-    mean, decisions = np.empty((1, len(soft)), np.float32), np.empty((1, len(soft)), np.float32)
-    of_likely, of_soft = (
-        np.float32((1 - damping) * weight),
-        np.float32((1 - damping) * (1 - weight)),
-    )
+    mixed, decisions = np.empty((1, len(soft)), np.float32), np.empty((1, len(soft)), np.float32)
+    of_mean, of_soft = np.float32((1 - damping) * weight), np.float32((1 - damping) * (1 - weight))
     for n in range(len(soft)):
-        mean[0, n] = of_likely * likely[n] + of_soft * soft[n] + np.float32(damping) * before[n]
+        mixed[0, n] = of_mean * mean[n] + of_soft * soft[n] + np.float32(damping) * before[n]
         decisions[0, n] = np.copysign(np.float32(0.5**0.5), soft[n])
-    return mean.view(np.complex64), decisions.view(np.complex64)
+    return mixed.view(np.complex64), decisions.view(np.complex64)
 
 
 def _damping(fresh_variance: float, variance_before: float) -> float:
@@ -119,13 +141,8 @@ def posterior(
     return mean, np.sum(chances * power(points - mean), axis=0)
 
 
-def slice_block(block: Block, soft: Complexes) -> Complexes:
-    decisions = block.constellation.slice(soft)
-    decisions[..., block.known_positions] = block.training
-    return decisions
-
-
-def _trusting(block: Block, decisions: Complexes, rho: Floats) -> Beliefs:
+def trusting(block: Block, decisions: Complexes, rho: Floats) -> Beliefs:
+    """Hard decisions, whose correlation with what each user sent is `rho`."""
     mean = rho[:, None].astype(np.float32) * decisions
     mean[:, block.known_positions] = block.training
-    return Beliefs(mean, block.doubt_share * (1 - rho**2), decisions, decisions, np.zeros_like(rho))
+    return Beliefs.hard(decisions, mean, block.interfering_share * (1 - rho**2))

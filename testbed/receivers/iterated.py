@@ -1,29 +1,40 @@
-"""The iterated-decision equalizers."""
+"""The loop that every iterated-decision receiver runs."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
-from testbed.receivers.least_squares_canceller import SYMBOLS_PER_WEIGHT, LeastSquaresCanceller
-from testbed.receivers.multipass import Style, multipass
-from testbed.receivers.observation import Observation, Pass, Receiver
-from testbed.receivers.spectral_canceller import SpectralCanceller
+from testbed.receivers.beliefs import Beliefs
+from testbed.receivers.cancellers.choice import Canceller
+from testbed.receivers.deciders import Decider
+from testbed.receivers.observation import Observation
+from testbed.receivers.receiver import Pass, Receiver
+from testbed.receivers.stopping_rules import Step, StoppingRule, Verdict
+from testbed.receivers.tracker import Aligner, Tracker
 
 
+@dataclass(frozen=True, eq=False)
 class Iterated(Receiver):
     """What one pass believes of the symbols cancels their interference in the next."""
 
+    canceller: Canceller
+    decider: Decider
+    stop: StoppingRule
+
     iterative = True
+    serves_spread_users = True
 
-    def __init__(self, style: Style) -> None:
-        self._style = style
-
-    def passes(self, observation: Observation) -> Iterator[Pass]:
-        # After de-interleaving the channel is as long as the block, and no short filter can fit it.
-        weights = 2 * observation.channel_length * (len(observation.samples) + 1)
-        journal_filter = (
-            self._style != "soft"
-            and observation.true_taps is None
-            and observation.block.interleaver is None
-            and len(observation.block) >= SYMBOLS_PER_WEIGHT * weights
-        )
-        canceller = LeastSquaresCanceller if journal_filter else SpectralCanceller
-        return multipass(canceller(observation), self._style)
+    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
+        tracker = Tracker(self.estimator.first(observation), self.estimator, aligner)
+        beliefs, earlier = Beliefs.before_any_pass(observation.block), []
+        while True:
+            earlier.append(beliefs.decisions)
+            estimates = self.canceller(tracker.channel, beliefs)
+            beliefs = self.decider(estimates, beliefs, tracker.channel)
+            step = Step(beliefs, tracker, earlier)
+            verdict = self.stop(step)
+            if verdict is not Verdict.DISCARD:
+                variance = float(estimates.variance.sum()) / estimates.variance.size
+                yield Pass(beliefs.decisions, estimates.soft, variance, beliefs.bits)
+            if verdict is not Verdict.GO_ON:
+                return
+            tracker = step.refitted

@@ -1,71 +1,70 @@
-"""What a receiver is given, and what it gives back."""
+"""What a receiver is given: plain data, with no way back to the synchroniser or the truth."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
-from testbed.dsp.arrays import Bits, Complexes
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, Floats, energy
+from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.block import Block
-from testbed.receivers.estimation import Evidence
+from testbed.receivers.estimators.normal_equations import NormalEquations
+
+
+@dataclass(frozen=True, eq=False)
+class Lead:
+    """Known symbols that were sent just before the block, and what they tell of the taps."""
+
+    symbols: Complexes  # (time,)
+    samples: Complexes  # (rows, time)
+    equations: NormalEquations
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """What synchronisation learnt of the channel. The rest comes from the block's training."""
+
+    taps: Complexes | None = None  # (rows, users, delays)
+    noise_variance: Floats | None = None  # (rows,)
+    lead: Lead | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """One synchronised block: samples[s, n] = Σ_l taps[s, l]·sent[n − l] + noise.
+    """One synchronised block: samples[row, n] = Σ taps[row, user, k]·sent[user, n − k] + noise.
 
-    There is one row s for each sample of a symbol period. The convolution is circular where the
-    block had a prefix. Otherwise it is linear, and `channel_length` − 1 longer than the block.
+    Time counts symbol periods. Each antenna in turn has a row for each sample or chip of a period.
     """
 
     block: Block
-    samples: Complexes
+    samples: Complexes  # (rows, time)
     channel_length: int
+    # Whether the convolution is circular. If not, time runs channel_length − 1 past the block.
     cyclic: bool
+    prior: Prior = field(default_factory=Prior)
     # The share of the sampled band that noise fills; it is white where the signal is.
     noise_share: float = 1.0
-    # What known symbols outside the block tell of the channel.
-    lead: Evidence | None = None
-    # Those symbols and their samples, for a receiver that trains on them by itself.
-    lead_stretch: tuple[Complexes, Complexes] | None = None
-    # The taps and N0 that synchronisation arrived at, where there is no lead.
-    first_guess: tuple[Complexes, float] | None = None
-    # Synchronises again, given the taps, the likely sent values, N0 and those values' error.
-    # It also gives the share of the noise that this took away.
-    realign: "Callable[[Complexes, Complexes, float, float], tuple[Observation, float]] | None" = (
-        None
-    )
-    # The truth, where the user asked for it to be handed over.
-    true_taps: Complexes | None = None
-    true_noise_variance: float | None = None
+    antennas: int = 1
 
-    @property
-    def has_head_start(self) -> bool:
-        """Whether more is known of the channel than the block's training alone would tell."""
-        return self.lead is not None or self.first_guess is not None
+    @cached_property
+    def bins(self) -> int:
+        """The length of DFT in which the convolution is a product."""
+        return self.samples.shape[1] if self.cyclic else fast_length(self.samples.shape[1])
 
+    @cached_property
+    def spectrum(self) -> Complexes:
+        """R, (rows, bins)."""
+        return dft(self.samples.astype(np.complex64, copy=False), self.bins)
 
-@dataclass(frozen=True, eq=False)
-class Pass:
-    """The outcome of one pass over a block, with the known symbols in their places.
+    @cached_property
+    def received_power(self) -> float:
+        return energy(self.samples) / self.samples.size
 
-    `soft` is the slicer's input at unit gain. `variance` is the receiver's own estimate of the
-    mean square error in `soft`; it is not measured against what was sent. `bits` holds a
-    decoder's output on a coded link.
-    """
+    def to_bins(self, values: Complexes) -> Complexes:
+        """(rows, time) as (bins, rows, 1), or as (1, rows, time) where one matrix serves all."""
+        if self.channel_length == 1:
+            return values[np.newaxis]
+        return dft(values, self.bins).T[:, :, np.newaxis]
 
-    decisions: Complexes
-    soft: Complexes
-    variance: float | None = None
-    bits: Bits | None = None
-
-
-class Receiver(ABC):
-    """Keeps no state between packets."""
-
-    iterative = False
-    # One that decides symbol after symbol needs the channel to be short, which interleaving undoes.
-    sequential = False
-
-    @abstractmethod
-    def passes(self, observation: Observation) -> Iterator[Pass]:
-        """At least one pass, and more for as long as they help. The caller sets the limit."""
+    def from_bins(self, bins: Complexes) -> Complexes:
+        return bins[0] if self.channel_length == 1 else idft(bins[:, :, 0].T)

@@ -3,7 +3,9 @@
 import importlib
 import sys
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
@@ -13,9 +15,10 @@ import numpy as np
 from testbed.dsp.arrays import Complexes
 from testbed.errors import InputError
 from testbed.receivers import observation as internal
-from testbed.receivers.deciders import slice_block
-from testbed.receivers.linear import settled_channel, zero_forcing_gain
-from testbed.receivers.observation import Pass, Receiver
+from testbed.receivers.baselines.linear import zero_forcing_gain
+from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.receiver import Pass, Receiver
+from testbed.receivers.tracker import Aligner
 
 ENTRY_POINT_GROUP = "testbed.receivers"
 _folders: list[str] = []
@@ -28,11 +31,11 @@ class Observation:
     block's N symbols, zero where `is_known` is false. `points` is the constellation.
     """
 
-    def __init__(self, observation: internal.Observation) -> None:
-        self._observation = observation
+    def __init__(self, observation: internal.Observation, settle: Callable[[], ChannelEstimate]):
+        self._block, self._settle = observation.block, settle
         # Copies, because the other receivers work on the same arrays.
         self.samples = observation.samples.copy()
-        self.known = observation.block.known.copy()
+        self.known = observation.block.known[0].copy()
         self.is_known = observation.block.is_known.copy()
         self.points = observation.block.constellation.points.copy()
 
@@ -41,16 +44,18 @@ class Observation:
 
         The DFT may be longer than N; the symbols are then padded with zeros.
         """
-        channel = settled_channel(self._observation)
-        matched, gain = channel.folded()
+        channel = self._settle()
+        matched, gain = channel.matched_filter
         response = np.sqrt(zero_forcing_gain(gain)).astype(np.complex64)
-        interleaver = self._observation.block.interleaver
+        interleaver = self._block.interleaver
         in_order = slice(None) if interleaver is None else np.argsort(interleaver)
-        return (matched / response)[in_order], response[in_order], channel.noise_variance
+        return (matched / response)[in_order], response[in_order], channel.n0
 
     def slice(self, soft: Complexes) -> Complexes:
         """The nearest points, with the known symbols in their places."""
-        return slice_block(self._observation.block, soft)
+        decisions = self._block.constellation.slice(soft)
+        decisions[..., self._block.known_positions] = self._block.training[0]
+        return decisions
 
 
 def installed_names() -> list[str]:
@@ -73,28 +78,34 @@ def look_in(folder: Path) -> None:
         _folders.append(sys.path[-1])
 
 
+@dataclass(frozen=True, eq=False)
 class PlugIn(Receiver):
-    def __init__(self, name: str) -> None:
-        self._name = name
+    name: str
+    receiver: Any
+    iterative: bool
+    sequential: bool
+
+    @staticmethod
+    def load(name: str) -> "PlugIn":
         try:
-            self._receiver = _find(name)()
+            receiver = _find(name)()
         except Exception as error:
             raise InputError(f"cannot load the receiver {name}: {_described(error)}") from error
-        self.iterative = bool(getattr(self._receiver, "iterative", False))
-        self.sequential = bool(getattr(self._receiver, "sequential", False))
+        flags = (bool(getattr(receiver, flag, False)) for flag in ("iterative", "sequential"))
+        return PlugIn(name, receiver, *flags)
 
-    def passes(self, observation: internal.Observation) -> Iterator[Pass]:
-        count = 0
+    def passes(self, observation: internal.Observation, aligner: Aligner | None) -> Iterator[Pass]:
+        count, settle = 0, partial(self.settled_channel, observation, aligner)
         try:
-            for result in self._receiver.passes(Observation(observation)):
+            for result in self.receiver.passes(Observation(observation, settle)):
                 count += 1
                 if count > 1 and not self.iterative:
                     raise ValueError("it made a second pass; set `iterative = True` on its class")
-                yield _checked(result, observation.block.known.shape)
+                yield _checked(result, observation.block.is_known.shape)
             if not count:
                 raise ValueError("it yielded no pass")
         except Exception as error:
-            raise InputError(f"the receiver {self._name} failed: {_described(error)}") from error
+            raise InputError(f"the receiver {self.name} failed: {_described(error)}") from error
 
 
 def _find(name: str) -> Any:
@@ -114,7 +125,7 @@ def _checked(result: Pass, shape: tuple[int, ...]) -> Pass:
         )
     if not (np.isfinite(decisions).all() and np.isfinite(soft).all()):
         raise ValueError("its pass holds NaN or infinity")
-    return Pass(decisions, soft, result.variance)
+    return Pass(decisions[np.newaxis], soft[np.newaxis], result.variance)
 
 
 def _described(error: Exception) -> str:

@@ -10,7 +10,7 @@ from testbed.link.formats.users import UsersFrame
 from testbed.link.signatures import by_symbol
 from testbed.link.users import UsersSettings
 from testbed.profile.model import Profile
-from testbed.receivers.multiuser.kalman import MAX_STATE
+from testbed.receivers.baselines.kalman import MAX_STATE
 from testbed.receivers.registry import TRUE_CHANNEL
 from testbed.theory import multiuser
 from testbed.theory.baselines import SINR_FOR_CHANNEL

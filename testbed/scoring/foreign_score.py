@@ -28,14 +28,14 @@ class ForeignScorer:
 
     def score(self, reception: Reception) -> ScoredPacket:
         block, answer, sent = self._block, reception.answer, None
-        soft = answer.soft[block.data_positions]
+        soft = answer.soft[0, block.data_positions]
         if self._rows is not None:
             symbols = block.known.copy()
             best = np.argmin(np.nansum(power(self._rows - soft), axis=1))
-            symbols[block.data_positions] = self._rows[best]
+            symbols[0, block.data_positions] = self._rows[best]
             sent = Sent(block.bits_of(np.nan_to_num(symbols)), symbols, self._counted)
-        misfit = float(np.mean(power(soft - answer.decisions[block.data_positions])))
-        known_misfit = float(np.mean(power(answer.soft - block.known)[block.is_known]))
+        misfit = float(np.mean(power(soft - answer.decisions[0, block.data_positions])))
+        known_misfit = float(np.mean(power(answer.soft - block.known)[0, block.is_known]))
         is_misfit = misfit > 0.02 + 2 * known_misfit or reception.measurements.data_fit < -0.3
         scores = score_all(block, reception.passes, self._pass_counts, sent)
         payload = np.packbits(bits_in(block, answer)).tobytes()

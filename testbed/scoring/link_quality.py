@@ -21,7 +21,7 @@ from testbed.scoring.expectation import (
     users_rates,
 )
 from testbed.scoring.report import SignalSummary, Theory
-from testbed.sync.packet import Measurements
+from testbed.sync.events import Measurements
 from testbed.theory.error_rates import from_db, to_db
 
 Rates = dict[str, list[float]]

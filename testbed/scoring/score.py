@@ -14,7 +14,7 @@ from testbed.link.formats.packet import Frame
 from testbed.link.header import SeededStream, Stream
 from testbed.link.payload import Payload
 from testbed.pipeline.analyse import Reception
-from testbed.receivers.observation import Pass
+from testbed.receivers.receiver import Pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ def score_all(
 
 
 def _score_passes(block: Block, passes: list[Pass], rows: int, sent: Sent | None) -> PassScores:
-    users, data = len(np.atleast_2d(block.known)), block.data_positions
+    users, data = len(block.known), block.data_positions
     errors, error_power, changed = np.zeros((rows, users), int), np.zeros(rows), np.zeros(rows)
     for row, (before, each) in enumerate(pairwise([passes[0], *passes])):
         arrays = (

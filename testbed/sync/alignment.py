@@ -11,6 +11,7 @@ from testbed.dsp.arrays import Complexes, Floats, tone
 from testbed.dsp.compiled import compiled
 from testbed.dsp.interpolation import Interpolator, lowpass
 from testbed.link.waveform import Waveform
+from testbed.sync.events import Measurements, power_response
 
 ROWS = 2  # Samples a symbol. One would lose energy on multipath.
 KNOT_SAMPLES = 8
@@ -100,14 +101,19 @@ class Alignment:
         return self.interpolator.noise_gain * self.symbol_period_samples / ROWS
 
     @property
-    def measured_period_samples(self) -> float:
-        return self.symbol_period_samples * (1 - self.late_per_symbol)
-
-    @property
     def measured_carrier_cycles(self) -> float:
         symbols = (len(self.phase_rad) - 1) * KNOT_SAMPLES / ROWS
         turns = float(self.phase_rad[-1] - self.phase_rad[0]) / (2 * np.pi)
         return self.carrier_cycles + turns / (symbols * self.symbol_period_samples)
+
+    def measurements(self, strongest_symbols: float, snr: float, taps: Complexes) -> Measurements:
+        """`strongest_symbols` is the delay of the strongest path, from the first sample."""
+        start_sample = self.origin_sample + strongest_symbols * self.symbol_period_samples
+        period_samples = self.symbol_period_samples * (1 - self.late_per_symbol)
+        responses = power_response(taps), taps.T.ravel()
+        return Measurements(
+            self.measured_carrier_cycles, period_samples, start_sample, snr, *responses
+        )
 
     def retimed(self, late_symbols: float, late_per_symbol: float) -> Self:
         """Sampled again, given how late the first sample was and how the lateness grew."""

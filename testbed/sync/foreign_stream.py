@@ -9,7 +9,7 @@ from testbed.errors import InputError
 from testbed.link.formats.described import ForeignFrame
 from testbed.link.waveform import Waveform
 from testbed.sync.alignment import Alignment
-from testbed.sync.described import ForeignSync
+from testbed.sync.described import DescribedLock
 from testbed.sync.events import Event, Loss, LostPacket, Packet, RunEdge, RunFinder
 from testbed.sync.known_search import KnownSearch, Sighting
 from testbed.sync.sample_buffer import SampleBuffer
@@ -25,7 +25,9 @@ class ForeignSynchroniser(RunFinder):
             )
         self.frame, self.waveform = frame, waveform
         self.detector = KnownSearch(frame, waveform)
-        self.sync = ForeignSync(frame, self.detector.channel_length, self.detector.groups[0])
+        self.sync = DescribedLock(
+            frame.block, self.detector.channel_length, self.detector.groups[0]
+        )
 
     def start_run(self, first_index: int) -> "_Run":
         return _Run(self, first_index)
@@ -91,7 +93,7 @@ class _Run:
             )
             for guess in sighting.guesses
         )
-        observation, measured, _ = min(tries, key=lambda each: each[2])
+        observation, aligner, measured, _ = min(tries, key=lambda each: each.misfit)
         first = start + measured.start_sample
         last = first + (self._symbols - 1) * measured.symbol_period_samples
         span = round(first), round(last) + 1
@@ -101,4 +103,4 @@ class _Run:
             or not buffer.is_finite(*span)
         ):
             return LostPacket(Loss.TRUNCATED, origin)
-        return Packet(None, observation, replace(measured, start_sample=first))
+        return Packet(None, observation, aligner, replace(measured, start_sample=first))

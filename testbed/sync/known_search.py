@@ -51,7 +51,7 @@ def identifiable_length(frame: ForeignFrame) -> int:
     block, positions = frame.block, frame.training_positions
     # Synchronisation starts within one run, and cannot draw on the others.
     length = max(3, min(frame.max_delay_symbols + 6, max(map(len, _runs(positions))) // 3))
-    lags = autocorrelation(block.known, length)
+    lags = autocorrelation(block.known[0], length)
     while length > 3:
         unknown_nearby = uniform_filter1d(~block.is_known * 1.0, length, mode="constant", cval=1)
         # Poor correlation multiplies the error, and so does data among the known symbols.
@@ -96,7 +96,7 @@ class KnownSearch:
     """Scans stretches of `stretch_samples`; each answers for all but `margin_samples` a side."""
 
     def __init__(self, frame: ForeignFrame, waveform: Waveform) -> None:
-        self._known = known = frame.block.known
+        self._known = known = frame.block.known[0]
         self.channel_length = length = identifiable_length(frame)
         self._symmetry = frame.block.constellation.symmetry
         self.groups = _groups(frame.training_positions)

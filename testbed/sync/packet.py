@@ -1,174 +1,124 @@
-"""Reads a detected packet's header and synchronises its block."""
+"""Reads a detected packet's header and aligns its block."""
 
 import cmath
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cached_property
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, energy, power
-from testbed.dsp.transforms import dft
+from testbed.dsp.arrays import Complexes, energy, power
 from testbed.link.block import Block
-from testbed.link.constellation import QPSK
 from testbed.link.formats.packet import Frame
 from testbed.link.header import Header, decode_header
-from testbed.receivers.estimation import Evidence
-from testbed.receivers.observation import Observation
-from testbed.receivers.spectral_canceller import SpectralCanceller
+from testbed.receivers.beliefs import Beliefs
+from testbed.receivers.cancellers.choice import linear_estimates
+from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.estimators.least_squares import LeastSquares
+from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
+from testbed.receivers.observation import Lead, Observation, Prior
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
-from testbed.sync.slips import LIKELY, SUSPECT, reappears_earlier, vanishing_point
+from testbed.sync.events import Measurements
 from testbed.sync.tracking import Expectation, track
 
-# How far beyond the symbols tracked so far the next round may reach.
+# Each round tracks this many times the symbols of the last. The carrier is then still known well
+# enough that the phase at the new end is within the tracker's pull.
 _REACH = 5
-_STRAIGHT_SYMBOLS = 0.33
-_RESPONSE_BINS = 256
-
-
-@dataclass(frozen=True, eq=False)
-class Measurements:
-    """What the known symbols say of one packet. Nothing here depends on a receiver."""
-
-    carrier_cycles: float
-    symbol_period_samples: float
-    # The centre of the first symbol on the strongest path, in the samples that were aligned.
-    start_sample: float
-    snr: float  # Es/N0
-    power_response: Floats
-    # At two samples a symbol, with the pulse.
-    impulse_response: Complexes
-    # In someone else's frame: 1 where the data lies on the constellation, −1 halfway between.
-    data_fit: float = 1.0
-    # Whether the known symbols seem to be gone from some point of the block on.
-    training_vanishes: bool = False
+_LINEAR_SYMBOLS = 0.33  # The clock's step is linearised, which holds up to about this slide.
 
 
 def read_header(frame: Frame, alignment: Alignment) -> Header | None:
-    rows = alignment.rows
-    observation = Observation(
-        _unknown_block(len(frame.preamble)),
-        rows[:, frame.header_span],
-        frame.prefix_symbols,
-        cyclic=True,
-        noise_share=alignment.noise_share,
-        lead=Evidence.of_prefixed(
-            rows, frame.prefixed(frame.preamble), frame.preamble_span, frame.prefix_symbols
-        ),
-    )
-    return decode_header(SpectralCanceller(observation).linear_estimates().soft[0])
+    rows, length, sent = alignment.rows, frame.prefix_symbols, frame.prefixed(frame.preamble)
+    prior = _prior(NormalEquations.of_prefixed(rows, sent, frame.preamble_span, length), alignment)
+    block, samples = Block.unknown(len(frame.preamble)), rows[:, frame.header_span]
+    observation = Observation(block, samples, length, True, prior, alignment.noise_share)
+    return decode_header(linear_estimates(LeastSquares().first(observation)).soft[0])
 
 
-@cache
-def _unknown_block(length: int) -> Block:
-    return Block(QPSK, np.zeros(length, np.complex64), np.zeros(length, bool))
+def _prior(equations: NormalEquations, alignment: Alignment, lead: Lead | None = None) -> Prior:
+    taps = without_idle_taps(equations.taps, equations.noise_power / equations.symbols)
+    noise = np.full(ROWS, equations.noise_power / alignment.noise_share)
+    return Prior(taps[:, np.newaxis], noise, lead)
 
 
-class PacketSync:
-    """Once its header is read, all of a packet's lead is known and serves as training."""
+@dataclass(frozen=True, eq=False)
+class PacketAligner:
+    """Once its header is read, all of a packet's `lead` is known and serves as training."""
 
-    def __init__(self, frame: Frame, header: Header, *, lossless: bool) -> None:
-        self._frame, self._lossless = frame, lossless
-        self._lead = frame.lead(header)
+    frame: Frame
+    lead: Complexes
+    alignment: Alignment
 
-    def acquire(self, alignment: Alignment) -> tuple[Observation, Measurements] | None:
-        """Track the known symbols, outward from the lead so that no error grows too large.
-
-        None if samples were lost inside the packet.
-        """
-        frame = self._frame
-        known, reach = self._with_lead(frame.pilot), frame.lead_symbols
-        # The turn from the preamble to the header is removed about their middle, so the taps hold.
-        preamble, header = self._halves(alignment)
-        turn_rad = cmath.phase(np.vdot(preamble.crosscorrelation, header.crosscorrelation))
-        middle = (frame.preamble_span.start + frame.lead_symbols) / 2
-        times = np.arange(len(alignment.phase_rad)) * (KNOT_SAMPLES / ROWS)
-        alignment = replace(
-            alignment, phase_rad=(times - middle) * (2 * turn_rad / frame.lead_symbols)
-        )
-        evidence = preamble.turned(turn_rad / 2) + header.turned(-turn_rad / 2)
-        slid_symbols = 0.0
-        # The clock's step is linearised, so a large one over the whole packet is checked once more.
-        while reach < frame.packet_symbols or slid_symbols > _STRAIGHT_SYMBOLS:
-            is_check, reach = (
-                reach == frame.packet_symbols,
-                min(_REACH * reach, frame.packet_symbols),
-            )
-            taps = evidence.taps()
-            noise = self._noise_variance(evidence, taps, alignment)
+    def acquired(self) -> tuple["PacketAligner", Expectation]:
+        """Tracks the known symbols outward from the lead, so that no error grows too large."""
+        frame, (aligner, equations) = self.frame, self._without_lead_turn()
+        known, reach, slid_symbols = self._with_lead(frame.pilot), frame.lead_symbols, 0.0
+        while reach < frame.packet_symbols or slid_symbols > _LINEAR_SYMBOLS:
+            is_check, before = reach == frame.packet_symbols, aligner.alignment
+            reach, noise = min(_REACH * reach, frame.packet_symbols), _noise(equations, before)
             expected = Expectation.of(
-                taps, known[:reach], noise, frame.data_share, frame.lead_symbols
+                equations.taps, known[:reach], noise, frame.data_share, frame.lead_symbols
             )
-            period_before = alignment.symbol_period_samples
-            alignment = track(alignment, expected, range(reach))[0]
-            change = abs(alignment.symbol_period_samples / period_before - 1)
-            slid_symbols = 0 if is_check else reach * change
-            evidence = self._lead_evidence(alignment)
-        block = slice(ROWS * frame.block_span.start, ROWS * frame.packet_symbols)
-        compared = alignment.samples[block], expected.samples[block], expected.weighted[block]
-        start, absence = (0, 0.0) if self._lossless else vanishing_point(*compared)
-        if absence > SUSPECT and reappears_earlier(*compared, start):
-            return None
-        measured = self._measure(alignment, evidence, training_vanishes=absence > LIKELY)
-        return self._observe(alignment, evidence), measured
+            aligner = PacketAligner(frame, self.lead, track(before, expected, range(reach))[0])
+            change = aligner.alignment.symbol_period_samples / before.symbol_period_samples - 1
+            equations, slid_symbols = aligner.equations, 0 if is_check else reach * abs(change)
+        return aligner, expected
 
-    def _with_lead(self, block_sent: Complexes) -> Complexes:
-        return np.concatenate([self._lead, block_sent[-self._frame.prefix_symbols :], block_sent])
+    def observation(self, block: Block) -> Observation:
+        frame, alignment = self.frame, self.alignment
+        prior = _prior(self.equations, alignment, self._known_lead())
+        samples = alignment.rows[:, frame.block_span]
+        return Observation(block, samples, frame.prefix_symbols, True, prior, alignment.noise_share)
 
-    def _observe(self, alignment: Alignment, lead: Evidence) -> Observation:
-        frame, rows = self._frame, alignment.rows
-
-        def realign(
-            taps: Complexes, sent: Complexes, noise: float, variance: float
-        ) -> tuple[Observation, float]:
-            expected = Expectation.of(
-                taps, self._with_lead(sent), noise, variance, frame.lead_symbols
-            )
-            moved, gained = track(alignment, expected, range(frame.packet_symbols))
-            return self._observe(moved, self._lead_evidence(moved)), gained
-
-        return Observation(
-            frame.block,
-            rows[:, frame.block_span],
-            frame.prefix_symbols,
-            cyclic=True,
-            noise_share=alignment.noise_share,
-            lead=lead,
-            lead_stretch=(self._lead, rows[:, : frame.lead_symbols]),
-            realign=realign,
+    def realign(
+        self, channel: ChannelEstimate, beliefs: Beliefs
+    ) -> tuple[Observation, "PacketAligner", float]:
+        frame, observation, taps = self.frame, channel.observation, channel.still_taps[:, 0]
+        sent = self._with_lead(observation.block.as_sent(beliefs.posterior_mean[0]))
+        expected = Expectation.of(
+            taps, sent, channel.n0, beliefs.error_variance, frame.lead_symbols
         )
+        alignment, gained = track(self.alignment, expected, range(frame.packet_symbols))
+        moved = PacketAligner(frame, self.lead, alignment)
+        prior = replace(observation.prior, lead=moved._known_lead())
+        samples = alignment.rows[:, frame.block_span]
+        return replace(observation, samples=samples, prior=prior), moved, gained
 
-    def _halves(self, alignment: Alignment) -> list[Evidence]:
-        frame = self._frame
-        return [
-            Evidence.of_prefixed(alignment.rows, self._lead, span, frame.prefix_symbols)
-            for span in (frame.preamble_span, frame.header_span)
-        ]
+    def measurements(self, *, training_vanishes: bool) -> Measurements:
+        equations, taps = self.equations, self.equations.taps
+        # The estimate's own noise adds to the taps' energy. The floor keeps the difference above 0.
+        excess = taps.size * equations.noise_power / equations.symbols
+        snr = max(energy(taps) - excess, 0.1 * energy(taps)) / _noise(equations, self.alignment)
+        strongest_symbols = int(np.argmax(power(taps.T.ravel()))) / ROWS
+        measured = self.alignment.measurements(strongest_symbols, snr, taps.astype(np.complex64))
+        return replace(measured, training_vanishes=training_vanishes)
 
-    def _lead_evidence(self, alignment: Alignment) -> Evidence:
-        preamble, header = self._halves(alignment)
+    @cached_property
+    def equations(self) -> NormalEquations:
+        preamble, header = self._halves()
         return preamble + header
 
-    @staticmethod
-    def _noise_variance(evidence: Evidence, taps: Complexes, alignment: Alignment) -> float:
-        return max(evidence.noise_power(taps) / alignment.noise_share, 1e-6 * energy(taps))
+    def _without_lead_turn(self) -> tuple["PacketAligner", NormalEquations]:
+        """The turn from preamble to header is removed about their middle, so the taps hold."""
+        frame, (preamble, header) = self.frame, self._halves()
+        turn_rad = cmath.phase(np.vdot(preamble.crosscorrelation, header.crosscorrelation))
+        middle = (frame.preamble_span.start + frame.lead_symbols) / 2
+        times = np.arange(len(self.alignment.phase_rad)) * (KNOT_SAMPLES / ROWS)
+        phase_rad = (times - middle) * (2 * turn_rad / frame.lead_symbols)
+        aligner = PacketAligner(frame, self.lead, replace(self.alignment, phase_rad=phase_rad))
+        return aligner, preamble.turned(turn_rad / 2) + header.turned(-turn_rad / 2)
 
-    def _measure(
-        self, alignment: Alignment, evidence: Evidence, *, training_vanishes: bool
-    ) -> Measurements:
-        taps = evidence.taps()
-        # The estimate's own noise adds to the taps' energy.
-        excess = taps.size * evidence.noise_power(taps) / evidence.symbols
-        signal = max(energy(taps) - excess, 0.1 * energy(taps))
-        response = taps.T.ravel()
-        strongest = int(np.argmax(power(response)))
-        return Measurements(
-            alignment.measured_carrier_cycles,
-            alignment.measured_period_samples,
-            alignment.origin_sample + strongest / ROWS * alignment.symbol_period_samples,
-            signal / self._noise_variance(evidence, taps, alignment),
-            power(dft(taps.astype(np.complex64), max(_RESPONSE_BINS, 4 * taps.shape[1]))).sum(
-                axis=0
-            ),
-            response,
-            training_vanishes=training_vanishes,
-        )
+    def _halves(self) -> list[NormalEquations]:
+        frame, rows = self.frame, self.alignment.rows
+        spans, length = (frame.preamble_span, frame.header_span), frame.prefix_symbols
+        return [NormalEquations.of_prefixed(rows, self.lead, span, length) for span in spans]
+
+    def _known_lead(self) -> Lead:
+        return Lead(self.lead, self.alignment.rows[:, : len(self.lead)], self.equations)
+
+    def _with_lead(self, block_sent: Complexes) -> Complexes:
+        return np.concatenate([self.lead, block_sent[-self.frame.prefix_symbols :], block_sent])
+
+
+def _noise(equations: NormalEquations, alignment: Alignment) -> float:
+    """N0, held to 60 dB under the signal, which is about the interpolator's own error."""
+    return max(equations.noise_power / alignment.noise_share, 1e-6 * energy(equations.taps))

@@ -6,14 +6,16 @@ from dataclasses import replace
 
 from testbed.captures.capture import Chunk
 from testbed.dsp.arrays import energy
+from testbed.link.block import Block
 from testbed.link.formats.packet import GUARD_SYMBOLS, Frame
 from testbed.link.header import Header
 from testbed.link.waveform import Waveform
-from testbed.sync.alignment import Alignment
+from testbed.sync.alignment import ROWS, Alignment
 from testbed.sync.detector import Detection, Detector
 from testbed.sync.events import Event, Loss, LostPacket, Packet, RunEdge, RunFinder
-from testbed.sync.packet import PacketSync, read_header
+from testbed.sync.packet import PacketAligner, read_header
 from testbed.sync.sample_buffer import SampleBuffer
+from testbed.sync.slips import LIKELY, SUSPECT, reappears_earlier, vanishing_point
 
 _MOST_CLOCK_ERROR = 1e-3
 _EDGE_SYMBOLS = 64
@@ -162,10 +164,17 @@ class _Run:
         if header is None:
             cut = origin < buffer.first_index
             return LostPacket(Loss.TRUNCATED if cut else Loss.UNREADABLE_HEADER, origin)
-        acquired = PacketSync(frame, header, lossless=self._lossless).acquire(alignment)
-        if acquired is None:
+        aligner, expected = PacketAligner(frame, frame.lead(header), alignment).acquired()
+        block = slice(ROWS * frame.block_span.start, ROWS * frame.packet_symbols)
+        compared = (
+            aligner.alignment.samples[block],
+            expected.samples[block],
+            expected.weighted[block],
+        )
+        gone, absence = (0, 0.0) if self._lossless else vanishing_point(*compared)
+        if absence > SUSPECT and reappears_earlier(*compared, gone):
             return LostPacket(Loss.BROKEN, origin, header)
-        observation, measured = acquired
+        measured = aligner.measurements(training_vanishes=absence > LIKELY)
         total = (
             energy(captured[self._slack_samples : -self._slack_samples])
             / self._packet_samples
@@ -173,7 +182,12 @@ class _Run:
         )
         self._levels = total, total / (1 + measured.snr / self._per_symbol)
         return Packet(
-            header, observation, replace(measured, start_sample=measured.start_sample + start)
+            header,
+            aligner.observation(
+                Block.unknown(frame.body_symbols) if frame.block.is_spread else frame.block
+            ),
+            aligner,
+            replace(measured, start_sample=measured.start_sample + start),
         )
 
     def _fragment(self, edge_power: float, sample: int) -> Iterator[Event]:

@@ -1,7 +1,6 @@
 """Hands a receiver the emulator's channel, in the terms that its synchronisation arrived at."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy import fft
@@ -9,6 +8,8 @@ from scipy import fft
 from testbed.dsp.arrays import Complexes, Floats, energy, phasors
 from testbed.errors import InputError
 from testbed.link.waveform import pulse_spectrum
+from testbed.receivers.estimators.estimator import NOISE_FLOOR
+from testbed.receivers.estimators.true_channel import TrueChannel
 from testbed.receivers.observation import Observation
 from testbed.sync.alignment import ROWS
 
@@ -16,19 +17,19 @@ _STEPS = 12
 _LEAST_LIKENESS = 0.7
 
 
-def with_true_channel(
+def true_channel(
     observation: Observation,
     response: Callable[[Floats], Complexes],
     rolloff: float,
     noise_variance: float,
-) -> Observation:
+) -> TrueChannel:
     """`response` takes cycles a symbol, and `noise_variance` is N0/Es.
 
     One delay and one complex gain, which are the synchroniser's choice, are fitted to the lead.
     """
-    assert observation.lead is not None
+    assert observation.prior.lead is not None
     rows = len(observation.samples)
-    fitted = fitted_response(observation.lead.taps().T.ravel(), response, rolloff)
+    fitted = fitted_response(observation.prior.lead.equations.taps.T.ravel(), response, rolloff)
     if fitted is None:
         raise InputError(
             "the samples do not show the profile's channel, so it cannot be handed over"
@@ -37,7 +38,7 @@ def with_true_channel(
     taps = (gain * shape).reshape(-1, rows).T.copy()
     # The pulse alone has an energy of 1/rows here.
     noise = abs(gain) ** 2 * noise_variance / rows
-    return _given(observation, taps, max(noise, 1e-4 * energy(taps)))
+    return TrueChannel(taps[:, np.newaxis], noise_variance=max(noise, NOISE_FLOOR * energy(taps)))
 
 
 def fitted_response(
@@ -59,16 +60,3 @@ def fitted_response(
     gain = complex(np.vdot(shape, measured)) / energy(shape)
     is_like = abs(gain) ** 2 * energy(shape) >= _LEAST_LIKENESS * energy(measured)
     return (gain, shape) if is_like else None
-
-
-def _given(observation: Observation, taps: Complexes, noise_variance: float) -> Observation:
-    align = observation.realign
-
-    def realign(
-        taps_now: Complexes, sent: Complexes, noise: float, variance: float
-    ) -> tuple[Observation, float]:
-        assert align is not None
-        aligned, gained = align(taps_now, sent, noise, variance)
-        return _given(aligned, taps, noise_variance), gained
-
-    return replace(observation, true_taps=taps, true_noise_variance=noise_variance, realign=realign)

@@ -11,7 +11,7 @@ from testbed.link.constellation import CONSTELLATIONS
 from testbed.profile.loading import ARRAY_KEYS, profile_keys
 from testbed.radios.registry import RADIOS
 from testbed.receivers.plugins import installed_names
-from testbed.receivers.registry import RECEIVERS, USERS_RECEIVERS
+from testbed.receivers.registry import receiver_names
 from testbed.settings.array_setting import ArrayValue
 
 _UNITS = {"hz": "Hz", "db": "dB", "dbfs": "dBFS", "ppm": "ppm", "ns": "ns", "s": "s", "deg": "deg"}
@@ -43,7 +43,7 @@ def form_fields() -> list[FormField]:
 
 
 def receiver_choices(*, several_users: bool) -> list[str]:
-    return list(USERS_RECEIVERS) if several_users else [*RECEIVERS, *installed_names()]
+    return receiver_names(is_spread=several_users) + ([] if several_users else installed_names())
 
 
 def as_text(value: Any) -> str:

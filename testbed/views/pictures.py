@@ -45,11 +45,9 @@ def scatter_of(
     scored, data = result.scored, measurement.frame.block.data_positions[:_MOST_POINTS]
     passes, scores = scored.reception.passes[receiver], scored.scores[receiver]
     row = min(number, len(passes)) - 1
-    soft, decisions = (
-        np.atleast_2d(a)[user, data] for a in (passes[row].soft, passes[row].decisions)
-    )
+    soft, decisions = passes[row].soft[user, data], passes[row].decisions[user, data]
     caption = f"Pass {number}" + (f" (ended at {row + 1})" if row + 1 < number else "")
-    sent = decisions if scored.sent is None else np.atleast_2d(scored.sent.symbols)[user, data]
+    sent = decisions if scored.sent is None else scored.sent.symbols[user, data]
     known = ~np.isnan(sent)
     caption += f"\nEVM {evm_of(energy((soft - sent)[known]) / max(1, known.sum())):.1f} dB"
     if scores.bit_errors is not None:

@@ -98,7 +98,7 @@ def test_payload_survives_any_frame(modulation, data_symbols, training_symbols, 
     symbols = frame.block.carrying(frame.bits(payload, 7))
     assert frame.block.is_known.sum() == training_symbols
     assert frame.payload(frame.block.bits_of(symbols), 7) == (payload, True)
-    symbols[frame.block.data_positions[0]] *= -1
+    symbols[0, frame.block.data_positions[0]] *= -1
     assert not frame.payload(frame.block.bits_of(symbols), 7)[1]
 
 
@@ -135,7 +135,7 @@ def test_lead_is_pinned():
 
 def test_all_parts_have_equal_power_even_for_a_file_of_zeros():
     frame = Frame(FrameSettings(frequency_interleaving=False))
-    block = frame.block.carrying(frame.bits(bytes(956), 0))
+    (block,) = frame.block.carrying(frame.bits(bytes(956), 0))
     assert abs(block.mean()) < 4 / np.sqrt(len(block))
     sent = Transmitter(Frame(FrameSettings()), Waveform(), SeededPayload(0)).symbols(0)
     for span in (frame.preamble_span, frame.header_span, frame.block_span):

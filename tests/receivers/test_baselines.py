@@ -9,7 +9,7 @@ from scipy.linalg import convolution_matrix
 
 import testbed
 from testbed.link.constellation import constellation
-from testbed.receivers.registry import RECEIVERS
+from testbed.receivers.registry import receiver_names
 from testbed.theory.baselines import SINR_FOR_CHANNEL, SINR_FOR_SEVERE_ISI
 from tests.support.outside import (
     assert_count_near,
@@ -75,7 +75,7 @@ def test_ideal_mmse_dfe_of_journal_25(ebn0_db, ber):
 
 def test_all_receivers_rank_as_theory_says_on_one_capture():
     report = testbed.run("compare-all", packets=12).as_dict()
-    assert set(report["receivers"]) == set(RECEIVERS) - {"iterated-unguarded"}
+    assert set(report["receivers"]) == set(receiver_names(is_spread=False)) - {"iterated-unguarded"}
     last = {name: errors(report, name)[-1] for name in report["receivers"]}
     assert last["mlsd"] < last["iterated-soft"] < last["mmse-dfe"] < last["mmse-le"] < last["zf-le"]
     assert last["mmse-dfe"] < last["zf-dfe"]

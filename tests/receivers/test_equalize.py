@@ -4,10 +4,10 @@ from scipy.linalg import convolution_matrix
 
 import testbed
 from testbed.link.block import Block
-from testbed.link.constellation import CONSTELLATIONS, QPSK, constellation
-from testbed.receivers.least_squares_canceller import fitted_output
+from testbed.link.constellation import CONSTELLATIONS, constellation
+from testbed.receivers.cancellers.adaptive import fitted_output
 from testbed.receivers.observation import Observation
-from testbed.receivers.registry import RECEIVERS
+from testbed.receivers.registry import receiver_names
 from tests.support.outside import (
     assert_count_near,
     noise,
@@ -73,9 +73,9 @@ def test_least_squares_filter_equals_a_fit_to_the_data_matrix():
     columns = [np.roll(r, -k) for k in range(-2, 7)] + [np.roll(x, k) for k in range(-4, 5) if k]
     matrix = np.column_stack(columns)
     expected = (matrix @ np.linalg.lstsq(matrix, x)[0])[20:-20]
-    block = Block(QPSK, np.zeros(count), np.zeros(count, bool))
+    block = Block.unknown(count)
     observation = Observation(block, received[np.newaxis], length, cyclic=False)
-    assert np.allclose(fitted_output(observation, decisions), expected, atol=1e-3)
+    assert np.allclose(fitted_output(observation, decisions[np.newaxis]), expected, atol=1e-3)
 
 
 def test_variance_of_the_first_pass_is_what_is_measured():
@@ -86,7 +86,7 @@ def test_variance_of_the_first_pass_is_what_is_measured():
     assert np.mean(np.abs(first.soft - sent) ** 2) == pytest.approx(first.variance, 0.03)
 
 
-@pytest.mark.parametrize("receiver", RECEIVERS)
+@pytest.mark.parametrize("receiver", receiver_names(is_spread=False))
 @pytest.mark.parametrize("modulation", CONSTELLATIONS)
 @pytest.mark.parametrize("trained", [False, True])
 def test_receiver_contract(receiver, modulation, trained):
@@ -111,7 +111,7 @@ def test_receiver_contract(receiver, modulation, trained):
     assert np.array_equal(received, before)
 
 
-@pytest.mark.parametrize("receiver", RECEIVERS)
+@pytest.mark.parametrize("receiver", receiver_names(is_spread=False))
 def test_noiseless_input_with_a_spectral_null(receiver):
     sent = qpsk(np.random.default_rng(4), 1023)
     passes = testbed.equalize(

@@ -15,10 +15,13 @@ from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.block import Block
 from testbed.link.constellation import QPSK
 from testbed.receivers.beliefs import Beliefs, Estimates
+from testbed.receivers.cancellers.matrix import cancel_by_matrices
+from testbed.receivers.cancellers.spectral import cancel_by_spectra
+from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.deciders import decide_soft
-from testbed.receivers.estimation import Evidence, without_idle_taps
+from testbed.receivers.estimators.least_squares import fit_users
+from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Observation
-from testbed.receivers.spectral_canceller import SpectralCanceller
 from testbed.sync.alignment import _correct, _undoing
 from testbed.sync.detector import _circular_sums, _repeats
 from testbed.sync.tracking import Expectation, _joined, _segment_sums
@@ -74,44 +77,53 @@ def test_phase_smoothing_is_the_most_likely_walk(rng, count, walk_rad):
 @given(seeds, st.floats(0.02, 3))
 def test_qpsks_closed_form_is_the_general_decider(rng, variance):
     is_known = rng.random(200) < 0.2
-    block = Block(QPSK, (qpsk(rng, 200) * is_known).astype(np.complex64), is_known)
+    block = Block(QPSK, (qpsk(rng, 200) * is_known).astype(np.complex64)[None], is_known)
     estimates = Estimates(single(rng, 1, 200), np.array([variance]))
-    before = replace(Beliefs.before_any_pass(block), mean=single(rng, 1, 200))
-    quick = decide_soft(block, estimates, before)
-    plain = decide_soft(replace(block, constellation=replace(QPSK)), estimates, before)
-    for name in ("mean", "variance", "decisions", "likely", "likely_variance"):
+    before = replace(Beliefs.before_any_pass(block), extrinsic_mean=single(rng, 1, 200))
+    quick, plain = (
+        decide_soft(
+            estimates, before, ChannelEstimate(Observation(each, None, 1, True), None, None)
+        )
+        for each in (block, replace(block, constellation=replace(QPSK)))
+    )
+    for name in ("extrinsic_mean", "variance", "decisions", "posterior_mean", "posterior_variance"):
         assert np.allclose(getattr(quick, name), getattr(plain, name), rtol=1e-3, atol=1e-3), name
 
 
-@given(seeds)
-def test_one_pass_and_its_misfit_are_the_formulas(rng):
-    samples, taps, mean = single(rng, 2, 64), noise(rng, 10).reshape(2, 5), single(rng, 1, 64)
-    block = Block(QPSK, np.zeros(64, np.complex64), np.zeros(64, bool))
-    canceller = SpectralCanceller(
-        Observation(block, samples, 5, True, true_taps=taps, true_noise_variance=0.3)
-    )
-    beliefs = Beliefs(mean, np.array([0.4]), mean, mean, np.zeros(1))
+@pytest.mark.parametrize("cancel", [cancel_by_spectra, cancel_by_matrices])
+@given(rng=seeds)
+def test_one_pass_and_its_residual_are_the_formulas_with_noise_by_row(cancel, rng):
+    samples, taps, mean = single(rng, 4, 64), noise(rng, 20).reshape(4, 5), single(rng, 1, 64)
+    block, n0 = replace(Block.unknown(64), is_spread=cancel is cancel_by_matrices), rng.random(4)
+    observation = Observation(block, samples, 5, cyclic=True, antennas=2)
+    channel = ChannelEstimate(observation, taps[None, :, None], n0)
     a = np.fft.fft(taps, 64)
-    b, residual = (
-        a.conj() / (0.3 + 0.4 * np.sum(np.abs(a) ** 2, axis=0)),
-        np.fft.fft(samples) - a * np.fft.fft(mean),
-    )
-    mu, estimates = np.sum(a * b).real / 64, canceller.cancel(beliefs)
-    assert np.allclose(
-        estimates.soft, mean + np.fft.ifft(np.sum(b * residual, axis=0)) / mu, atol=1e-4
-    )
+    b = a.conj() / n0[:, None] / (1 + 0.4 * np.sum(np.abs(a) ** 2 / n0[:, None], axis=0))
+    residual, mu = np.fft.fft(samples) - a * np.fft.fft(mean), np.sum(a * b).real / 64
+    estimates = cancel(channel, Beliefs.hard(mean, mean, 0.4))
+    expected = mean + np.fft.ifft(np.sum(b * residual, axis=0)) / mu
+    assert np.allclose(estimates.soft, expected, atol=1e-4)
     assert estimates.variance[0] == pytest.approx(1 / mu - 0.4, 1e-4)
-    assert canceller.learn(beliefs) == pytest.approx(
-        np.mean(np.abs(np.fft.ifft(residual)) ** 2), 1e-4
+    by_antenna = np.mean(np.abs(np.fft.ifft(residual).reshape(2, -1)) ** 2, axis=1)
+    assert channel.unexplained_power(mean) == pytest.approx(by_antenna, 1e-4)
+
+
+@given(seeds, st.floats(0, 1))
+def test_the_toeplitz_fit_is_the_general_one(rng, variance):
+    rows, sent = single(rng, 2, 60), single(rng, 1, 60)
+    equations = NormalEquations.of_spectra(np.fft.fft(rows), np.fft.fft(sent[0]), 6)
+    general = fit_users(Observation(Block.unknown(60), rows, 6, True), sent, np.array([variance]))
+    assert np.allclose(
+        equations.with_uncertain_symbols(60 * variance).taps, general[0, :, 0], atol=1e-4
     )
 
 
 @given(seeds)
-def test_evidence_and_shrinking(rng):
+def test_normal_equations_and_shrinking(rng):
     rows, sent = single(rng, 2, 60), single(rng, 50)
-    direct = Evidence.of_prefixed(rows, np.r_[sent[-10:], sent], slice(10, 60), 8)
-    plain = Evidence.of_spectra(np.fft.fft(rows[:, 10:]), np.fft.fft(sent), 8)
-    assert np.allclose(direct.taps(), plain.taps(), atol=1e-4)
+    direct = NormalEquations.of_prefixed(rows, np.r_[sent[-10:], sent], slice(10, 60), 8)
+    plain = NormalEquations.of_spectra(np.fft.fft(rows[:, 10:]), np.fft.fft(sent), 8)
+    assert np.allclose(direct.taps, plain.taps, atol=1e-4)
     assert direct.received_energy == pytest.approx(plain.received_energy, 1e-5)
     taps = noise(rng, 40).reshape(2, 20) * np.linspace(3, 0, 20) ** 2
     nearby = np.convolve(np.mean(np.abs(taps) ** 2, axis=0), np.array([1, 2, 3, 2, 1]) / 9, "same")

@@ -10,11 +10,13 @@ from testbed.link.block import Block
 from testbed.link.constellation import QPSK
 from testbed.link.signatures import despread, signatures, spread, summed_chips
 from testbed.link.users import UsersSettings
+from testbed.receivers.baselines.kalman import recursion
 from testbed.receivers.beliefs import Beliefs
-from testbed.receivers.multiuser.kalman import recursion
-from testbed.receivers.multiuser.matrix_canceller import LeastSquaresDetector, MatrixCanceller
-from testbed.receivers.multiuser.observation import UsersObservation
-from testbed.receivers.registry import USERS_RECEIVERS
+from testbed.receivers.cancellers.adaptive import fitted_users
+from testbed.receivers.cancellers.matrix import cancel_by_matrices
+from testbed.receivers.estimators.true_channel import TrueChannel
+from testbed.receivers.observation import Observation
+from testbed.receivers.registry import receiver_names
 from tests.support.outside import assert_count_near, noise, qpsk, qpsk_bit_errors
 from tests.support.product import errors, rows
 
@@ -62,9 +64,10 @@ def test_a_variance_for_each_period_equals_one_canceller_for_each():
 
     def cancel(columns, variance):
         block = Block(QPSK, np.zeros_like(sent[:, columns]), np.zeros(3, bool)[columns])
-        told = {"true_taps": h[None], "true_noise_variance": n0}
-        model = MatrixCanceller(UsersObservation(block, received[:, columns], 1, **told))
-        return model.cancel(Beliefs(0.7 * sent[:, columns], variance, None, None, None))
+        observation = Observation(block, received[:, columns], 1, cyclic=True)
+        channel = TrueChannel(h[:, :, None], noise_variance=n0).first(observation)
+        beliefs = Beliefs(0.7 * sent[:, columns], variance, None, None, None)
+        return cancel_by_matrices(channel, beliefs)
 
     together = cancel(slice(None), variance)
     for n in range(3):
@@ -76,10 +79,8 @@ def test_a_variance_for_each_period_equals_one_canceller_for_each():
 def test_the_adaptive_detector_is_the_fit_of_journal_69():
     received, _, sent, _ = system(np.random.default_rng(1), 5, 4, 300, 6)
     is_known = np.arange(300) < 20
-    detector = LeastSquaresDetector(
-        UsersObservation(Block(QPSK, sent * is_known, is_known), received, 1)
-    )
-    soft = detector.cancel(Beliefs(None, None, sent, None, None)).soft
+    block = Block(QPSK, sent * is_known, is_known)
+    soft = fitted_users(Observation(block, received, 1, cyclic=True), sent)
     for user in range(4):
         inputs = np.vstack([received, np.delete(sent, user, axis=0)]).T
         ratio = soft[user] / (inputs @ np.linalg.lstsq(inputs, sent[user])[0])
@@ -133,7 +134,7 @@ def test_the_adaptive_detector_beats_rls_tenfold_where_that_is_hardest():
     assert ours <= linear / 10
 
 
-@pytest.mark.parametrize("receiver", USERS_RECEIVERS)
+@pytest.mark.parametrize("receiver", receiver_names(is_spread=True))
 @pytest.mark.parametrize("users", [1, 3])
 def test_receiver_contract(receiver, users):
     received, _, sent, _ = system(np.random.default_rng(5), 64, users, 400, 25)

@@ -6,8 +6,9 @@ import numpy as np
 
 import testbed
 from testbed.link.formats.packet import Frame, FrameSettings
+from testbed.receivers.estimators.true_channel import TrueChannel
 from testbed.receivers.observation import Observation
-from testbed.receivers.registry import make_receiver, receive
+from testbed.receivers.registry import make_receiver
 from testbed.theory.confidence import ber_interval
 from tests.support.outside import (
     file_bit_errors,
@@ -45,14 +46,13 @@ def interleaved_errors(receiver, draw_taps, ebn0_db, blocks, code=None):
     block, rng, totals = Frame(settings).block, np.random.default_rng(8), np.zeros(10, int)
     variance = 1 / (settings.information_bits * 10 ** (ebn0_db / 10))
     for _ in range(blocks):
-        bits, taps = rng.integers(0, 2, settings.data_bits, np.uint8), draw_taps(rng)
-        sent = block.as_sent(block.carrying(bits))
+        bits, taps = rng.integers(0, 2, (1, settings.data_bits), np.uint8), draw_taps(rng)
+        sent = block.as_sent(block.carrying(bits)[0])
         received = np.fft.ifft(np.fft.fft(sent) * np.fft.fft(taps, 4096))
         samples = (received + noise(rng, 4096, variance)).astype(np.complex64)[np.newaxis]
-        observation = Observation(
-            block, samples, len(taps), True, true_taps=taps[None], true_noise_variance=variance
-        )
-        passes = receive(make_receiver(receiver, block), observation, 10)
+        truth = TrueChannel(taps[None, None], noise_variance=variance)
+        told = make_receiver(receiver, block, estimator=truth)
+        passes = told.receive(Observation(block, samples, len(taps), cyclic=True), 10)
         errors = [np.sum(block.bits_of(each.decisions) != bits) for each in passes]
         totals += np.pad(errors, (0, 10 - len(errors)), "edge")
     return totals, blocks * settings.data_bits

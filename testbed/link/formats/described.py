@@ -39,7 +39,7 @@ class ForeignFrame:
     ) -> None:
         is_known = ~np.isnan(known)
         values = np.where(is_known, at_unit_energy(known, constellation), 0).astype(np.complex64)
-        self.block = Block(constellation, values, is_known)
+        self.block = Block(constellation, values[np.newaxis], is_known)
         self.packet_symbols = len(known)
         self.prefix_symbols = 0
         self.max_delay_symbols = max_delay_symbols

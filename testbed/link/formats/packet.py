@@ -121,7 +121,8 @@ class Frame:
             )
         self.settings = settings
         self.block = self._make_block()
-        self.payload_bytes = settings.payload_bytes
+        self.payload_bytes = settings.payload_bytes * len(self.block.known)
+        self._data_bits = settings.data_bits
         self.prefix_symbols = prefix = settings.prefix_symbols
         # A period of twice the channel leaves lags that hold only noise, for the detector.
         degree = max(8, (2 * prefix).bit_length())
@@ -154,7 +155,7 @@ class Frame:
     @cached_property
     def pilot(self) -> Complexes:
         """The known part of the block, as it is sent."""
-        return self.block.as_sent(self.block.known)
+        return self.block.as_sent(self.block.known[0])
 
     def lead(self, header: Header) -> Complexes:
         """The preamble and the header, with their prefixes."""
@@ -165,17 +166,23 @@ class Frame:
         return np.concatenate([symbols[-self.prefix_symbols :], symbols])
 
     def bits(self, payload: bytes, number: int) -> Bits:
-        """The block's information bits: the payload and its CRC, whitened."""
-        checked = to_bits(with_crc(payload))
-        bits = fixed_bits(f"whitening/{number}", self.settings.data_bits)
-        bits[: len(checked)] ^= checked
+        """The information bits, (users, bits): each user's share and its CRC, whitened."""
+        bits, size = self._whitening(number), self.settings.payload_bytes
+        for user, row in enumerate(bits):
+            checked = to_bits(with_crc(payload[user * size : (user + 1) * size]))
+            row[: len(checked)] ^= checked
         return bits
 
     def payload(self, bits: Bits, number: int) -> tuple[bytes, bool]:
-        """The payload in a block's information bits, and whether its CRC holds."""
-        count = 8 * (self.settings.payload_bytes + CRC_BYTES)
-        checked = np.packbits(bits[:count] ^ fixed_bits(f"whitening/{number}", count)).tobytes()
-        return checked[:-CRC_BYTES], crc_holds(checked)
+        """The payload in a block's information bits, and whether every CRC holds."""
+        size = self.settings.payload_bytes + CRC_BYTES
+        parts = [np.packbits(row).tobytes()[:size] for row in bits ^ self._whitening(number)]
+        return b"".join(part[:-CRC_BYTES] for part in parts), all(map(crc_holds, parts))
+
+    def _whitening(self, number: int) -> Bits:
+        users = len(self.block.known)
+        labels = (f"whitening/{number * users + user}" for user in range(users))
+        return np.array([fixed_bits(label, self._data_bits) for label in labels])
 
     def _description(self) -> str:
         settings = self.settings
@@ -194,7 +201,7 @@ class Frame:
         interleaver = fixed_permutation("bins", length) if settings.frequency_interleaving else None
         return Block(
             constellation(settings.modulation),
-            known,
+            known[np.newaxis],
             known != 0,
             interleaver,
             settings.block_code(),

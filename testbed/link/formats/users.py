@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from testbed.coding.sequences import fixed_bits
-from testbed.dsp.arrays import Bits, Complexes
+from testbed.dsp.arrays import Complexes
 from testbed.errors import InputError
 from testbed.link.block import Block
 from testbed.link.constellation import QPSK
@@ -24,7 +24,6 @@ class UsersFrame(Frame):
     def __init__(self, settings: FrameSettings, users: UsersSettings) -> None:
         self.users = users
         super().__init__(settings)
-        self.payload_bytes *= users.user_count
         length = self.signatures().shape[1]
         # How far a symbol can reach, before any channel that the users share.
         self.reach_chips = length + int(users.delays.max()) + users.own_taps - 1
@@ -59,23 +58,12 @@ class UsersFrame(Frame):
         chip_power = float(self.users.powers.sum()) / self.users.chips_per_symbol
         return self.pilot + chips * math.sqrt(self.data_share / chip_power)
 
-    def bits(self, payload: bytes, number: int) -> Bits:
-        size, count = self.settings.payload_bytes, self.users.user_count
-        parts = (payload[user * size : (user + 1) * size] for user in range(count))
-        return np.array(
-            [Frame.bits(self, part, number * count + k) for k, part in enumerate(parts)]
-        )
-
-    def payload(self, bits: Bits, number: int) -> tuple[bytes, bool]:
-        parts = [Frame.payload(self, row, number * len(bits) + k) for k, row in enumerate(bits)]
-        return b"".join(data for data, _ in parts), all(holds for _, holds in parts)
-
     def _make_block(self) -> Block:
         single, count = super()._make_block(), self.users.user_count
         known = np.zeros((count, len(single)), np.complex64)
         bits = fixed_bits("users-training", 2 * count * self.settings.training_symbols)
         known[:, single.is_known] = QPSK.modulate(bits).reshape(count, -1)
-        return Block(single.constellation, known, single.is_known, code=single.code)
+        return Block(single.constellation, known, single.is_known, code=single.code, is_spread=True)
 
     def _description(self) -> str:
         users = self.users

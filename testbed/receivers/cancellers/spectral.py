@@ -5,32 +5,19 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, Floats
 from testbed.dsp.compiled import compiled
 from testbed.receivers.beliefs import Beliefs, Estimates
-from testbed.receivers.channel_state import ChannelState
+from testbed.receivers.channel_estimate import ChannelEstimate
 
 
-class SpectralCanceller(ChannelState):
-    """With B = conj(A)/(N0 + v·|A|²) and μ = mean(A·B):
+def cancel_by_spectra(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
+    """The fast path for a single link. With B = conj(A)/(N0 + v·|A|²) and μ = mean(A·B):
 
     soft = mean + IDFT(B·(R − A·DFT(mean)))/μ,   with error variance 1/μ − v.
     """
-
-    def cancel(self, beliefs: Beliefs) -> Estimates:
-        spectrum = self.block.to_spectrum(beliefs.mean[0], self.bins).astype(
-            np.complex64, copy=False
-        )
-        error_variance = _filter_residual(
-            spectrum,
-            *self.folded(),
-            np.float32(self.noise_variance),
-            np.float32(beliefs.variance[0]),
-        )
-        return Estimates(
-            beliefs.mean + self.block.from_spectrum(spectrum), np.array([error_variance])
-        )
-
-    def linear_estimates(self) -> Estimates:
-        """The MMSE linear equalizer, which is a first pass."""
-        return self.cancel(Beliefs.before_any_pass(self.block))
+    block, mean = channel.observation.block, beliefs.extrinsic_mean
+    spectrum = block.to_spectrum(mean[0], channel.observation.bins).astype(np.complex64, copy=False)
+    noise, variance = np.float32(channel.n0), np.float32(beliefs.variance[0])
+    error_variance = _filter_residual(spectrum, *channel.matched_filter, noise, variance)
+    return Estimates(mean + block.from_spectrum(spectrum), np.array([error_variance]))
 
 
 @compiled

@@ -1,7 +1,7 @@
 """The recursive equalizers of CDMA §3. The state is every user's last few symbols."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,10 +10,12 @@ from testbed.dsp.arrays import Complexes, Floats, power
 from testbed.errors import InputError
 from testbed.link.block import Block
 from testbed.link.signatures import by_symbol
+from testbed.receivers.baselines.multiuser import MultiuserReceiver
 from testbed.receivers.beliefs import Estimates
-from testbed.receivers.multiuser.detectors import settled_model, sliced
-from testbed.receivers.multiuser.observation import Fading, UsersObservation, UsersReceiver
-from testbed.receivers.observation import Pass
+from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.observation import Observation
+from testbed.receivers.receiver import Pass, sliced
+from testbed.receivers.tracker import Aligner
 
 MAX_STATE = 256
 Kind = Literal["mmse", "zf", "mf", "dfe"]
@@ -21,43 +23,33 @@ Kind = Literal["mmse", "zf", "mf", "dfe"]
 Matrices = Callable[[int], Complexes]
 
 
-class Kalman(UsersReceiver):
-    def __init__(self, kind: Kind) -> None:
-        self._kind = kind
+@dataclass(frozen=True, eq=False)
+class Kalman(MultiuserReceiver):
+    kind: Kind
+    smoothing_lag: int | None = None
 
-    def passes(self, observation: UsersObservation) -> Iterator[Pass]:
-        block, depth = observation.block, observation.depth
-        lag = depth if observation.smoothing_lag is None else observation.smoothing_lag
+    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
+        block, depth = observation.block, observation.channel_length
+        lag = depth if self.smoothing_lag is None else self.smoothing_lag
         if (size := len(block.known) * max(depth, lag + 1)) > MAX_STATE:
             raise InputError(
                 f"the Kalman state has {size} symbols, and its limit is {MAX_STATE}; use fewer "
                 "users, shorter signatures or a lower users.smoothing_lag"
             )
-        if observation.true_fading is not None:
-            received, noise = observation.received, observation.true_noise_variance or 0.0
-            matrices = _fading_matrices(observation.true_fading, len(received))
-        else:
-            model = settled_model(observation)
-            received, noise, fixed = (
-                model.received,
-                model.noise_variance,
-                np.hstack(list(model.taps)),
-            )
-            matrices = lambda _: fixed  # noqa: E731
-        if self._kind == "mf":
+        channel = self.settled_channel(observation, aligner)
+        received, matrices, noise = channel.observation.samples, _matrices(channel), channel.n0
+        if self.kind == "mf":
             yield replace(sliced(block, _matched(received, matrices, block)), variance=None)
             return
-        if self._kind == "zf":  # The limit of (20b) is (24) with a pseudo-inverse.
+        if self.kind == "zf":  # The limit of (20b) is (24) with a pseudo-inverse.
             noise = 1e-7 * float(np.mean(power(received)))
-        means, errors = recursion(
-            received, matrices, block, noise, lag, decides=self._kind == "dfe"
-        )
+        means, errors = recursion(received, matrices, block, noise, lag, decides=self.kind == "dfe")
         gains = np.where(block.is_known, 1, np.maximum(1 - errors, 1e-6))
         data = block.data_positions
         result = sliced(
             block, Estimates((means / gains).astype(np.complex64), (errors / gains)[:, data])
         )
-        yield replace(result, variance=None) if self._kind == "zf" else result
+        yield replace(result, variance=None) if self.kind == "zf" else result
 
 
 def recursion(
@@ -77,10 +69,8 @@ def recursion(
     # A circular block has no known start, so the loop runs in through the block's end.
     for step in range(-min(count, 2 * size // users), count + lag):
         n = step % count
-        state[users:], covariance[users:, users:] = (
-            state[:-users].copy(),
-            covariance[:-users, :-users].copy(),
-        )
+        state[users:] = state[:-users].copy()
+        covariance[users:, users:] = covariance[:-users, :-users].copy()
         state[:users], covariance[:users], covariance[:, :users] = block.known[:, n], 0, 0
         covariance[range(users), range(users)] = not block.is_known[n]
         observed = matrices(n)
@@ -95,11 +85,8 @@ def recursion(
             decisions = block.constellation.slice(
                 state[due] / np.maximum(1 - errors[:, sent], 1e-6)
             )
-            gain = (
-                np.linalg.solve(covariance[due, due] + 1e-9 * np.eye(users), covariance[due])
-                .conj()
-                .T
-            )
+            due_covariance = covariance[due, due] + 1e-9 * np.eye(users)
+            gain = np.linalg.solve(due_covariance, covariance[due]).conj().T
             state += gain @ (decisions - state[due])
             covariance -= gain @ covariance[due]
     return means, errors
@@ -117,7 +104,11 @@ def _matched(received: Complexes, matrices: Matrices, block: Block) -> Estimates
     return Estimates((sums / energies).T.astype(np.complex64), np.zeros(users))
 
 
-def _fading_matrices(fading: Fading, spreading: int) -> Matrices:
+def _matrices(channel: ChannelEstimate) -> Matrices:
+    fading, spreading = channel.fading, len(channel.observation.samples)
+    if fading is None:
+        fixed = channel.still_taps.transpose(0, 2, 1).reshape(spreading, -1).astype(np.complex64)
+        return lambda _: fixed
     delays = fading.gains.shape[1]
     shifted = np.array(
         [

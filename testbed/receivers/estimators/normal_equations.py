@@ -1,7 +1,7 @@
 """Least-squares estimates of a channel's taps."""
 
 import cmath
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,60 +13,60 @@ from testbed.dsp.transforms import idft
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    """The normal equations for the taps. Evidence from separate stretches adds."""
+class NormalEquations:
+    """For one user's taps. Those of separate stretches add."""
 
-    autocorrelation: Complexes  # (taps,)
-    crosscorrelation: Complexes  # (rows, taps)
+    autocorrelation: Complexes  # (delays,)
+    crosscorrelation: Complexes  # (rows, delays)
     received_energy: float
     symbols: int
 
     @staticmethod
-    def of_spectra(received: Complexes, sent: Complexes, channel_length: int) -> "Evidence":
+    def of_spectra(received: Complexes, sent: Complexes, channel_length: int) -> "NormalEquations":
         """From the DFTs of the received rows and of the sent values, related circularly."""
         products, conjugate = np.empty((len(received) + 1, len(sent)), received.dtype), sent.conj()
         np.multiply(sent, conjugate, out=products[0])
         np.multiply(received, conjugate, out=products[1:])
         lags = idft(products)[:, :channel_length].astype(np.complex128)
-        return Evidence(lags[0], lags[1:], energy(received) / len(sent), len(sent))
+        return NormalEquations(lags[0], lags[1:], energy(received) / len(sent), len(sent))
 
     @staticmethod
     def of_prefixed(
         rows: Complexes, sent: Complexes, span: slice, channel_length: int
-    ) -> "Evidence":
+    ) -> "NormalEquations":
         """From a short span of the rows and the sent values, after its cyclic prefix."""
         lags, received_energy = _correlate(rows, sent, span.start, span.stop, channel_length)
-        return Evidence(lags[0], lags[1:], received_energy, span.stop - span.start)
+        return NormalEquations(lags[0], lags[1:], received_energy, span.stop - span.start)
 
-    def turned(self, phase_rad: float) -> "Evidence":
+    def turned(self, phase_rad: float) -> "NormalEquations":
         lags = self.crosscorrelation * cmath.exp(1j * phase_rad)
-        return Evidence(self.autocorrelation, lags, self.received_energy, self.symbols)
+        return NormalEquations(self.autocorrelation, lags, self.received_energy, self.symbols)
 
-    def __add__(self, other: "Evidence") -> "Evidence":
-        return Evidence(
+    def __add__(self, other: "NormalEquations") -> "NormalEquations":
+        return NormalEquations(
             self.autocorrelation + other.autocorrelation,
             self.crosscorrelation + other.crosscorrelation,
             self.received_energy + other.received_energy,
             self.symbols + other.symbols,
         )
 
-    def with_uncertain_symbols(self, error_energy: float) -> "Evidence":
+    def with_uncertain_symbols(self, error_energy: float) -> "NormalEquations":
         """Where the sent values were only means, their errors' energy belongs at lag 0."""
         autocorrelation = self.autocorrelation.copy()
         autocorrelation[0] += error_energy
-        return Evidence(autocorrelation, self.crosscorrelation, self.received_energy, self.symbols)
-
-    def taps(self) -> Complexes:
-        return self._taps
+        return replace(self, autocorrelation=autocorrelation)
 
     @cached_property
-    def _taps(self) -> Complexes:
+    def taps(self) -> Complexes:
+        """The solution, (rows, delays)."""
         column = self.autocorrelation.copy()
         column[0] *= 1 + 1e-6  # Known symbols that repeat leave the matrix singular.
         return solve_hermitian_toeplitz(column, self.crosscorrelation)
 
-    def noise_power(self, taps: Complexes) -> float:
+    @cached_property
+    def noise_power(self) -> float:
         """The power per sample that the fitted taps leave, where every symbol was known."""
+        taps = self.taps
         unexplained = self.received_energy - float(np.vdot(taps, self.crosscorrelation).real)
         free_samples = len(taps) * self.symbols - taps.size
         return max(unexplained, 1e-9 * self.received_energy) / free_samples

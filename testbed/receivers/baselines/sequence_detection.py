@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,9 +10,11 @@ from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft, idft
 from testbed.errors import InputError
 from testbed.receivers.beliefs import Beliefs
-from testbed.receivers.channel_state import ChannelState
-from testbed.receivers.linear import settled_channel
-from testbed.receivers.observation import Observation, Pass, Receiver
+from testbed.receivers.cancellers.choice import cancel
+from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.observation import Observation
+from testbed.receivers.receiver import Pass, Receiver
+from testbed.receivers.tracker import Aligner
 
 MAX_STATES = 4096
 # Symbols of run-in at each end of a circular block, for each symbol of memory.
@@ -23,37 +24,35 @@ _RUN_IN = 20
 class SequenceDetector(Receiver):
     sequential = True
 
-    def passes(self, observation: Observation) -> Iterator[Pass]:
-        block, channel = observation.block, settled_channel(observation)
-        matched, gain = channel.folded()
+    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
+        block, channel = observation.block, self.settled_channel(observation, aligner)
+        matched, gain = channel.matched_filter
         lags = idft(gain.astype(float))[: observation.channel_length]
         memory = _memory(lags, channel)
         # With the known symbols' part taken out, they can stand in the trellis as zeros.
-        outputs = idft(matched - gain * dft(block.known, channel.bins))[: len(block)]
+        outputs = idft(matched - gain * dft(block.known[0], observation.bins))[: len(block)]
         margin = _RUN_IN * memory if observation.cyclic else 0
         order = np.arange(-margin, len(block) + margin) % len(block)
         found = _best_path(
             outputs[order], block.is_known[order], lags[: memory + 1], block.constellation.points
         )
-        decisions = (block.known + found[margin : margin + len(block)])[np.newaxis]
+        decisions = block.known + found[margin : margin + len(block)]
         # It has no slicer, so `soft` is each symbol with the others' interference removed.
-        certain = replace(Beliefs.before_any_pass(block), mean=decisions, variance=np.zeros(1))
-        estimates = channel.cancel(certain)
-        yield Pass(decisions[0], estimates.soft[0], float(estimates.variance[0]))
+        estimates = cancel(channel, Beliefs.hard(decisions, decisions, 0))
+        yield Pass(decisions, estimates.soft, float(estimates.variance[0]))
 
 
-def _memory(lags: Complexes, channel: ChannelState) -> int:
+def _memory(lags: Complexes, channel: ChannelEstimate) -> int:
     """The last lag of the channel's autocorrelation that counts."""
-    constellation, noise = channel.block.constellation, channel.noise_variance
+    constellation, noise = channel.observation.block.constellation, channel.n0
     most = int(math.log2(MAX_STATES)) // constellation.bits_per_symbol
     interference = power(lags) / lags[0].real
-    if channel.observation.true_taps is None or len(lags) - 1 > most:
-        # An estimated lag must stand clear of its own error, and any must matter beside the noise.
-        floor = max(0.01 * noise, 1e-4 * lags[0].real)
-        if channel.observation.true_taps is None:
-            floor = max(floor, 30 * noise / channel.evidence_symbols)
+    if not channel.is_given or len(lags) - 1 > most:
+        # A lag counts from 20 dB under the noise, 40 under the signal, and 15 over its own error.
+        floor = max(0.01 * noise, 1e-4 * lags[0].real, 30 * noise / channel.training_energy)
         interference[1:][interference[1:] < floor] = 0
     memory = int(np.flatnonzero(interference)[-1])
+    # Lags past the limit may be left out while they stay 10 dB under the noise.
     if memory > most and np.sum(interference[most + 1 :]) > max(0.1 * noise, 1e-3 * lags[0].real):
         raise InputError(
             f"mlsd is limited to {MAX_STATES} states, which is {most + 1} taps of "

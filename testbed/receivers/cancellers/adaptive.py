@@ -1,4 +1,6 @@
-"""The journal's adaptive filter, (28)–(31), which needs no estimate of the channel."""
+"""The journal's adaptive filters, (28)–(31) and (61)–(69), which need no channel estimate."""
+
+import math
 
 import numpy as np
 
@@ -7,22 +9,43 @@ from testbed.dsp.toeplitz import solve_block_toeplitz
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.block import Block
 from testbed.receivers.beliefs import Beliefs, Estimates
+from testbed.receivers.cancellers.choice import cancel
+from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
-from testbed.receivers.spectral_canceller import SpectralCanceller
 
 # With fewer, the fit takes in the decisions' own errors, and confirms them.
 SYMBOLS_PER_WEIGHT = 4
 
 
-class LeastSquaresCanceller(SpectralCanceller):
-    """The channel estimate that it inherits serves only to judge decisions and to track phase."""
+def cancel_adaptively(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
+    """Where the filter cannot work, or the channel is given, this falls back on the estimate."""
+    observation, block = channel.observation, channel.observation.block
+    rows, length = len(observation.samples), observation.channel_length
+    if block.is_spread:
+        fit, weights, applies = fitted_users, rows + len(block.known), length == 1
+    else:  # After de-interleaving the channel is as long as the block, and no short filter fits it.
+        fit, weights, applies = fitted_output, 2 * length * (rows + 1), block.interleaver is None
+    # Synchronisation gives a far better first pass than the block's training can.
+    has_head_start = observation.prior.taps is not None and channel.residual_power == math.inf
+    if (
+        not applies
+        or channel.is_given
+        or has_head_start
+        or len(block) < SYMBOLS_PER_WEIGHT * weights
+    ):
+        return cancel(channel, beliefs)
+    return at_unit_gain(fit(observation, beliefs.decisions), block)
 
-    def cancel(self, beliefs: Beliefs) -> Estimates:
-        observation, block = self.observation, self.block
-        if observation.has_head_start and not beliefs.decisions[0, block.data_positions].any():
-            # Synchronisation gives a far better first pass than the block's training can.
-            return super().cancel(beliefs)
-        return at_unit_gain(fitted_output(observation, beliefs.decisions[0])[np.newaxis], block)
+
+def fitted_users(observation: Observation, decisions: Complexes) -> Complexes:
+    """Journal (69). Each row of the inverse of Φ gives the fit of one input from all the others."""
+    inputs, users = np.vstack([observation.samples, decisions]), len(decisions)
+    products = (inputs @ inputs.conj().T).astype(complex)
+    products[np.diag_indices_from(products)] *= 1 + 1e-5  # Without noise it is singular.
+    rows = np.linalg.inv(products)[-users:]
+    misfits = rows / rows[:, -users:].diagonal()[:, np.newaxis]
+    fitted: Complexes = decisions - misfits.astype(np.complex64) @ inputs
+    return fitted
 
 
 def fitted_output(observation: Observation, decisions: Complexes) -> Complexes:
@@ -49,7 +72,7 @@ def fitted_output(observation: Observation, decisions: Complexes) -> Complexes:
     filters = np.zeros((rows + 1, bins), np.complex64)
     places = (length - advances[:, None] - np.arange(2 * length + 1)) % bins
     np.add.at(filters, (np.arange(rows + 1)[:, None], places), unit - column / column[rows, length])
-    return idft(np.sum(dft(filters) * spectra, axis=0))[: len(decisions)]
+    return idft(np.sum(dft(filters) * spectra, axis=0))[np.newaxis, : decisions.shape[1]]
 
 
 def at_unit_gain(outputs: Complexes, block: Block) -> Estimates:

@@ -9,9 +9,11 @@ from testbed.dsp.arrays import Complexes, Integers, Mask, power
 from testbed.dsp.compiled import compiled
 from testbed.errors import InputError
 from testbed.link.block import Block
-from testbed.receivers.decision_feedback import DecisionFeedback
-from testbed.receivers.linear import settled_channel
-from testbed.receivers.observation import Observation, Pass, Receiver
+from testbed.receivers.baselines.decision_feedback import feed_back
+from testbed.receivers.cancellers.choice import linear_estimates
+from testbed.receivers.observation import Observation
+from testbed.receivers.receiver import Pass, Receiver
+from testbed.receivers.tracker import Aligner
 
 MAX_WEIGHTS = 1024
 # Its memory in symbols for each weight; forgetting then adds about 1% to the error.
@@ -26,10 +28,10 @@ class RlsDecisionFeedback(Receiver):
 
     sequential = True
 
-    def passes(self, observation: Observation) -> Iterator[Pass]:
-        channel = settled_channel(observation)
+    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
+        channel = self.settled_channel(observation, aligner)
         observation, block = channel.observation, observation.block
-        first, length = _occupied_delays(channel.taps)
+        first, length = _occupied_delays(channel.still_taps[:, 0])
         ahead = np.arange(first - length // 4, first + length + max(length // 2, 10))
         weights = len(observation.samples) * len(ahead) + length - 1
         if weights > MAX_WEIGHTS:
@@ -38,22 +40,17 @@ class RlsDecisionFeedback(Receiver):
                 f"{MAX_WEIGHTS}; use mmse-dfe"
             )
         state = _Filter(ahead, length - 1, weights, float(np.mean(power(observation.samples))))
-        head = int(block.data_positions[0])
-        if observation.lead_stretch is not None:
-            symbols, samples = observation.lead_stretch
-            whole = symbols[: len(symbols) - max(0, ahead[-1])]
-            state.run(samples, whole.copy(), np.ones(len(whole), bool), block, cyclic=False)
+        head, lead = int(block.data_positions[0]), observation.prior.lead
+        samples, cyclic = observation.samples, observation.cyclic
+        if lead is not None:
+            whole = lead.symbols[: len(lead.symbols) - max(0, ahead[-1])]
+            state.run(lead.samples, whole.copy(), np.ones(len(whole), bool), block, cyclic=False)
         elif head < max(2 * weights, int(block.is_known.sum()) // 2):
-            guide = next(DecisionFeedback(zero_forcing=False).passes(observation)).decisions
-            everywhere = np.ones(len(guide), bool)
-            state.run(observation.samples, guide, everywhere, block, cyclic=observation.cyclic)
-        decisions = block.known.copy()
-        if observation.cyclic:  # The feedback starts from the block's end.
-            decisions = block.constellation.slice(channel.linear_estimates().soft[0])
-            decisions[block.is_known] = block.known[block.is_known]
-        soft = state.run(
-            observation.samples, decisions, block.is_known, block, cyclic=observation.cyclic
-        )
+            guide = feed_back(channel, zero_forcing=False).decisions[0]
+            state.run(samples, guide, np.ones(len(guide), bool), block, cyclic=cyclic)
+        # In a circular block the feedback starts from the end.
+        decisions = block.slice(linear_estimates(channel).soft) if cyclic else block.known.copy()
+        soft = state.run(samples, decisions[0], block.is_known, block, cyclic=cyclic)[np.newaxis]
         yield Pass(decisions, soft, float(np.mean(power(soft - decisions))))
 
 

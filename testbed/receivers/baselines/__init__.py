@@ -1,0 +1,1 @@
+"""The classical receivers that the iterated ones are compared with."""

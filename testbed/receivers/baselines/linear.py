@@ -1,0 +1,36 @@
+"""The linear equalizers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from testbed.dsp.arrays import Floats
+from testbed.receivers.beliefs import Estimates
+from testbed.receivers.cancellers.choice import linear_estimates
+from testbed.receivers.observation import Observation
+from testbed.receivers.receiver import Pass, Receiver, sliced
+from testbed.receivers.tracker import Aligner
+
+# Zero forcing lifts a null by at most 50 dB.
+_DEEPEST_NULL = 1e-5
+
+
+def zero_forcing_gain(gain: Floats) -> Floats:
+    floored: Floats = np.maximum(gain, _DEEPEST_NULL * np.mean(gain))
+    return floored
+
+
+class Mmse(Receiver):
+    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
+        yield sliced(
+            observation.block, linear_estimates(self.settled_channel(observation, aligner))
+        )
+
+
+class ZeroForcing(Receiver):
+    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
+        channel = self.settled_channel(observation, aligner)
+        matched, gain = channel.matched_filter
+        gain = zero_forcing_gain(gain)
+        soft = observation.block.from_spectrum(matched / gain)[np.newaxis]
+        yield sliced(observation.block, Estimates(soft, np.array([channel.n0 * np.mean(1 / gain)])))

@@ -1,0 +1,1 @@
+"""Cancellers turn beliefs and a channel estimate into unbiased estimates. They hold no state."""

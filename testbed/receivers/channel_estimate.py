@@ -1,0 +1,156 @@
+"""What is known of the channel and the noise behind one observation."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, Floats, energy, power
+from testbed.dsp.compiled import compiled
+from testbed.dsp.transforms import dft
+from testbed.errors import InputError
+from testbed.link.signatures import spread
+from testbed.receivers.observation import Observation
+
+MAX_MATRIX_VALUES = 2**24  # 256 MB for each array of matrices.
+
+
+@dataclass(frozen=True, eq=False)
+class Fading:
+    """Users' channels that change from chip to chip, which is too often for segments."""
+
+    signatures: Complexes  # (users, chips), with their amplitudes.
+    gains: Complexes  # (users, delays, the block's chips)
+
+    @cached_property
+    def flat(self) -> tuple[Complexes, Complexes]:
+        """Each user's signature after the delay of its one path, and that path's gains."""
+        paths = np.any(self.gains != 0, axis=2)
+        if paths.sum(axis=1).max() > 1:
+            raise InputError(
+                "in fast fading this receiver takes one path a user; set channel.model=flat and "
+                "users.taps=1, or use a kalman receiver"
+            )
+        delays = np.argmax(paths, axis=1)
+        rows = zip(self.signatures, delays, strict=True)
+        delayed = np.array([np.pad(row, (delay, delays.max() - delay)) for row, delay in rows])
+        return delayed, self.gains[np.arange(len(delays)), delays]
+
+    def residual(self, samples: Complexes, symbols: Complexes) -> Complexes:
+        """The chips in order, less what these symbols explain."""
+        signatures, gains = self.flat
+        explained = np.sum(gains * spread(symbols, signatures, len(samples)), axis=0)
+        chips: Complexes = samples.T.ravel() - explained
+        return chips
+
+
+@dataclass(eq=False)
+class ChannelEstimate:
+    """Only the estimator that makes one sets its fields."""
+
+    observation: Observation
+    taps: Complexes  # (segments, rows, users, delays). A still channel has one segment.
+    noise_variance: Floats  # (rows,): the density N0.
+    training_energy: float = math.inf  # Of the symbols that the taps were fitted to.
+    residual_power: float = math.inf  # What they leave unexplained of the last beliefs.
+    fading: Fading | None = None  # The taps are then the signatures as they were sent.
+
+    @property
+    def is_given(self) -> bool:
+        return self.training_energy == math.inf
+
+    @property
+    def n0(self) -> float:
+        """The first row's noise. The matched filters weigh the other rows to it."""
+        return float(self.noise_variance[0])
+
+    @property
+    def snr(self) -> float:
+        """Es/N0 after the matched filter, as a mean over the users."""
+        energies = power(self.taps).sum(axis=(0, 2, 3)) / (len(self.taps) * self.taps.shape[2])
+        return float(energies @ (1 / self.noise_variance))
+
+    @property
+    def still_taps(self) -> Complexes:
+        """(rows, users, delays), for what cannot follow a channel that moves."""
+        if self.fading is not None or len(self.taps) > 1:
+            raise InputError("in fast fading, use iterated, iterated-soft, mmse or kalman-*")
+        taps: Complexes = self.taps[0]
+        return taps
+
+    @cached_property
+    def response(self) -> Complexes:
+        """A, (rows, bins), on a single link."""
+        return dft(self.still_taps[:, 0].astype(np.complex64), self.observation.bins)
+
+    @cached_property
+    def matched_filter(self) -> tuple[Complexes, Floats]:
+        """conj(A)·R and |A|² on a single link, each summed over the rows, (bins,)."""
+        return _matched_filter(self.response, self.observation.spectrum, self.noise_variance)
+
+    @cached_property
+    def matrices(self) -> Complexes:
+        """H, (bins, rows, users), for any number of users. Without echoes there is one bin."""
+        taps, bins = self.still_taps.astype(np.complex64), self.observation.bins
+        if self.observation.channel_length == 1:
+            return taps[np.newaxis, :, :, 0]
+        if bins * taps.shape[1] * max(taps.shape[:2]) > MAX_MATRIX_VALUES:
+            raise InputError("so many users with echoes need fewer frame.data_symbols")
+        return np.ascontiguousarray(np.moveaxis(dft(taps, bins), 2, 0))
+
+    @cached_property
+    def matched_filters(self) -> tuple[Complexes, Complexes]:
+        """H†·r, shaped by `to_bins`, and the Gram matrices H†·H, (bins, users, users)."""
+        weights = (self.n0 / self.noise_variance).astype(np.float32)
+        adjoint = self.matrices.conj().transpose(0, 2, 1) * weights
+        received = self.observation.to_bins(self.observation.samples)
+        return adjoint @ received, adjoint.astype(complex) @ self.matrices
+
+    def predicted(self, symbols: Complexes) -> Complexes:
+        """The samples that these symbols, (users, symbols), would give without noise."""
+        return self.observation.from_bins(self.matrices @ self.observation.to_bins(symbols))
+
+    def unexplained_power(self, symbols: Complexes, spectrum: Complexes | None = None) -> Floats:
+        """A sample, (antennas,). `spectrum` saves a single link's transform of the symbols."""
+        observation = self.observation
+        samples, antennas = observation.samples, observation.antennas
+        if self.fading is not None:
+            return np.full(antennas, np.mean(power(self.fading.residual(samples, symbols))), float)
+        if observation.block.is_spread:
+            left = (samples - self.predicted(symbols)).reshape(antennas, -1)
+            return np.array([energy(row) / len(row) for row in left])
+        if spectrum is None:
+            spectrum = observation.block.to_spectrum(symbols[0], observation.bins)
+        sent = spectrum.astype(np.complex64, copy=False)
+        return _unexplained(observation.spectrum, self.response, sent, antennas, samples.size)
+
+
+@compiled
+def _matched_filter(
+    response: Complexes, received: Complexes, noise_variance: Floats
+) -> tuple[Complexes, Floats]:
+    matched = np.zeros(response.shape[1], np.complex64)
+    gain = np.zeros(response.shape[1], np.float32)
+    for row in range(len(response)):
+        weight = np.float32(noise_variance[0] / noise_variance[row])
+        for k in range(len(gain)):
+            a = response[row, k]
+            product = a.conjugate() * received[row, k]
+            matched[k] += complex(weight * product.real, weight * product.imag)
+            gain[k] += weight * (a.real * a.real + a.imag * a.imag)
+    return matched, gain
+
+
+@compiled
+def _unexplained(
+    received: Complexes, response: Complexes, sent: Complexes, antennas: int, samples: int
+) -> Floats:
+    powers = np.zeros(antennas)
+    for row in range(len(response)):
+        total = 0.0
+        for k in range(len(sent)):
+            left = received[row, k] - response[row, k] * sent[k]
+            total += left.real * left.real + left.imag * left.imag
+        powers[row * antennas // len(response)] += total * antennas / (len(sent) * samples)
+    return powers

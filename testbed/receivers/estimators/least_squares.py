@@ -1,0 +1,81 @@
+"""The estimator that fits a still channel to the known symbols, and then to the beliefs."""
+
+import numpy as np
+from scipy.linalg import solve
+
+from testbed.dsp.arrays import Complexes, Floats, energy
+from testbed.errors import InputError
+from testbed.receivers.beliefs import Beliefs
+from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.estimators.estimator import ChannelEstimator
+from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
+from testbed.receivers.observation import Observation
+
+_RIDGE = 1e-5  # Of the diagonal. It keeps equations in single precision from being singular.
+
+
+class LeastSquares(ChannelEstimator):
+    """A single link's normal equations are Toeplitz, which is its fast path."""
+
+    def first(self, observation: Observation) -> ChannelEstimate:
+        block, taps = observation.block, observation.prior.taps
+        if block.is_spread:
+            return self._first_for_users(observation)
+        if taps is None:
+            sent = block.to_spectrum(block.known[0], observation.bins)
+            taps = _equations(observation, sent).taps[:, np.newaxis]
+        noise = self.first_noise(observation)
+        return ChannelEstimate(observation, taps[np.newaxis], noise, energy(block.known))
+
+    def update(
+        self, observation: Observation, beliefs: Beliefs, before: ChannelEstimate
+    ) -> ChannelEstimate:
+        block, lead, noise = observation.block, observation.prior.lead, before.noise_variance
+        if block.is_spread:
+            taps = fit_users(observation, beliefs.posterior_mean, beliefs.posterior_variance)
+            return self.judged(ChannelEstimate(observation, taps, noise, len(block)), beliefs)
+        sent = block.to_spectrum(beliefs.posterior_mean[0], observation.bins)
+        equations = _equations(observation, sent)
+        equations = (equations + lead.equations if lead else equations).with_uncertain_symbols(
+            len(block) * float(beliefs.posterior_variance[0])
+        )
+        training_energy = float(equations.autocorrelation[0].real)
+        error_power = before.n0 * observation.noise_share / training_energy
+        taps = without_idle_taps(equations.taps, error_power)[np.newaxis, :, np.newaxis]
+        return self.judged(
+            ChannelEstimate(observation, taps, noise, training_energy), beliefs, sent
+        )
+
+    def _first_for_users(self, observation: Observation) -> ChannelEstimate:
+        block, length = observation.block, observation.channel_length
+        users, training = block.training.shape
+        if training < users * length:
+            raise InputError(
+                f"learning {users} users' channels over {length} symbol periods needs "
+                f"{users * length} training symbols, not {training}; add training, or give "
+                "the receiver the true channel"
+            )
+        taps = fit_users(observation, block.known, np.zeros(users))
+        channel = ChannelEstimate(observation, taps, self.first_noise(observation), training)
+        # Without echoes no data reaches the training, so what the fit leaves there is noise.
+        if length == 1 and training > 2 * users:
+            left = (observation.samples - channel.predicted(block.known))[:, block.is_known]
+            noise = energy(left) / len(left) / (training - users)
+            channel.noise_variance = self.bounded_noise(observation, noise)
+        return channel
+
+
+def _equations(observation: Observation, sent: Complexes) -> NormalEquations:
+    return NormalEquations.of_spectra(observation.spectrum, sent, observation.channel_length)
+
+
+def fit_users(observation: Observation, symbols: Complexes, variance: Floats) -> Complexes:
+    """One segment's taps, from the means of a cyclic block's symbols and each user's variance."""
+    length, (users, count) = observation.channel_length, symbols.shape
+    history = np.vstack([np.roll(symbols, delay, axis=1) for delay in range(length)])
+    adjoint = history.conj().T
+    normal = (history @ adjoint).astype(complex)
+    normal += np.diag(np.tile(count * variance, length) + _RIDGE * normal.diagonal().real + 1e-9)
+    stacked = solve(normal.T, (observation.samples @ adjoint).T.astype(complex), check_finite=False)
+    taps: Complexes = stacked.reshape(1, length, users, -1).transpose(0, 3, 2, 1)
+    return taps.astype(np.complex64)

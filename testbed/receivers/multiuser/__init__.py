@@ -1,1 +1,0 @@
-"""Receivers for several users in one channel."""

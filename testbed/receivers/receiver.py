@@ -1,0 +1,86 @@
+"""What every receiver offers, for one user or many."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+from testbed.dsp.arrays import Bits, Complexes
+from testbed.link.block import Block
+from testbed.receivers.beliefs import Beliefs, Estimates
+from testbed.receivers.cancellers.choice import cancel
+from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.deciders import decide_soft
+from testbed.receivers.estimators.estimator import ChannelEstimator
+from testbed.receivers.estimators.least_squares import LeastSquares
+from testbed.receivers.observation import Observation
+from testbed.receivers.tracker import Aligner, Tracker
+
+# A fit to the training alone is rough, since the data interferes. Each round of decisions mends it.
+_LEARNING_ROUNDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """The outcome of one pass over a block, with the known symbols in their places.
+
+    `soft` is the slicer's input at unit gain. `variance` is the receiver's own estimate of the
+    mean square error in `soft`; it is not measured against what was sent. `bits` holds a
+    decoder's output on a coded link. Each array has a row for each user, except that `equalize`
+    and plug-ins deal in vectors.
+    """
+
+    decisions: Complexes
+    soft: Complexes
+    variance: float | None = None
+    bits: Bits | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Receiver(ABC):
+    """Keeps no state between blocks."""
+
+    estimator: ChannelEstimator = field(default_factory=LeastSquares)
+    # What takes its place on a coded link. Without one, its output is decoded once.
+    with_code: "Receiver | None" = None
+
+    iterative = False
+    # One that decides symbol after symbol needs the channel to be short, which interleaving undoes.
+    sequential = False
+    serves_single_link = True
+    serves_spread_users = False
+
+    @abstractmethod
+    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
+        """At least one pass, and more for as long as they help."""
+
+    def receive(
+        self, observation: Observation, limit: int, aligner: Aligner | None = None
+    ) -> list[Pass]:
+        passes = islice(self.passes(observation, aligner), limit)
+        return [_decoded(each, observation.block) for each in passes]
+
+    def settled_channel(self, observation: Observation, aligner: Aligner | None) -> ChannelEstimate:
+        """A classical receiver also tracks phase and channel by its decisions; this stands for it.
+
+        The decisions are the linear receiver's, and they cancel no interference.
+        """
+        tracker = Tracker(self.estimator.first(observation), self.estimator, aligner)
+        block, start = observation.block, Beliefs.before_any_pass(observation.block)
+        is_good = tracker.channel.is_given or block.is_memoryless
+        is_good = is_good or observation.prior.taps is not None
+        for _ in range((aligner is not None) if is_good else _LEARNING_ROUNDS):
+            channel = tracker.channel
+            tracker = tracker.refitted(decide_soft(cancel(channel, start), start, channel))
+        return tracker.channel
+
+
+def sliced(block: Block, estimates: Estimates) -> Pass:
+    return Pass(block.slice(estimates.soft), estimates.soft, float(estimates.variance.mean()))
+
+
+def _decoded(result: Pass, block: Block) -> Pass:
+    if block.code is None or result.bits is not None:
+        return result
+    bits = block.bits_of(result.soft)
+    return replace(result, decisions=block.carrying(bits), bits=bits)

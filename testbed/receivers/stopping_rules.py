@@ -1,0 +1,58 @@
+"""Stopping rules say, after each pass, whether to keep it and whether to make another."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+
+from testbed.dsp.arrays import Complexes
+from testbed.receivers.beliefs import Beliefs
+from testbed.receivers.tracker import Tracker
+
+
+class Verdict(Enum):
+    GO_ON = auto()
+    LAST = auto()
+    DISCARD = auto()  # The pass before was the last.
+
+
+@dataclass(eq=False)
+class Step:
+    """A pass just made: its beliefs, the tracker that it used, and earlier passes' decisions."""
+
+    beliefs: Beliefs
+    tracker: Tracker
+    earlier: list[Complexes]  # The newest is last.
+
+    @cached_property
+    def refitted(self) -> Tracker:
+        """Worked out only if the rule or another pass needs it."""
+        return self.tracker.refitted(self.beliefs, may_wait=True)
+
+    def repeats(self, passes: int) -> bool:
+        """Whether its decisions are those of one of the last few passes."""
+        decisions = self.beliefs.decisions.tobytes()
+        return any(decisions == each.tobytes() for each in self.earlier[: -passes - 1 : -1])
+
+
+StoppingRule = Callable[[Step], Verdict]
+
+
+def never_stop(_step: Step) -> Verdict:
+    return Verdict.GO_ON
+
+
+def stop_when_settled(step: Step) -> Verdict:
+    """A soft decision on the very edge can flip back and forth for ever, so it looks two back."""
+    return Verdict.LAST if step.repeats(2) else Verdict.GO_ON
+
+
+def stop_before_diverging(step: Step) -> Verdict:
+    """Hard decisions can be trusted too much, so each pass must explain the samples better.
+
+    This does not suit soft decisions, whose residual can rise before it falls.
+    """
+    if step.repeats(1):
+        return Verdict.LAST
+    is_better = step.refitted.channel.residual_power < step.tracker.channel.residual_power
+    return Verdict.GO_ON if is_better else Verdict.DISCARD

@@ -1,0 +1,60 @@
+"""From a packet's summed chips to what a multiuser receiver is given."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, energy, phasors, power
+from testbed.dsp.phase_smoothing import smooth_phase
+from testbed.dsp.transforms import dft, idft
+from testbed.link.formats.users import UsersFrame
+from testbed.receivers.beliefs import Beliefs
+from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.estimators.least_squares import LeastSquares
+from testbed.receivers.observation import Observation, Prior
+
+# Echoes count as noise while together they add under 0.3 dB to it, or lie 35 dB under the signal.
+_IGNORED_NOISE, _IGNORED_SIGNAL = 0.08, 3e-4
+_PHASE_SEGMENTS = 32  # The pilot has removed all but a slow wander.
+
+
+def of_chips(frame: UsersFrame, chips: Complexes, shared_taps: int) -> Observation:
+    """With a row for each chip of a symbol period."""
+    spreading = frame.users.chips_per_symbol
+    length = min(-(-(frame.reach_chips + shared_taps - 1) // spreading), len(frame.block))
+    samples = np.ascontiguousarray(chips.reshape(-1, spreading).T, np.complex64)
+    return Observation(replace(frame.block, is_memoryless=length == 1), samples, length, True)
+
+
+def of_packet(frame: UsersFrame, summed: Observation) -> Observation:
+    """Removes the pilot, and applies the whitened matched filter of the channel that all share.
+
+    That leaves one value a chip, in white noise, and no memory at all where the channel is flat.
+    """
+    channel = LeastSquares().first(summed)
+    matched, gain = channel.matched_filter
+    cepstrum = idft(np.log(gain + 1e-6 * np.mean(gain)))
+    cepstrum[0] /= 2
+    minimum_phase = np.exp(dft(cepstrum[: len(cepstrum) // 2], len(cepstrum)))
+    chips = idft((matched - gain * dft(frame.pilot)) / minimum_phase.conj())
+    taps = idft(minimum_phase)[: summed.channel_length]
+    ignored = max(_IGNORED_NOISE * channel.n0, _IGNORED_SIGNAL * energy(taps))
+    length = max(1, int(np.count_nonzero(np.cumsum(power(taps)[::-1]) > ignored)))
+    prior = Prior(noise_variance=np.full(frame.users.chips_per_symbol, channel.n0))
+    return replace(of_chips(frame, chips, length), prior=prior)
+
+
+class UsersAligner:
+    """Follows what is left of the carrier's phase, on all the users' symbols."""
+
+    def realign(
+        self, channel: ChannelEstimate, beliefs: Beliefs
+    ) -> tuple[Observation, "UsersAligner", float]:
+        observation, expected = channel.observation, channel.predicted(beliefs.posterior_mean)
+        count = len(observation.block)
+        edges = np.unique(np.arange(_PHASE_SEGMENTS) * count // _PHASE_SEGMENTS)
+        turns = np.add.reduceat(np.sum(observation.samples * expected.conj(), axis=0), edges)
+        fitted_rad = smooth_phase(np.angle(turns).astype(float), 2 * np.abs(turns) / channel.n0)
+        phase_rad = np.interp(np.arange(count), edges + count / len(edges) / 2, fitted_rad)
+        # It is cheap, so it never counts as settled.
+        return replace(observation, samples=observation.samples * phasors(-phase_rad)), self, 1.0
