@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 from threading import Thread
+from typing import Any
 
 from testbed.jobs.measuring import Monitor
 from testbed.jobs.pools import worker_count
@@ -87,18 +88,18 @@ class Worker(Thread):
 
     def _on_packet(self, packet: PacketResult) -> None:
         if self.measurement is not None:
-            self.scope.add_packet(packet, max(1, self.measurement.bits_per_packet))
+            self.scope.add_packet(packet, max(1, self.measurement.totals.bits_per_packet))
             self.shown = packet, self.measurement
 
-    def _on_chunk(self, measurement: Measurement) -> None:
+    def _on_chunk(self, measurement: Measurement, samples: Any) -> None:
         self.measurement, now_s = measurement, time.monotonic()
-        self.scope.add_samples(measurement)
+        self.scope.add_samples(measurement, samples)
         self._started_s = self._started_s or now_s
         is_telling = (
-            self.shown or measurement.samples_read > _PATIENCE_PACKETS * measurement.packet_samples
+            self.shown or measurement.survey.count > _PATIENCE_PACKETS * measurement.packet_samples
         )
-        if is_telling and measurement.samples_read and now_s >= self._report_due_s:
+        if is_telling and measurement.survey.count and now_s >= self._report_due_s:
             self.report, self._report_due_s = measurement.report(), now_s + _REPORT_INTERVAL_S
-            self.samples_per_s = measurement.samples_read / max(
+            self.samples_per_s = measurement.survey.count / max(
                 now_s - self._started_s, _REPORT_INTERVAL_S
             )

@@ -5,20 +5,18 @@ from scipy import fft
 
 from testbed.channels.randomness import complex_gaussian, generator
 from testbed.dsp.arrays import Complexes, power
-from testbed.dsp.transforms import convolved
-from testbed.link.signatures import spread, summed_chips
 from testbed.link.users import UsersSettings
 
 
-def draw_gains(users: UsersSettings, chips: int, seed: int, number: int) -> Complexes:
-    """[user, delay, chip]. The last axis has length 1 where the channels hold still."""
+def draw_gains(users: UsersSettings, symbols: int, seed: int, number: int) -> Complexes:
+    """(users, delays, the block's chips), with one value for all chips where they hold still."""
     count, rng = users.user_count, generator(seed, "users", number)
     own = np.ones((count, 1, 1), np.complex64)
     if users.responses is not None:
         own = users.responses.values.reshape(count, -1, 1).astype(np.complex64)
     elif users.fading:
         shape = 1 if users.fading == "forward" else count, users.taps
-        own = _rayleigh(rng, shape, chips, users.doppler_per_chip)
+        own = _rayleigh(rng, shape, symbols * users.chips_per_symbol, users.doppler_per_chip)
         own /= np.sqrt(np.mean(np.sum(power(own), axis=1), axis=1))[:, np.newaxis, np.newaxis]
     gains = np.zeros((count, own.shape[1] + int(users.delays.max()), own.shape[2]), np.complex64)
     for user, delay in enumerate(users.delays):
@@ -47,19 +45,3 @@ def followed_by(gains: Complexes, taps: Complexes) -> Complexes:
     for delay, tap in enumerate(taps):
         whole[:, delay : delay + gains.shape[1]] += tap * np.roll(gains, delay, axis=2)
     return whole
-
-
-def still_responses(signatures: Complexes, gains: Complexes) -> Complexes:
-    """Each signature as it arrives."""
-    return convolved(signatures, gains[:, :, 0])
-
-
-def arriving_chips(
-    symbols: Complexes, signatures: Complexes, gains: Complexes, spreading: int
-) -> Complexes:
-    if gains.shape[2] == 1:
-        return summed_chips(symbols, still_responses(signatures, gains), spreading)
-    chips = spread(symbols, signatures, spreading)
-    echoes = [gains[:, delay] * np.roll(chips, delay, axis=1) for delay in range(gains.shape[1])]
-    summed: Complexes = np.sum(echoes, axis=(0, 1))
-    return summed

@@ -13,8 +13,9 @@ from typing import Any, TypeVar
 from testbed.captures.capture import Capture, Chunk, Provenance
 from testbed.captures.opening import capture_files
 from testbed.captures.sigmf_names import sigmf_pair
+from testbed.dsp.arrays import Complexes
 from testbed.errors import DeviceError, InputError
-from testbed.jobs.outputs import Outputs, recording
+from testbed.jobs.outputs import Outputs, Sink, recording
 from testbed.jobs.pools import worker_count
 from testbed.jobs.sections import Sections, is_worth_sharing, shared_findings
 from testbed.jobs.stored_capture import open_replay
@@ -44,7 +45,7 @@ class Monitor:
 
     stop: StopFlag = field(default_factory=StopFlag)
     on_progress: Callable[[float], None] = _ignore  # The share done.
-    on_chunk: Callable[[Measurement], None] = _ignore
+    on_chunk: Callable[[Measurement, Complexes], None] = _ignore
     on_packet: Callable[[PacketResult], None] = _ignore
     on_partial_report: Callable[[Report], None] = _ignore  # Just before a failure is raised.
 
@@ -73,10 +74,10 @@ def replay_capture(
     workers: int | None = 1,
 ) -> Report:
     capture, profile = open_replay(path, layer)
-    is_foreign = profile.frame.known_symbols is not None
-    if is_foreign and payload:
+    is_described = profile.frame.known_symbols is not None
+    if is_described and payload:
         raise InputError("--payload scores our own packets; for other frames give --sent FILE.npy")
-    if not is_foreign and profile.capture.sent is not None:
+    if not is_described and profile.capture.sent is not None:
         raise InputError("--sent needs frame.known_symbols; for our own packets give --payload")
     outputs.check([*capture_files(path), *filter(None, [payload])])
     sent = _payload(profile, payload)
@@ -85,25 +86,8 @@ def replay_capture(
     if (count := worker_count(workers)) > 1 and part and is_worth_sharing(len(part), workers):
         job = Sections(path, profile, sent, part, outputs.export is not None, folders_looked_in())
         find = partial(shared_findings, job, count, measurement)
-
-    def until_stopped(items: Iterable[Item]) -> Iterator[Item]:
-        for item in items:
-            if monitor.stop.is_set():
-                capture.packets_sent = None
-                capture.warnings += {_STOPPED}.difference(capture.warnings)
-                return
-            yield item
-
-    # A stop waits neither for a long silence nor for a slow receiver to get through a chunk.
-    capture.chunks = until_stopped(capture.chunks)
     total = capture.sample_count or 1
-    return _measure(
-        measurement,
-        outputs,
-        monitor,
-        lambda: measurement.samples_read / total,
-        find=lambda chunks: until_stopped(find(chunks)),
-    )
+    return _measure(measurement, outputs, monitor, lambda: measurement.survey.count / total, find)
 
 
 def receive_link(
@@ -122,17 +106,18 @@ def receive_link(
         measurement = Measurement(capture, profile, SeededPayload(profile.seed))
 
         def share_done() -> float:
-            seconds = measurement.samples_read / profile.waveform.sample_rate_hz
+            seconds = measurement.survey.count / profile.waveform.sample_rate_hz
             return max(
-                seconds / (duration_s or math.inf), measurement.detected / (packets or math.inf)
+                seconds / (duration_s or math.inf),
+                measurement.counter.detected / (packets or math.inf),
             )
 
-        return _measure(measurement, outputs, monitor, share_done, packets)
+        return _measure(measurement, outputs, monitor, share_done, limit=packets)
 
 
 def transmit_link(profile: Profile, duration_s: float | None, monitor: Monitor) -> dict[str, Any]:
     _check_duration(duration_s)
-    profile.own_frame()  # One that cannot be sent is refused before the radio is touched.
+    profile.sendable_format()  # One that cannot be sent is refused before the radio is touched.
     sent, start_s = 0, time.monotonic()
     with make_radio(profile, monitor.stop, listens=False) as radio:
         radio.transmit(bursts(profile, range(MAX_PACKETS), monitor.stop))
@@ -150,29 +135,48 @@ def _measure(
     outputs: Outputs,
     monitor: Monitor,
     share_done: Callable[[], float],
+    replaying: Finder | None = None,
     limit: int | None = None,
-    find: Finder | None = None,
 ) -> Report:
-    """If the source fails, what it gave is still analysed and kept, and then the failure raised."""
-    failures: list[DeviceError] = []
+    """If the source fails, what it gave is still analysed and kept, and then the failure raised.
 
-    def watched(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    A radio ends its own capture on a stop. A replay is cut short here, where it waits neither for
+    a long silence nor for a slow receiver to get through a chunk.
+    """
+    failures: list[DeviceError] = []
+    is_whole = True
+
+    def until_stopped(items: Iterable[Item]) -> Iterator[Item]:
+        nonlocal is_whole
+        for item in items:
+            if replaying and monitor.stop.is_set():
+                is_whole = False
+                return
+            yield item
+
+    def arriving() -> Iterator[Chunk]:
         try:
-            for chunk in chunks:
-                measurement.latest_samples = chunk.samples
-                monitor.on_chunk(measurement)
+            for chunk in until_stopped(measurement.capture.chunks):
+                monitor.on_chunk(measurement, chunk.samples)
                 yield chunk
                 monitor.on_progress(share_done())
         except DeviceError as error:
             failures.append(error)
 
-    measurement.capture.chunks = watched(measurement.capture.chunks)
-    with ExitStack() as stack:
-        sinks = [*outputs.open(measurement, stack), monitor.on_packet]
-        for result in measurement.packets(limit, find):
+    def kept() -> Iterator[Chunk]:
+        for chunk in arriving():
             for sink in sinks:
-                sink(result)
-    report = measurement.report()
+                sink.on_chunk(chunk)
+            yield chunk
+
+    with ExitStack() as stack:
+        sinks = [*outputs.open(measurement, limit, stack), Sink(monitor.on_packet)]
+        find = replaying or measurement.findings
+        for result in measurement.packets(kept(), lambda each: until_stopped(find(each)), limit):
+            for sink in sinks:
+                sink.on_packet(result)
+    notes = [_STOPPED] * (not is_whole) + [text for sink in sinks for text in sink.warnings()]
+    report = measurement.report(notes, is_whole=is_whole)
     if failures:
         monitor.on_partial_report(report)
         raise failures[0]
@@ -185,7 +189,7 @@ def write_waveform(
     """Write the transmit samples to `outputs.record`, and describe them."""
     assert outputs.record is not None
     outputs.check(filter(None, [payload]))
-    source, payload_bytes = _payload(profile, payload), profile.own_frame().payload_bytes
+    source, payload_bytes = _payload(profile, payload), profile.sendable_format().payload_bytes
     if isinstance(source, FilePayload):
         if packets is not None:
             raise InputError("the payload's size sets the number of packets; leave --packets out")

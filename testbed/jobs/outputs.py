@@ -5,8 +5,10 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile
+from typing import Any, NamedTuple
 from zipfile import ZipFile
 
 import numpy as np
@@ -17,12 +19,15 @@ from testbed.captures.sigmf_writer import SigmfWriter
 from testbed.errors import DeviceError
 from testbed.files import check_outputs, writing
 from testbed.jobs.payload_file import PayloadAssembler
-from testbed.link.formats.packet import Frame
 from testbed.radios.registry import traits_of
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.tally import evm_of
 
-Sink = Callable[[PacketResult], object]
+
+class Sink(NamedTuple):
+    on_packet: Callable[[PacketResult], object]
+    on_chunk: Callable[[Chunk], object] = lambda _: None
+    warnings: Callable[[], list[str]] = list
 
 
 @dataclass(frozen=True)
@@ -37,9 +42,9 @@ class Outputs:
         paths = [*(sigmf_pair(self.record) if self.record else ()), self.payload, self.packets_csv]
         check_outputs(filter(None, [*paths, self.export]), force=self.force, inputs=inputs)
 
-    def open(self, measurement: Measurement, stack: ExitStack) -> list[Sink]:
-        wanted = (
-            (self.record, _recording_sink),
+    def open(self, measurement: Measurement, limit: int | None, stack: ExitStack) -> list[Sink]:
+        wanted: tuple[tuple[Path | None, Callable[..., Any]], ...] = (
+            (self.record, partial(_recording_sink, limit=limit)),
             (self.payload, _payload_sink),
             (self.packets_csv, _csv_sink),
             (self.export, _export_sink),
@@ -60,31 +65,24 @@ def recording(path: Path, capture: Capture) -> Iterator[SigmfWriter]:
 
 
 @contextmanager
-def _recording_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
-    capture = measurement.capture
-    with recording(path, capture) as writer:
-
-        def recorded(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
-            for chunk in chunks:
-                writer.write(chunk)
-                yield chunk
+def _recording_sink(path: Path, measurement: Measurement, limit: int | None) -> Iterator[Sink]:
+    with recording(path, measurement.capture) as writer:
 
         def annotate(result: PacketResult) -> None:
             reception = result.scored.reception
             start = max(0, round(reception.measurements.start_sample))
             writer.annotate(start, round(measurement.packet_samples), reception.number)
+            if measurement.counter.detected == limit:  # So that a replay finds no more.
+                writer.end_at(measurement.end_sample(result))
 
-        capture.chunks = recorded(capture.chunks)
-        yield annotate
-        if measurement.end_sample is not None:
-            writer.end_at(measurement.end_sample)
+        yield Sink(annotate, writer.write)
 
 
 @contextmanager
 def _csv_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
     columns = ["packet", "start_sample", "carrier_offset_hz", "clock_offset_ppm", "ebn0_db"]
     columns += ["evm_db", "crc_ok"]
-    for name, rows in measurement.pass_counts.items():
+    for name, rows in measurement.analyser.pass_counts.items():
         columns += [f"errors_{name}_pass_{row + 1}" for row in range(rows)]
 
     def write_row(result: PacketResult) -> None:
@@ -106,18 +104,17 @@ def _csv_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
     with writing(path), path.open("w", buffering=1, newline="", encoding="utf-8") as file:
         table = csv.writer(file)
         table.writerow(columns)
-        yield write_row
+        yield Sink(write_row)
 
 
 @contextmanager
 def _payload_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
-    if not isinstance(measurement.frame, Frame):
-        with writing(path), path.open("wb") as file:
-            yield lambda result: file.write(result.scored.payload)
+    if measurement.frame.has_header:
+        assembler = PayloadAssembler(path, measurement.frame.payload_bytes)
+        yield Sink(assembler.add, warnings=assembler.warnings)
         return
-    assembler = PayloadAssembler(path, measurement.frame.payload_bytes)
-    yield assembler.add
-    measurement.capture.warnings += assembler.warnings()
+    with writing(path), path.open("wb") as file:
+        yield Sink(lambda result: file.write(result.scored.payload))
 
 
 @contextmanager
@@ -138,7 +135,7 @@ def _export_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
                 files[name].write(np.asarray(value, dtype).tobytes())
             count += 1
 
-        yield add
+        yield Sink(add)
         with ZipFile(path, "w") as archive:
             for name, dtype in types.items():
                 whole = (count,) if name == "start_sample" else (count, *shape)

@@ -60,9 +60,9 @@ def shared_findings(
                     return
                 section, future = running.popleft()
                 findings, best_score = pickle.loads(future.result())
-                measurement.detector.best_score = max(measurement.detector.best_score, best_score)
+                measurement.analyser.scanner.detector.note_score(best_score)
                 yield from findings
-                while job.part.start + measurement.samples_read < section.stop:
+                while job.part.start + measurement.survey.count < section.stop:
                     if next(chunks, None) is None:
                         return
         except BrokenExecutor as error:
@@ -72,7 +72,9 @@ def shared_findings(
 
 
 def _overlap_samples(measurement: Measurement) -> int:
-    return measurement.detector.stretch_samples + math.ceil(3 * measurement.packet_samples)
+    return measurement.analyser.scanner.detector.stretch_samples + math.ceil(
+        3 * measurement.packet_samples
+    )
 
 
 @lru_cache(maxsize=1)
@@ -85,12 +87,12 @@ def _findings_in(job: Sections, section: range) -> bytes:
     look_in_too(job.folders)
     recording, swap_iq = _opened(job.path, job.profile.capture), job.profile.capture.swap_iq
     measurement = Measurement(recording.capture(section), job.profile, job.sent)
-    overlap, detector = _overlap_samples(measurement), measurement.detector
+    overlap, detector = _overlap_samples(measurement), measurement.analyser.scanner.detector
     early = max(job.part.start, section.start - overlap)
     run_start = max(
         [job.part.start, *(s.start for s in recording.segments if s.gap and s.start <= early)]
     )
-    start = early - (early - run_start) % (detector.stretch_samples - 2 * detector.margin_samples)
+    start = early - (early - run_start) % detector.step_samples
     chunks = recording.capture(
         range(start, min(job.part.stop, section.stop + overlap)), swap_iq=swap_iq
     ).chunks

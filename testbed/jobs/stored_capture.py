@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, TypeAdapter
 
-from testbed.captures.capture import Capture
+from testbed.captures.capture import Capture, Chunk
 from testbed.captures.opening import capture_files, open_recording
 from testbed.captures.recording import CHUNK_SAMPLES, ChoiceNeededError, Recording
 from testbed.captures.settings import CaptureSettings
@@ -83,7 +83,7 @@ def describe(path: Path, layer: Layer) -> dict[str, Any]:
     part, survey = _part(recording, settings, rate_hz), SampleSurvey()
     for start in part[:: max(CHUNK_SAMPLES, len(part) // _SURVEYED_CHUNKS)]:
         for chunk in recording.capture(range(start, min(start + CHUNK_SAMPLES, part.stop))).chunks:
-            survey.add(chunk.samples, in_depth=True)
+            survey.add(Chunk(chunk.samples, start), in_depth=True)
     band = survey.band_cycles(is_real=recording.is_real)
     excerpt = np.concatenate(survey.excerpt).astype(complex)
     symbol_cycles = band and symbol_rate_cycles(excerpt, band)

@@ -5,7 +5,7 @@ from scipy.linalg import hadamard
 
 from testbed.coding.sequences import fixed_bytes
 from testbed.dsp.arrays import Complexes
-from testbed.dsp.transforms import dft, idft
+from testbed.dsp.transforms import convolved, dft, idft
 from testbed.link.users import UsersSettings
 
 
@@ -67,3 +67,19 @@ def summed_chips(symbols: Complexes, rows: Complexes, spreading: int) -> Complex
         taps @ np.roll(symbols, k, axis=1) for k, taps in enumerate(by_symbol(rows, spreading))
     )
     return np.ravel(np.transpose(sum(parts)))
+
+
+def still_responses(signatures: Complexes, gains: Complexes) -> Complexes:
+    """Each signature as it arrives."""
+    return convolved(signatures, gains[:, :, 0])
+
+
+def arriving_chips(
+    symbols: Complexes, signatures: Complexes, gains: Complexes, spreading: int
+) -> Complexes:
+    if gains.shape[2] == 1:
+        return summed_chips(symbols, still_responses(signatures, gains), spreading)
+    chips = spread(symbols, signatures, spreading)
+    echoes = [gains[:, delay] * np.roll(chips, delay, axis=1) for delay in range(gains.shape[1])]
+    summed: Complexes = np.sum(echoes, axis=(0, 1))
+    return summed

@@ -6,16 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.dsp.arrays import Complexes
-from testbed.link.formats.packet import Frame
-from testbed.link.header import Header
+from testbed.link.formats.format import FrameFormat
 from testbed.link.payload import Payload
 from testbed.link.waveform import Waveform
 
 # Interleaved samples are nearly Gaussian: this puts full scale 5.6 deviations out on I and on Q.
 TRANSMIT_RMS = 0.25
-_QUIET_SYMBOLS = 32
-# From a block's symbols and its packet's number to the values that are sent.
-Body = Callable[[Complexes, int], Complexes]
+_QUIET_SYMBOLS = 32  # Before each packet, so that the emulator's filters start from rest.
 
 
 @dataclass(frozen=True)
@@ -27,26 +24,24 @@ class Burst:
     packet: slice
 
 
+@dataclass(frozen=True)
 class Transmitter:
-    def __init__(
-        self, frame: Frame, waveform: Waveform, payload: Payload, body: Body | None = None
-    ) -> None:
-        self._body = body or (lambda symbols, _number: frame.block.as_sent(symbols[0]))
-        self._frame = frame
-        self._waveform = waveform
-        self._payload = payload
+    frame: FrameFormat
+    waveform: Waveform
+    payload: Payload
+    # For a packet's number, the channels that users have of their own.
+    user_gains: Callable[[int], Complexes] = lambda _: np.ones((1, 1, 1), np.complex64)
 
     def block_symbols(self, number: int) -> Complexes:
-        payload = self._payload.read(number, self._frame.payload_bytes)
-        return self._frame.block.carrying(self._frame.bits(payload, number))
+        payload = self.payload.read(number, self.frame.payload_bytes)
+        return self.frame.block.carrying(self.frame.bits(payload, number))
 
     def symbols(self, number: int) -> Complexes:
-        frame, block = self._frame, self.block_symbols(number)
-        lead = frame.lead(Header(frame.tag, number, self._payload.stream))
-        return np.concatenate([lead, frame.prefixed(self._body(block, number))])
+        block, gains = self.block_symbols(number), self.user_gains(number)
+        return self.frame.build(block, number, self.payload.stream, gains)
 
     def burst(self, number: int) -> Burst:
-        frame, waveform = self._frame, self._waveform
+        frame, waveform = self.frame, self.waveform
         # The silence after a packet lets its echoes die before the next.
         padded = np.pad(self.symbols(number), (_QUIET_SYMBOLS, frame.prefix_symbols))
         start = round((_QUIET_SYMBOLS + waveform.tail_symbols) * waveform.samples_per_symbol)

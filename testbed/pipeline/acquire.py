@@ -8,12 +8,11 @@ from itertools import takewhile
 
 from testbed.captures.capture import Capture, Chunk, Provenance
 from testbed.channels.emulation import EmulatedChannel
-from testbed.channels.user_channels import arriving_chips, draw_gains
+from testbed.channels.user_channels import draw_gains
 from testbed.dsp.arrays import Complexes
-from testbed.link.formats.users import UsersFrame
 from testbed.link.payload import Payload, SeededPayload
 from testbed.link.transmitter import TRANSMIT_RMS, Burst, Transmitter
-from testbed.pipeline.symbol_level import SymbolLevel
+from testbed.pipeline.symbol_level import symbol_level_of
 from testbed.profile.model import Profile
 from testbed.radios.radio import Radio, Setup
 from testbed.radios.registry import RADIOS
@@ -28,17 +27,11 @@ def make_radio(
 
 
 def transmitter_of(profile: Profile, payload: Payload) -> Transmitter:
-    frame = profile.own_frame()
-    if not isinstance(frame, UsersFrame):
-        return Transmitter(frame, profile.waveform, payload)
-    signatures, spreading = frame.signatures(), profile.users.chips_per_symbol
-
-    def body(symbols: Complexes, number: int) -> Complexes:
+    def user_gains(number: int) -> Complexes:
         draw = 0 if profile.channel.hold else number
-        gains = draw_gains(profile.users, frame.body_symbols, profile.seed, draw)
-        return frame.with_pilot(arriving_chips(symbols, signatures, gains, spreading))
+        return draw_gains(profile.users, profile.frame.block_symbols, profile.seed, draw)
 
-    return Transmitter(frame, profile.waveform, payload, body)
+    return Transmitter(profile.sendable_format(), profile.waveform, payload, user_gains)
 
 
 def bursts(profile: Profile, numbers: range, stop: StopFlag) -> Iterator[Burst]:
@@ -46,7 +39,7 @@ def bursts(profile: Profile, numbers: range, stop: StopFlag) -> Iterator[Burst]:
     transmitter, radio = transmitter_of(profile, SeededPayload(profile.seed)), profile.radio
     wanted = takewhile(lambda _: not stop.is_set(), numbers)
     if not radio.traits.has_waveform:
-        level, symbols = SymbolLevel(profile), transmitter.block_symbols
+        level, symbols = symbol_level_of(profile, transmitter.frame), transmitter.block_symbols
         return (Burst(n, level.carry(symbols(n), n), slice(None)) for n in wanted)
     clean = map(transmitter.burst, wanted)
     if not radio.traits.impairs(radio):
@@ -94,6 +87,6 @@ def acquire(profile: Profile, numbers: range, stop: StopFlag) -> Iterator[Captur
 @contextmanager
 def listen(profile: Profile, duration_s: float | None, stop: StopFlag) -> Iterator[Capture]:
     """Capture what another host sends."""
-    packet_samples = profile.any_frame().packet_symbols * profile.waveform.samples_per_symbol
+    packet_samples = profile.frame_format().packet_symbols * profile.waveform.samples_per_symbol
     with make_radio(profile, stop, sends=False) as radio:
         yield _capture(profile, radio, radio.listen(math.ceil(packet_samples), duration_s))

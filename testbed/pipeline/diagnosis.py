@@ -9,17 +9,14 @@ from scipy.ndimage import median_filter
 from testbed.captures.capture import Capture, Chunk
 from testbed.dsp.arrays import Complexes, power
 from testbed.link.waveform import Waveform
-from testbed.pipeline.analyse import synchroniser_of
 from testbed.pipeline.survey import SampleSurvey
 from testbed.profile.model import Profile
 from testbed.sync.events import Packet
-from testbed.sync.foreign_stream import ForeignSynchroniser
-from testbed.sync.stream import Synchroniser
+from testbed.sync.scanner import Scanner
+from testbed.sync.synchronisers import Synchroniser
 
 
-def diagnosis(
-    survey: SampleSurvey, synchroniser: Synchroniser | ForeignSynchroniser, is_real: bool
-) -> str:
+def diagnosis(survey: SampleSurvey, synchroniser: Synchroniser, is_real: bool) -> str:
     """What was seen in place of packets, and what to check."""
     waveform, detector = synchroniser.waveform, synchroniser.detector
     packet_samples = round(synchroniser.frame.packet_symbols * waveform.samples_per_symbol)
@@ -107,7 +104,7 @@ def _likely_waveforms(
 def _finds_packets(samples: Complexes, profile: Profile, changes: dict[str, float]) -> bool:
     try:
         waveform = Waveform.model_validate(profile.waveform.model_dump() | changes)
-        synchroniser = synchroniser_of(profile.model_copy(update={"waveform": waveform}))
+        scanner = Scanner(profile.frame_format(), waveform, profile.radio.carrier_hz)
     except ValueError:
         return False
-    return any(isinstance(event, Packet) for event in synchroniser.events([Chunk(samples, 0)]))
+    return any(isinstance(event, Packet) for event in scanner.events([Chunk(samples, 0)]))

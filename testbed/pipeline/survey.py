@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import median_filter
 
+from testbed.captures.capture import Chunk
 from testbed.dsp.arrays import DAMAGED_LEVEL, Complexes, energy, is_undamaged, parts_of, power
 from testbed.theory.error_rates import to_db
 
@@ -16,11 +17,8 @@ _WEAK_PEAK = 1 / 32
 
 class SampleSurvey:
     def __init__(self, excerpt_samples: int = 0) -> None:
-        self.count = 0
-        self._not_finite = 0
-        self.peak = 0.0
-        self._at_peak = 0
-        self._energy = 0.0
+        self.count = self._not_finite = self._at_peak = self._overflows = 0
+        self.peak = self._energy = 0.0
         self._excerpt_samples = min(max(excerpt_samples, 2**19), 2**22)
         self._kept: deque[Complexes] = deque()
         self._kept_count = 0
@@ -29,17 +27,15 @@ class SampleSurvey:
         self._spectrum = np.zeros(_BINS)
         self._unused: Complexes = np.zeros(0, np.complex64)
 
-    def add(self, samples: Complexes, *, in_depth: bool) -> None:
+    def add(self, chunk: Chunk, *, in_depth: bool) -> None:
         """`in_depth` also gathers what only a diagnosis needs."""
-        self.count += len(samples)
-        parts = np.abs(parts_of(samples))
-        peak = float(np.max(parts, initial=0))
-        if not peak < DAMAGED_LEVEL:
+        samples, parts = chunk.samples, np.abs(parts_of(chunk.samples))
+        self.count, self._overflows = self.count + len(samples), self._overflows + chunk.overflow
+        if not (peak := float(np.max(parts, initial=0))) < DAMAGED_LEVEL:
             finite = is_undamaged(samples)
             self._not_finite += len(samples) - int(np.count_nonzero(finite))
-            self.count -= len(samples)
-            self.add(np.where(finite, samples, 0), in_depth=in_depth)
-            return
+            parts = np.abs(parts_of(samples := np.where(finite, samples, 0)))
+            peak = float(np.max(parts))
         # A converter's two limits differ by one step.
         if peak > 1.001 * self.peak:
             self.peak, self._at_peak = peak, 0
@@ -90,6 +86,11 @@ class SampleSurvey:
             warnings.append(
                 f"{share:.1%} of the I and Q values sit at the converter's limit; lower the "
                 "level or the receive gain."
+            )
+        if self._overflows:
+            warnings.append(
+                f"The radio reported an overflow in {self._overflows} captures. Lower the sample "
+                "rate or radio.capture_samples."
             )
         return warnings
 

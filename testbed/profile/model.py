@@ -7,10 +7,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from testbed.captures.settings import CaptureSettings
 from testbed.channels.paths import mean_powers
 from testbed.channels.settings import MAX_TAPS, ChannelSettings
-from testbed.link.constellation import constellation
-from testbed.link.formats.described import ForeignFrame
-from testbed.link.formats.packet import MAX_BLOCK_SYMBOLS, Frame, FrameSettings
-from testbed.link.formats.users import PILOT_SHARE, UsersFrame
+from testbed.errors import InputError
+from testbed.link.formats.described import DescribedFormat
+from testbed.link.formats.format import FrameFormat
+from testbed.link.formats.packet import PacketFormat
+from testbed.link.formats.settings import MAX_BLOCK_SYMBOLS, FrameSettings
+from testbed.link.formats.users import PILOT_SHARE, UsersFormat
 from testbed.link.users import UsersSettings
 from testbed.link.waveform import Waveform
 from testbed.profile.sweep_settings import SweepSettings
@@ -98,15 +100,18 @@ class Profile(Section):
         ebn0_db = self.channel.ebn0_db
         return 0 if ebn0_db is None else 10 ** (-ebn0_db / 10) / self.frame.information_bits
 
-    def own_frame(self) -> Frame:
-        return UsersFrame(self.frame, self.users) if self.users.count else Frame(self.frame)
+    def frame_format(self) -> FrameFormat:
+        if self.frame.known_symbols is not None:
+            return DescribedFormat(self.frame)
+        return UsersFormat(self.frame, self.users) if self.users.count else PacketFormat(self.frame)
 
-    def any_frame(self) -> Frame | ForeignFrame:
-        frame = self.frame
-        if frame.known_symbols is None:
-            return self.own_frame()
-        points = constellation(frame.modulation).turned(frame.rotation_deg)
-        return ForeignFrame(frame.known_symbols.values, points, frame.max_delay_symbols)
+    def sendable_format(self) -> FrameFormat:
+        if not (frame := self.frame_format()).has_header:
+            raise InputError(
+                "frame.known_symbols describes someone else's frame, which can be received but not "
+                "sent; use replay or rx"
+            )
+        return frame
 
     def resolved(self) -> dict[str, Any]:
         """What a recording stores: the keys that made it, with their values as JSON holds them."""

@@ -39,7 +39,7 @@ class Observation:
     block: Block
     samples: Complexes  # (rows, time)
     channel_length: int
-    # Whether the convolution is circular. If not, time runs channel_length − 1 past the block.
+    # Whether the convolution is circular. If not, time runs on past the block, for its echoes.
     cyclic: bool
     prior: Prior = field(default_factory=Prior)
     # The share of the sampled band that noise fills; it is white where the signal is.

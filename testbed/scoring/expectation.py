@@ -3,11 +3,11 @@
 import numpy as np
 
 from testbed.channels.paths import draw_paths
-from testbed.channels.user_channels import draw_gains, still_responses
+from testbed.channels.user_channels import draw_gains
 from testbed.dsp.arrays import Floats
 from testbed.link.constellation import constellation
-from testbed.link.formats.users import UsersFrame
-from testbed.link.signatures import by_symbol
+from testbed.link.formats.users import UsersFormat
+from testbed.link.signatures import by_symbol, still_responses
 from testbed.link.users import UsersSettings
 from testbed.profile.model import Profile
 from testbed.receivers.baselines.kalman import MAX_STATE
@@ -90,7 +90,7 @@ def kalman_errors(profile: Profile, snr: float, lag: int | None) -> Floats | Non
     if users.fading or (users.signatures == "random" and users.signature_values is None):
         return None
     responses = still_responses(
-        UsersFrame(profile.frame, users).signatures(), draw_gains(users, 1, 0, 0)
+        UsersFormat(profile.frame, users).signatures(), draw_gains(users, 1, 0, 0)
     )
     taps = by_symbol(responses, users.chips_per_symbol)
     lag = len(taps) if lag is None else lag

@@ -7,8 +7,7 @@ import numpy as np
 
 from testbed.captures.capture import Provenance
 from testbed.dsp.arrays import Floats, power
-from testbed.link.formats.described import ForeignFrame
-from testbed.link.formats.packet import Frame
+from testbed.link.formats.format import FrameFormat
 from testbed.link.payload import SeededPayload
 from testbed.pipeline.acquire import transmitter_of
 from testbed.profile.model import Profile
@@ -36,9 +35,7 @@ class PacketQuality:
 
 
 class LinkQuality:
-    def __init__(
-        self, profile: Profile, frame: Frame | ForeignFrame, provenance: Provenance
-    ) -> None:
+    def __init__(self, profile: Profile, frame: FrameFormat, provenance: Provenance) -> None:
         self._profile, self._frame = profile, frame
         self._set_ebn0_db = provenance.ebn0_db
         self._is_simulated = not traits_of(provenance.source).has_waveform
@@ -86,18 +83,16 @@ class LinkQuality:
         is_measured = self._packets and not self._is_simulated
         means = (self._totals / self._packets).tolist() if is_measured else [None] * 3
         is_set, frame = self._set_ebn0_db is not None, self._frame
-        is_packet = isinstance(frame, Frame) and not self._is_simulated
-        data_share = frame.block.data_share
-        if isinstance(frame, Frame) and is_packet:
-            data_share *= frame.body_symbols / frame.packet_symbols
-            data_share *= frame.data_share if self._profile.users.count else 1
+        # The symbol level sends the block alone.
+        overhead = 1 - frame.block.data_share if self._is_simulated else frame.overhead_share
+        is_packet = frame.has_header and not self._is_simulated
         return SignalSummary(
             ebn0_db=self._set_ebn0_db if is_set else means[0],
             ebn0_source="set" if is_set else "estimated",
             estimated_ebn0_db=means[0],
             carrier_offset_hz=means[1],
             clock_offset_ppm=means[2],
-            overhead_share=1 - data_share,
+            overhead_share=overhead,
             peak_to_average_db=self._peak_to_average_db if is_packet else None,
         )
 

@@ -32,82 +32,60 @@ class SeenPackets:
         return not before >> bit & 1
 
 
-class CyclicCounter:
-    """For packets sent over and over: a copy cut by the end of a capture is no loss."""
+class PacketCounter:
+    """Without `gaps` the frames have no numbers, so nothing tells how many were missed.
 
-    def __init__(self) -> None:
+    `cyclic` packets were sent over and over, so a copy cut by the end of a capture is no loss.
+    `once` counts a repeated number once, as when its noise was added before sending.
+    """
+
+    def __init__(self, gaps: "NumberGaps | None", *, cyclic: bool, once: bool) -> None:
         self.detected = 0
         self.losses: Counter[Loss] = Counter()
+        self._gaps, self._cyclic, self._once = gaps, cyclic and gaps is not None, once or cyclic
         self._seen = SeenPackets()
         self._broken: set[Header] = set()
         self._numbers = self._numbers_before_edge = 0
 
     @property
     def truncated(self) -> int:
-        return sum(header not in self._seen for header in self._broken)
+        never_whole = sum(header not in self._seen for header in self._broken)
+        return never_whole if self._cyclic else _cut(self.losses)
 
-    def missed(self, packets_sent: int | None) -> int:
-        sent = self._numbers_before_edge if packets_sent is None else packets_sent
-        return max(0, sent - self.detected - self.truncated)
+    def missed(self, sent: int | None) -> int | None:
+        if self._gaps is None:
+            return None
+        if sent is None and not self._cyclic:
+            return self._gaps.missed
+        due = self._numbers_before_edge if sent is None else sent
+        return max(0, due - self.detected - self.truncated)
 
     def add(self, header: Header | None, sample: float, loss: Loss | None = None) -> bool:
         """True if the packet is to be scored."""
+        counts = loss is None and (header is None or not self._once or self._seen.add(header))
+        self.detected += counts
         if loss is not None:
             self.losses[loss] += 1
-        if header is None or loss not in (None, Loss.BROKEN):
-            return False
-        self._numbers = max(self._numbers, header.number + 1)
-        if loss is Loss.BROKEN:
-            self._broken.add(header)
-        is_new = loss is None and self._seen.add(header)
-        self.detected += is_new
-        return is_new
+        if self._cyclic and header is not None and loss in (None, Loss.BROKEN):
+            self._numbers = max(self._numbers, header.number + 1)
+            self._broken.update([header] if loss else [])
+        if self._gaps is not None:
+            self._gaps.add(header, sample, loss)
+        return counts
 
     def add_edge(self, sample: int) -> None:
-        # A capture starts anywhere in the cycle, so only at its end is a hole a loss.
+        # A capture starts anywhere in a cycle, so only at its end is a hole a loss.
         self._numbers_before_edge = self._numbers
+        if self._gaps is not None:
+            self._gaps.add_edge(sample)
 
 
-class FrameCounter:
-    """Someone else's frames have no numbers, so nothing tells how many were missed."""
+class NumberGaps:
+    """`steady` says that packets kept coming, so that a long silence at an end hides some."""
 
-    def __init__(self) -> None:
-        self.detected = 0
-        self.losses: Counter[Loss] = Counter()
-
-    @property
-    def truncated(self) -> int:
-        return _cut(self.losses)
-
-    def missed(self, packets_sent: int | None) -> None:
-        return None
-
-    def add(self, header: Header | None, sample: float, loss: Loss | None = None) -> bool:
-        self.losses.update([loss] if loss else [])
-        self.detected += loss is None
-        return loss is None
-
-    def add_edge(self, sample: int) -> None:
-        """The ends of a run tell nothing."""
-
-
-class PacketCounter:
-    """`steady` says that packets kept coming, so that a long silence at an end hides some.
-
-    `once` counts a repeated number once, as when its noise was added before sending.
-    """
-
-    def __init__(
-        self, packet_samples: float, payload_bytes: int, *, steady: bool, once: bool
-    ) -> None:
-        self._steady = steady
-        self._seen = SeenPackets() if once else None
-        self._packet_samples = packet_samples
-        self._payload_bytes = payload_bytes
-        self.detected = 0
-        self.losses: Counter[Loss] = Counter()
-        self._missed = 0
-        self._spacing_samples = math.inf
+    def __init__(self, packet_samples: float, payload_bytes: int, *, steady: bool) -> None:
+        self._packet_samples, self._payload_bytes = packet_samples, payload_bytes
+        self._steady, self._spacing_samples, self.missed = steady, math.inf, 0
         self._start_run(None)
 
     def _start_run(self, sample: int | None) -> None:
@@ -118,26 +96,11 @@ class PacketCounter:
         self._unnumbered: Counter[Loss] = Counter()
         self._leading: Counter[Loss] = Counter()
 
-    @property
-    def truncated(self) -> int:
-        return _cut(self.losses)
-
-    def missed(self, packets_sent: int | None) -> int:
-        if packets_sent is None:
-            return self._missed
-        return max(0, packets_sent - self.detected - self.truncated)
-
-    def add(self, header: Header | None, sample: float, loss: Loss | None = None) -> bool:
-        """True if the packet is to be scored."""
-        counts = loss is None and header is not None and (not self._seen or self._seen.add(header))
-        self.detected += counts
-        if loss is not None:
-            self.losses[loss] += 1
+    def add(self, header: Header | None, sample: float, loss: Loss | None) -> None:
         if loss is not None and (header is None or loss is Loss.OTHER_FRAME):
             self._unnumbered[loss] += 1
         elif header is not None:
             self._sight(_Sighting(header, sample))
-        return counts
 
     def add_edge(self, sample: int) -> None:
         if self._run_start is None:
@@ -171,7 +134,7 @@ class PacketCounter:
         return int(max(0, room_samples) // self._spacing_samples)
 
     def _count_absent(self, absent: int, seen: Counter[Loss]) -> None:
-        self._missed += max(absent, seen.total()) - _cut(seen)
+        self.missed += max(absent, seen.total()) - _cut(seen)
 
 
 def _cut(losses: Counter[Loss]) -> int:

@@ -46,7 +46,7 @@ class DescribedLock:
     def __init__(self, block: Block, channel_length: int, first_group: Integers) -> None:
         self._block, self._length = block, channel_length
         self.margin_symbols = margin = 2 * channel_length
-        self.aligned_symbols = len(block) + 2 * margin
+        self.symbols = len(block) + 2 * margin
         self._inside = slice(margin, margin + len(block))
         known = np.pad(block.known, ((0, 0), (margin, margin)))
         self._wide = Block(block.constellation, known, np.pad(block.is_known, margin))
@@ -138,7 +138,7 @@ class DescribedLock:
         return _Fit(alignment, taps, noise_power / alignment.noise_share)
 
     def _equalize(self, fit: _Fit) -> Estimates:
-        rows, taps = fit.alignment.rows[:, : self.aligned_symbols], fit.taps[None, :, None]
+        rows, taps = fit.alignment.rows[:, : self.symbols], fit.taps[None, :, None]
         observation = Observation(self._wide, rows, self._length, cyclic=False)
         return linear_estimates(ChannelEstimate(observation, taps, np.full(ROWS, fit.noise)))
 
@@ -147,7 +147,7 @@ class DescribedLock:
     ) -> tuple[Observation, "DescribedAligner"]:
         """The frame alone, with the echoes of whatever lies before and after it taken out."""
         (alignment, taps, noise), block, margin = fit, self._block, self.margin_symbols
-        rows, whole = alignment.rows[:, : self.aligned_symbols], np.pad(sent, margin)
+        rows, whole = alignment.rows[:, : self.symbols], np.pad(sent, margin)
         spread = np.pad(variance / block.data_share * ~block.is_known, margin, constant_values=1)
         residual = rows - as_rows(Expectation.of(taps, whole, noise, variance).samples)
         neighbours = np.zeros_like(whole)

@@ -1,13 +1,8 @@
 """What a synchroniser reports as it goes through a capture."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum
-from itertools import chain
-from typing import Protocol
 
-from testbed.captures.capture import Chunk
 from testbed.dsp.arrays import Complexes, Floats, power
 from testbed.dsp.transforms import dft
 from testbed.link.header import Header
@@ -34,7 +29,7 @@ class Measurements:
     power_response: Floats
     # At two samples a symbol, with the pulse.
     impulse_response: Complexes
-    # In someone else's frame: 1 where the data lies on the constellation, −1 halfway between.
+    # In a described frame: 1 where the data lies on the constellation, −1 halfway between.
     data_fit: float = 1.0
     # Whether the known symbols seem to be gone from some point of the block on.
     training_vanishes: bool = False
@@ -48,10 +43,16 @@ def power_response(taps: Complexes) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Packet:
-    header: Header | None  # Someone else's frame has none.
+    header: Header | None  # A described frame has none.
     observation: Observation
     aligner: Aligner | None
     measurements: Measurements  # Its start counts from the capture's first sample.
+    # Its mean power in the capture, where a piece of a frame can be told only by its loudness.
+    power: float | None = None
+
+    @property
+    def number(self) -> int:
+        return 0 if self.header is None else self.header.number
 
 
 @dataclass(frozen=True)
@@ -69,31 +70,3 @@ class RunEdge:
 
 
 Event = Packet | LostPacket | RunEdge
-
-
-class Run(Protocol):
-    def feed(self, chunk: Chunk) -> Iterator[Event]: ...
-
-    def finish(self) -> Iterator[Event]: ...
-
-
-class RunFinder(ABC):
-    """Nothing is sought across a gap, so each unbroken run of samples starts afresh."""
-
-    @abstractmethod
-    def start_run(self, first_index: int) -> Run: ...
-
-    def events(self, chunks: Iterable[Chunk]) -> Iterator[Event]:
-        return chain.from_iterable(self.events_by_chunk(chunks))
-
-    def events_by_chunk(self, chunks: Iterable[Chunk]) -> Iterator[list[Event]]:
-        run = None
-        for chunk in chunks:
-            if run is not None and chunk.gap:
-                yield list(run.finish())
-            if run is None or chunk.gap:
-                run = self.start_run(chunk.index)
-                yield [RunEdge(chunk.index)]
-            yield list(run.feed(chunk))
-        if run is not None:
-            yield list(run.finish())

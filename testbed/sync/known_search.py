@@ -5,7 +5,6 @@ are added, so neither clock error nor phase noise limits their number.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
@@ -15,10 +14,11 @@ from scipy.special import betainccinv
 
 from testbed.dsp.arrays import Complexes, Floats, Integers, power
 from testbed.dsp.transforms import dft, fast_length, idft
-from testbed.link.formats.described import ForeignFrame
+from testbed.link.formats.described import DescribedFormat
+from testbed.link.formats.settings import GUARD_SYMBOLS
 from testbed.link.waveform import Waveform, pulse_spectrum
 from testbed.sync.alignment import ROWS
-from testbed.sync.detector import Detection, signed_bins
+from testbed.sync.detector import Detector, Sighting
 
 SEARCH_PER_SYMBOL = 0.06
 # The chance that noise passes at one delay and one carrier: the first group, then all of them.
@@ -31,14 +31,6 @@ _MOST_GUESSES = 8
 _SHORT_WINDOW = 2
 
 
-@dataclass(frozen=True)
-class Sighting:
-    """Evenly spaced pilots, or training that repeats, can fit several carriers."""
-
-    guesses: list[Detection]
-    likeness: float  # Against the threshold.
-
-
 def autocorrelation(known: Complexes, lags: int) -> Complexes:
     bins = fast_length(len(known) + lags)
     values = idft(power(dft(known.astype(complex), bins)))[:lags]
@@ -46,11 +38,14 @@ def autocorrelation(known: Complexes, lags: int) -> Complexes:
     return normalised
 
 
-def identifiable_length(frame: ForeignFrame) -> int:
+def identifiable_length(frame: DescribedFormat) -> int:
     """The most taps that the known symbols can estimate, up to what the frame allows for."""
     block, positions = frame.block, frame.training_positions
     # Synchronisation starts within one run, and cannot draw on the others.
-    length = max(3, min(frame.max_delay_symbols + 6, max(map(len, _runs(positions))) // 3))
+    length = max(
+        3,
+        min(frame.settings.max_delay_symbols + GUARD_SYMBOLS, max(map(len, _runs(positions))) // 3),
+    )
     lags = autocorrelation(block.known[0], length)
     while length > 3:
         unknown_nearby = uniform_filter1d(~block.is_known * 1.0, length, mode="constant", cval=1)
@@ -92,24 +87,17 @@ def _past_peak(values: Floats, index: int) -> float:
     return float((after - before) / (2 * (2 * top - before - after) + 1e-30))
 
 
-class KnownSearch:
-    """Scans stretches of `stretch_samples`; each answers for all but `margin_samples` a side."""
-
-    def __init__(self, frame: ForeignFrame, waveform: Waveform) -> None:
+class KnownSearch(Detector):
+    def __init__(self, frame: DescribedFormat, waveform: Waveform) -> None:
         self._known = known = frame.block.known[0]
         self.channel_length = length = identifiable_length(frame)
         self._symmetry = frame.block.constellation.symmetry
         self.groups = _groups(frame.training_positions)
-        per_symbol = waveform.samples_per_symbol
         self._margin_symbols = 2 * len(known) + 4 * length
         symbols = fast_length(max(8192, 5 * self._margin_symbols))
-        self.stretch_samples = round(symbols * per_symbol)
-        self.margin_samples = math.ceil(self._margin_symbols * per_symbol)
+        super().__init__(waveform, symbols, self._margin_symbols, ROWS)
         self.search_hz = SEARCH_PER_SYMBOL * waveform.symbol_rate_hz
-        bins = signed_bins(ROWS * symbols)
-        self._centre_bin = round(waveform.center_offset_hz / waveform.symbol_rate_hz * symbols)
-        self._band_bins = (bins + self._centre_bin) % self.stretch_samples
-        self._matched = pulse_spectrum(bins / symbols, waveform.rolloff).astype(np.float32)
+        self._matched = pulse_spectrum(self._band_cycles, waveform.rolloff).astype(np.float32)
         self._templates = [
             (self._spectrum(group, known[group]), self._spectrum(group, 1)) for group in self.groups
         ]
@@ -121,7 +109,7 @@ class KnownSearch:
         self._windows = sorted({1, min(_SHORT_WINDOW, self._window), self._window})
         self._gate_limits = self._limits(self.groups[:1], _GATE_RATE)
         self._full_limits = self._limits(self.groups, _FALSE_ALARM_RATE)
-        self.threshold, self.best_score = self._full_limits[0], 0.0
+        self.threshold = self._full_limits[0]
 
     def _spectrum(self, positions: Integers, values: Complexes | int) -> Complexes:
         spread = np.zeros(len(self._matched), np.complex64)
@@ -142,8 +130,7 @@ class KnownSearch:
         return limits
 
     def scan(self, stretch: Complexes) -> list[Sighting]:
-        """The frames in a stretch, in order. One near a margin may show in two stretches."""
-        spectrum = dft(stretch)[self._band_bins] * self._matched
+        spectrum = self._band_spectrum(stretch) * self._matched
         band = idft(spectrum)
         powers = dft(power(band))
         weights: list[Floats] = []
@@ -155,8 +142,8 @@ class KnownSearch:
         for shift in shifts:
             scores = self._scores(spectrum, shift, weights)
             np.maximum(likeness, self._likeness(scores, self._full_limits), out=likeness)
-        self.best_score = max(self.best_score, self.threshold * float(np.max(likeness)))
-        found = (self._examine(band, lag, float(likeness[lag])) for lag in self._peaks(likeness))
+        self.note_score(self.threshold * float(np.max(likeness)))
+        found = (self._examine(band, lag) for lag in self._peaks(likeness))
         return [sighting for sighting in found if sighting is not None]
 
     def _scores(self, spectrum: Complexes, shift: int, weights: list[Floats]) -> Floats:
@@ -202,7 +189,7 @@ class KnownSearch:
         edge = ROWS * (self._margin_symbols - 2 * self.channel_length)
         return sorted(lag for lag in kept if edge <= lag < len(likeness) - edge)
 
-    def _examine(self, band: Complexes, lag: int, likeness: float) -> Sighting | None:
+    def _examine(self, band: Complexes, lag: int) -> Sighting | None:
         group, length = self.groups[0], self.channel_length
         lags = lag + np.arange(-ROWS * length, ROWS * length + 1)
         offsets = group - group[0]
@@ -235,15 +222,10 @@ class KnownSearch:
         if np.count_nonzero(held > 0.6 * held.max()) > 12:
             carriers.append(self._data_carrier(band[lag : lag + ROWS * len(self._known)]))
             rivals.append(np.argmin(np.abs(frequencies[within] - carriers[-1])))
-        per_step = self.stretch_samples / len(band)
-        guesses = [
-            Detection(
-                (lags[0] + self._first_tap(profiles[:, index])) * per_step,
-                carrier / (ROWS * per_step) + self._centre_bin / self.stretch_samples,
-            )
+        return [
+            self._detection(lags[0] + self._first_tap(profiles[:, index]), carrier / ROWS)
             for index, carrier in zip(rivals, carriers, strict=True)
         ]
-        return Sighting(guesses, likeness)
 
     def _data_carrier(self, band: Complexes) -> float:
         """In cycles a symbol. Raising the symbols to their order of symmetry leaves a tone."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from testbed.dsp.arrays import Complexes, energy, power
 from testbed.link.block import Block
-from testbed.link.formats.packet import Frame
+from testbed.link.formats.packet import PacketFormat
 from testbed.link.header import Header, decode_header
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import linear_estimates
@@ -26,7 +26,7 @@ _REACH = 5
 _LINEAR_SYMBOLS = 0.33  # The clock's step is linearised, which holds up to about this slide.
 
 
-def read_header(frame: Frame, alignment: Alignment) -> Header | None:
+def read_header(frame: PacketFormat, alignment: Alignment) -> Header | None:
     rows, length, sent = alignment.rows, frame.prefix_symbols, frame.prefixed(frame.preamble)
     prior = _prior(NormalEquations.of_prefixed(rows, sent, frame.preamble_span, length), alignment)
     block, samples = Block.unknown(len(frame.preamble)), rows[:, frame.header_span]
@@ -44,7 +44,7 @@ def _prior(equations: NormalEquations, alignment: Alignment, lead: Lead | None =
 class PacketAligner:
     """Once its header is read, all of a packet's `lead` is known and serves as training."""
 
-    frame: Frame
+    frame: PacketFormat
     lead: Complexes
     alignment: Alignment
 
@@ -83,14 +83,13 @@ class PacketAligner:
         samples = alignment.rows[:, frame.block_span]
         return replace(observation, samples=samples, prior=prior), moved, gained
 
-    def measurements(self, *, training_vanishes: bool) -> Measurements:
+    def measurements(self) -> Measurements:
         equations, taps = self.equations, self.equations.taps
         # The estimate's own noise adds to the taps' energy. The floor keeps the difference above 0.
         excess = taps.size * equations.noise_power / equations.symbols
         snr = max(energy(taps) - excess, 0.1 * energy(taps)) / _noise(equations, self.alignment)
         strongest_symbols = int(np.argmax(power(taps.T.ravel()))) / ROWS
-        measured = self.alignment.measurements(strongest_symbols, snr, taps.astype(np.complex64))
-        return replace(measured, training_vanishes=training_vanishes)
+        return self.alignment.measurements(strongest_symbols, snr, taps.astype(np.complex64))
 
     @cached_property
     def equations(self) -> NormalEquations:

@@ -26,8 +26,10 @@ class SampleBuffer:
         self._parts = [self._joined()[count:]]
         self._held_from += count
 
-    def is_finite(self, start: int, stop: int) -> bool:
-        return bool(np.abs(parts_of(self._held(start, stop))).max(initial=0) < DAMAGED_LEVEL)
+    def holds(self, start: int, stop: int) -> bool:
+        """Whether all these samples lie in the run, undamaged."""
+        peak = np.abs(parts_of(self._held(start, stop))).max(initial=0)
+        return self.first_index <= start and stop <= self.end_index and bool(peak < DAMAGED_LEVEL)
 
     def cleaned(self, start: int, stop: int) -> tuple[Complexes, float]:
         """Samples less their mean, over their peak, and that peak.

@@ -7,7 +7,7 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, energy, phasors, power
 from testbed.dsp.phase_smoothing import smooth_phase
 from testbed.dsp.transforms import dft, idft
-from testbed.link.formats.users import UsersFrame
+from testbed.link.formats.users import UsersFormat
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.least_squares import LeastSquares
@@ -18,7 +18,7 @@ _IGNORED_NOISE, _IGNORED_SIGNAL = 0.08, 3e-4
 _PHASE_SEGMENTS = 32  # The pilot has removed all but a slow wander.
 
 
-def of_chips(frame: UsersFrame, chips: Complexes, shared_taps: int) -> Observation:
+def of_chips(frame: UsersFormat, chips: Complexes, shared_taps: int) -> Observation:
     """With a row for each chip of a symbol period."""
     spreading = frame.users.chips_per_symbol
     length = min(-(-(frame.reach_chips + shared_taps - 1) // spreading), len(frame.block))
@@ -26,7 +26,7 @@ def of_chips(frame: UsersFrame, chips: Complexes, shared_taps: int) -> Observati
     return Observation(replace(frame.block, is_memoryless=length == 1), samples, length, True)
 
 
-def of_packet(frame: UsersFrame, summed: Observation) -> Observation:
+def of_packet(frame: UsersFormat, summed: Observation) -> Observation:
     """Removes the pilot, and applies the whitened matched filter of the channel that all share.
 
     That leaves one value a chip, in white noise, and no memory at all where the channel is flat.

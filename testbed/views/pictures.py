@@ -102,8 +102,8 @@ class Scope:
         self._packets = 0
         self._row_due_s = 0.0
 
-    def add_samples(self, measurement: Measurement) -> None:
-        samples = measurement.latest_samples[: 64 * _SPECTRUM_BINS]
+    def add_samples(self, measurement: Measurement, samples: Complexes) -> None:
+        samples = samples[: 64 * _SPECTRUM_BINS]
         if time.monotonic() < self._row_due_s or len(samples) < _SPECTRUM_BINS:
             return
         self._row_due_s = time.monotonic() + _ROW_INTERVAL_S

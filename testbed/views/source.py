@@ -110,8 +110,7 @@ class Source:
             part = range(
                 max(0, wanted.start - reach), min(recording.sample_count, wanted.stop + 2 * reach)
             )
-            measurement.latest_samples = next(iter(recording.capture(part).chunks)).samples
-            monitor.on_chunk(measurement)
+            monitor.on_chunk(measurement, next(iter(recording.capture(part).chunks)).samples)
             inside = [
                 each
                 for each in measurement.findings(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from testbed.coding import convolutional
 from testbed.coding.code import Code
-from testbed.link.formats.packet import FrameSettings
+from testbed.link.formats.settings import FrameSettings
 from tests.support.outside import rayleigh
 from tests.support.product import errors, rows, run
 from tests.support.simulation import interleaved_errors

@@ -12,7 +12,8 @@ from testbed.coding import convolutional
 from testbed.coding.checksum import with_crc
 from testbed.coding.sequences import maximal_sequence
 from testbed.link.constellation import CONSTELLATIONS, constellation
-from testbed.link.formats.packet import Frame, FrameSettings
+from testbed.link.formats.packet import PacketFormat
+from testbed.link.formats.settings import FrameSettings
 from testbed.link.header import FileStream, Header, SeededStream, decode_header, header_symbols
 from testbed.link.payload import SeededPayload
 from testbed.link.transmitter import Transmitter
@@ -93,7 +94,7 @@ def test_payload_survives_any_frame(modulation, data_symbols, training_symbols, 
     settings = FrameSettings(
         modulation=modulation, data_symbols=data_symbols, training_symbols=training_symbols
     )
-    frame, size = Frame(settings), settings.payload_bytes
+    frame, size = PacketFormat(settings), settings.payload_bytes
     payload = data.draw(st.binary(min_size=size, max_size=size))
     symbols = frame.block.carrying(frame.bits(payload, 7))
     assert frame.block.is_known.sum() == training_symbols
@@ -120,23 +121,23 @@ def test_block_follows_the_documented_format():
     block[np.arange(4096) % 16 != 0] = as_qpsk(whitened)
     order = np.argsort(np.frombuffer(shake("bins", 8 * 4096), ">u8"))
     expected = np.fft.ifft(np.fft.fft(block)[order])
-    sent = Transmitter(Frame(FrameSettings()), Waveform(), SeededPayload(5)).symbols(3)
+    sent = Transmitter(PacketFormat(FrameSettings()), Waveform(), SeededPayload(5)).symbols(3)
     assert np.allclose(sent[-4096:], expected, atol=1e-5)
     assert np.allclose(sent[-4140:-4096], expected[-44:], atol=1e-5)
 
 
 def test_lead_is_pinned():
     """Old recordings and other hosts depend on every one of these symbols."""
-    frame = Frame(FrameSettings())
+    frame = PacketFormat(FrameSettings())
     lead = frame.lead(Header(frame.tag, 3, SeededStream(5)))
     signs = np.sign(np.round(lead.view(np.float32), 3)).astype(np.int8)
     assert hashlib.sha256(signs.tobytes()).hexdigest()[:16] == "66f45bf7e9c2000b"
 
 
 def test_all_parts_have_equal_power_even_for_a_file_of_zeros():
-    frame = Frame(FrameSettings(frequency_interleaving=False))
+    frame = PacketFormat(FrameSettings(frequency_interleaving=False))
     (block,) = frame.block.carrying(frame.bits(bytes(956), 0))
     assert abs(block.mean()) < 4 / np.sqrt(len(block))
-    sent = Transmitter(Frame(FrameSettings()), Waveform(), SeededPayload(0)).symbols(0)
+    sent = Transmitter(PacketFormat(FrameSettings()), Waveform(), SeededPayload(0)).symbols(0)
     for span in (frame.preamble_span, frame.header_span, frame.block_span):
         assert np.mean(np.abs(sent[span]) ** 2) == pytest.approx(1, abs=1e-4)

@@ -10,7 +10,8 @@ import testbed
 from testbed.captures.capture import Chunk
 from testbed.link.block import Block
 from testbed.link.constellation import QPSK
-from testbed.link.formats.packet import Frame, FrameSettings
+from testbed.link.formats.packet import PacketFormat
+from testbed.link.formats.settings import FrameSettings
 from testbed.link.waveform import Waveform
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import cancel
@@ -20,7 +21,7 @@ from testbed.receivers.observation import Observation
 from testbed.receivers.registry import RECEIVERS
 from testbed.receivers.stopping_rules import Verdict, stop_when_settled
 from testbed.sync.events import Packet
-from testbed.sync.stream import Synchroniser
+from testbed.sync.scanner import Scanner
 from tests.support.outside import assert_count_near, noise, qpsk, qpsk_bit_errors, rayleigh
 from tests.support.product import errors, received, rows, run
 
@@ -97,8 +98,8 @@ def test_a_multiuser_baseline_is_realigned():
 
 
 def test_an_observation_is_plain_data():
-    synchroniser = Synchroniser(Frame(FrameSettings()), Waveform(), 915e6)
-    events = synchroniser.events([Chunk(received(1)[0], 0)])
+    scanner = Scanner(PacketFormat(FrameSettings()), Waveform(), 915e6)
+    events = scanner.events([Chunk(received(1)[0], 0)])
     (observation,) = (event.observation for event in events if isinstance(event, Packet))
     assert not any(callable(getattr(observation, each.name)) for each in fields(observation))
     copy = pickle.loads(pickle.dumps(observation))

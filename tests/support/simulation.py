@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 import testbed
-from testbed.link.formats.packet import Frame, FrameSettings
+from testbed.link.formats.packet import PacketFormat
+from testbed.link.formats.settings import FrameSettings
 from testbed.receivers.estimators.true_channel import TrueChannel
 from testbed.receivers.observation import Observation
 from testbed.receivers.registry import make_receiver
@@ -43,7 +44,7 @@ def symbol_level_errors(receiver, taps, data, training, ebn0_db, blocks, passes=
 def interleaved_errors(receiver, draw_taps, ebn0_db, blocks, code=None):
     """Errors by pass, and bits, for 4,096 interleaved QPSK symbols on a known channel."""
     settings = FrameSettings(data_symbols=4096, training_symbols=0, code=code)
-    block, rng, totals = Frame(settings).block, np.random.default_rng(8), np.zeros(10, int)
+    block, rng, totals = PacketFormat(settings).block, np.random.default_rng(8), np.zeros(10, int)
     variance = 1 / (settings.information_bits * 10 ** (ebn0_db / 10))
     for _ in range(blocks):
         bits, taps = rng.integers(0, 2, (1, settings.data_bits), np.uint8), draw_taps(rng)

@@ -7,17 +7,18 @@ from scipy.signal import lfilter
 import testbed
 from testbed.captures.capture import Chunk
 from testbed.dsp.phase_smoothing import smooth_phase
-from testbed.link.formats.packet import Frame, FrameSettings
+from testbed.link.formats.packet import PacketFormat
+from testbed.link.formats.settings import FrameSettings
 from testbed.link.waveform import Waveform
 from testbed.sync.events import Loss, LostPacket, Packet
-from testbed.sync.stream import Synchroniser
+from testbed.sync.scanner import Scanner
 from tests.support.outside import noise
 from tests.support.product import counts, received, replay_samples, rows, run, transmitted
 
 
 def events(chunks):
-    synchroniser = Synchroniser(Frame(FrameSettings()), Waveform(), 915e6)
-    return [e for e in synchroniser.events(chunks) if isinstance(e, Packet | LostPacket)]
+    scanner = Scanner(PacketFormat(FrameSettings()), Waveform(), 915e6)
+    return [e for e in scanner.events(chunks) if isinstance(e, Packet | LostPacket)]
 
 
 def test_noise_alone_gives_no_packet_in_1e7_samples():

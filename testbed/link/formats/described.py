@@ -1,25 +1,14 @@
-"""Someone else's frame, described by its known symbols alone."""
+"""A frame that the user describes, by its known symbols alone."""
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, power
-from testbed.errors import InputError
+from testbed.coding.sequences import to_bits
+from testbed.dsp.arrays import Bits, Complexes, power
 from testbed.link.block import Block
-from testbed.link.constellation import Constellation
-
-LEAST_KNOWN_SYMBOLS = 12
-
-
-def check_known_symbols(values: Complexes) -> None:
-    if values.ndim != 1:
-        raise InputError(f"should be a vector, not of shape {values.shape}")
-    known = values[~np.isnan(values)]
-    if len(known) == len(values):
-        raise InputError("has no NaN; it must span the whole frame, with NaN for each data symbol")
-    if not np.all(np.abs(known) < 1e6):
-        raise InputError("holds infinity or a huge value")
-    if np.count_nonzero(np.abs(known) > 1e-6) < LEAST_KNOWN_SYMBOLS:
-        raise InputError(f"needs at least {LEAST_KNOWN_SYMBOLS} known symbols that are not zero")
+from testbed.link.constellation import Constellation, constellation
+from testbed.link.formats.format import FrameFormat
+from testbed.link.formats.settings import FrameSettings
+from testbed.link.header import Stream
 
 
 def at_unit_energy(symbols: Complexes, constellation: Constellation) -> Complexes:
@@ -33,14 +22,27 @@ def at_unit_energy(symbols: Complexes, constellation: Constellation) -> Complexe
     return symbols
 
 
-class ForeignFrame:
-    def __init__(
-        self, known: Complexes, constellation: Constellation, max_delay_symbols: int
-    ) -> None:
-        is_known = ~np.isnan(known)
-        values = np.where(is_known, at_unit_energy(known, constellation), 0).astype(np.complex64)
-        self.block = Block(constellation, values[np.newaxis], is_known)
-        self.packet_symbols = len(known)
-        self.prefix_symbols = 0
-        self.max_delay_symbols = max_delay_symbols
+class DescribedFormat(FrameFormat):
+    """Its data symbols carry the payload's bits as they are, with no header and no CRC."""
+
+    has_header = False
+    prefix_symbols = 0
+
+    def __init__(self, settings: FrameSettings) -> None:
+        known, self.settings = settings.known_symbols.values, settings
+        points, is_known = constellation(settings.modulation), ~np.isnan(known)
+        points = points.turned(settings.rotation_deg)
+        values = np.where(is_known, at_unit_energy(known, points), 0).astype(np.complex64)
+        self.block, self.packet_symbols = Block(points, values[np.newaxis], is_known), len(known)
         self.training_positions = np.flatnonzero(power(values) > 1e-12)
+        self._data_bits = len(self.block.data_positions) * points.bits_per_symbol
+        self.payload_bytes = -(-self._data_bits // 8)
+
+    def bits(self, payload: bytes, number: int) -> Bits:
+        return to_bits(payload)[np.newaxis, : self._data_bits]
+
+    def payload(self, bits: Bits, number: int) -> tuple[bytes, None]:
+        return np.packbits(bits).tobytes(), None
+
+    def build(self, symbols: Complexes, number: int, stream: Stream, gains: Complexes) -> Complexes:
+        return self.block.as_sent(symbols[0])

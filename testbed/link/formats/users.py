@@ -10,23 +10,24 @@ from testbed.dsp.arrays import Complexes
 from testbed.errors import InputError
 from testbed.link.block import Block
 from testbed.link.constellation import QPSK
-from testbed.link.formats.packet import Frame, FrameSettings
-from testbed.link.signatures import signatures
+from testbed.link.formats.packet import PacketFormat
+from testbed.link.formats.settings import FrameSettings
+from testbed.link.signatures import arriving_chips, signatures
 from testbed.link.users import UsersSettings
 
 # Of the block's power. Users' own channels hide their training from the synchroniser.
 PILOT_SHARE = 1 / 8
 
 
-class UsersFrame(Frame):
+class UsersFormat(PacketFormat):
     """The frame's symbol counts are for each user, and each has a payload and a CRC."""
 
     def __init__(self, settings: FrameSettings, users: UsersSettings) -> None:
         self.users = users
         super().__init__(settings)
-        length = self.signatures().shape[1]
+        self._signatures = self.signatures()
         # How far a symbol can reach, before any channel that the users share.
-        self.reach_chips = length + int(users.delays.max()) + users.own_taps - 1
+        self.reach_chips = self._signatures.shape[1] + int(users.delays.max()) + users.own_taps - 1
         if self.reach_chips > self.body_symbols:
             raise InputError(
                 f"a signature with its echoes lasts {self.reach_chips:,} chips and the block only "
@@ -54,7 +55,12 @@ class UsersFrame(Frame):
     def pilot(self) -> Complexes:
         return QPSK.modulate(fixed_bits("pilot", 2 * self.body_symbols)) * math.sqrt(PILOT_SHARE)
 
-    def with_pilot(self, chips: Complexes) -> Complexes:
+    @property
+    def overhead_share(self) -> float:
+        return 1 - (1 - super().overhead_share) * self.data_share
+
+    def _body(self, symbols: Complexes, gains: Complexes) -> Complexes:
+        chips = arriving_chips(symbols, self._signatures, gains, self.users.chips_per_symbol)
         chip_power = float(self.users.powers.sum()) / self.users.chips_per_symbol
         return self.pilot + chips * math.sqrt(self.data_share / chip_power)
 

@@ -1,0 +1,40 @@
+"""What every kind of frame offers."""
+
+from abc import ABC, abstractmethod
+
+from testbed.dsp.arrays import Bits, Complexes
+from testbed.link.block import Block
+from testbed.link.formats.settings import FrameSettings
+from testbed.link.header import Stream
+
+
+class FrameFormat(ABC):
+    """All that both ends know of a frame before it is sent."""
+
+    settings: FrameSettings
+    block: Block
+    packet_symbols: int  # On the air, from the frame's first symbol to its last.
+    prefix_symbols: int  # How far past the last one a receiver allows for echoes.
+    payload_bytes: int
+    # A header numbers the frames, names what they carry, and vouches for the settings.
+    has_header: bool
+
+    @property
+    def overhead_share(self) -> float:
+        """The part of a frame's energy that carries no data."""
+        return 1 - self.block.data_share
+
+    @abstractmethod
+    def bits(self, payload: bytes, number: int) -> Bits:
+        """The block's information bits, (users, bits)."""
+
+    @abstractmethod
+    def payload(self, bits: Bits, number: int) -> tuple[bytes, bool | None]:
+        """The payload in those bits, and whether its CRC holds, if it has one."""
+
+    @abstractmethod
+    def build(self, symbols: Complexes, number: int, stream: Stream, gains: Complexes) -> Complexes:
+        """What goes to the pulse shaper for the block's symbols, (users, symbols).
+
+        `gains`, (users, delays, chips or 1), are the channels that CDMA users have of their own.
+        """

@@ -1,0 +1,171 @@
+"""Finds preambles at a constant false-alarm rate, whatever the level, channel and carrier.
+
+A cheap gate looks for a stretch that repeats after one period. A test then correlates that
+stretch with the known period at every carrier offset that the repeat allows.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import betainccinv
+
+from testbed.dsp.arrays import Complexes, Floats, Integers, power, tone
+from testbed.dsp.compiled import compiled
+from testbed.dsp.transforms import dft, idft
+from testbed.link.formats.packet import PacketFormat
+from testbed.link.formats.settings import GUARD_SYMBOLS
+from testbed.link.waveform import Waveform, pulse_spectrum
+from testbed.sync.detector import Detection, Detector, Sighting, signed_bins
+
+# The chance that noise passes the test, each time that the gate opens.
+FALSE_ALARM_RATE = 1e-9
+SEARCH_PPM = 75
+_LEAST_SEARCH_PER_SYMBOL = 0.15
+_GATE_DEVIATIONS = 3.2
+_GATE_STRIDE = 8
+_STRETCH_PERIODS, _MARGIN_PERIODS = 32, 4
+
+
+class RepeatSearch(Detector):
+    def __init__(self, frame: PacketFormat, waveform: Waveform, carrier_hz: float) -> None:
+        self._frame = frame
+        self._period = period = len(frame.preamble_period)
+        per_symbol = waveform.samples_per_symbol
+        wanted = SEARCH_PPM * 1e-6 * carrier_hz / waveform.symbol_rate_hz
+        search = min(max(wanted, _LEAST_SEARCH_PER_SYMBOL), per_symbol / 2)
+        self.search_hz = search * waveform.symbol_rate_hz
+        edge = min((1 + waveform.rolloff) / 2 + search, per_symbol / 2)
+
+        self._oversampling = max(2, math.ceil(2 * edge))
+        super().__init__(
+            waveform, _STRETCH_PERIODS * (period + 1), _MARGIN_PERIODS * period, self._oversampling
+        )
+        # A sharp edge would ring through silence, and ringing repeats.
+        slope = np.clip((edge - np.abs(self._band_cycles)) / 0.05, 0, 1)
+        self._band_gain = (np.sin(np.pi / 2 * slope) ** 2).astype(np.complex64)
+        self._gate_threshold = _GATE_DEVIATIONS / math.sqrt(2 * edge * period)
+
+        reach = math.ceil(search * period) + 1
+        self._shifts = np.arange(-reach, reach + 1)
+        self._known_spectrum = dft(frame.preamble_period) / math.sqrt(period + 1)
+        self._shifted_bins = (signed_bins(period) + self._shifts[:, None]) % (
+            self._oversampling * period
+        )
+        self._last_row = 0
+        self._period_bins = signed_bins(self._oversampling * period)
+        self._matched = self._known_spectrum[self._period_bins % period].conj() * pulse_spectrum(
+            self._period_bins / period, waveform.rolloff
+        )
+        # For noise, the share of the correlation's energy in one window has a beta distribution.
+        window = frame.prefix_symbols
+        each = FALSE_ALARM_RATE / (len(self._shifts) * period)
+        self.threshold = float(betainccinv(window, period - window, each))
+
+    def scan(self, stretch: Complexes) -> list[Sighting]:
+        spectrum = self._band_spectrum(stretch) * self._band_gain
+        # A narrow signal repeats more by chance. The limit keeps a tone from shutting the gate.
+        parts = spectrum.reshape(128 * self._oversampling, -1)
+        levels = np.vecdot(parts, parts).real.astype(float)
+        free_values = (
+            self._oversampling
+            * self._period
+            * float(levels.sum()) ** 2
+            / (len(levels) * float(levels @ levels) + 1e-300)
+        )
+        threshold = min(_GATE_DEVIATIONS / math.sqrt(free_values + 1), 2 * self._gate_threshold)
+        band = idft(spectrum)
+        found = (self._test(band, start) for start in self._gate(band, threshold))
+        return [[detection] for detection in found if detection is not None]
+
+    def _gate(self, band: Complexes, threshold: float) -> list[int]:
+        lag = self._oversampling * self._period
+        starts = _GATE_STRIDE * _repeats(band, lag, threshold)
+        # Half a period into the margins, so that a peak on the boundary is never lost.
+        inside = (starts >= 3.5 * lag) & (starts < len(band) - 3.5 * lag)
+        return [int(start) for start in starts[inside]]
+
+    def _test(self, band: Complexes, start: int) -> Detection | None:
+        period, lag = self._period, self._oversampling * self._period
+        both = band[start : start + 2 * lag]
+        turn_rad = float(np.angle(np.vdot(both[:lag], both[lag:])))
+        steady = both * tone(-turn_rad / lag, 2 * lag, 0.0)
+        spectrum = dft(steady[:lag] + steady[lag:])
+        # Keeping only each bin's phase makes the score blind to the noise's colour, and to tones.
+        phases = spectrum / (np.abs(spectrum) + 1e-30)
+        # No other carrier passes where one does, so the last packet's is tried first.
+        if self._scores(phases, slice(self._last_row, self._last_row + 1))[0] < self.threshold:
+            scores = self._scores(phases, slice(None))
+            if scores.max() < self.threshold:
+                return None
+            self._last_row = int(np.argmax(scores))
+        shift = int(self._shifts[self._last_row])
+        response = idft(spectrum[(self._period_bins + shift) % lag] * self._matched)
+        first_tap = self._place_window(power(response).reshape(period, -1).sum(axis=1))
+        prefix = self._frame.prefix_symbols
+        # The gate's peak lies somewhere in the prefix, which settles which period this is.
+        first_tap = (first_tap - prefix // 2 + period // 2) % period + prefix // 2 - period // 2
+        origin = start + (first_tap - prefix) * self._oversampling
+        return self._detection(origin, (shift + turn_rad / (2 * np.pi)) / lag)
+
+    def _scores(self, phases: Complexes, rows: slice) -> Floats:
+        """For each carrier, the share of the correlation's energy in the best window."""
+        delays = power(idft(phases.take(self._shifted_bins[rows]) * self._known_spectrum.conj()))
+        scores: Floats = _circular_sums(delays, self._frame.prefix_symbols).max(axis=1)
+        self.note_score(float(scores.max()))
+        return scores
+
+    def _place_window(self, delay_profile: Floats) -> int:
+        """The middle of the placements that hold the most energy; the first path may be weak."""
+        above_noise = np.maximum(delay_profile - 4 * np.sort(delay_profile)[self._period // 2], 0)
+        held = _circular_sums(above_noise[np.newaxis], self._frame.settings.max_delay_symbols + 2)[
+            0
+        ]
+        best, half = int(np.argmax(held)), self._period // 2
+        as_good = np.flatnonzero(
+            held.take(np.arange(self._period) + best - half, mode="wrap") >= (1 - 1e-3) * held[best]
+        )
+        return best - half + int(as_good[0] + as_good[-1]) // 2 + 1 - GUARD_SYMBOLS
+
+
+@compiled
+def _repeats(band: Complexes, lag: int, threshold: float) -> Integers:
+    """In strides: where `lag` samples are most like the next `lag`, and more than `threshold`."""
+    blocks, span = (len(band) - lag) // _GATE_STRIDE, (lag + _GATE_STRIDE // 2) // _GATE_STRIDE
+    repeats, energies = np.zeros(blocks + 1, np.complex128), np.zeros(blocks + 1)
+    for block in range(blocks):
+        now, later = band[block * _GATE_STRIDE :], band[block * _GATE_STRIDE + lag :]
+        repeat, energy = np.complex64(0), np.float32(0)
+        for n in range(_GATE_STRIDE):
+            a, b = now[n], later[n]
+            repeat += a.conjugate() * b
+            energy += a.real * a.real + a.imag * a.imag + b.real * b.real + b.imag * b.imag
+        repeats[block + 1], energies[block + 1] = repeats[block] + repeat, energies[block] + energy
+    likeness, peaks, count = np.empty(blocks + 1 - span), np.empty(blocks, np.int64), 0
+    # The floor keeps rounding errors in silence from counting as a repeat.
+    floor = 1e-6 * energies[blocks] * span / blocks + 1e-300
+    for k in range(len(likeness)):
+        total = repeats[k + span] - repeats[k]
+        size = math.sqrt(total.real**2 + total.imag**2)
+        likeness[k] = 2 * size / (energies[k + span] - energies[k] + floor)
+    for k in range(len(likeness)):
+        other, end = max(0, k - span), min(len(likeness), k + span)
+        if likeness[k] > threshold and likeness[k] >= likeness[min(k + 1, end - 1)]:
+            while other < end and likeness[other] <= likeness[k]:
+                other += 1
+            if other == end:
+                peaks[count], count = k, count + 1
+    return peaks[:count]
+
+
+@compiled
+def _circular_sums(rows: Floats, length: int) -> Floats:
+    """Entry k of a row is the sum of `length` of its values from k on."""
+    sums, count = np.empty(rows.shape), rows.shape[1]
+    for row in range(len(rows)):
+        total = 0.0
+        for k in range(length):
+            total += rows[row, k]
+        for k in range(count):
+            sums[row, k] = total
+            total += rows[row, k + length - count * (k + length >= count)] - rows[row, k]
+    return sums

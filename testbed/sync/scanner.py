@@ -1,0 +1,153 @@
+"""Turns chunks of samples into frames of any format, whole or not."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from testbed.captures.capture import Chunk
+from testbed.dsp.arrays import energy
+from testbed.link.formats.format import FrameFormat
+from testbed.link.header import Header
+from testbed.link.waveform import Waveform
+from testbed.sync.detector import Detection, Sighting
+from testbed.sync.events import Event, Loss, LostPacket, Packet, RunEdge
+from testbed.sync.sample_buffer import SampleBuffer
+from testbed.sync.synchronisers import SYNCHRONISERS, Synchroniser
+
+_EDGE_SYMBOLS = 64  # They give the power at an end of a run to about a tenth.
+# A piece of a packet has this share of the next one's signal, and under twice its whole power.
+_FRAGMENT_SHARE = 0.6
+# After a loss the next whole header comes within two packets and their silences.
+_SUSPECT_PACKETS = 2.4
+
+
+class Scanner:
+    """Where the capture is known to be `lossless`, no bad packet is put down to lost samples."""
+
+    def __init__(
+        self, frame: FrameFormat, waveform: Waveform, carrier_hz: float, *, lossless: bool = False
+    ) -> None:
+        self.synchroniser = SYNCHRONISERS[type(frame)](frame, waveform, carrier_hz)
+        self.detector, self._lossless = self.synchroniser.detector, lossless
+
+    def events(self, chunks: Iterable[Chunk]) -> Iterator[Event]:
+        return chain.from_iterable(self.events_by_chunk(chunks))
+
+    def events_by_chunk(self, chunks: Iterable[Chunk]) -> Iterator[list[Event]]:
+        """Nothing is sought across a gap, so each unbroken run of samples starts afresh."""
+        run = None
+        for chunk in chunks:
+            if run is not None and chunk.gap:
+                yield list(run.finish())
+            if run is None or chunk.gap:
+                run = _Run(self.synchroniser, chunk.index, self._lossless)
+                yield [RunEdge(chunk.index)]
+            yield list(run.feed(chunk))
+        if run is not None:
+            yield list(run.finish())
+
+
+class _Run:
+    """Scans one unbroken run of samples, in stretches that lie on a fixed grid."""
+
+    def __init__(self, sync: Synchroniser, first_index: int, lossless: bool) -> None:
+        self._sync, self._detector, self._lossless = sync, sync.detector, lossless
+        self._buffer, self._edge_samples = (
+            SampleBuffer(first_index),
+            _EDGE_SYMBOLS * sync.per_symbol,
+        )
+        self._stretch_start = first_index - sync.detector.margin_samples - sync.lookback_samples
+        self._last_origin: float | None = None
+        self._last_read: Packet | LostPacket | None = None
+        # The last packet waits until no other can turn out to start inside it.
+        self._waiting: Packet | None = None
+        self._first_power: float | None = None
+
+    def feed(self, chunk: Chunk) -> Iterator[Event]:
+        self._buffer.append(chunk.samples)
+        needed = (
+            self._detector.stretch_samples + self._sync.frame_samples + self._sync.slack_samples
+        )
+        yield from self._scan_up_to(self._buffer.end_index - needed + 1)
+
+    def finish(self) -> Iterator[Event]:
+        end, frame = self._buffer.end_index, self._sync.frame
+        last_power = self._edge_power(end - round(self._edge_samples))
+        yield from self._scan_up_to(end - self._detector.margin_samples)
+        yield from self._release()
+        if self._last_origin is not None:
+            spare = (end - self._last_origin - self._sync.frame_samples) / self._sync.per_symbol
+            if _EDGE_SYMBOLS + frame.prefix_symbols < spare < frame.packet_symbols:
+                yield from self._fragment(last_power, end)
+        yield RunEdge(end)
+
+    def _scan_up_to(self, stop: int) -> Iterator[Event]:
+        """Every stretch that starts before `stop`. Detecting in all of them first is quicker."""
+        starts = range(self._stretch_start, stop, self._detector.step_samples)
+        if starts and self._first_power is None:
+            self._first_power = self._edge_power(self._buffer.first_index)
+        for sightings in [self._detect(start) for start in starts]:
+            for sighting in sightings:
+                yield from self._take(sighting)
+            yield from self._advance()
+
+    def _detect(self, start: int) -> list[Sighting]:
+        stretch, peak = self._buffer.cleaned(start, start + self._detector.stretch_samples)
+        found = self._detector.scan(stretch) if peak else []
+        return [[Detection(start + origin, carrier) for origin, carrier in each] for each in found]
+
+    def _advance(self) -> Iterator[Event]:
+        self._stretch_start += self._detector.step_samples
+        self._buffer.release(self._stretch_start - 2 * self._sync.slack_samples)
+        is_suspect = self._waiting and self._waiting.measurements.training_vanishes
+        patience_samples = self._sync.frame_samples * (_SUSPECT_PACKETS if is_suspect else 1)
+        if self._stretch_start > (self._last_origin or 0) + patience_samples:
+            yield from self._release()
+
+    def _release(self) -> Iterator[Event]:
+        waiting, self._waiting = self._waiting, None
+        if waiting is not None:
+            yield waiting
+
+    def _take(self, sighting: Sighting) -> Iterator[Event]:
+        origin, before, waiting = sighting[0].origin_sample, self._last_origin, self._waiting
+        if before is not None and origin - before < self._sync.least_spacing_samples:
+            return
+        event = self._sync.read(self._buffer, sighting, self._lossless)
+        self._last_origin, self._last_read = origin, event
+        if waiting and before is not None and self._was_cut(waiting, event.header, origin - before):
+            yield LostPacket(Loss.BROKEN, before, waiting.header)
+            self._waiting = None
+        yield from self._release()
+        spare_samples = origin - self._buffer.first_index
+        if before is None and self._edge_samples < spare_samples < 2 * self._sync.frame_samples:
+            yield from self._fragment(self._first_power or 0.0, self._buffer.first_index)
+        if isinstance(event, Packet):
+            self._waiting = event
+        else:
+            yield event
+
+    def _was_cut(self, packet: Packet, following: Header | None, apart_samples: float) -> bool:
+        """Whether the next header came too soon for all of this packet to have arrived."""
+        if following is None or packet.header is None:
+            return False
+        due_packets, sync = 1, self._sync
+        # Headers between may be lost too. The training tells if the loss began in this packet.
+        if (
+            packet.measurements.training_vanishes
+            and following.stream == packet.header.stream
+            and apart_samples < _SUSPECT_PACKETS * sync.frame_samples
+        ):
+            due_packets = max(1, following.number - packet.header.number)
+        early_symbols = (due_packets * sync.frame_samples - apart_samples) / sync.per_symbol
+        return early_symbols > sync.frame.prefix_symbols
+
+    def _fragment(self, edge_power: float, sample: int) -> Iterator[Event]:
+        """A piece of a packet has no preamble, but is as loud as the whole packet next to it."""
+        if isinstance(whole := self._last_read, Packet) and whole.power is not None:
+            noise = whole.power / (1 + whole.measurements.snr / self._sync.per_symbol)
+            if noise + _FRAGMENT_SHARE * (whole.power - noise) < edge_power < 2 * whole.power:
+                yield LostPacket(Loss.TRUNCATED, sample)
+
+    def _edge_power(self, start: int) -> float:
+        samples, peak = self._buffer.cleaned(start, start + round(self._edge_samples))
+        return energy(samples) / len(samples) * peak**2
