@@ -117,13 +117,13 @@ def viterbi() -> None:
     rng = np.random.default_rng(0)
     bits = rng.integers(0, 2, (200, 8192), np.uint8)
     words = np.array([convolutional.encode(each) for each in bits])
-    evidence = (1 - 2.0 * words + rng.normal(0, 10 ** (-3 / 20), words.shape)).astype(np.float32)
+    llr = (1 - 2.0 * words + rng.normal(0, 10 ** (-3 / 20), words.shape)).astype(np.float32)
 
     def work() -> list:
-        return [convolutional.decode(each) for each in evidence]
+        return [convolutional.decode(each) for each in llr]
 
     _show("Viterbi at 3 dB", np.mean(np.array(work()) != bits), partial(_seconds, work), bits.size)
-    peer = partial(peers.gnu_radio, evidence=evidence, bits=bits.shape[1])
+    peer = partial(peers.gnu_radio, llr=llr, bits=bits.shape[1])
     theirs = peer()[0]
     _show(
         "GNU Radio's",

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _ENDING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
-_POLL_S = 0.005
+_POLL_S = 0.005  # A stop is seen this soon, at no cost that shows.
 
 
 class StopFlag:

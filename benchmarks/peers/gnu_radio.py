@@ -49,9 +49,9 @@ def equalize(received, training, forward, feedback, delay, step):
 
 def main():
     job = np.load(sys.argv[1])
-    if "evidence" in job:
+    if "llr" in job:
         decoder = fec.cc_decoder.make(int(job["bits"]), 7, 2, [79, 109], 0, -1, fec.CC_TERMINATED)
-        soft = np.clip(127.5 - 48 * job["evidence"], 0, 255).round().astype(np.uint8)
+        soft = np.clip(127.5 - 48 * job["llr"], 0, 255).round().astype(np.uint8)
         sink = blocks.vector_sink_b(1, soft.size)
         seconds = timed(
             blocks.vector_source_b(soft.ravel().tolist()), fec.decoder(decoder, 1, 1), sink

@@ -25,7 +25,7 @@ from testbed.dsp.arrays import Complexes
 from testbed.errors import DeviceError, InputError
 
 _RATE_NAME = re.compile(r"(.*\.)?(f_?s|samp(le|ling)?_?(rate|freq(uency)?))(_?hz)?", re.IGNORECASE)
-_LEAST_SAMPLES = 64
+_LEAST_SAMPLES = 64  # A shorter variable is a setting, not a signal.
 # A variable this many times larger than all others is plainly the signal.
 _PLAINLY_LARGER = 10
 

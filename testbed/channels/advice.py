@@ -6,8 +6,8 @@ from testbed.channels.paths import mean_powers, rms_spread
 from testbed.channels.settings import ChannelSettings
 from testbed.link.waveform import Waveform
 
-_FLAT_SPREAD_SYMBOLS = 0.1
-_IGNORED_SHARE = 1e-3
+_FLAT_SPREAD_SYMBOLS = 0.1  # The usual rule of thumb for flat fading.
+_IGNORED_SHARE = 1e-3  # Echoes 30 dB down lie under the noise of most links.
 
 
 def channel_warnings(

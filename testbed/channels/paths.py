@@ -19,8 +19,8 @@ _FIXED_TAPS = {
 }
 # The interleaving paper's figure 5 has β = 1.641: the passband is 1/β of the symbol rate.
 _PASSBAND_SHARE = 1 / 1.641
-_NOMINAL_SPREAD_NS = 300
-_RAYS = 16
+_NOMINAL_SPREAD_NS = 300  # One of TR 38.901's example spreads.
+_RAYS = 16  # A path's Doppler spectrum is then near enough to Clarke's.
 _LINE_OF_SIGHT_DOPPLER = 0.7  # Of the greatest, as in TR 38.901.
 
 

@@ -54,8 +54,8 @@ class Code:
         sent[places] = convolutional.encode(bits)[kept]
         return sent
 
-    def decode(self, evidence: Floats) -> Bits:
+    def decode(self, llr: Floats) -> Bits:
         kept, places = self._routes
         whole = np.zeros(2 * (self.information_bits + convolutional.TAIL_BITS), np.float32)
-        whole[kept] = evidence[places]
+        whole[kept] = llr[places]
         return convolutional.decode(whole)

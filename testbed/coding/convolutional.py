@@ -25,20 +25,20 @@ def encode(bits: Bits) -> Bits:
     return _OUTPUTS.take(registers, axis=0).ravel()
 
 
-def decode(evidence: Floats) -> Bits:
-    """Viterbi decoding. `evidence` is proportional to log(P(0) / P(1)) for each coded bit."""
-    return _viterbi(np.ascontiguousarray(evidence, np.float32), _OUTPUT_SIGNS)[:-TAIL_BITS]
+def decode(llr: Floats) -> Bits:
+    """Viterbi decoding. `llr` is proportional to log(P(0) / P(1)) for each coded bit."""
+    return _viterbi(np.ascontiguousarray(llr, np.float32), _OUTPUT_SIGNS)[:-TAIL_BITS]
 
 
 @compiled
-def _viterbi(evidence: Floats, signs: Floats) -> Bits:
-    steps, half = len(evidence) // 2, _STATES // 2
+def _viterbi(llr: Floats, signs: Floats) -> Bits:
+    steps, half = len(llr) // 2, _STATES // 2
     came_from_odd = np.empty((steps, _STATES), np.uint8)
     metrics = np.full(_STATES, -1e30, np.float32)
     metrics[0] = 0
     even, odd = np.empty(half, np.float32), np.empty(half, np.float32)
     for step in range(steps):
-        first, second, level = evidence[2 * step], evidence[2 * step + 1], metrics[0]
+        first, second, level = llr[2 * step], llr[2 * step + 1], metrics[0]
         for j in range(half):  # Less the level, so that single precision lasts.
             even[j], odd[j] = metrics[2 * j] - level, metrics[2 * j + 1] - level
         for j in range(half):

@@ -22,7 +22,7 @@ from testbed.profile.model import Profile
 from testbed.receivers.plugins import look_in_too
 from testbed.scoring.measurement import Finding, Measurement, PacketResult
 
-SECTION_SAMPLES = 2**22
+SECTION_SAMPLES = 2**22  # Long enough that the overlap at each end costs a few percent.
 # Starting the workers takes a second or two, which a shorter capture would not win back.
 _LEAST_SAMPLES = 2**24
 _NO_POWERS, _NO_TAPS = np.zeros(0), np.zeros(0, complex)

@@ -67,7 +67,7 @@ class Constellation:
         return self.points[np.argsort(self.labels @ weights)]
 
     def scaled_llr(self, symbols: Complexes) -> Floats:
-        """For each bit, how much nearer the nearest point with a 0 is than that with a 1."""
+        """For each bit, log P(0)/P(1) by the nearest point with each, times the noise variance."""
         distances = power(symbols - self.points[:, np.newaxis])
         columns = [
             distances[ones].min(axis=0) - distances[~ones].min(axis=0)

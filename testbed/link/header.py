@@ -82,6 +82,6 @@ def header_symbols(header: Header, symbol_count: int) -> Complexes:
 def decode_header(soft: Complexes) -> Header | None:
     sources, whitening = _spreading(len(soft))
     # A QPSK symbol's first bit sets the sign of Q, its second the sign of I.
-    evidence = np.column_stack([soft.imag, soft.real]).ravel() * (1.0 - 2.0 * whitening)
-    combined = np.bincount(sources, evidence, _CODED_BITS).astype(float)
+    llr = np.column_stack([soft.imag, soft.real]).ravel() * (1.0 - 2.0 * whitening)
+    combined = np.bincount(sources, llr, _CODED_BITS).astype(float)
     return Header.unpack(np.packbits(convolutional.decode(combined)).tobytes())

@@ -86,6 +86,7 @@ def symbol_rate_cycles(samples: Complexes, band: tuple[float, float]) -> float |
     blocks = lines[near[: len(near) // 50 * 50]].reshape(-1, 50)
     standing = blocks / (median_filter(np.median(blocks, axis=1), 5)[:, np.newaxis] + 1e-30)
     best = int(np.argmax(standing))
+    # Noise alone puts a bin 35 times over its neighbours' median about once in 1e10.
     return abs(float(cycles[near[best]])) if standing.flat[best] > 35 else None
 
 

@@ -10,9 +10,9 @@ from testbed.captures.capture import Chunk
 from testbed.dsp.arrays import DAMAGED_LEVEL, Complexes, energy, is_undamaged, parts_of, power
 from testbed.theory.error_rates import to_db
 
-_BINS = 1024
-_CLIPPED_SHARE = 1e-3
-_WEAK_PEAK = 1 / 32
+_BINS = 1024  # Enough to tell a tone from a signal a hundredth of the band wide.
+_CLIPPED_SHARE = 1e-3  # Unclipped samples seldom put so many values at their very peak.
+_WEAK_PEAK = 1 / 32  # Of full scale: five of the converter's bits are then unused.
 
 
 class SampleSurvey:

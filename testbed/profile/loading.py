@@ -79,13 +79,13 @@ def stored_layer(tree: Mapping[str, Any] | None, origin: str) -> tuple[Layer, li
         for k, v in flat_layer(tree, origin).items()
         if not k.startswith(("capture.", "sweep."))
     }
-    foreign = []
+    plug_ins = []
     if stored := layer.pop("receivers", None):
         names = stored.value if isinstance(stored.value, list) else [stored.value]
-        foreign = [str(name) for name in names if not is_built_in(str(name))]
-        if kept := [name for name in names if str(name) not in foreign]:
+        plug_ins = [str(name) for name in names if not is_built_in(str(name))]
+        if kept := [name for name in names if str(name) not in plug_ins]:
             layer["receivers"] = Setting(kept, origin)
-    return layer, foreign
+    return layer, plug_ins
 
 
 def _loaded(setting: Setting, key: str, folder: Path) -> Setting:

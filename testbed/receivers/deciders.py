@@ -61,12 +61,12 @@ def decide_soft(estimates: Estimates, before: Beliefs, channel: ChannelEstimate)
     if block.constellation is QPSK and not block.is_spread:
         return _decide_soft_qpsk(block, estimates, before)
     variance = _by_symbol(estimates.variance)
-    mean, spread = posterior(block.constellation, estimates.soft, variance)
-    mean, spread = np.where(block.is_known, block.known, mean), spread * ~block.is_known
-    mean_spread = np.mean(spread, axis=1, keepdims=True, dtype=float) + 1e-12
+    mean, by_symbol = posterior(block.constellation, estimates.soft, variance)
+    mean, by_symbol = np.where(block.is_known, block.known, mean), by_symbol * ~block.is_known
+    by_user = np.mean(by_symbol, axis=1, keepdims=True, dtype=float) + 1e-12
     # Periods that do not interfere converge apart, and a slow one must not be trusted as the rest.
-    by_period = np.mean(spread, axis=0) / np.mean(mean_spread) if block.is_memoryless else 1
-    capped = np.maximum(mean_spread * by_period, _LEAST_VARIANCE)
+    by_period = np.mean(by_symbol, axis=0) / np.mean(by_user) if block.is_memoryless else 1
+    capped = np.maximum(by_user * by_period, _LEAST_VARIANCE)
     capped = np.minimum(capped, _MOST_VARIANCE * variance)
     fresh_variance = 1 / (1 / capped - 1 / variance)
     weight = (fresh_variance / capped).astype(np.float32)
@@ -78,7 +78,7 @@ def decide_soft(estimates: Estimates, before: Beliefs, channel: ChannelEstimate)
         damped if block.is_memoryless else damped[:, 0],
         block.slice(estimates.soft),
         mean,
-        mean_spread[:, 0],
+        by_user[:, 0],
     )
 
 
@@ -87,10 +87,10 @@ def _decide_soft_qpsk(block: Block, estimates: Estimates, before: Beliefs) -> Be
     variance, parts = float(estimates.variance[0]), parts_of(estimates.soft)
     signs = np.tanh(parts * (2**0.5 / variance))
     signs.view(np.complex64)[0, block.known_positions] = 1 + 1j
-    spread = max(1 - float(np.vdot(signs, signs)) / signs.size, 1e-12)
+    posterior_variance = max(1 - float(np.vdot(signs, signs)) / signs.size, 1e-12)
     mean = (signs * 0.5**0.5).view(np.complex64)
     mean[:, block.known_positions] = block.training
-    capped = min(max(spread, _LEAST_VARIANCE), _MOST_VARIANCE * variance)
+    capped = min(max(posterior_variance, _LEAST_VARIANCE), _MOST_VARIANCE * variance)
     weight = 1 / (1 - capped / variance)
     damping = _damping(weight * capped, float(before.variance[0]))
     extrinsic_mean, decisions = _mix_and_slice(
@@ -98,7 +98,7 @@ def _decide_soft_qpsk(block: Block, estimates: Estimates, before: Beliefs) -> Be
     )
     decisions[:, block.known_positions] = block.training
     damped = (1 - damping) * weight * capped + damping * before.variance
-    return Beliefs(extrinsic_mean, damped, decisions, mean, np.array([spread]))
+    return Beliefs(extrinsic_mean, damped, decisions, mean, np.array([posterior_variance]))
 
 
 @compiled

@@ -19,7 +19,7 @@ from testbed.scoring.expectation import (
     theory_name,
     users_rates,
 )
-from testbed.scoring.report import SignalSummary, Theory
+from testbed.scoring.summary import SignalSummary, Theory
 from testbed.sync.events import Measurements
 from testbed.theory.error_rates import from_db, to_db
 

@@ -15,8 +15,9 @@ from testbed.radios.registry import traits_of
 from testbed.receivers.registry import TRUE_CHANNEL, channel_knowledge
 from testbed.scoring.link_quality import LinkQuality, PacketQuality
 from testbed.scoring.packet_counting import NumberGaps, PacketCounter
-from testbed.scoring.report import PacketCounts, RadioSummary, ReceiverResult, Report
+from testbed.scoring.report import Report
 from testbed.scoring.score import ScoredPacket, Scorer
+from testbed.scoring.summary import PacketCounts, RadioSummary, ReceiverResult
 from testbed.scoring.totals import Totals
 from testbed.sync.events import Loss, LostPacket, RunEdge
 

@@ -1,12 +1,12 @@
 """A report as plain text."""
 
 from testbed.radios.registry import traits_of
-from testbed.scoring.report import PassResult, ReceiverResult, Report
+from testbed.scoring.summary import PassResult, ReceiverResult, Summary
 
 _MOST_USERS = 8
 
 
-def report_text(report: Report) -> str:
+def report_text(report: Summary) -> str:
     lines = [packets_text(report), signal_text(report), frame_text(report), *radio_lines(report)]
     if report.packets.detected:
         for name, receiver in report.receivers.items():
@@ -16,7 +16,7 @@ def report_text(report: Report) -> str:
     return "\n".join(line for line in lines if line is not None)
 
 
-def packets_text(report: Report) -> str:
+def packets_text(report: Summary) -> str:
     counts = report.packets
     named = {
         "sent": counts.sent,
@@ -28,7 +28,7 @@ def packets_text(report: Report) -> str:
     return "Packets: " + ", ".join(f"{n} {name}" for name, n in named.items() if n is not None)
 
 
-def signal_text(report: Report) -> str | None:
+def signal_text(report: Summary) -> str | None:
     signal = report.signal
     if signal.estimated_ebn0_db is None:
         is_simulated = not traits_of(report.radio.source).has_waveform
@@ -46,7 +46,7 @@ def signal_text(report: Report) -> str | None:
     )
 
 
-def radio_lines(report: Report) -> list[str]:
+def radio_lines(report: Summary) -> list[str]:
     lines = [
         f"{role.upper()}:      {unit.get('model')}, serial {unit.get('serial')}, "
         f"gain {unit.get('gain_db')} dB"
@@ -62,14 +62,14 @@ def radio_lines(report: Report) -> list[str]:
     return lines
 
 
-def frame_text(report: Report) -> str:
+def frame_text(report: Summary) -> str:
     peak_db = report.signal.peak_to_average_db
     return f"Frame:   {report.signal.overhead_share:.0%} overhead, not charged to Eb/N0" + (
         "" if peak_db is None else f"; peak-to-average {peak_db:.1f} dB"
     )
 
 
-def bound_name(report: Report) -> str:
+def bound_name(report: Summary) -> str:
     has_users = any(receiver.users for receiver in report.receivers.values())
     return "single-user bound" if has_users else "matched-filter bound"
 
@@ -121,7 +121,7 @@ def _rate_text(rate: float) -> str:
     return f"{rate:.2e}" if rate >= 1e-30 else "<1e-30"
 
 
-def _notes(report: Report) -> list[str]:
+def _notes(report: Summary) -> list[str]:
     notes = []
     if report.theory:
         notes += [

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from testbed.scoring.report import PassResult, UserResult
 from testbed.scoring.score import PassScores
+from testbed.scoring.summary import PassResult, UserResult
 from testbed.theory.confidence import ber_interval
 from testbed.theory.error_rates import to_db
 

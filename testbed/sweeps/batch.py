@@ -16,8 +16,8 @@ from testbed.scoring.score import PassScores
 from testbed.stopping import StopFlag
 from testbed.version import __version__
 
-LEAST_PACKETS = 20
-_FIRST_SYMBOLS = 2**17
+LEAST_PACKETS = 20  # With fewer, the interval cannot tell how much packets differ.
+_FIRST_SYMBOLS = 2**17  # In a first batch, so that long blocks are still shared out and saved.
 
 
 @dataclass(frozen=True)

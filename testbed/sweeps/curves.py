@@ -8,7 +8,7 @@ from typing import Any
 
 from testbed.receivers.registry import TRUE_CHANNEL
 from testbed.scoring.expectation import BOUND
-from testbed.scoring.report import PassResult
+from testbed.scoring.summary import PassResult
 from testbed.sweeps.results import Results, shown
 
 EBN0 = "channel.ebn0_db"

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from testbed.files import writing
-from testbed.scoring.report import PassResult
+from testbed.scoring.summary import PassResult
 from testbed.sweeps.curves import Curve, Mark, axis_label, is_number
 from testbed.sweeps.palette import colour
 from testbed.sweeps.results import shown

@@ -12,7 +12,7 @@ from typing import Any
 from testbed.files import csv_label
 from testbed.receivers.registry import channel_knowledge
 from testbed.scoring.expectation import BOUND
-from testbed.scoring.report import PassResult
+from testbed.scoring.summary import PassResult
 from testbed.sweeps.point import Point
 
 _COLUMNS = (
@@ -80,9 +80,9 @@ class Results:
         warnings = list(dict.fromkeys(text for point in self.points for text in point.warnings))[
             :20
         ]
-        if doubtful := sum(any(t.rests_on_few for t in p.tallies.values()) for p in self.points):
+        if bursty := sum(any(t.rests_on_few for t in p.tallies.values()) for p in self.points):
             warnings.append(
-                f"At {doubtful} points a few packets hold most of the errors, so the intervals may "
+                f"At {bursty} points a few packets hold most of the errors, so the intervals may "
                 "be too narrow. Raise sweep.min_errors and sweep.max_packets."
             )
         return warnings

@@ -14,8 +14,8 @@ from testbed.link.waveform import Waveform
 from testbed.sync.events import Measurements, power_response
 
 ROWS = 2  # Samples a symbol. One would lose energy on multipath.
-KNOT_SAMPLES = 8
-_FILTER_SLOPE_PER_SYMBOL = 0.3
+KNOT_SAMPLES = 8  # What the coarse carrier leaves turns very little in so few.
+_FILTER_SLOPE_PER_SYMBOL = 0.3  # A sharper filter is longer, and a wider one lets in more noise.
 
 
 def receive_filter(waveform: Waveform) -> Interpolator:
@@ -118,11 +118,8 @@ class Alignment:
     def retimed(self, late_symbols: float, late_per_symbol: float) -> Self:
         """Sampled again, given how late the first sample was and how the lateness grew."""
         origin = self.origin_sample - late_symbols * self.symbol_period_samples
-        period, count = (
-            self.symbol_period_samples * (1 - late_per_symbol),
-            KNOT_SAMPLES * len(self.gain),
-        )
-        turn_rad = -2 * np.pi * self.carrier_cycles
+        period = self.symbol_period_samples * (1 - late_per_symbol)
+        count, turn_rad = KNOT_SAMPLES * len(self.gain), -2 * np.pi * self.carrier_cycles
         return replace(
             self,
             origin_sample=origin,

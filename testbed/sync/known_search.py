@@ -5,6 +5,7 @@ are added, so neither clock error nor phase noise limits their number.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import fft
@@ -17,18 +18,23 @@ from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS
 from testbed.link.waveform import Waveform, pulse_spectrum
+from testbed.receivers.estimators.estimator import FIRST_NOISE
 from testbed.sync.alignment import ROWS
 from testbed.sync.detector import Detector, Sighting
 
-SEARCH_PER_SYMBOL = 0.06
+SEARCH_PER_SYMBOL = 0.06  # Of the symbol rate. The search's time grows with it.
 # The chance that noise passes at one delay and one carrier: the first group, then all of them.
-_GATE_RATE = 1e-8
-_FALSE_ALARM_RATE = 1e-11
-_GROUP_SYMBOLS = range(24, 129)
-_GROUP_GAP_SYMBOLS = 64
-_MOST_GROUPS = 16
-_MOST_GUESSES = 8
-_SHORT_WINDOW = 2
+_GATE_RATE, _FALSE_ALARM_RATE = 1e-8, 1e-11
+# A shorter group cannot pass the gate by itself. A longer one needs a finer grid of carriers, as
+# does one with a long gap inside.
+_GROUP_SYMBOLS, _GROUP_GAP_SYMBOLS = range(24, 129), 64
+_MOST_GROUPS, _MOST_GUESSES = 16, 8  # Each group costs a transform, and each guess an acquisition.
+# A window's taps can be identified while poor correlation multiplies their error by less than the
+# first, and that error stays under the second share of the signal, where decisions start to help.
+_MOST_GROWTH, _MOST_ERROR = 3, 0.15
+_TONE_SHARE = 0.7  # With more than this of its energy in one line, a stretch is a tone.
+_RIVAL_SHARE = 0.6  # Of the best carrier's energy. Noise can lift a wrong carrier that far over it.
+_MAIN_LOBE_BINS = 12  # More rival bins than one carrier's own lobe has are the mark of a chirp.
 
 
 def autocorrelation(known: Complexes, lags: int) -> Complexes:
@@ -42,17 +48,17 @@ def identifiable_length(frame: DescribedFormat) -> int:
     """The most taps that the known symbols can estimate, up to what the frame allows for."""
     block, positions = frame.block, frame.training_positions
     # Synchronisation starts within one run, and cannot draw on the others.
-    length = max(
-        3,
-        min(frame.settings.max_delay_symbols + GUARD_SYMBOLS, max(map(len, _runs(positions))) // 3),
-    )
+    longest_run = max(map(len, _runs(positions)))
+    length = max(3, min(frame.settings.max_delay_symbols + GUARD_SYMBOLS, longest_run // 3))
     lags = autocorrelation(block.known[0], length)
     while length > 3:
         unknown_nearby = uniform_filter1d(~block.is_known * 1.0, length, mode="constant", cval=1)
         # Poor correlation multiplies the error, and so does data among the known symbols.
         growth = np.mean(1 / np.maximum(eigvalsh(toeplitz(lags[:length])), 1e-9))
-        error = growth * length / len(positions) * (0.1 + np.mean(unknown_nearby[positions]))
-        if growth < 3 and error < 0.15:
+        error = (
+            growth * length / len(positions) * (FIRST_NOISE + np.mean(unknown_nearby[positions]))
+        )
+        if growth < _MOST_GROWTH and error < _MOST_ERROR:
             break
         length -= 1 + length // 32
     return length
@@ -106,7 +112,7 @@ class KnownSearch(Detector):
         self._shifts = step * np.arange(-reach, reach + 1)
         self._window = max(1, min(length - 2, len(self.groups[0]) // 4))
         # One path, a few close ones, or all. A short training passes only the best fitting.
-        self._windows = sorted({1, min(_SHORT_WINDOW, self._window), self._window})
+        self._windows = sorted({1, min(2, self._window), self._window})
         self._gate_limits = self._limits(self.groups[:1], _GATE_RATE)
         self._full_limits = self._limits(self.groups, _FALSE_ALARM_RATE)
         self.threshold = self._full_limits[0]
@@ -144,7 +150,7 @@ class KnownSearch(Detector):
             np.maximum(likeness, self._likeness(scores, self._full_limits), out=likeness)
         self.note_score(self.threshold * float(np.max(likeness)))
         found = (self._examine(band, lag) for lag in self._peaks(likeness))
-        return [sighting for sighting in found if sighting is not None]
+        return [sighting for sighting in found if sighting]
 
     def _scores(self, spectrum: Complexes, shift: int, weights: list[Floats]) -> Floats:
         """At each delay, the share of the energy at the known positions that they explain."""
@@ -189,43 +195,43 @@ class KnownSearch(Detector):
         edge = ROWS * (self._margin_symbols - 2 * self.channel_length)
         return sorted(lag for lag in kept if edge <= lag < len(likeness) - edge)
 
-    def _examine(self, band: Complexes, lag: int) -> Sighting | None:
-        group, length = self.groups[0], self.channel_length
-        lags = lag + np.arange(-ROWS * length, ROWS * length + 1)
-        offsets = group - group[0]
-        bins = fast_length(8 * (int(offsets[-1]) + 1))
-        rows = np.zeros((len(lags) + 2, bins), np.complex64)
-        heard, known = band[lags[:, np.newaxis] + ROWS * group], self._known[group]
-        rows[:-2, offsets] = heard * known.conj()
-        rows[-2:, offsets] = heard[ROWS * length], known
+    def _examine(self, band: Complexes, lag: int) -> Sighting:
+        """Correlates the first group at each nearby delay and every carrier. A tone gives none."""
+        group, reach = self.groups[0], ROWS * self.channel_length
+        offsets, known = group - group[0], self._known[group]
+        heard = band[lag + np.arange(-reach, reach + 1)[:, np.newaxis] + ROWS * group]
+        rows = np.zeros((len(heard) + 2, fast_length(8 * (int(offsets[-1]) + 1))), np.complex64)
+        rows[:-2, offsets], rows[-2:, offsets] = heard * known.conj(), (heard[reach], known)
         powers = power(dft(rows))
         heard_line, known_line = powers[-2:].max(axis=1) / (powers[-2:].mean(axis=1) + 1e-30)
         # A tone fits at some shift. It may be cut short by the capture's end.
-        levels = power(heard[ROWS * length]).astype(float)
+        levels = power(heard[reach]).astype(float)
         present = np.sum(levels) ** 2 / (np.sum(levels**2) + 1e-60)
-        if heard_line / (present + 1e-9) > max(0.7, 2 * known_line / len(group)):
-            return None
-        frequencies = fft.fftfreq(bins)
+        if heard_line / (present + 1e-9) > max(_TONE_SHARE, 2 * known_line / len(group)):
+            return []
+        return [
+            self._detection(lag - reach + self._first_tap(profile), carrier / ROWS)
+            for profile, carrier in self._rivals(powers[:-2], band[lag:])
+        ]
+
+    def _rivals(self, powers: Floats, band: Complexes) -> Iterator[tuple[Floats, float]]:
+        """The delay profile and the cycles a symbol of each carrier that fits nearly the best."""
+        frequencies = fft.fftfreq(bins := powers.shape[1])
         within = np.flatnonzero(np.abs(frequencies) <= SEARCH_PER_SYMBOL + 4 / bins)
         within = within[np.argsort(frequencies[within])]
-        profiles = powers[:-2, within]
+        profiles, carriers = powers[:, within], frequencies[within]
+        # Side lobes and noise are taken off, but never more than half of the peak.
         floor = max(0.05 * profiles.max(), 4 * np.median(profiles))
         profiles = np.maximum(profiles - min(floor, 0.5 * profiles.max()), 0)
         held = uniform_filter1d(profiles, ROWS * self._window, axis=0, mode="constant").max(axis=0)
-        is_rival = (held >= 0.6 * held.max()) & (held == maximum_filter1d(held, 9))
-        rivals = sorted(np.flatnonzero(is_rival), key=lambda index: -held[index])[:_MOST_GUESSES]
-        carriers = [
-            float(frequencies[within[index]]) + _past_peak(held, int(index)) / bins
-            for index in rivals
-        ]
+        is_near = held >= _RIVAL_SHARE * held.max()
+        peaks = np.flatnonzero(is_near & (held == maximum_filter1d(held, 9))).tolist()
+        for index in sorted(peaks, key=lambda index: -held[index])[:_MOST_GUESSES]:
+            yield profiles[:, index], float(carriers[index]) + _past_peak(held, index) / bins
         # A chirp fits every carrier, each at its own delay. The data's own line then settles it.
-        if np.count_nonzero(held > 0.6 * held.max()) > 12:
-            carriers.append(self._data_carrier(band[lag : lag + ROWS * len(self._known)]))
-            rivals.append(np.argmin(np.abs(frequencies[within] - carriers[-1])))
-        return [
-            self._detection(lags[0] + self._first_tap(profiles[:, index]), carrier / ROWS)
-            for index, carrier in zip(rivals, carriers, strict=True)
-        ]
+        if np.count_nonzero(is_near) > _MAIN_LOBE_BINS:
+            carrier = self._data_carrier(band[: ROWS * len(self._known)])
+            yield profiles[:, np.argmin(np.abs(carriers - carrier))], carrier
 
     def _data_carrier(self, band: Complexes) -> float:
         """In cycles a symbol. Raising the symbols to their order of symmetry leaves a tone."""

@@ -19,10 +19,11 @@ from testbed.sync.detector import Detection, Detector, Sighting, signed_bins
 
 # The chance that noise passes the test, each time that the gate opens.
 FALSE_ALARM_RATE = 1e-9
-SEARCH_PPM = 75
-_LEAST_SEARCH_PER_SYMBOL = 0.15
-_GATE_DEVIATIONS = 3.2
-_GATE_STRIDE = 8
+SEARCH_PPM = 75  # Two Plutos can differ by 50.
+_LEAST_SEARCH_PER_SYMBOL = 0.15  # For a capture whose carrier is low or not known.
+_GATE_DEVIATIONS = 3.2  # Noise opens the gate at one place in 30,000, which costs only a test.
+_GATE_STRIDE = 8  # Steps, well within the shortest prefix.
+# The margins hold a preamble with room to spare, and take a quarter of the work.
 _STRETCH_PERIODS, _MARGIN_PERIODS = 32, 4
 
 
@@ -48,14 +49,11 @@ class RepeatSearch(Detector):
         reach = math.ceil(search * period) + 1
         self._shifts = np.arange(-reach, reach + 1)
         self._known_spectrum = dft(frame.preamble_period) / math.sqrt(period + 1)
-        self._shifted_bins = (signed_bins(period) + self._shifts[:, None]) % (
-            self._oversampling * period
-        )
-        self._last_row = 0
-        self._period_bins = signed_bins(self._oversampling * period)
-        self._matched = self._known_spectrum[self._period_bins % period].conj() * pulse_spectrum(
-            self._period_bins / period, waveform.rolloff
-        )
+        lag, self._last_row = self._oversampling * period, 0
+        self._shifted_bins = (signed_bins(period) + self._shifts[:, None]) % lag
+        self._period_bins = signed_bins(lag)
+        pulse = pulse_spectrum(self._period_bins / period, waveform.rolloff)
+        self._matched = self._known_spectrum[self._period_bins % period].conj() * pulse
         # For noise, the share of the correlation's energy in one window has a beta distribution.
         window = frame.prefix_symbols
         each = FALSE_ALARM_RATE / (len(self._shifts) * period)
@@ -66,12 +64,8 @@ class RepeatSearch(Detector):
         # A narrow signal repeats more by chance. The limit keeps a tone from shutting the gate.
         parts = spectrum.reshape(128 * self._oversampling, -1)
         levels = np.vecdot(parts, parts).real.astype(float)
-        free_values = (
-            self._oversampling
-            * self._period
-            * float(levels.sum()) ** 2
-            / (len(levels) * float(levels @ levels) + 1e-300)
-        )
+        band_share = float(levels.sum()) ** 2 / (len(levels) * float(levels @ levels) + 1e-300)
+        free_values = self._oversampling * self._period * band_share
         threshold = min(_GATE_DEVIATIONS / math.sqrt(free_values + 1), 2 * self._gate_threshold)
         band = idft(spectrum)
         found = (self._test(band, start) for start in self._gate(band, threshold))
@@ -81,8 +75,8 @@ class RepeatSearch(Detector):
         lag = self._oversampling * self._period
         starts = _GATE_STRIDE * _repeats(band, lag, threshold)
         # Half a period into the margins, so that a peak on the boundary is never lost.
-        inside = (starts >= 3.5 * lag) & (starts < len(band) - 3.5 * lag)
-        return [int(start) for start in starts[inside]]
+        edge = (_MARGIN_PERIODS - 0.5) * lag
+        return [start for start in starts.tolist() if edge <= start < len(band) - edge]
 
     def _test(self, band: Complexes, start: int) -> Detection | None:
         period, lag = self._period, self._oversampling * self._period
@@ -116,14 +110,12 @@ class RepeatSearch(Detector):
 
     def _place_window(self, delay_profile: Floats) -> int:
         """The middle of the placements that hold the most energy; the first path may be weak."""
-        above_noise = np.maximum(delay_profile - 4 * np.sort(delay_profile)[self._period // 2], 0)
-        held = _circular_sums(above_noise[np.newaxis], self._frame.settings.max_delay_symbols + 2)[
-            0
-        ]
+        noise = 4 * np.sort(delay_profile)[self._period // 2]  # Few lags of noise pass this.
+        above_noise = np.maximum(delay_profile - noise, 0)[np.newaxis]
+        (held,) = _circular_sums(above_noise, self._frame.settings.max_delay_symbols + 2)
         best, half = int(np.argmax(held)), self._period // 2
-        as_good = np.flatnonzero(
-            held.take(np.arange(self._period) + best - half, mode="wrap") >= (1 - 1e-3) * held[best]
-        )
+        around = held.take(np.arange(self._period) + best - half, mode="wrap")
+        as_good = np.flatnonzero(around >= (1 - 1e-3) * held[best])
         return best - half + int(as_good[0] + as_good[-1]) // 2 + 1 - GUARD_SYMBOLS
 
 

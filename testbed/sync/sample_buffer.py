@@ -5,7 +5,7 @@ from scipy.ndimage import minimum_filter1d
 
 from testbed.dsp.arrays import DAMAGED_LEVEL, Complexes, energy, is_undamaged, parts_of
 
-_DAMAGE_REACH_SAMPLES = 257
+_DAMAGE_REACH_SAMPLES = 257  # Random bytes seldom go 128 samples without a huge value.
 
 
 class SampleBuffer:

@@ -7,13 +7,14 @@ from testbed.dsp.transforms import dft, fast_length, idft
 
 # Log-likelihood ratios: to look closer; to blame this packet for a loss that is proved otherwise,
 # which one sound packet in 400 reaches; and for a peak against all the lags that noise could pick.
-SUSPECT = 2.0
-LIKELY = 6.0
-_CERTAIN = 20.0
-_LEAST_OVERLAP = 8.0
-_STEP = 32
-_BEFORE_SAMPLES = 1536
-_LONGEST_ECHO_SAMPLES = 256
+SUSPECT, LIKELY, _CERTAIN = 2.0, 6.0, 20.0
+_LEAST_OVERLAP = 8.0  # The SNR of what reappears. With less, its size cannot be judged.
+_STEP = 32  # Samples. Training this weak cannot place a loss more finely.
+# A shift no longer than an echo is checked against this many samples before the point.
+_LONGEST_ECHO_SAMPLES, _BEFORE_SAMPLES = 256, 1536
+# Shares of its full strength. A waveform that was only moved comes back with most of it. Before
+# the point it was in place, and clearly more so than at the shifted lag.
+_REAPPEARS, _IN_PLACE, _NOT_SHIFTED = 0.7, 0.65, 0.35
 
 
 def vanishing_point(
@@ -42,10 +43,8 @@ def reappears_earlier(
     correlation = np.abs(idft(spectrum)[:count])
     early = int(np.argmax(correlation))
     overlap = np.vdot(weighted[start + early :], expected[start + early :]).real
-    certain = correlation[early] ** 2 > _CERTAIN * overlap
-    if not (
-        early >= 2 and certain and correlation[early] > 0.7 * overlap and overlap > _LEAST_OVERLAP
-    ):
+    is_certain = overlap > _LEAST_OVERLAP and correlation[early] ** 2 > _CERTAIN * overlap
+    if not (early >= 2 and is_certain and correlation[early] > _REAPPEARS * overlap):
         return False
     # A fading channel can come to resemble itself a little earlier, but it does so gradually.
     before = slice(max(0, start - _BEFORE_SAMPLES), start)
@@ -55,4 +54,4 @@ def reappears_earlier(
         abs(np.vdot(weighted[lag:][before], samples[before])) for lag in (0, early)
     )
     strength = np.vdot(weighted[before], expected[before]).real
-    return bool(in_place > 0.65 * strength and in_place - shifted > 0.35 * strength)
+    return bool(in_place > _IN_PLACE * strength and in_place - shifted > _NOT_SHIFTED * strength)

@@ -1,6 +1,7 @@
 """Refines phase, gain, DC offset and clock against what the receiver expects to have arrived."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from testbed.dsp.phase_smoothing import smooth_phase
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
 
-_MOST_SEGMENTS = 64
-_SEGMENT_SYMBOLS = 128
-_STRAIGHT_RAD = 0.15
-_MOST_STEPS = 12
-_CLOCK_DEVIATION = 200e-6
+# The phase is measured in segments this long, or half as long where the gain moves too. That is
+# short against an oscillator's wander, and their number is held down for speed.
+_SEGMENT_SYMBOLS, _MOST_SEGMENTS = 128, 64
+_LINEAR_RAD, _MOST_STEPS = 0.15, 12  # Up to this step, the sine is straight to 0.4%.
+_GAIN_STEP = 0.7, 1.4  # 3 dB each way, so that one wild segment cannot swing the gain.
+_CLOCK_DEVIATION = 200e-6  # A loose prior, which only keeps a short stretch from a wild slope.
 # A seven-point derivative. Five fall short at the band's edges, and overstate the clock's error.
 _DIFFERENCE = (3 / 4, -3 / 20, 1 / 60)
 # A correction that would take less than this share off the noise, 0.01 dB, is not worth making.
@@ -78,75 +80,102 @@ def _shaped(
     return spectra
 
 
+class _Segments(NamedTuple):
+    """For each segment: its middle in knots, and the first five of `_segment_sums`."""
+
+    centres: Floats
+    heard: Complexes
+    aligned: Complexes
+    slope_heard: Complexes
+    slope_aligned: Complexes
+    curvature: Complexes
+    strength: Floats  # `aligned`, kept above zero. It is half the precision of a phase.
+
+
 def track(
     alignment: Alignment, expected: Expectation, symbols: range, *, follow_gain: bool = False
 ) -> tuple[Alignment, float]:
     """Judged on these symbol periods. Also gives the share of the noise that this took away."""
-    knots = range(
-        -(-ROWS * symbols.start // KNOT_SAMPLES),
-        min(ROWS * symbols.stop, len(expected.samples)) // KNOT_SAMPLES,
-    )
-    size = _SEGMENT_SYMBOLS // (1 + follow_gain) * ROWS // KNOT_SAMPLES
-    count = min(max(len(knots) // size, 3 + follow_gain), _MOST_SEGMENTS, len(knots))
-    edges = knots.start + np.arange(count + 1) * len(knots) // count
-    centres, starts = (edges[:-1] + edges[1:] - 1) / 2, edges * KNOT_SAMPLES
-    sums = _segment_sums(
-        alignment.samples,
-        expected.samples,
-        expected.weighted,
-        alignment.dc_shape,
-        alignment.correction,
-        starts,
-    )
-    heard, aligned, slope_heard, slope_aligned, curvature = sums[:5]
-    strength = np.maximum(aligned.real, 1e-6 * aligned.real.max() + 1e-20)
-    indices = np.arange(len(alignment.phase_rad), dtype=float)
+    edges = _segment_edges(symbols, len(expected.samples), follow_gain)
+    starts, knots = edges * KNOT_SAMPLES, np.arange(len(alignment.phase_rad), dtype=float)
+    compared = alignment.samples, expected.samples, expected.weighted
+    sums = _segment_sums(*compared, alignment.dc_shape, alignment.correction, starts)
+    strength = np.maximum(sums[1].real, 1e-6 * sums[1].real.max() + 1e-20)
+    segments = _Segments._make([(edges[:-1] + edges[1:] - 1) / 2, *sums[:5], strength])
 
-    present: Floats = np.interp(centres, indices, alignment.phase_rad)
-    fitted = present
-    # Linearised, since the angle of a weak segment is wild. More steps undo the sine's bend.
-    for _ in range(_MOST_STEPS):
-        error = (heard * np.exp(1j * (present - fitted)) - aligned) / strength
-        fitted, last = smooth_phase(fitted + error.imag, 2 * strength), fitted
-        if np.abs(fitted - last).max() < _STRAIGHT_RAD:
-            break
+    present: Floats = np.interp(segments.centres, knots, alignment.phase_rad)
+    fitted, error = _fit_phase(segments, present)
     turn, gained = np.exp(1j * (present - fitted)), float(strength @ (fitted - present) ** 2)
-    slope = (fitted[-1] - fitted[0]) / (centres[-1] - centres[0])
-    phase_rad = _joined(centres, fitted, slope, len(indices))
-
-    gain = alignment.gain
+    phase_rad, gain = _joined(segments.centres, fitted, len(knots)), alignment.gain
     if follow_gain:
-        before = np.log(np.interp(centres, indices, gain))
-        nepers = smooth_phase(before + np.log(np.clip(1 + error.real, 0.7, 1.4)), 2 * strength)
-        gain = np.exp(np.interp(indices, centres, nepers.clip(-5, 5))).astype(np.float32)
-        turn, gained = (
-            turn * np.exp(before - nepers),
-            gained + float(strength @ (nepers - before) ** 2),
-        )
-
-    # On a lopsided channel a delay looks partly like a phase, which was already removed.
-    rad_per_symbol = -float(slope_aligned.imag.sum() / strength.sum())
-    pull = slope_heard * turn - slope_aligned + 1j * rad_per_symbol * (heard * turn - aligned)
-    precision = np.maximum(curvature.real - rad_per_symbol**2 * strength, 0)
-    late, retiming_gain = _clock_error(
-        centres * (KNOT_SAMPLES / ROWS), 2 * pull.real, 2 * precision
-    )
+        gain, nepers = _fit_gain(segments, error, knots, gain)
+        turn, gained = turn * np.exp(-nepers), gained + float(strength @ nepers**2)
+    (late, growth), retiming_gain, rad_per_symbol = _fit_clock(segments, turn)
 
     dc_offset = alignment.dc_offset + _dc_change(expected, sums[5:], turn, starts)
     moved = replace(
-        alignment, phase_rad=phase_rad, gain=gain, dc_offset=dc_offset, late_per_symbol=late[1]
+        alignment, phase_rad=phase_rad, gain=gain, dc_offset=dc_offset, late_per_symbol=growth
     )
-    samples = KNOT_SAMPLES * len(knots)
+    samples = int(starts[-1] - starts[0])
     if retiming_gain < _TOLERATED_NOISE * samples:
         return moved, gained / samples
-    phase_rad -= rad_per_symbol * (late[0] + late[1] * KNOT_SAMPLES / ROWS * indices)
-    return moved.retimed(*late), (gained + retiming_gain / 2) / samples
+    phase_rad -= rad_per_symbol * (late + growth * KNOT_SAMPLES / ROWS * knots)
+    return moved.retimed(late, growth), (gained + retiming_gain / 2) / samples
+
+
+def _segment_edges(symbols: range, expected_samples: int, follow_gain: bool) -> Integers:
+    """In knots. A line and a walk about it need three segments, and a gain one more."""
+    first = -(-ROWS * symbols.start // KNOT_SAMPLES)
+    knots = min(ROWS * symbols.stop, expected_samples) // KNOT_SAMPLES - first
+    size = _SEGMENT_SYMBOLS // (1 + follow_gain) * ROWS // KNOT_SAMPLES
+    count = min(max(knots // size, 3 + follow_gain), _MOST_SEGMENTS, knots)
+    return first + np.arange(count + 1) * knots // count
+
+
+def _fit_phase(segments: _Segments, present: Floats) -> tuple[Floats, Complexes]:
+    """Linearised, since the angle of a weak segment is wild. Also gives the last step's error."""
+    fitted, strength = present, segments.strength
+    for _ in range(_MOST_STEPS):
+        error = (segments.heard * np.exp(1j * (present - fitted)) - segments.aligned) / strength
+        fitted, last = smooth_phase(fitted + error.imag, 2 * strength), fitted
+        if np.abs(fitted - last).max() < _LINEAR_RAD:
+            break
+    return fitted, error
+
+
+def _fit_gain(
+    segments: _Segments, error: Complexes, knots: Floats, gain: Floats
+) -> tuple[Floats, Floats]:
+    """The gain at each knot, within ±43 dB, and each segment's change in nepers."""
+    before = np.log(np.interp(segments.centres, knots, gain))
+    measured = before + np.log(np.clip(1 + error.real, *_GAIN_STEP))
+    nepers = smooth_phase(measured, 2 * segments.strength)
+    gain = np.exp(np.interp(knots, segments.centres, nepers.clip(-5, 5))).astype(np.float32)
+    return gain, nepers - before
+
+
+def _fit_clock(segments: _Segments, turn: Complexes) -> tuple[tuple[float, float], float, float]:
+    """The lateness at time 0 and its growth, what removing them would gain, and the phase that a
+    symbol of delay looks like. On a lopsided channel that part was already removed.
+    """
+    centres, heard, aligned, slope_heard, slope_aligned, curvature, strength = segments
+    rad_per_symbol = -float(slope_aligned.imag.sum() / strength.sum())
+    pull = slope_heard * turn - slope_aligned + 1j * rad_per_symbol * (heard * turn - aligned)
+    precision = 2 * np.maximum(curvature.real - rad_per_symbol**2 * strength, 0)
+    times, pulls = centres * (KNOT_SAMPLES / ROWS), 2 * pull.real
+    a, b, c = float(precision.sum()), float(precision @ times), float(precision @ times**2)
+    first, second = float(pulls.sum()), float(pulls @ times)
+    held_a, held_c = a + 1, c + _CLOCK_DEVIATION**-2
+    late = (held_c * first - b * second) / (held_a * held_c - b * b)
+    growth = (held_a * second - b * first) / (held_a * held_c - b * b)
+    return (late, growth), a * late**2 + 2 * b * late * growth + c * growth**2, rad_per_symbol
 
 
 @compiled
-def _joined(places: Floats, values: Floats, outer_slope: float, count: int) -> Floats:
-    """Straight lines between the values, at 0 to count − 1, with `outer_slope` beyond the ends."""
+def _joined(places: Floats, values: Floats, count: int) -> Floats:
+    """Straight lines between the values, at 0 to count − 1, with their mean slope past the ends."""
     joined, k = np.empty(count), 0
+    outer_slope = (values[-1] - values[0]) / (places[-1] - places[0])
     for n in range(count):
         while k + 1 < len(places) and places[k + 1] <= n:
             k += 1
@@ -196,21 +225,6 @@ def _segment_sums(
         sums[6, k] = np.vdot(dc[span], expected[span])
         sums[7, k] = np.vdot(dc[span], dc[span])
     return sums
-
-
-def _clock_error(
-    times: Floats, pull: Floats, precision: Floats
-) -> tuple[tuple[float, float], float]:
-    """The lateness at time 0 and its growth, and what removing them would gain."""
-    a, b, c = float(precision.sum()), float(precision @ times), float(precision @ times**2)
-    first, second = float(pull.sum()), float(pull @ times)
-    held_a, held_c = a + 1, c + _CLOCK_DEVIATION**-2
-    determinant = held_a * held_c - b * b
-    late, growth = (
-        (held_c * first - b * second) / determinant,
-        (held_a * second - b * first) / determinant,
-    )
-    return (late, growth), a * late**2 + 2 * b * late * growth + c * growth**2
 
 
 def _dc_change(

@@ -13,8 +13,8 @@ from testbed.receivers.estimators.true_channel import TrueChannel
 from testbed.receivers.observation import Observation
 from testbed.sync.alignment import ROWS
 
-_STEPS = 12
-_LEAST_LIKENESS = 0.7
+_STEPS = 12  # Two grids of this many place the delay to a 144th of a sample.
+_LEAST_LIKENESS = 0.7  # Of the measured energy. Another draw of the taps explains far less.
 
 
 def true_channel(

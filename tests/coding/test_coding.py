@@ -19,10 +19,10 @@ OUTSIDE = komm.ConvolutionalCode([[0o117, 0o155]])
 
 @given(st.integers(0, 2**32), st.integers(1, 9))
 def test_viterbi_equals_brute_force(seed, length):
-    evidence = np.random.default_rng(seed).normal(size=2 * (length + 6))
+    llr = np.random.default_rng(seed).normal(size=2 * (length + 6))
     words = np.array(list(itertools.product([0, 1], repeat=length)), np.uint8)
-    scores = [evidence @ (1 - 2.0 * convolutional.encode(word)) for word in words]
-    assert np.array_equal(convolutional.decode(evidence), words[np.argmax(scores)])
+    scores = [llr @ (1 - 2.0 * convolutional.encode(word)) for word in words]
+    assert np.array_equal(convolutional.decode(llr), words[np.argmax(scores)])
 
 
 def test_encoder_and_decoder_agree_with_komm():
@@ -31,10 +31,10 @@ def test_encoder_and_decoder_agree_with_komm():
     outside = komm.TerminatedConvolutionalCode(OUTSIDE, 300, "zero-termination")
     word = convolutional.encode(bits)
     assert np.array_equal(word, outside.encode(bits))
-    evidence = 1 - 2.0 * word + rng.normal(0, 1.1, len(word))
-    decoded = convolutional.decode(evidence)
+    llr = 1 - 2.0 * word + rng.normal(0, 1.1, len(word))
+    decoded = convolutional.decode(llr)
     assert np.any(decoded != bits)
-    assert np.array_equal(decoded, komm.ViterbiDecoder(outside, "soft").decode(evidence))
+    assert np.array_equal(decoded, komm.ViterbiDecoder(outside, "soft").decode(llr))
 
 
 @pytest.mark.parametrize(("name", "distance"), [("1/2", 10), ("3/4", 5)])
@@ -49,9 +49,9 @@ def test_codes_have_their_published_free_distance(name, distance):
 def test_any_length_survives_a_wrong_bit(name, sent_bits, seed):
     code, rng = Code(name, sent_bits), np.random.default_rng(seed)
     bits = rng.integers(0, 2, code.information_bits, np.uint8)
-    evidence = 1 - 2.0 * code.encode(bits)
-    evidence[rng.integers(sent_bits)] *= -1
-    assert np.array_equal(code.decode(evidence), bits)
+    llr = 1 - 2.0 * code.encode(bits)
+    llr[rng.integers(sent_bits)] *= -1
+    assert np.array_equal(code.decode(llr), bits)
 
 
 @pytest.mark.parametrize("typed", ["3/4", "0.75", "conv-3/4", "K=7 rate 3/4"])

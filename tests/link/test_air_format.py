@@ -66,8 +66,8 @@ def test_viterbi_equals_brute_force():
     messages = np.array(list(itertools.product([0, 1], repeat=8)), np.uint8)
     signs = 1.0 - 2 * np.array([convolutional.encode(message) for message in messages])
     for _ in range(50):
-        evidence = rng.normal(size=signs.shape[1])
-        assert np.array_equal(convolutional.decode(evidence), messages[np.argmax(signs @ evidence)])
+        llr = rng.normal(size=signs.shape[1])
+        assert np.array_equal(convolutional.decode(llr), messages[np.argmax(signs @ llr)])
 
 
 @given(headers)

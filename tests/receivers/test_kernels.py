@@ -167,8 +167,9 @@ def test_undoing_phase_and_gain(rng):
 @given(seeds)
 def test_joining_phases(rng):
     places, values, steps = np.sort(rng.uniform(5, 40, 4)), rng.normal(size=4), np.arange(50)
-    plain = np.interp(steps, places, values - 0.3 * places) + 0.3 * steps
-    assert np.allclose(_joined(places, values, 0.3, 50), plain)
+    slope = (values[-1] - values[0]) / (places[-1] - places[0])
+    plain = np.interp(steps, places, values - slope * places) + slope * steps
+    assert np.allclose(_joined(places, values, 50), plain)
 
 
 @given(seeds)

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from testbed.scoring.report import PassResult, Report
+from testbed.scoring.report import Report
 from testbed.scoring.report_text import bound_name
+from testbed.scoring.summary import PassResult
 from testbed.sweeps.curves import receiver_label
 from testbed.sweeps.palette import colour
 from testbed.views.pictures import Scope

@@ -10,10 +10,10 @@ from testbed.radios.pluto.unit import RX, PlutoUnit
 from testbed.theory.error_rates import to_db
 
 _CHUNK_SAMPLES = 1 << 16
-_WANTED_DBFS = -16
-_TOLERATED_DB = 5
-_GAIN_TRIES = 5
-_LEVEL_SAMPLES = 512
+_WANTED_DBFS = -16  # Full scale is then six times the RMS, clear of an interleaved signal's peaks.
+_TOLERATED_DB = 5  # Each change of gain costs another capture.
+_GAIN_TRIES = 5  # A clipped capture hides how far the gain must fall.
+_LEVEL_SAMPLES = 512  # Shorter than any packet.
 
 
 class Listener:

@@ -22,7 +22,7 @@ from testbed.stopping import StopFlag, signals_deferred
 
 # The clocks differ, and a burst grows by its echoes.
 _SPARE_SHARE = 1.002
-_STREAM_BUFFER_S = 0.1
+_STREAM_BUFFER_S = 0.1  # Two are queued, so a killed sender is soon silent.
 
 
 class Pluto(Radio):

@@ -5,7 +5,7 @@ from testbed.link.waveform import Waveform
 from testbed.radios.pluto.unit import LOWEST_RATE_HZ, RX, RX_LO, TX, TX_LO, Channel, PlutoUnit
 from testbed.radios.settings import RadioSettings
 
-_RATE_TOLERANCE = 1e-4
+_RATE_TOLERANCE = 1e-4  # Rates read back a few hertz off, which the receiver tracks.
 # Room in the analogue filters for their slopes and for a carrier offset.
 _BANDWIDTH_MARGIN = 1.4
 

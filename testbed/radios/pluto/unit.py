@@ -16,7 +16,7 @@ from testbed.stopping import signals_deferred
 
 MUTED_DB = -89.75
 LOWEST_RATE_HZ = 521e3  # With the FIR filter that pyadi-iio loads.
-TIMEOUT_S = 3.0
+TIMEOUT_S = 3.0  # Beyond a transfer's own length. A stop can wait this long for a dead radio.
 _DAC_FULL_SCALE = 2**15
 _ADC_FULL_SCALE = 2**11
 _STATUS_REGISTER = 0x80000088

@@ -19,7 +19,7 @@ from testbed.radios.settings import RadioSettings
 # The gains at which the cable gives the profile's Eb/N0, and the loss that puts them at −22 dBFS.
 _USUAL = RadioSettings.model_validate({})
 _CABLE_DB = -20
-_AGC_RMS = 0.2
+_AGC_RMS = 0.2  # 14 dB under full scale, so that peaks seldom clip.
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from testbed.receivers.observation import Observation
 from testbed.receivers.receiver import Pass, sliced
 from testbed.receivers.tracker import Aligner
 
-MAX_STATE = 256
+MAX_STATE = 256  # Each period's time grows at least as its square.
 Kind = Literal["mmse", "zf", "mf", "dfe"]
 # The chips × state matrix A[n] of CDMA (15), with the newest symbols first.
 Matrices = Callable[[int], Complexes]

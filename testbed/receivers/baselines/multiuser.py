@@ -17,9 +17,9 @@ from testbed.receivers.observation import Observation
 from testbed.receivers.receiver import Pass, Receiver, sliced
 from testbed.receivers.tracker import Aligner
 
-MAX_HYPOTHESES = 4**8
-MAX_WEIGHTS = 1024
-_RLS_STEP_SYMBOLS = 64
+MAX_HYPOTHESES = 4**8  # Each is tried for every symbol period.
+MAX_WEIGHTS = 1024  # Each step's time grows as their cube.
+_RLS_STEP_SYMBOLS = 64  # The weights hardly move in so few, and one solve serves them all.
 
 
 class MultiuserReceiver(Receiver):

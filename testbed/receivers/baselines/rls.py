@@ -15,7 +15,7 @@ from testbed.receivers.observation import Observation
 from testbed.receivers.receiver import Pass, Receiver
 from testbed.receivers.tracker import Aligner
 
-MAX_WEIGHTS = 1024
+MAX_WEIGHTS = 1024  # Each symbol's time grows as their square.
 # Its memory in symbols for each weight; forgetting then adds about 1% to the error.
 _MEMORY_PER_WEIGHT = 50
 
@@ -67,7 +67,7 @@ class _Filter:
         self._memory = memory
         self._scale = sample_power**-0.5
         self._weights = np.zeros(weights, complex)
-        self._inverse = 10 * np.eye(weights, dtype=complex)
+        self._inverse = 10 * np.eye(weights, dtype=complex)  # As if after a tenth of a symbol.
 
     def run(
         self,
@@ -119,7 +119,7 @@ def _adapt(
         for k in range(memory):
             inputs[count - memory + k] = history[n + k]
         output = np.vdot(weights, inputs)
-        # A least-squares output is shrunk by its own mean square error.
+        # A least-squares output is shrunk by its own mean square error, of the last 200 symbols.
         soft[n] = output / (1 - min(error_power, 0.5))
         if not is_known[n]:
             history[n + memory] = points[np.argmin(np.abs(points - soft[n]))]

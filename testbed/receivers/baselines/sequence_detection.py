@@ -16,7 +16,7 @@ from testbed.receivers.observation import Observation
 from testbed.receivers.receiver import Pass, Receiver
 from testbed.receivers.tracker import Aligner
 
-MAX_STATES = 4096
+MAX_STATES = 4096  # Each takes a byte for every symbol of the block.
 # Symbols of run-in at each end of a circular block, for each symbol of memory.
 _RUN_IN = 20
 

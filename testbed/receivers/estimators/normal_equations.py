@@ -104,7 +104,7 @@ def without_idle_taps(taps: Complexes, error_power: float) -> Complexes:
                 nearby[delay] += (tap.real**2 + tap.imag**2) * (3 - abs(other - delay)) / (9 * rows)
         strongest = max(strongest, nearby[delay])
     shrunk = taps.copy()
-    if strongest >= 4 * error_power:  # Otherwise it is too faint to tell the two apart.
+    if strongest >= 4 * error_power:  # Within 6 dB of the error, the two cannot be told apart.
         for delay in range(length):
             for row in range(rows):
                 shrunk[row, delay] *= max(1 - error_power / (nearby[delay] + 1e-30), 0)

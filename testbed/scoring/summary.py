@@ -1,0 +1,82 @@
+"""The figures of a run or a replay. Their names are the fields of its JSON."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class PacketCounts:
+    sent: int | None
+    detected: int
+    missed: int | None
+    truncated: int
+    crc_failed: int | None
+    scored: int
+
+
+@dataclass(frozen=True)
+class PassResult:
+    number: int
+    bit_errors: int | None = None
+    bits: int | None = None
+    ber: float | None = None
+    interval: tuple[float, float] | None = None
+    packet_errors: int | None = None
+    packet_error_rate: float | None = None
+    evm_db: float | None = None
+    changed_share: float | None = None
+
+
+@dataclass(frozen=True)
+class UserResult:
+    user: int
+    bits: int
+    bit_errors: tuple[int, ...]  # By pass.
+    ber: tuple[float, ...]
+    interval: tuple[float, float]  # Of the last pass.
+
+
+@dataclass(frozen=True)
+class ReceiverResult:
+    channel_knowledge: str
+    passes: tuple[PassResult, ...]
+    # What theory gives for each pass, with a known channel; None where it gives nothing.
+    prediction: tuple[float, ...] | None
+    users: tuple[UserResult, ...] | None = None
+
+
+@dataclass(frozen=True)
+class SignalSummary:
+    ebn0_db: float | None
+    ebn0_source: str
+    estimated_ebn0_db: float | None
+    carrier_offset_hz: float | None
+    clock_offset_ppm: float | None
+    overhead_share: float
+    peak_to_average_db: float | None
+
+
+@dataclass(frozen=True)
+class Theory:
+    prediction: tuple[float, ...] | None
+    matched_filter_bound: float
+    assumes: str = "known channel"
+
+
+@dataclass(frozen=True)
+class RadioSummary:
+    source: str | None
+    impaired_before_dac: bool
+    devices: dict[str, Any]
+    sample_rate_hz: float
+    sample_rate_source: str  # "capture" or "profile".
+
+
+@dataclass(frozen=True)
+class Summary:
+    packets: PacketCounts
+    receivers: dict[str, ReceiverResult]
+    signal: SignalSummary
+    theory: Theory | None
+    radio: RadioSummary
+    warnings: tuple[str, ...]
