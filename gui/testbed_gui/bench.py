@@ -160,10 +160,8 @@ class Bench:
         try:
             self.profile, self.problem = source.profile(), ""
         except TestbedError as error:
-            self.profile, self.problem = (
-                None,
-                str(error).removeprefix("--set: ").removeprefix("--set "),
-            )
+            self.profile = None
+            self.problem = str(error).removeprefix("--set: ").removeprefix("--set ")
         return self.profile is not None
 
     def _begin(self, job: Callable[[Worker], object], *, transmits: bool = False) -> Worker:

@@ -53,10 +53,8 @@ class Controls(QToolBar):
         self.ebn0.setSingleStep(0.5)
         self.ebn0.setSuffix(" dB")
         self.ebn0.setKeyboardTracking(False)
-        self.interleaving, self.receiver_button = (
-            QCheckBox("&Interleaving"),
-            QPushButton("Re&ceivers"),
-        )
+        self.interleaving = QCheckBox("&Interleaving")
+        self.receiver_button = QPushButton("Re&ceivers")
         self.receiver_menu = QMenu(self)
         self.receiver_button.setMenu(self.receiver_menu)
         self._add(self.source, "&Profile", "A bundled experiment")

@@ -97,55 +97,27 @@ class MainWindow(QMainWindow):
         self.setMenuBar(bar := QMenuBar(self))
         files, run, view = (QMenu(title, self) for title in ("&File", "&Run", "&View"))
         add(files, "Open…", "Ctrl+O", "Open a profile or a capture", self._ask_to_open)
-        add(
-            files,
-            "Profile for this capture…",
-            "Ctrl+Shift+O",
-            "Describe the capture's frame",
-            self._ask_for_profile,
-        )
+        tooltip = "Describe the capture's frame"
+        add(files, "Profile for this capture…", "Ctrl+Shift+O", tooltip, self._ask_for_profile)
         add(files, "Save profile…", "Ctrl+S", "Save the settings as YAML", self._ask_to_save)
-        add(
-            files,
-            "Copy command line",
-            "Ctrl+Shift+C",
-            "The same, for a terminal",
-            self._copy_command,
-        )
+        tooltip = "The same, for a terminal"
+        add(files, "Copy command line", "Ctrl+Shift+C", tooltip, self._copy_command)
         files.addMenu(export := QMenu("&Export plot", self))
         for plot in self.panels.plots:
-            add(
-                export,
-                f"{plot.plot_name}…",
-                "",
-                "As PNG, SVG or CSV",
-                partial(self._ask_to_export, plot),
-            )
-            plot.export_asked.connect(
-                lambda asking: self._guarded(partial(self._ask_to_export, asking))
-            )
+            ask = partial(self._ask_to_export, plot)
+            add(export, f"{plot.plot_name}…", "", "As PNG, SVG or CSV", ask)
+            plot.export_asked.connect(lambda _, ask=ask: self._guarded(ask))
         add(files, "Quit", "Ctrl+Q", "Mute the radio and close", self.close)
         add(run, "Start", "F5", "Send and receive until stopped, or replay the capture", self.start)
         add(run, "Stop", "Esc", "Mute the radio and end the run", bench.stop)
-        add(
-            run,
-            "Record…",
-            "Ctrl+R",
-            "Start the counts again, and keep the samples",
-            self._ask_to_record,
-        )
-        add(run, "Hold", "Ctrl+H", "Keep this BER as a grey reference", self._hold).setCheckable(
-            True
-        )
+        tooltip = "Start the counts again, and keep the samples"
+        add(run, "Record…", "Ctrl+R", tooltip, self._ask_to_record)
+        hold = add(run, "Hold", "Ctrl+H", "Keep this BER as a grey reference", self._hold)
+        hold.setCheckable(True)
         run.addSeparator()
         add(run, "Connect to a Pluto…", "", "Use a radio", self._ask_for_radio)
-        add(
-            run,
-            "Start a virtual Pluto",
-            "",
-            "Use an emulated radio",
-            lambda: self._then_show(bench.use_virtual_pluto),
-        )
+        use_virtual = partial(self._then_show, bench.use_virtual_pluto)
+        add(run, "Start a virtual Pluto", "", "Use an emulated radio", use_virtual)
         add(view, "Play passes", "Ctrl+P", "Step through the passes", chooser.play.toggle)
         add(view, "Earlier pass", "Ctrl+Down", "", lambda: slider.setValue(slider.value() - 1))
         add(view, "Later pass", "Ctrl+Up", "", lambda: slider.setValue(slider.value() + 1))
@@ -277,10 +249,8 @@ class MainWindow(QMainWindow):
     def _step(self, direction: int) -> None:
         """A direction of 0 takes the same packet again."""
         if shown := self.panels.shown:
-            start, half = (
-                shown[0].scored.reception.measurements.start_sample,
-                shown[1].packet_samples / 2,
-            )
+            start = shown[0].scored.reception.measurements.start_sample
+            half = shown[1].packet_samples / 2
             self._inspect(round(start + (half if direction > 0 else -half)), direction or 1)
 
     def _run_chosen_receiver(self) -> None:

@@ -5,9 +5,9 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 from threading import Thread
-from typing import Any
 
-from testbed.jobs.measuring import Monitor
+from testbed.dsp.arrays import Complexes
+from testbed.jobs.monitor import Monitor
 from testbed.jobs.pools import worker_count
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.report import Report
@@ -91,7 +91,7 @@ class Worker(Thread):
             self.scope.add_packet(packet, max(1, self.measurement.totals.bits_per_packet))
             self.shown = packet, self.measurement
 
-    def _on_chunk(self, measurement: Measurement, samples: Any) -> None:
+    def _on_chunk(self, measurement: Measurement, samples: Complexes) -> None:
         self.measurement, now_s = measurement, time.monotonic()
         self.scope.add_samples(measurement, samples)
         self._started_s = self._started_s or now_s

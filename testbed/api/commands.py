@@ -11,13 +11,13 @@ from typing import Any
 from testbed.jobs import stored_capture
 from testbed.jobs.measuring import (
     DEFAULT_PACKETS,
-    Monitor,
     receive_link,
     replay_capture,
     run_link,
     transmit_link,
     write_waveform,
 )
+from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
 from testbed.profile.loading import Layer, ProfileSource, build_profile, layer_of
 from testbed.scoring.report import Report
@@ -41,9 +41,8 @@ def run(
     2
     """
     outputs = Outputs(record=_path(record), packets_csv=_path(packets_csv), force=force)
-    return run_link(
-        build_profile(_layer(profile, settings, receivers)), packets, outputs, Monitor()
-    )
+    resolved = build_profile(_layer(profile, settings, receivers))
+    return run_link(resolved, packets, outputs, Monitor())
 
 
 def replay(
@@ -60,12 +59,8 @@ def replay(
     force: bool = False,
 ) -> Report:
     """Run the receivers on a recording. `payload` is the file that was sent, to score against."""
-    outputs = Outputs(
-        payload=_path(payload_out),
-        packets_csv=_path(packets_csv),
-        export=_path(export),
-        force=force,
-    )
+    paths = {"payload": payload_out, "packets_csv": packets_csv, "export": export}
+    outputs = Outputs(**{name: _path(text) for name, text in paths.items()}, force=force)
     layer = _layer(profile, settings, receivers)
     return replay_capture(Path(capture), layer, _path(payload), outputs, Monitor(), workers)
 
@@ -87,9 +82,7 @@ def convert(
 ) -> dict[str, Any]:
     """Write a capture, or a part of it, as SigMF, and return what `convert --json` prints."""
     layer = _layer(profile, settings, None)
-    return stored_capture.convert(
-        Path(capture), layer, Path(out), force=force, go_on=lambda _: True
-    )
+    return stored_capture.convert(Path(capture), layer, Path(out), Monitor(), force=force)
 
 
 def waveform(

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.api.commands import PathText
-from testbed.jobs.measuring import Monitor
+from testbed.jobs.monitor import Monitor
 from testbed.profile.loading import ProfileSource, layer_of
 from testbed.sweeps import jobs
 from testbed.sweeps.runner import SweepOptions

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -31,22 +32,14 @@ def tx(
     as_json: AsJson = False,
 ) -> None:
     """Transmit packets through a Pluto until stopped."""
-    from testbed.cli.console import (
-        command_profile,
-        interruptible,
-        print_result,
-        progress,
-    )
-    from testbed.jobs.measuring import Monitor, transmit_link
+    from testbed.cli.console import command_profile, monitored
+    from testbed.jobs.measuring import transmit_link
 
     resolved = command_profile(profile, assignments)
     label = f"Transmitting at {resolved.radio.carrier_hz / 1e6:g} MHz; Ctrl-C stops"
-    with interruptible(endless=True) as stop:
-        with progress(label) as on_progress:
-            sent = transmit_link(resolved, duration, Monitor(stop, on_progress))
-        print_result(
-            sent, f"Queued {sent['packets_queued']:,} packets. The radio is muted.", as_json
-        )
+    with monitored(label, as_json, endless=True) as (monitor, show):
+        sent = transmit_link(resolved, duration, monitor)
+        show(sent, f"Queued {sent['packets_queued']:,} packets. The radio is muted.")
 
 
 @app.command()
@@ -71,13 +64,8 @@ def rx(
 
     resolved = command_profile(profile, assignments, receivers)
     outputs = Outputs(record=record, packets_csv=packets_csv, force=force)
-    measure(
-        "Receiving; Ctrl-C stops",
-        lambda monitor: receive_link(resolved, packets, duration, outputs, monitor),
-        as_json,
-        max_ber,
-        endless=True,
-    )
+    job = partial(receive_link, resolved, packets, duration, outputs)
+    measure("Receiving; Ctrl-C stops", job, as_json, max_ber, endless=True)
 
 
 @app.command()

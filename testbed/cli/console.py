@@ -7,15 +7,18 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
 from testbed.errors import TestbedError
-from testbed.jobs.measuring import Monitor
+from testbed.jobs.monitor import Monitor
 from testbed.profile.loading import Layer, build_profile, layer_of, layer_of_assignments
 from testbed.profile.model import Profile
 from testbed.scoring.report import Report
 from testbed.stopping import StopFlag, stop_on_signals
+
+Show = Callable[[dict[str, Any], str], None]  # Takes a result as JSON and as text.
 
 
 def command_layer(
@@ -88,6 +91,21 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: bar.update(task, completed=share)
 
 
+@contextmanager
+def monitored(
+    label: str, as_json: bool, *, endless: bool = False
+) -> Iterator[tuple[Monitor, Show]]:
+    """For a job with progress and signals. What it shows is printed once the progress has gone."""
+    shown: list[tuple[dict[str, Any], str]] = []
+    with interruptible(endless=endless) as stop:
+        try:
+            with progress(label) as on_progress:
+                yield Monitor(stop, on_progress), lambda *result: shown.append(result)
+        finally:
+            for document, text in shown:
+                print_result(document, text, as_json)
+
+
 def measure(
     label: str,
     job: Callable[[Monitor], Report],
@@ -96,21 +114,13 @@ def measure(
     *,
     endless: bool = False,
 ) -> None:
-    reports: list[Report] = []
-    with interruptible(endless=endless) as stop:
-        try:
-            with progress(label) as on_progress:
-                report = job(Monitor(stop, on_progress, on_partial_report=reports.append))
-            reports.append(report)
-        finally:
-            if reports:
-                print_report(reports[0], as_json)
+    with monitored(label, as_json, endless=endless) as (monitor, show):
+        report = job(
+            replace(monitor, on_partial_report=lambda part: show(part.as_dict(), str(part)))
+        )
+        show(report.as_dict(), str(report))
     if max_ber is not None and (failure := report.limit_failure(max_ber)):
         raise TestbedError(f"--max-ber failed: {failure}")
-
-
-def print_report(report: Report, as_json: bool) -> None:
-    print_result(report.as_dict(), str(report), as_json)
 
 
 def print_result(document: dict[str, Any], text: str, as_json: bool) -> None:

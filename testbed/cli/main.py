@@ -2,6 +2,7 @@
 
 import os
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -55,9 +56,7 @@ def run(
 
     resolved = command_profile(profile, assignments, receivers)
     outputs = Outputs(record=record, packets_csv=packets_csv, force=force)
-    measure(
-        "Running", lambda monitor: run_link(resolved, packets, outputs, monitor), as_json, max_ber
-    )
+    measure("Running", partial(run_link, resolved, packets, outputs), as_json, max_ber)
 
 
 @app.command()
@@ -73,25 +72,15 @@ def waveform(
     force: Force = False,
 ) -> None:
     """Write the transmit samples, for any radio or channel."""
-    from testbed.cli.console import (
-        command_profile,
-        interruptible,
-        print_result,
-        progress,
-    )
-    from testbed.jobs.measuring import Monitor, write_waveform
+    from testbed.cli.console import command_profile, monitored
+    from testbed.jobs.measuring import write_waveform
     from testbed.jobs.outputs import Outputs
 
-    resolved = command_profile(profile, assignments)
-    outputs = Outputs(record=out, force=force)
-    with interruptible() as stop:
-        with progress("Writing") as on_progress:
-            made = write_waveform(resolved, packets, payload, outputs, Monitor(stop, on_progress))
-        text = (
-            f"Wrote {made['packets']:,} packets, {made['samples']:,} samples at "
-            f"{made['sample_rate_hz']:,.0f} Hz, to {' and '.join(made['files'])}"
-        )
-        print_result(made, text, as_json)
+    resolved, outputs = command_profile(profile, assignments), Outputs(record=out, force=force)
+    with monitored("Writing", as_json) as (monitor, show):
+        made = write_waveform(resolved, packets, payload, outputs, monitor)
+        text = "Wrote {packets:,} packets, {samples:,} samples at {sample_rate_hz:,.0f} Hz, to "
+        show(made, text.format(**made) + " and ".join(made["files"]))
 
 
 @app.command()
@@ -112,7 +101,7 @@ def gui(
     """Open the window."""
     from importlib.metadata import entry_points
 
-    from testbed.cli.console import command_layer, print_report
+    from testbed.cli.console import command_layer, print_result
     from testbed.files import check_outputs
 
     check_outputs(filter(None, [screenshot]), force=force)
@@ -120,7 +109,7 @@ def gui(
     launch = entry_points(group="testbed.gui")["window"].load()
     report = launch(source, profile, assignments or [], packets, screenshot)
     if report is not None and screenshot:
-        print_report(report, as_json=False)
+        print_result(report.as_dict(), str(report), as_json=False)
 
 
 app.add_typer(recordings.app)

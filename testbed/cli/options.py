@@ -9,12 +9,10 @@ ProfileArgument = Annotated[
     str | None, Argument(metavar="[PROFILE]", help="A YAML file, or a bundled profile's name.")
 ]
 Assignments = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Set a profile key; repeatable."),
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a profile key; repeatable.")
 ]
 Receivers = Annotated[
-    list[str] | None,
-    Option("--receiver", metavar="NAME", help="Run this receiver; repeatable."),
+    list[str] | None, Option("--receiver", metavar="NAME", help="Run this receiver; repeatable.")
 ]
 Record = Annotated[
     Path | None, Option(metavar="PATH", help="Keep the samples as PATH.sigmf-meta and -data.")

@@ -1,5 +1,6 @@
 """The commands that read a recording."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -74,12 +75,8 @@ def replay(
     layer |= _reading(datatype=datatype, variable=variable, channel=channel, sent=sent)
     layer |= _reading(start_s=start, duration_s=duration, swap_iq=swap_iq)
     outputs = Outputs(payload=payload_out, packets_csv=packets_csv, export=export, force=force)
-    measure(
-        "Replaying",
-        lambda monitor: replay_capture(capture, layer, payload, outputs, monitor, workers),
-        as_json,
-        max_ber,
-    )
+    job = partial(replay_capture, capture, layer, payload, outputs, workers=workers)
+    measure("Replaying", job, as_json, max_ber)
 
 
 @app.command()
@@ -127,19 +124,12 @@ def convert(
     force: Force = False,
 ) -> None:
     """Write a recording, or a part of it, as SigMF."""
-    from testbed.cli.console import command_layer, interruptible, print_result, progress
+    from testbed.cli.console import command_layer, monitored
     from testbed.jobs import stored_capture
 
     layer = command_layer(profile, assignments)
     layer |= _reading(datatype=datatype, variable=variable, channel=channel)
     layer |= _reading(start_s=start, duration_s=duration, swap_iq=swap_iq)
-    with interruptible() as stop:
-        with progress("Converting") as on_progress:
-
-            def go_on(share: float) -> bool:
-                on_progress(share)
-                return not stop.is_set()
-
-            made = stored_capture.convert(capture, layer, out, force=force, go_on=go_on)
-        text = f"Wrote {made['samples']:,} samples to {' and '.join(made['files'])}"
-        print_result(made, text, as_json)
+    with monitored("Converting", as_json) as (monitor, show):
+        made = stored_capture.convert(capture, layer, out, monitor, force=force)
+        show(made, f"Wrote {made['samples']:,} samples to {' and '.join(made['files'])}")

@@ -30,14 +30,7 @@ def sweep(
     force: Restart = False,
 ) -> None:
     """Measure a grid of settings into a table and a report."""
-    from testbed.cli.console import (
-        command_layer,
-        hide_native_messages,
-        interruptible,
-        print_result,
-        progress,
-    )
-    from testbed.jobs.measuring import Monitor
+    from testbed.cli.console import command_layer, hide_native_messages, monitored
     from testbed.sweeps import jobs
     from testbed.sweeps.runner import SweepOptions
 
@@ -45,10 +38,9 @@ def sweep(
     if "radio.uri" in layer:
         hide_native_messages()
     options = SweepOptions(workers, scheduler, keep_captures, force)
-    with interruptible() as stop:
-        with progress("Sweeping") as on_progress:
-            made = jobs.sweep(layer, out, options, Monitor(stop, on_progress))
-        print_result(made, f"Results: {out / 'results.csv'}\n{_summary(made)}", as_json)
+    with monitored("Sweeping", as_json) as (monitor, show):
+        made = jobs.sweep(layer, out, options, monitor)
+        show(made, f"Results: {out / 'results.csv'}\n{_summary(made)}")
 
 
 @app.command()
@@ -95,21 +87,14 @@ def reproduce(
     force: Restart = False,
 ) -> None:
     """Redraw the papers' figures, simulated and in theory."""
-    from testbed.cli.console import interruptible, print_result, progress
-    from testbed.jobs.measuring import Monitor
+    from testbed.cli.console import monitored
     from testbed.papers import reproduce as papers
     from testbed.sweeps.runner import SweepOptions
 
     options = SweepOptions(workers, scheduler, force=force)
-    with interruptible() as stop:
-        with progress("Reproducing") as on_progress:
-            made = papers.reproduce(
-                figures or [], out, options, Monitor(stop, on_progress), full=full
-            )
-        lines = []
+    with monitored("Reproducing", as_json) as (monitor, show):
+        made, lines = papers.reproduce(figures or [], out, options, monitor, full=full), []
         for each in made["figures"].values():
-            lines += [
-                each["figure"],
-                *(f"  {c['claim']}. {c['measured']}." for c in each["claims"]),
-            ]
-        print_result(made, "\n".join(lines), as_json)
+            claims = ("  {claim}. {measured}.".format(**claim) for claim in each["claims"])
+            lines += [each["figure"], *claims]
+        show(made, "\n".join(lines))

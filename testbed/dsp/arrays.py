@@ -45,10 +45,8 @@ def tone(step_rad: float, count: int, first_rad: float) -> Complexes:
     for n in range(len(fine)):
         fine[n], turn = turn, turn * step
     for start in range(0, count, len(fine)):
-        row, coarse = (
-            values[start : start + len(fine)],
-            np.complex64(cmath.exp(1j * (first_rad + step_rad * start))),
-        )
+        row = values[start : start + len(fine)]
+        coarse = np.complex64(cmath.exp(1j * (first_rad + step_rad * start)))
         for n in range(len(row)):
             row[n] = coarse * fine[n]
     return values

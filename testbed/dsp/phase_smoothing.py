@@ -28,11 +28,9 @@ def smooth_phase(measured_rad: Floats, precision: Floats) -> Floats:
         phases[0], ramps[0], variances[0] = phase, ramp, variance
         for n in range(1, count):
             spread = variance + walk + 1 / (precision[n] + 1e-6)
-            phase_miss, ramp_miss, pull = (
-                measured_rad[n] - phase,
-                n - ramp,
-                (variance + walk) / spread,
-            )
+            phase_miss = measured_rad[n] - phase
+            ramp_miss = n - ramp
+            pull = (variance + walk) / spread
             phase_energy += phase_miss**2 / spread
             shared += phase_miss * ramp_miss / spread
             ramp_energy += ramp_miss**2 / spread

@@ -52,11 +52,9 @@ def solve_block_toeplitz(lags: Complexes, target: Complexes) -> Complexes:
     forward_error, backward_error = lags[:, :, 0].copy(), lags[:, :, 0].copy()
     solution = np.zeros((width, size), np.complex128)
     for n in range(size):
-        start, miss, left = (
-            size - 1 - n,
-            np.zeros((width, width), np.complex128),
-            target[:, n].copy(),
-        )
+        start = size - 1 - n
+        miss = np.zeros((width, width), np.complex128)
+        left = target[:, n].copy()
         for a in range(width):
             for b in range(width):
                 left[a] -= np.dot(flipped[a, b, start:], solution[b, : n + 1])

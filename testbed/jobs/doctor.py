@@ -10,7 +10,8 @@ from typing import Any
 
 from testbed.errors import DeviceError, TestbedError
 from testbed.files import replace_file
-from testbed.jobs.measuring import Monitor, run_link
+from testbed.jobs.measuring import run_link
+from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
 from testbed.profile.loading import build_profile, layer_of
 from testbed.radios.pluto import library

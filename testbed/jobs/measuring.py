@@ -1,10 +1,9 @@
-"""The work behind `run`, `replay` and `waveform`."""
+"""Sends and measures a link: the work behind `run`, `replay`, `rx`, `tx` and `waveform`."""
 
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
 from pathlib import Path
@@ -13,8 +12,8 @@ from typing import Any, TypeVar
 from testbed.captures.capture import Capture, Chunk, Provenance
 from testbed.captures.opening import capture_files
 from testbed.captures.sigmf_names import sigmf_pair
-from testbed.dsp.arrays import Complexes
 from testbed.errors import DeviceError, InputError
+from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs, Sink, recording
 from testbed.jobs.pools import worker_count
 from testbed.jobs.sections import Sections, is_worth_sharing, shared_findings
@@ -26,28 +25,12 @@ from testbed.pipeline.analyse import check_runnable
 from testbed.profile.loading import Layer
 from testbed.profile.model import Profile
 from testbed.receivers.plugins import folders_looked_in
-from testbed.scoring.measurement import Finder, Measurement, PacketResult
+from testbed.scoring.measurement import Finder, Measurement
 from testbed.scoring.report import Report
-from testbed.stopping import StopFlag
 
 DEFAULT_PACKETS = 20
 _STOPPED = "Stopped before the end of the capture."
 Item = TypeVar("Item")
-
-
-def _ignore(*_: object) -> None:
-    """The default listener."""
-
-
-@dataclass(frozen=True)
-class Monitor:
-    """How a caller follows a job and ends it early. The calls come from the job's thread."""
-
-    stop: StopFlag = field(default_factory=StopFlag)
-    on_progress: Callable[[float], None] = _ignore  # The share done.
-    on_chunk: Callable[[Measurement, Complexes], None] = _ignore
-    on_packet: Callable[[PacketResult], None] = _ignore
-    on_partial_report: Callable[[Report], None] = _ignore  # Just before a failure is raised.
 
 
 def run_link(

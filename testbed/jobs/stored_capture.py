@@ -1,6 +1,5 @@
 """Opens a recording with the profile that applies to it, and describes or converts it."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,16 +15,11 @@ from testbed.captures.sigmf_names import sigmf_pair
 from testbed.captures.sigmf_writer import SigmfWriter
 from testbed.errors import InputError
 from testbed.files import check_outputs
+from testbed.jobs.monitor import Monitor
 from testbed.link.waveform import MAX_SAMPLES_PER_SYMBOL
 from testbed.pipeline.diagnosis import symbol_rate_cycles
 from testbed.pipeline.survey import SampleSurvey
-from testbed.profile.loading import (
-    Layer,
-    Setting,
-    build_profile,
-    capture_settings,
-    stored_layer,
-)
+from testbed.profile.loading import Layer, Setting, build_profile, capture_settings, stored_layer
 from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
 from testbed.settings.section import Number
@@ -116,10 +110,7 @@ def describe(path: Path, layer: Layer) -> dict[str, Any]:
     }
 
 
-def convert(
-    path: Path, layer: Layer, out: Path, *, force: bool, go_on: Callable[[float], bool]
-) -> dict[str, Any]:
-    """`go_on` is told the share done, and may end the work early."""
+def convert(path: Path, layer: Layer, out: Path, monitor: Monitor, force: bool) -> dict[str, Any]:
     settings = capture_settings(layer)
     recording = open_recording(path, settings)
     check_outputs(sigmf_pair(out), force=force, inputs=capture_files(path))
@@ -137,7 +128,8 @@ def convert(
         capture.carrier_hz = recording.segment_at(chunk.index).carrier_hz
         writer.write(chunk)
         count += len(chunk.samples)
-        if not go_on(count / len(part)):
+        monitor.on_progress(count / len(part))
+        if monitor.stop.is_set():
             break
     # A copy must not vouch for an emulator's samples that were cut since.
     is_doubtful = capture.provenance.source is not None and capture.provenance.is_altered

@@ -8,7 +8,7 @@ from typing import Any
 
 from testbed.errors import InputError
 from testbed.files import check_outputs, replace_file
-from testbed.jobs.measuring import Monitor
+from testbed.jobs.monitor import Monitor
 from testbed.papers import claims, drawings
 from testbed.profile.loading import Layer, build_profile, layer_of
 from testbed.receivers.registry import channel_knowledge

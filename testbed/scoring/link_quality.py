@@ -12,13 +12,7 @@ from testbed.link.payload import SeededPayload
 from testbed.pipeline.acquire import transmitter_of
 from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
-from testbed.scoring.expectation import (
-    BOUND,
-    ITERATED,
-    single_user_rates,
-    theory_name,
-    users_rates,
-)
+from testbed.scoring.expectation import BOUND, ITERATED, single_user_rates, theory_name, users_rates
 from testbed.scoring.summary import SignalSummary, Theory
 from testbed.sync.events import Measurements
 from testbed.theory.error_rates import from_db, to_db

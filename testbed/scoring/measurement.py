@@ -61,10 +61,8 @@ class Measurement:
         self.frame = frame = analyser.frame
         symbols = profile.capture.sent and profile.capture.sent.values
         self._scorer = Scorer(frame, sent, symbols, analyser.pass_counts)
-        self.totals, self._quality = (
-            Totals(frame, self._scorer),
-            LinkQuality(profile, frame, provenance),
-        )
+        self.totals = Totals(frame, self._scorer)
+        self._quality = LinkQuality(profile, frame, provenance)
         gaps = NumberGaps(self.packet_samples, frame.payload_bytes, steady=not traits.radiates)
         self.counter = PacketCounter(
             gaps if frame.has_header else None,

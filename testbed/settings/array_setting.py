@@ -76,8 +76,5 @@ def _validated(value: Any) -> ArrayValue | None:
 
 
 ArraySetting = Annotated[
-    Any,
-    PlainValidator(_validated),
-    PlainSerializer(lambda array: array and array.inline()),
-    OrNone,
+    Any, PlainValidator(_validated), PlainSerializer(lambda array: array and array.inline()), OrNone
 ]

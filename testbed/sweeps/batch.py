@@ -6,7 +6,8 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from testbed.errors import InputError
-from testbed.jobs.measuring import Monitor, run_link
+from testbed.jobs.measuring import run_link
+from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
 from testbed.profile.model import Profile
 from testbed.receivers.plugins import look_in_too

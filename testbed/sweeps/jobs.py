@@ -6,7 +6,7 @@ from typing import Any
 
 from testbed.errors import InputError
 from testbed.files import check_outputs, writing
-from testbed.jobs.measuring import Monitor
+from testbed.jobs.monitor import Monitor
 from testbed.profile.loading import Layer
 from testbed.sweeps.results import Results
 from testbed.sweeps.runner import SweepOptions, run_sweep

@@ -10,15 +10,7 @@ import yaml
 from testbed.files import replace_file
 from testbed.scoring.report_text import ber_text
 from testbed.sweeps import figures
-from testbed.sweeps.curves import (
-    EBN0,
-    Curve,
-    Mark,
-    axis_label,
-    curves_of,
-    setting_label,
-    x_key_of,
-)
+from testbed.sweeps.curves import EBN0, Curve, Mark, axis_label, curves_of, setting_label, x_key_of
 from testbed.sweeps.results import Results, shown
 
 _FIGURES = "ber", "passes", "packets"

@@ -2,19 +2,14 @@
 
 import time
 from collections.abc import Callable
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    Executor,
-    Future,
-    wait,
-)
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from testbed.errors import DeviceError, InputError, TestbedError
 from testbed.files import writing
-from testbed.jobs.measuring import Monitor
+from testbed.jobs.monitor import Monitor
 from testbed.jobs.pools import cluster_pool, process_pool, worker_count
 from testbed.profile.loading import Layer
 from testbed.receivers.plugins import folders_looked_in

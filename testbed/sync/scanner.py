@@ -51,10 +51,8 @@ class _Run:
 
     def __init__(self, sync: Synchroniser, first_index: int, lossless: bool) -> None:
         self._sync, self._detector, self._lossless = sync, sync.detector, lossless
-        self._buffer, self._edge_samples = (
-            SampleBuffer(first_index),
-            _EDGE_SYMBOLS * sync.per_symbol,
-        )
+        self._buffer = SampleBuffer(first_index)
+        self._edge_samples = _EDGE_SYMBOLS * sync.per_symbol
         self._stretch_start = first_index - sync.detector.margin_samples - sync.lookback_samples
         self._last_origin: float | None = None
         self._last_read: Packet | LostPacket | None = None

@@ -13,19 +13,14 @@ from testbed.captures.opening import is_capture, open_recording
 from testbed.captures.sigmf_names import sigmf_pair
 from testbed.errors import TestbedError
 from testbed.files import check_outputs
-from testbed.jobs.measuring import Monitor, replay_capture, run_link
+from testbed.jobs.measuring import replay_capture, run_link
+from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
 from testbed.jobs.stored_capture import open_replay
 from testbed.link.header import MAX_PACKETS
 from testbed.link.payload import SeededPayload
 from testbed.pipeline.analyse import Analyser, check_runnable
-from testbed.profile.loading import (
-    Layer,
-    build_profile,
-    flat_layer,
-    layer_of,
-    layer_of_assignments,
-)
+from testbed.profile.loading import Layer, build_profile, flat_layer, layer_of, layer_of_assignments
 from testbed.profile.model import PROFILE_VERSION, Profile
 from testbed.radios.registry import traits_of
 from testbed.scoring.measurement import Measurement, PacketResult

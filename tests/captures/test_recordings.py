@@ -10,7 +10,8 @@ import pytest
 import sigmf
 
 import testbed
-from testbed.jobs.measuring import Monitor, replay_capture
+from testbed.jobs.measuring import replay_capture
+from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
 from testbed.settings.bundled import bundled_captures
 from testbed.stopping import StopFlag

@@ -11,7 +11,8 @@ import pytest
 import sigmf
 
 import testbed
-from testbed.jobs.measuring import Monitor, run_link
+from testbed.jobs.measuring import run_link
+from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
 from testbed.profile.loading import build_profile, layer_of
 from testbed.radios.pluto import library

@@ -7,7 +7,8 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from testbed.cli.console import interruptible
-from testbed.jobs.measuring import Monitor, run_link, transmit_link
+from testbed.jobs.measuring import run_link, transmit_link
+from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
 from testbed.profile.loading import build_profile, layer_of
 from testbed.radios.pluto import radio

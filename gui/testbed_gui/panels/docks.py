@@ -20,11 +20,9 @@ from testbed_gui.panels.sweep import SweepPanel
 class Panels:
     def __init__(self, window: QMainWindow, bench: Bench) -> None:
         self._window, self._bench = window, bench
-        self.constellation, self.passes, self.users = (
-            ConstellationPanel(),
-            PassesPanel(),
-            UsersPanel(),
-        )
+        self.constellation = ConstellationPanel()
+        self.passes = PassesPanel()
+        self.users = UsersPanel()
         self.spectrum, self.channel, self.history = SpectrumPanel(), ChannelPanel(), HistoryPanel()
         self.sweep, self.form = SweepPanel(), ProfileForm()
         drawn: dict[str, Any] = {
@@ -72,10 +70,8 @@ class Panels:
         for dock in docks.values():
             window.removeDockWidget(dock)
             dock.setFloating(False)
-        top, bottom = (
-            [docks["Constellation"], docks["BER by pass"]],
-            [docks[name] for name in ("Spectrum", "Channel", "Over time")],
-        )
+        top = [docks["Constellation"], docks["BER by pass"]]
+        bottom = [docks[name] for name in ("Spectrum", "Channel", "Over time")]
         window.addDockWidget(Qt.DockWidgetArea.LeftDockWidgetArea, top[0])
         window.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, docks["Profile"])
         for dock in docks.values():

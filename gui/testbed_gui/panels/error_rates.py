@@ -52,46 +52,22 @@ class PassesPanel:
         series: list[Series] = []
         for shown, prefix, shade in ((self.reference, " held: ", _REFERENCE), (report, "", "")):
             for index, (name, result) in enumerate(shown.receivers.items() if shown else ()):
-                numbers, passes = (
-                    [each.number for each in result.passes],
-                    max(passes, len(result.passes)),
-                )
-                series += measured_series(
-                    prefix + receiver_label(name), numbers, result.passes, index, shade
-                )
+                label, rows = prefix + receiver_label(name), result.passes
+                series += measured_series(label, [each.number for each in rows], rows, index, shade)
+                passes = max(passes, len(rows))
         series += [Series("held", [], [], _REFERENCE)] * (self.reference is not None)
         if report and report.packets.detected and not report.packets.scored:
             series.append(Series("No BER: the sent bits are unknown", [], [], line=None))
         elif report and report.theory:
             if predicted := report.theory.prediction:
-                numbers = list(range(1, len(predicted) + 1))
-                series.append(
-                    Series(
-                        "prediction (known channel)",
-                        numbers,
-                        predicted,
-                        THEORY,
-                        "--",
-                        sets_scale=False,
-                    )
-                )
-            bound = report.theory.matched_filter_bound
+                label, numbers = "prediction (known channel)", range(1, len(predicted) + 1)
+                series.append(Series(label, numbers, predicted, THEORY, "--", sets_scale=False))
+            bound, span = report.theory.matched_filter_bound, (0, passes + 1)
             # A bound far below what was measured would squash the measurement.
-            is_near = any(
-                np.nanmin(each.y) < 100 * bound
-                for each in series
-                if len(each.y) and each.sets_scale
-            )
-            series.append(
-                Series(
-                    bound_name(report),
-                    (0, passes + 1),
-                    (bound, bound),
-                    "#000000",
-                    ":",
-                    sets_scale=is_near,
-                )
-            )
+            measured = (each.y for each in series if len(each.y) and each.sets_scale)
+            is_near = any(np.nanmin(rates) < 100 * bound for rates in measured)
+            line = Series(bound_name(report), span, (bound, bound), "#000000", ":")
+            series.append(replace(line, sets_scale=is_near))
         self.plot.show_series(series)
         whole_ticks(self.plot, range(1, passes + 1))
 
@@ -100,10 +76,8 @@ class HistoryPanel:
     """Each receiver's last pass, in the colours of the BER by pass."""
 
     def __init__(self) -> None:
-        self.ber, self.evm = (
-            Plot("BER over time", "", "BER", log=True),
-            Plot("EVM over time", "Packets", "EVM, dB"),
-        )
+        self.ber = Plot("BER over time", "", "BER", log=True)
+        self.evm = Plot("EVM over time", "Packets", "EVM, dB")
         self.plots = [self.ber, self.evm]
         for plot in self.plots:
             plot.align_left_axis()

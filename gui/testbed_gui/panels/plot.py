@@ -83,10 +83,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             )
         self.getPlotItem().layout.setContentsMargins(2, 8, 10, 2)
         self._legend = self.addLegend(
-            offset=(-2, 1),
-            labelTextColor="#222222",
-            labelTextSize="8pt",
-            verSpacing=-7,
+            offset=(-2, 1), labelTextColor="#222222", labelTextSize="8pt", verSpacing=-7
         )
         self._corner = _CORNERS[0]
         self._legend.hide()
@@ -101,11 +98,9 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             self._make_items(series)
         self.series = {each.label: each for each in series}
         for each in series:
-            (curve, bars), x, y = (
-                self._items[each.label],
-                np.asarray(each.x, float),
-                self._scaled(each.y),
-            )
+            curve, bars = self._items[each.label]
+            x = np.asarray(each.x, float)
+            y = self._scaled(each.y)
             count = len(y) if np.isfinite(y).any() else 0
             curve.setData(x[:count], y[:count], connect="finite")
             if each.interval is not None:

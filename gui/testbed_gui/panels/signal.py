@@ -17,10 +17,8 @@ _SHADES = pg.colormap.get("viridis").getLookupTable(nPts=256)
 
 class SpectrumPanel:
     def __init__(self) -> None:
-        self.spectrum, self.waterfall = (
-            Plot("Spectrum", "", "dBFS"),
-            Plot("Waterfall", "Frequency, kHz", "Rows ago"),
-        )
+        self.spectrum = Plot("Spectrum", "", "dBFS")
+        self.waterfall = Plot("Waterfall", "Frequency, kHz", "Rows ago")
         self.waterfall.showGrid(x=False, y=False)
         self.waterfall.invertY(True)
         self.plots = [self.spectrum, self.waterfall]
@@ -35,10 +33,8 @@ class SpectrumPanel:
             self.waterfall.show_image(None, QRectF(), (0, 1), _SHADES)
             return
         top = 5 * math.ceil(rows.max() / 5 + 0.2)
-        bottom, span = (
-            max(top - 90, min(top - 20, 5 * math.floor(np.quantile(rows, 0.05) / 5))),
-            (khz[0], -khz[0]),
-        )
+        bottom = max(top - 90, min(top - 20, 5 * math.floor(np.quantile(rows, 0.05) / 5)))
+        span = (khz[0], -khz[0])
         self.spectrum.show_series([Series(" spectrum", khz, scope.spectrum_db)])
         self.spectrum.set_limits(span, (bottom, top))
         self.waterfall.show_image(

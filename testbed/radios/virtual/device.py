@@ -14,17 +14,7 @@ import numpy as np
 from testbed.dsp.arrays import Complexes
 from testbed.radios.virtual.air import Air, Emission, Front, Signal
 from testbed.radios.virtual.attributes import Attributes
-from testbed.radios.virtual.description import (
-    ADC,
-    DAC,
-    PHY,
-    RX,
-    RX_LO,
-    TONES,
-    TX,
-    TX_LO,
-    Place,
-)
+from testbed.radios.virtual.description import ADC, DAC, PHY, RX, RX_LO, TONES, TX, TX_LO, Place
 
 Fault = Literal["overflow", "stall", "disconnect"]
 
