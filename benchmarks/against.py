@@ -35,6 +35,8 @@ def _exported(revision: str) -> Path:
 @contextmanager
 def _serving(source: Path) -> Iterator[Callable[[str], tuple[float, Counts]]]:
     variables = {"PYTHONPATH": f"{source}{os.pathsep}{ROOT}", "OPENBLAS_NUM_THREADS": "1"}
+    # Whether glibc hands freed memory back depends on what ran before, and moves a time by a fifth.
+    variables |= {"MALLOC_TRIM_THRESHOLD_": str(2**30), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
     words = [sys.executable, "-m", "benchmarks.seeded_cases"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with (

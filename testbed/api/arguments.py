@@ -45,7 +45,8 @@ def check_count(name: str, value: object, most: int) -> None:
 
 def scale_of(samples: Complexes) -> float:
     """Their RMS, found without overflow."""
-    peak = max(float(np.max(np.abs(samples.ravel().view(float)))), 1e-300)
+    parts = samples.ravel().view(float)
+    peak = max(float(parts.max()), -float(parts.min()), 1e-300)
     return peak * math.sqrt(energy(samples * (1 / peak)) / samples.size)
 
 

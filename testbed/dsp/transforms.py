@@ -13,18 +13,19 @@ try:
     from ducc0.fft import c2c
 except ImportError:  # It is installed only where it has a wheel.
 
-    def c2c(values: Any, axes: Any, forward: bool = True, inorm: int = 0) -> Any:
+    def c2c(values: Any, axes: Any, forward: bool = True, inorm: int = 0, out: Any = None) -> Any:
         return fft.fft(values) if forward else fft.ifft(values)
 
 
 def dft(values: NDArray[Any], bins: int | None = None) -> Complexes:
     """Padded with zeros, or cut, to `bins`. Single precision stays single."""
-    count = values.shape[-1]
+    count, padded = values.shape[-1], None
     if values.dtype.kind != "c" or bins not in (None, count):
-        padded = np.zeros((*values.shape[:-1], bins or count), np.result_type(values, np.complex64))
-        padded[..., :count] = values[..., :bins]
+        dtype = np.promote_types(values.dtype, np.complex64)
+        padded = np.empty((*values.shape[:-1], bins or count), dtype)
+        padded[..., :count], padded[..., count:] = values[..., :bins], 0
         values = padded
-    spectrum: Complexes = c2c(values, (values.ndim - 1,))
+    spectrum: Complexes = c2c(values, (values.ndim - 1,), True, 0, padded)  # In place, if copied.
     return spectrum
 
 

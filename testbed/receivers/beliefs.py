@@ -35,7 +35,8 @@ class Beliefs:
     @property
     def error_variance(self) -> float:
         """Of the posterior mean, over all users. Hard decisions claim none, but are not so sure."""
-        return float(self.posterior_variance.mean() or self.variance.mean())
+        variance = self.posterior_variance if self.posterior_variance.any() else self.variance
+        return float(variance.sum()) / variance.size
 
 
 @dataclass(frozen=True, eq=False)

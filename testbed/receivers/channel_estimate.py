@@ -68,8 +68,8 @@ class ChannelEstimate:
     @property
     def snr(self) -> float:
         """Es/N0 after the matched filter, as a mean over the users."""
-        energies = power(self.taps).sum(axis=(0, 2, 3)) / (len(self.taps) * self.taps.shape[2])
-        return float(energies @ (1 / self.noise_variance))
+        weighted = self.taps / self.noise_variance[:, np.newaxis, np.newaxis]
+        return float(np.vdot(self.taps, weighted).real / (len(weighted) * weighted.shape[2]))
 
     @property
     def still_taps(self) -> Complexes:
@@ -120,9 +120,7 @@ class ChannelEstimate:
         if observation.block.is_spread:
             left = (samples - self.predicted(symbols)).reshape(antennas, -1)
             return np.array([energy(row) / len(row) for row in left])
-        if spectrum is None:
-            spectrum = observation.block.to_spectrum(symbols[0], observation.bins)
-        sent = spectrum.astype(np.complex64, copy=False)
+        sent = observation.sent_spectrum(symbols) if spectrum is None else spectrum
         return _unexplained(observation.spectrum, self.response, sent, antennas, samples.size)
 
 
@@ -136,9 +134,9 @@ def _matched_filter(
         weight = np.float32(noise_variance[0] / noise_variance[row])
         for k in range(len(gain)):
             a = response[row, k]
-            product = a.conjugate() * received[row, k]
-            matched[k] += complex(weight * product.real, weight * product.imag)
-            gain[k] += weight * (a.real * a.real + a.imag * a.imag)
+            weighted = complex(weight * a.real, -weight * a.imag)
+            matched[k] += weighted * received[row, k]
+            gain[k] += weighted.real * a.real - weighted.imag * a.imag
     return matched, gain
 
 

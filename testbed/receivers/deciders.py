@@ -86,18 +86,18 @@ def _decide_soft_qpsk(block: Block, estimates: Estimates, before: Beliefs) -> Be
     """The same for one user's QPSK, where I and Q are apart and the posterior is a tanh."""
     variance, parts = float(estimates.variance[0]), parts_of(estimates.soft)
     signs = np.tanh(parts * (2**0.5 / variance))
-    signs.view(np.complex64)[0, block.known_positions] = 1 + 1j
+    signs.view(np.complex64).put(block.known_positions, 1 + 1j)
     posterior_variance = max(1 - float(np.vdot(signs, signs)) / signs.size, 1e-12)
-    mean = (signs * 0.5**0.5).view(np.complex64)
-    mean[:, block.known_positions] = block.training
+    mean = np.multiply(signs, 0.5**0.5, out=signs).view(np.complex64)
+    mean.put(block.known_positions, block.training)
     capped = min(max(posterior_variance, _LEAST_VARIANCE), _MOST_VARIANCE * variance)
     weight = 1 / (1 - capped / variance)
     damping = _damping(weight * capped, float(before.variance[0]))
     extrinsic_mean, decisions = _mix_and_slice(
         parts_of(mean)[0], parts[0], parts_of(before.extrinsic_mean)[0], weight, damping
     )
-    decisions[:, block.known_positions] = block.training
-    damped = (1 - damping) * weight * capped + damping * before.variance
+    decisions.put(block.known_positions, block.training)
+    damped = np.array([(1 - damping) * weight * capped + damping * float(before.variance[0])])
     return Beliefs(extrinsic_mean, damped, decisions, mean, np.array([posterior_variance]))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import Canceller
@@ -25,13 +26,13 @@ class Iterated(Receiver):
 
     def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
         tracker = Tracker(self.estimator.first(observation), self.estimator, aligner)
-        beliefs, earlier = Beliefs.before_any_pass(observation.block), []
-        while True:
-            earlier.append(beliefs.decisions)
+        beliefs = Beliefs.before_any_pass(observation.block)
+        decisions = [beliefs.decisions.tobytes()]
+        for number in count(1):
             estimates = self.canceller(tracker.channel, beliefs)
             beliefs = self.decider(estimates, beliefs, tracker.channel)
-            step = Step(beliefs, tracker, earlier)
-            verdict = self.stop(step)
+            decisions = [*decisions[-2:], beliefs.decisions.tobytes()]
+            verdict = self.stop(step := Step(number, beliefs, tracker, decisions))
             if verdict is not Verdict.DISCARD:
                 variance = float(estimates.variance.sum()) / estimates.variance.size
                 yield Pass(beliefs.decisions, estimates.soft, variance, beliefs.bits)

@@ -60,6 +60,16 @@ class Observation:
     def received_power(self) -> float:
         return energy(self.samples) / self.samples.size
 
+    @cached_property
+    def _known_spectrum(self) -> Complexes:
+        return self.block.to_spectrum(self.block.known[0], self.bins)
+
+    def sent_spectrum(self, symbols: Complexes) -> Complexes:
+        """X on a single link, (bins,). The known symbols' serves the first fit and pass 1."""
+        if symbols is self.block.known:
+            return self._known_spectrum.copy()
+        return self.block.to_spectrum(symbols[0], self.bins).astype(np.complex64, copy=False)
+
     def to_bins(self, values: Complexes) -> Complexes:
         """(rows, time) as (bins, rows, 1), or as (1, rows, time) where one matrix serves all."""
         if self.channel_length == 1:

@@ -54,11 +54,11 @@ RECEIVERS: dict[str, Receiver] = {
 
 def receiver_names(*, is_spread: bool) -> list[str]:
     """Those that serve CDMA users, or a single link."""
-    return [
-        name
-        for name, receiver in RECEIVERS.items()
-        if (receiver.serves_spread_users if is_spread else receiver.serves_single_link)
-    ]
+    return [name for name, receiver in RECEIVERS.items() if _serves(receiver, is_spread)]
+
+
+def _serves(receiver: Receiver | type[Receiver], is_spread: bool) -> bool:
+    return receiver.serves_spread_users if is_spread else receiver.serves_single_link
 
 
 def is_built_in(name: str) -> bool:
@@ -85,10 +85,10 @@ def receiver_name(name: str) -> str:
 def make_receiver(name: str, block: Block, **fields: Any) -> Receiver:
     """The receiver for such blocks. Of `fields`, it takes those that it has."""
     bare = receiver_name(name).removesuffix(TRUE_CHANNEL)
-    suitable = receiver_names(is_spread=block.is_spread)
-    if bare not in suitable and (block.is_spread or bare in RECEIVERS):
+    if not _serves(RECEIVERS.get(bare, PlugIn), block.is_spread):
         serves = "one user" if block.is_spread else "several users"
-        raise InputError(f"{bare} is for {serves}; choose from {', '.join(suitable)}")
+        choices = ", ".join(receiver_names(is_spread=block.is_spread))
+        raise InputError(f"{bare} is for {serves}; choose from {choices}")
     receiver = RECEIVERS.get(bare) or PlugIn.load(bare)
     if receiver.sequential and block.interleaver is not None:
         raise InputError(

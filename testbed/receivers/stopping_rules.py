@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 
-from testbed.dsp.arrays import Complexes
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.tracker import Tracker
 
@@ -18,11 +17,12 @@ class Verdict(Enum):
 
 @dataclass(eq=False)
 class Step:
-    """A pass just made: its beliefs, the tracker that it used, and earlier passes' decisions."""
+    """A pass just made: its beliefs, the tracker that it used, and the latest decisions."""
 
+    number: int  # From 1.
     beliefs: Beliefs
     tracker: Tracker
-    earlier: list[Complexes]  # The newest is last.
+    decisions: list[bytes]  # Of the two passes before, and of this one. Bytes compare fast.
 
     @cached_property
     def refitted(self) -> Tracker:
@@ -30,9 +30,8 @@ class Step:
         return self.tracker.refitted(self.beliefs, may_wait=True)
 
     def repeats(self, passes: int) -> bool:
-        """Whether its decisions are those of one of the last few passes."""
-        decisions = self.beliefs.decisions.tobytes()
-        return any(decisions == each.tobytes() for each in self.earlier[: -passes - 1 : -1])
+        """Whether its decisions are those of the last pass, or of the last two."""
+        return self.decisions[-1] in self.decisions[-passes - 1 : -1]
 
 
 StoppingRule = Callable[[Step], Verdict]

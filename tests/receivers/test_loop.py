@@ -58,7 +58,7 @@ def test_it_serves_many_users_too(mine):
 @pytest.mark.parametrize(("verdict", "kept"), [(Verdict.LAST, 3), (Verdict.DISCARD, 2)])
 def test_a_stopping_rule_of_ones_own_ends_the_passes(mine, verdict, kept):
     def on_the_third(step):
-        return verdict if len(step.earlier) == 3 else Verdict.GO_ON
+        return verdict if step.number == 3 else Verdict.GO_ON
 
     mine(replace(RECEIVERS["iterated-soft"], stop=on_the_third))
     report = run(2, receivers=["mine", "iterated-soft"])

@@ -14,10 +14,12 @@ def cancel_by_spectra(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
     soft = mean + IDFT(B·(R − A·DFT(mean)))/μ,   with error variance 1/μ − v.
     """
     block, mean = channel.observation.block, beliefs.extrinsic_mean
-    spectrum = block.to_spectrum(mean[0], channel.observation.bins).astype(np.complex64, copy=False)
+    spectrum = channel.observation.sent_spectrum(mean)
     noise, variance = np.float32(channel.n0), np.float32(beliefs.variance[0])
     error_variance = _filter_residual(spectrum, *channel.matched_filter, noise, variance)
-    return Estimates(mean + block.from_spectrum(spectrum), np.array([error_variance]))
+    soft = block.from_spectrum(spectrum)
+    soft += mean[0]
+    return Estimates(soft[np.newaxis], np.array([error_variance]))
 
 
 @compiled

@@ -22,7 +22,7 @@ class LeastSquares(ChannelEstimator):
         if block.is_spread:
             return self._first_for_users(observation)
         if taps is None:
-            sent = block.to_spectrum(block.known[0], observation.bins)
+            sent = observation.sent_spectrum(block.known)
             taps = _equations(observation, sent).taps[:, np.newaxis]
         noise = self.first_noise(observation)
         return ChannelEstimate(observation, taps[np.newaxis], noise, energy(block.known))
@@ -34,7 +34,7 @@ class LeastSquares(ChannelEstimator):
         if block.is_spread:
             taps = fit_users(observation, beliefs.posterior_mean, beliefs.posterior_variance)
             return self.judged(ChannelEstimate(observation, taps, noise, len(block)), beliefs)
-        sent = block.to_spectrum(beliefs.posterior_mean[0], observation.bins)
+        sent = observation.sent_spectrum(beliefs.posterior_mean)
         equations = _equations(observation, sent)
         equations = (equations + lead.equations if lead else equations).with_uncertain_symbols(
             len(block) * float(beliefs.posterior_variance[0])

@@ -1,7 +1,7 @@
 """Least-squares estimates of a channel's taps."""
 
 import cmath
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -52,9 +52,9 @@ class NormalEquations:
 
     def with_uncertain_symbols(self, error_energy: float) -> "NormalEquations":
         """Where the sent values were only means, their errors' energy belongs at lag 0."""
-        autocorrelation = self.autocorrelation.copy()
-        autocorrelation[0] += error_energy
-        return replace(self, autocorrelation=autocorrelation)
+        lags = self.autocorrelation.copy()
+        lags[0] += error_energy
+        return NormalEquations(lags, self.crosscorrelation, self.received_energy, self.symbols)
 
     @cached_property
     def taps(self) -> Complexes:
