@@ -1,11 +1,14 @@
 import re
 import shlex
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 from docs.update import DOCS, key_table
+from testbed.radios.registry import RADIOS
+from testbed.receivers.registry import RECEIVERS
 from tests.support.product import ROOT, command
 from tests.sync.test_described_frames import prepared
 
@@ -21,6 +24,13 @@ def commands_in(page):
         line.partition(" > ")[0] for block in blocks(page, "sh") for line in block.splitlines()
     )
     return [shlex.split(line)[1:] for line in lines if line.startswith("testbed ")]
+
+
+@pytest.fixture
+def registries():
+    """Takes out again what an example registers."""
+    with patch.dict(RECEIVERS), patch.dict(RADIOS):
+        yield
 
 
 def test_the_key_table_is_current():
@@ -39,7 +49,7 @@ def test_links_lead_somewhere(page):
     [page for page in PAGES if "```" in page.read_text() and page.name != "bench.md"],
     ids=lambda page: page.name,
 )
-def test_the_examples_run(page):
+def test_the_examples_run(page, registries):
     """With the files that a reader of the guide to their own frame would have."""
     samples, _, symbols, _ = prepared()
     np.save("take.npy", samples)
