@@ -27,6 +27,14 @@ def power(values: Complexes) -> Floats:
     return (values * values.conj()).real
 
 
+def local_mean(values: Floats, width: int) -> Floats:
+    """Along the last axis, under a triangle of this mean width. None is negative."""
+    from scipy.ndimage import uniform_filter1d
+
+    means: Floats = uniform_filter1d(uniform_filter1d(values.astype(float), width + 1), width + 1)
+    return means.clip(0)
+
+
 def phasors(phase_rad: Floats) -> Complexes:
     """exp(j·phase) as complex64, accurate for phases of many turns."""
     turns = phase_rad / (2 * np.pi)
