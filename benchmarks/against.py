@@ -55,6 +55,9 @@ def compare(revision: str, cases: list[str], turns: int) -> None:
     with _serving(_exported(revision)) as theirs, _serving(ROOT) as ours:
         for case in cases:
             then, now = theirs(case)[1], ours(case)[1]
+            if "refused" in then:
+                print(f"{case:24} is new", flush=True)
+                continue
             line = f"{case:24} {'same counts' if then == now else 'COUNTS DIFFER':13}"
             if turns:
                 ratios = [ours(case)[0] / theirs(case)[0] for _ in range(turns)]

@@ -31,7 +31,11 @@ def _counts(report: testbed.Report) -> Counts:
 
 
 def _run(profile: str, packets: int, receivers: str | None = None, **settings: object) -> Counts:
-    return _counts(testbed.run(profile, packets=packets, receivers=receivers, settings=settings))
+    try:
+        report = testbed.run(profile, packets=packets, receivers=receivers, settings=settings)
+    except testbed.InputError as error:  # An earlier revision may lack the profile.
+        return {"refused": [str(error)]}
+    return _counts(report)
 
 
 @cache

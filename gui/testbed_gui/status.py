@@ -4,7 +4,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QToolBar
 
 from testbed.scoring.report import Report
-from testbed.scoring.report_text import packets_text, signal_text
+from testbed.scoring.report_text import packets_text, signal_text, spreads_text
 from testbed_gui.bench import Bench
 from testbed_gui.panels.plot import ALERT
 from testbed_gui.widgets import column, plain_label, tip
@@ -53,6 +53,8 @@ class Status:
             self.message.setToolTip(tip(text))
         self.message.setVisible(bool(text))
         first = [packets_text(report)] if report else []
+        if report and (spreads := spreads_text(report)):
+            first.append(spreads.removeprefix("Paths:").strip())
         first += ["● Recording"] * bench.is_recording + [bench.note] * bool(bench.note)
         first += [f"The next run records to {bench.record}"] * bool(bench.record)
         idle = (

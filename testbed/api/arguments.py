@@ -59,7 +59,7 @@ def estimator_for(taps: Complexes | None, noise_variance: object, scale: float) 
         noise = max(float(noise_variance) / scale / scale, _LEAST_NOISE)
     if taps is None:
         return LeastSquares(noise_variance=noise)
-    return TrueChannel(taps / scale, noise_variance=noise)
+    return TrueChannel(taps[np.newaxis] / scale, noise_variance=noise)
 
 
 def checked_block(

@@ -7,12 +7,30 @@ import numpy as np
 from testbed.channels.converter import quantize, unbalance
 from testbed.channels.multipath import apply_multipath
 from testbed.channels.oscillator import Oscillator
-from testbed.channels.paths import draw_paths
+from testbed.channels.paths import Paths, draw_paths
 from testbed.channels.randomness import complex_gaussian, generator
 from testbed.channels.settings import ChannelSettings
 from testbed.dsp.arrays import Complexes
-from testbed.link.transmitter import TRANSMIT_RMS
+from testbed.link.formats.format import FrameFormat
+from testbed.link.transmitter import TRANSMIT_RMS, burst_layout
 from testbed.link.waveform import Waveform
+
+_MOST_IDLE_SAMPLES = 1000  # Enough that the receiver cannot count on where a packet starts.
+
+
+def idle_samples(seed: int, packet_number: int) -> int:
+    """The silence that an emulated radio puts before a burst."""
+    return int(generator(seed, "idle", packet_number).integers(_MOST_IDLE_SAMPLES))
+
+
+def paths_met(
+    settings: ChannelSettings, waveform: Waveform, frame: FrameFormat, seed: int, number: int
+) -> Paths:
+    """Those that a packet met in the emulator, with time counted from its first symbol."""
+    idle, (count, start) = idle_samples(seed, number), burst_layout(frame, waveform)
+    times_s = (idle + count) / waveform.sample_rate_hz, idle / waveform.sample_rate_hz
+    paths = draw_paths(settings, waveform, seed, number, *times_s)
+    return paths.after((idle + start) / waveform.sample_rate_hz)
 
 
 class EmulatedChannel:
@@ -46,12 +64,12 @@ class EmulatedChannel:
             else waveform.samples_per_symbol / (bits_per_symbol * 10 ** (settings.ebn0_db / 10))
         )
 
-    def carry(self, samples: Complexes, packet_number: int) -> Complexes:
-        """What arrives for one packet and the silence around it."""
+    def carry(self, samples: Complexes, packet_number: int, idle: int = 0) -> Complexes:
+        """What arrives for one packet's burst, which comes after the first `idle` samples."""
         settings = self._settings
         rng = generator(self._seed, "noise", packet_number)
-        duration_s = len(samples) / self._waveform.sample_rate_hz
-        paths = draw_paths(settings, self._waveform, self._seed, packet_number, duration_s)
+        times_s = len(samples) / self._waveform.sample_rate_hz, idle / self._waveform.sample_rate_hz
+        paths = draw_paths(settings, self._waveform, self._seed, packet_number, *times_s)
         signal = apply_multipath(samples / TRANSMIT_RMS, paths, self._delay_symbols, self._waveform)
         signal = self._oscillator.apply(signal, rng)
         signal += complex_gaussian(rng, len(signal), self._noise_share)

@@ -21,6 +21,7 @@ _FIXED_TAPS = {
 _PASSBAND_SHARE = 1 / 1.641
 _NOMINAL_SPREAD_NS = 300  # One of TR 38.901's example spreads.
 _RAYS = 16  # A path's Doppler spectrum is then near enough to Clarke's.
+_MANY_RAYS = 128  # For a spectrum with tails, and for a draw that must stand for all.
 _LINE_OF_SIGHT_DOPPLER = 0.7  # Of the greatest, as in TR 38.901.
 
 
@@ -39,6 +40,11 @@ class Paths:
     def gains(self, time_s: float = 0) -> Complexes:
         gains: Complexes = np.sum(self.rays * np.exp(2j * np.pi * self.shifts_hz * time_s), axis=1)
         return gains
+
+    def after(self, time_s: float) -> "Paths":
+        """The same paths, with time counted from then."""
+        turned = self.rays * np.exp(2j * np.pi * self.shifts_hz * time_s)
+        return Paths(self.delays_symbols, turned, self.shifts_hz)
 
     def response(self, frequency_per_symbol: Floats) -> Complexes:
         """At time 0."""
@@ -64,7 +70,7 @@ def mean_powers(settings: ChannelSettings, waveform: Waveform) -> tuple[Floats, 
         powers = 10 ** (-settings.decay_db_per_tap * delays / 10)
         return delays, powers / powers.sum()
     table = TAP_PROFILES[settings.model]
-    delays, powers = np.array(table.delays), 10 ** (np.array(table.powers_db) / 10)
+    delays, powers = np.array(table.delays, float), 10 ** (np.array(table.powers_db) / 10)
     powers /= powers.sum()
     spread_ns = settings.delay_spread_ns
     if not table.in_ns:
@@ -79,25 +85,30 @@ def rms_spread(delays: Floats, powers: Floats) -> float:
 
 
 def draw_paths(
-    settings: ChannelSettings, waveform: Waveform, seed: int, number: int, duration_s: float = 0
+    settings: ChannelSettings,
+    waveform: Waveform,
+    seed: int,
+    number: int,
+    duration_s: float = 0,
+    idle_s: float = 0,
 ) -> Paths:
-    """With unit energy over `duration_s`, unless the total power is to fade."""
-    number = 0 if settings.hold else number
-    listed = _listed_taps(settings)
+    """With unit energy over `duration_s`, unless the total power is to fade.
+
+    The burst comes after the first `idle_s` of that. Held fading runs on from burst to burst, and
+    leaves that wait out, so that any packet's can be drawn alone.
+    """
+    draw, listed = 0 if settings.hold else number, _listed_taps(settings)
     if listed is not None:
-        taps = listed[number % len(listed), :, np.newaxis]
+        taps = listed[draw % len(listed), :, np.newaxis]
         return Paths(np.arange(len(taps), dtype=float), taps / np.linalg.norm(taps), 0 * taps.real)
-    paths = _draw_fading(
-        settings, *mean_powers(settings, waveform), generator(seed, "taps", number)
-    )
+    paths = _draw_fading(settings, *mean_powers(settings, waveform), generator(seed, "taps", draw))
+    if settings.hold and settings.moves:
+        paths = paths.after(number * (duration_s - idle_s) - idle_s)
     if settings.power_fading:
         return paths
-    gains = np.array(
-        [
-            paths.gains(time_s)
-            for time_s in np.linspace(0, duration_s, 16 if settings.doppler_hz else 1)
-        ]
-    )
+    cycles = float(np.max(np.abs(paths.shifts_hz))) * duration_s
+    times_s = np.linspace(0, duration_s, np.clip(int(2 * cycles), 16, 1024) if cycles else 1)
+    gains = np.array([paths.gains(time_s) for time_s in times_s])
     # Paths less than a symbol apart overlap, by the raised-cosine pulse at that distance.
     overlap = gains if paths.is_symbol_spaced else gains @ _pulse_overlap(paths, waveform.rolloff)
     energy = np.vdot(gains, overlap).real / len(gains)
@@ -107,22 +118,26 @@ def draw_paths(
 def _draw_fading(
     settings: ChannelSettings, delays: Floats, powers: Floats, rng: np.random.Generator
 ) -> Paths:
-    """Clarke's model, with a last ray that is the line of sight."""
+    """Clarke's model or Watterson's, with a last ray that is the line of sight."""
     scattered, direct = powers.copy(), np.zeros(len(powers))
     if settings.model in TAP_PROFILES and TAP_PROFILES[settings.model].first_is_line_of_sight:
         scattered[0], direct[0] = 0, powers[0]
     if settings.rician_k_db is not None:
         scattered /= scattered.sum() * (1 + 10 ** (settings.rician_k_db / 10))
         direct[0] = 1 - scattered.sum()
-    count = _RAYS if settings.doppler_hz else 1
+    spread_hz, runs_on = settings.gaussian_spread_hz, settings.hold and settings.moves
+    count = _MANY_RAYS if spread_hz or runs_on else _RAYS if settings.doppler_hz else 1
     rays = complex_gaussian(rng, len(powers) * count, 1 / count).reshape(-1, count)
+    if runs_on:  # One draw must then give each path its mean power.
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
     cosines = np.cos(2 * np.pi * rng.random(rays.shape))
     line = np.sqrt(direct) * np.exp(2j * np.pi * rng.random())
+    shifts_hz = settings.doppler_hz * np.pad(
+        cosines, ((0, 0), (0, 1)), constant_values=_LINE_OF_SIGHT_DOPPLER
+    )
+    shifts_hz[:, :-1] += rng.normal(0, spread_hz / 2, rays.shape)
     return Paths(
-        delays,
-        np.column_stack([rays * np.sqrt(scattered)[:, np.newaxis], line]),
-        settings.doppler_hz
-        * np.pad(cosines, ((0, 0), (0, 1)), constant_values=_LINE_OF_SIGHT_DOPPLER),
+        delays, np.column_stack([rays * np.sqrt(scattered)[:, np.newaxis], line]), shifts_hz
     )
 
 

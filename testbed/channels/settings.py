@@ -5,13 +5,17 @@ from typing import Annotated, Any, Literal, Self, get_args
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
+from testbed.channels.tap_profiles import TAP_PROFILES
 from testbed.settings.array_setting import ArraySetting
 from testbed.settings.section import AnyCase, Count, Number, OrNone, Section, gain_of
 
-MAX_TAPS = 1024
+MAX_TAPS, MAX_DOPPLER_HZ = 1024, 1e6
+_LIGHT_KMH = 299_792_458 * 3.6
+_MOTION_KEYS = "doppler_hz", "speed_kmh", "doppler_spread_hz"
 
 Gains = tuple[tuple[float, float], ...]
-RandomModel = Literal["rayleigh", "epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e"]
+CellularModel = Literal["epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e"]
+RandomModel = Literal["rayleigh", CellularModel, "hf-good", "hf-moderate", "hf-poor"]
 Model = Literal[RandomModel, "flat", "1+d", "proakis-b", "proakis-c", "bandpass", "custom"]
 
 
@@ -40,8 +44,9 @@ def _model(value: Any) -> Any:
 class ChannelSettings(Section):
     model: Annotated[Model, BeforeValidator(_model), AnyCase] = Field(
         "rayleigh",
-        description="Random: `rayleigh`, LTE's `epa`, `eva`, `etu`, 5G's `tdl-a` to `tdl-e`. "
-        "Fixed: `flat`, `1+d`, `proakis-b`, `proakis-c`, `bandpass`, `custom`.",
+        description="Random: `rayleigh`, LTE's `epa`, `eva`, `etu`, 5G's `tdl-a` to `tdl-e`, "
+        "and `hf-good`, `hf-moderate`, `hf-poor`. Fixed: `flat`, `1+d`, `proakis-b`, "
+        "`proakis-c`, `bandpass`, `custom`.",
     )
     taps: Annotated[Any, PlainValidator(_taps)] = Field(
         16,
@@ -57,18 +62,33 @@ class ChannelSettings(Section):
         "apart. Packets take them in turn, in place of `rayleigh`.",
     )
     delay_spread_ns: Annotated[Annotated[Number, Field(gt=0, le=1e9)] | None, OrNone] = Field(
-        None, description="RMS, for LTE and 5G models. `none` is LTE's own, or 300 for 5G."
+        None, description="RMS, for LTE, 5G and HF models. `none` is their own, or 300 for 5G."
     )
     rician_k_db: Annotated[Annotated[Number, Field(ge=-40, le=60)] | None, OrNone] = Field(
         None, description="A steady ray on the first path, against all the scattered power."
     )
     doppler_hz: Number = Field(
-        0, ge=0, le=1e6, description="The greatest Doppler shift; paths then fade within a packet."
+        0,
+        ge=0,
+        le=MAX_DOPPLER_HZ,
+        description="The greatest Doppler shift; paths then fade within a packet.",
+    )
+    speed_kmh: Number = Field(
+        0, ge=0, le=1e5, description="Gives that shift at `radio.carrier_hz`, in its place."
+    )
+    doppler_spread_hz: Annotated[
+        Annotated[Number, Field(ge=0, le=MAX_DOPPLER_HZ)] | None, OrNone
+    ] = Field(
+        None,
+        description="Or a Gaussian Doppler spectrum, with half this deviation. `none` is an HF "
+        "model's own.",
     )
     power_fading: bool = Field(
         False, description="Let a draw's total power fade; Eb/N0 is then the mean."
     )
-    hold: bool = Field(False, description="Keep the first draw for all packets.")
+    hold: bool = Field(
+        False, description="Keep the first draw for all packets. Its fading runs on through them."
+    )
     ebn0_db: Annotated[Annotated[Number, Field(ge=-30, le=100)] | None, OrNone] = Field(
         8, description="`none` adds no noise."
     )
@@ -99,6 +119,22 @@ class ChannelSettings(Section):
         -15, ge=-120, le=40, description="RMS of signal and noise against the converter's limit."
     )
 
+    def at_carrier(self, carrier_hz: float) -> Self:
+        """With any speed given as its Doppler shift."""
+        shift_hz = self.doppler_hz or self.speed_kmh / _LIGHT_KMH * carrier_hz
+        return self.model_copy(update={"doppler_hz": shift_hz, "speed_kmh": 0})
+
+    @property
+    def gaussian_spread_hz(self) -> float:
+        if self.doppler_hz or self.speed_kmh or self.model not in TAP_PROFILES:
+            return self.doppler_spread_hz or 0
+        given = self.doppler_spread_hz
+        return TAP_PROFILES[self.model].doppler_spread_hz if given is None else given
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.doppler_hz or self.speed_kmh or self.gaussian_spread_hz)
+
     @model_validator(mode="after")
     def _check_taps(self) -> Self:
         listed = isinstance(self.taps, tuple) + (self.responses is not None)
@@ -108,9 +144,13 @@ class ChannelSettings(Section):
             raise ValueError(f"gains are listed but model is {self.model}; set model to custom")
         if self.model == "custom" and not listed:
             raise ValueError("model custom needs a list of taps, or responses")
-        fades = self.doppler_hz or self.power_fading or self.rician_k_db is not None
+        moving = [key for key in _MOTION_KEYS if getattr(self, key)]
+        if len(moving) > 1:
+            raise ValueError(f"give {moving[0]} or {moving[1]}, not both; set the other to 0")
+        fades = moving or self.power_fading or self.rician_k_db is not None
         if fades and (listed or self.model not in get_args(RandomModel)):
-            raise ValueError("doppler_hz, rician_k_db and power_fading need a random model")
+            key = moving[0] if moving else "doppler_hz"
+            raise ValueError(f"{key}, rician_k_db and power_fading need a random model")
         if self.responses is not None:
             rows = np.atleast_2d(self.responses.values)
             if rows.ndim > 2 or rows.shape[1] > MAX_TAPS:

@@ -1,14 +1,15 @@
-"""Power-delay profiles from 3GPP: TS 36.101 for LTE, and TR 38.901 for 5G."""
+"""Power-delay profiles: 3GPP's TS 36.101 for LTE and TR 38.901 for 5G, and CCIR 520 for HF."""
 
 from typing import NamedTuple
 
 
 class TapProfile(NamedTuple):
-    # LTE delays are in ns. 5G delays are multiples of the delay spread.
+    # LTE and HF delays are in ns. 5G delays are multiples of the delay spread.
     delays: tuple[float, ...]
     powers_db: tuple[float, ...]
     in_ns: bool = False
     first_is_line_of_sight: bool = False
+    doppler_spread_hz: float = 0
 
 
 def _numbers(text: str) -> tuple[float, ...]:
@@ -76,4 +77,7 @@ TAP_PROFILES = {
         ),
         first_is_line_of_sight=True,
     ),
+    "hf-good": TapProfile((0, 0.5e6), (0, 0), in_ns=True, doppler_spread_hz=0.1),
+    "hf-moderate": TapProfile((0, 1e6), (0, 0), in_ns=True, doppler_spread_hz=0.5),
+    "hf-poor": TapProfile((0, 2e6), (0, 0), in_ns=True, doppler_spread_hz=1),
 }

@@ -18,7 +18,7 @@ def virtual_bench(layer: Layer, port: int = 0, *, pair: bool = False) -> Iterato
     """Port 0 takes any that is free. A pair's second unit has the next port."""
     flat = {} if layer.keys() & {"channel.taps", "channel.responses"} else {"channel.model": "flat"}
     profile = build_profile(layer_of(_NOISE_OF_A_CABLE | flat) | layer)
-    air = Air(profile.channel, profile.waveform, profile.bits_per_symbol, profile.seed)
+    air = Air(profile.emulated, profile.waveform, profile.bits_per_symbol, profile.seed)
     # A pair's oscillators err in opposite ways, by the profile's ppm between them.
     error = profile.channel.oscillator_ppm * 1e-6 / 2
     units = [

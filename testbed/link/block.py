@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from testbed.coding.code import Code
-from testbed.dsp.arrays import Bits, Complexes, Integers, Mask
+from testbed.dsp.arrays import Bits, Complexes, Floats, Integers, Mask
 from testbed.dsp.transforms import dft, idft
 from testbed.link.constellation import QPSK, Constellation
 
@@ -72,12 +72,19 @@ class Block:
         data = self.constellation.modulate(sent).reshape(len(bits), -1)
         return np.concatenate([data, self.training], axis=1).take(self._places, axis=1)
 
-    def bits_of(self, symbols: Complexes) -> Bits:
-        """The information bits nearest to a block's soft symbols or decisions."""
+    def bits_of(self, symbols: Complexes, variance: Floats | None = None) -> Bits:
+        """The information bits nearest to a block's soft symbols or decisions.
+
+        Where each symbol has a `variance` of its own, (users, symbols), a decoder weighs by it.
+        """
         data = symbols.take(self.data_positions, axis=1)
         if self.code is None:
             return self.constellation.demodulate(data)
-        return np.array([self.code.decode(self.constellation.scaled_llr(row)) for row in data])
+        llr = np.array([self.constellation.scaled_llr(row) for row in data])
+        if variance is not None and variance.ndim == 2:
+            by_symbol = variance.take(self.data_positions, axis=1)
+            llr /= by_symbol.repeat(self.constellation.bits_per_symbol, axis=1)
+        return np.array([self.code.decode(row) for row in llr])
 
     def slice(self, soft: Complexes) -> Complexes:
         """The nearest points, with the known symbols in their places."""

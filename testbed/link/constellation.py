@@ -33,6 +33,10 @@ class Constellation:
         """How many rotations leave it as it is."""
         return len(self.points) if self.levels is None else 4
 
+    @cached_property
+    def least_distance(self) -> float:
+        return float(np.min(np.abs(self.points[1:] - self.points[0])))
+
     def turned(self, angle_deg: float) -> "Constellation":
         if not angle_deg:
             return self

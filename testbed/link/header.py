@@ -9,7 +9,7 @@ import numpy as np
 from testbed.coding import convolutional
 from testbed.coding.checksum import CRC_BYTES, crc_holds, with_crc
 from testbed.coding.sequences import fixed_bits, fixed_permutation, to_bits
-from testbed.dsp.arrays import Bits, Complexes, Integers
+from testbed.dsp.arrays import Bits, Complexes, Floats, Integers
 from testbed.link.constellation import QPSK
 
 MAX_FILE_BYTES = 2**32
@@ -19,6 +19,9 @@ DIGEST_BITS = 31
 _VERSION = 1
 _FIELDS = struct.Struct(">BHIQ")  # Version and kind, frame tag, packet number, stream.
 _CODED_BITS = 2 * (8 * (_FIELDS.size + CRC_BYTES) + convolutional.TAIL_BITS)
+# A piece is short against a fade, yet shares some bits with the first. A slip must be 20 times
+# likelier than none.
+_PIECE_SYMBOLS, _SLIP_COST = 24, 3
 
 
 @dataclass(frozen=True)
@@ -80,8 +83,32 @@ def header_symbols(header: Header, symbol_count: int) -> Complexes:
 
 
 def decode_header(soft: Complexes) -> Header | None:
-    sources, whitening = _spreading(len(soft))
+    return _decoded(_combined(soft, slice(None)))
+
+
+def decode_slipping_header(weighted: Complexes) -> Header | None:
+    """From estimates over their variances, whose phase may slip by quarter turns in a fade.
+
+    Every coded bit is sent several times, so each piece is turned to agree with those before it.
+    """
+    llr, quarters = np.zeros(_CODED_BITS), 0
+    for start in range(0, len(weighted), _PIECE_SYMBOLS):
+        piece = slice(start, start + _PIECE_SYMBOLS)
+        turned = np.array([_combined(weighted, piece, 2**1.5 * 1j**each) for each in range(4)])
+        agreement = np.log1p(0.99 * np.tanh(turned / 2) * np.tanh(llr / 2)).sum(axis=1)
+        agreement[quarters] += _SLIP_COST
+        llr += turned[quarters := int(np.argmax(agreement))]
+    return _decoded(llr)
+
+
+def _combined(soft: Complexes, part: slice, gain: complex = 1) -> Floats:
+    """What a part of the symbols says of each coded bit."""
+    sources, whitening = (each.reshape(-1, 2)[part].ravel() for each in _spreading(len(soft)))
+    turned = soft[part] * gain
     # A QPSK symbol's first bit sets the sign of Q, its second the sign of I.
-    llr = np.column_stack([soft.imag, soft.real]).ravel() * (1.0 - 2.0 * whitening)
-    combined = np.bincount(sources, llr, _CODED_BITS).astype(float)
-    return Header.unpack(np.packbits(convolutional.decode(combined)).tobytes())
+    llr = np.column_stack([turned.imag, turned.real]).ravel() * (1.0 - 2.0 * whitening)
+    return np.bincount(sources, llr, _CODED_BITS).astype(float)
+
+
+def _decoded(llr: Floats) -> Header | None:
+    return Header.unpack(np.packbits(convolutional.decode(llr)).tobytes())

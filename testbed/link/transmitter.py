@@ -15,6 +15,13 @@ TRANSMIT_RMS = 0.25
 _QUIET_SYMBOLS = 32  # Before each packet, so that the emulator's filters start from rest.
 
 
+def burst_layout(frame: FrameFormat, waveform: Waveform) -> tuple[int, int]:
+    """A burst's length in samples, and the sample of its packet's first symbol."""
+    symbols = _QUIET_SYMBOLS + frame.packet_symbols + frame.prefix_symbols
+    start = round((_QUIET_SYMBOLS + waveform.tail_symbols) * waveform.samples_per_symbol)
+    return waveform.shaped_length(symbols), start
+
+
 @dataclass(frozen=True)
 class Burst:
     """One packet's samples, with silence on both sides. `packet` spans its symbols."""
@@ -44,6 +51,6 @@ class Transmitter:
         frame, waveform = self.frame, self.waveform
         # The silence after a packet lets its echoes die before the next.
         padded = np.pad(self.symbols(number), (_QUIET_SYMBOLS, frame.prefix_symbols))
-        start = round((_QUIET_SYMBOLS + waveform.tail_symbols) * waveform.samples_per_symbol)
+        _, start = burst_layout(frame, waveform)
         length = round(frame.packet_symbols * waveform.samples_per_symbol)
         return Burst(number, waveform.shape(padded * TRANSMIT_RMS), slice(start, start + length))

@@ -51,9 +51,12 @@ class Waveform(Section):
             )
         return self
 
+    def shaped_length(self, symbols: int) -> int:
+        return math.ceil((symbols + 2 * self.tail_symbols) * self.samples_per_symbol)
+
     def shape(self, symbols: Complexes) -> Complexes:
         """Samples with the symbols' mean power; the first symbol's centre is `tail_symbols` in."""
-        count = math.ceil((len(symbols) + 2 * self.tail_symbols) * self.samples_per_symbol)
+        count = self.shaped_length(len(symbols))
         samples = _pulse(self.rolloff)(
             symbols, -self.tail_symbols, 1 / self.samples_per_symbol, count
         )

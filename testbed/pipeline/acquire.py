@@ -22,7 +22,7 @@ from testbed.stopping import StopFlag
 def make_radio(
     profile: Profile, stop: StopFlag, *, sends: bool = True, listens: bool = True
 ) -> Radio:
-    link = profile.radio, profile.waveform, profile.channel, profile.bits_per_symbol, profile.seed
+    link = profile.radio, profile.waveform, profile.emulated, profile.bits_per_symbol, profile.seed
     return RADIOS[profile.radio.kind](Setup(*link, sends, listens, stop))
 
 
@@ -45,7 +45,7 @@ def bursts(profile: Profile, numbers: range, stop: StopFlag) -> Iterator[Burst]:
     if not radio.traits.impairs(radio):
         return clean
     at_the_dac = {"adc_bits": None, "level_dbfs": 20 * math.log10(TRANSMIT_RMS)}
-    settings, bits = profile.channel.model_copy(update=at_the_dac), profile.bits_per_symbol
+    settings, bits = profile.emulated.model_copy(update=at_the_dac), profile.bits_per_symbol
     carry = EmulatedChannel(settings, profile.waveform, radio.carrier_hz, bits, profile.seed).carry
     return (replace(each, samples=carry(each.samples, each.number)) for each in clean)
 

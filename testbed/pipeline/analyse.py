@@ -1,24 +1,31 @@
 """From samples to passes. Nothing here knows the payload."""
 
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from testbed.captures.capture import Chunk
-from testbed.channels.paths import draw_paths
+from testbed.channels.emulation import paths_met
 from testbed.errors import InputError
 from testbed.link.header import Header
 from testbed.pipeline.symbol_level import symbol_level_of
 from testbed.profile.model import Profile
 from testbed.radios.radio import Traits
+from testbed.receivers.beliefs import Beliefs
+from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.estimators.estimator import ChannelEstimator
 from testbed.receivers.estimators.true_channel import TrueChannel
 from testbed.receivers.observation import Observation
 from testbed.receivers.receiver import Pass
 from testbed.receivers.registry import TRUE_CHANNEL, make_receiver
-from testbed.sync.events import LostPacket, Measurements, Packet, RunEdge
+from testbed.receivers.tracker import Aligner
+from testbed.sync.events import LostPacket, Packet, RunEdge
+from testbed.sync.measurements import Measurements
+from testbed.sync.packet import PacketAligner
 from testbed.sync.scanner import Scanner
-from testbed.sync.true_channel import true_channel
+from testbed.sync.true_channel import true_channel, true_moving_channel
 
 # Cycles of Doppler within a block, beyond which training cannot stand for the channel.
 _MOST_UNKNOWN_CYCLES = 0.25
@@ -37,6 +44,23 @@ class Reception:
     def answer(self) -> Pass:
         """The first receiver's last pass."""
         return next(iter(self.passes.values()))[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class _Witness(ChannelEstimator):
+    """Keeps the last estimate that another estimator made."""
+
+    estimator: ChannelEstimator
+    seen: deque[ChannelEstimate] = field(default_factory=lambda: deque(maxlen=1))
+
+    def first(self, observation: Observation) -> ChannelEstimate:
+        return self.estimator.first(observation)
+
+    def update(
+        self, observation: Observation, beliefs: Beliefs, before: ChannelEstimate
+    ) -> ChannelEstimate:
+        self.seen.append(self.estimator.update(observation, beliefs, before))
+        return self.seen[0]
 
 
 def check_runnable(profile: Profile) -> None:
@@ -80,31 +104,49 @@ class Analyser:
             yield from _in_turns(self._receive(e) if isinstance(e, Packet) else e for e in events)
 
     def _receive(self, packet: Packet) -> Reception:
-        passes, told = {}, self._truth(packet) if self._told else None
+        passes, told, witness = {}, self._truth(packet) if self._told else None, None
         for name, receiver in self._receivers.items():
-            observation = packet.observation
+            observation, aligner, estimator = packet.observation, packet.aligner, receiver.estimator
             if told and name in self._told:
-                observation, receiver = told[0], replace(receiver, estimator=told[1])
-            passes[name] = receiver.receive(observation, self._profile.passes, packet.aligner)
-        return Reception(packet.number, packet.header, packet.measurements, passes)
+                observation, aligner, estimator = told
+            elif witness is None:
+                estimator = witness = _Witness(estimator)
+            receiver = replace(receiver, estimator=estimator)
+            passes[name] = receiver.receive(observation, self._profile.passes, aligner)
+        measured = packet.measurements
+        # Decisions show slow fading that the known symbols cannot, and fast fading better.
+        if witness and witness.seen and witness.seen[0].motion and self._traits.has_waveform:
+            measured = measured.in_motion(witness.seen[0])
+        return Reception(packet.number, packet.header, measured, passes)
 
-    def _truth(self, packet: Packet) -> tuple[Observation, TrueChannel]:
+    def _truth(self, packet: Packet) -> tuple[Observation, Aligner | None, TrueChannel]:
+        profile, observation, aligner = self._profile, packet.observation, packet.aligner
         if self._simulation:
-            return self._simulation.told(packet)
-        profile, observation = self._profile, packet.observation
-        response = draw_paths(
-            profile.channel, profile.waveform, profile.seed, packet.number
-        ).response
-        rolloff = profile.waveform.rolloff
-        return observation, true_channel(observation, response, rolloff, profile.noise_variance)
+            observation, truth = self._simulation.told(packet)
+            return observation, None, truth
+        waveform, noise = profile.waveform, profile.noise_variance
+        paths = paths_met(profile.emulated, waveform, self.frame, profile.seed, packet.number)
+        if not profile.channel.moves:
+            return (
+                observation,
+                aligner,
+                true_channel(observation, paths.response, waveform.rolloff, noise),
+            )
+        assert isinstance(aligner, PacketAligner)
+        return true_moving_channel(
+            observation,
+            aligner,
+            lambda symbols: paths.after(symbols / waveform.symbol_rate_hz).response,
+            waveform.rolloff,
+            noise,
+        )
 
     def _check_knowledge(self) -> None:
         profile, traits, block = self._profile, self._traits, self.frame.block
         if self._told and block.is_spread and traits.has_waveform:
             raise InputError(f"with several users, {TRUE_CHANNEL} needs radio.kind=symbols")
-        is_known = traits.knows_channel and self.frame.has_header and not profile.channel.doppler_hz
-        if self._told and not is_known:
-            raise InputError(f"{TRUE_CHANNEL} needs the emulator, and a channel without Doppler")
+        if self._told and not (traits.knows_channel and self.frame.has_header):
+            raise InputError(f"{TRUE_CHANNEL} needs the emulator")
         if len(self._told) == len(profile.receivers):
             return
         cycles = profile.users.doppler_per_chip * len(block) * profile.users.chips_per_symbol

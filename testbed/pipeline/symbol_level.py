@@ -20,7 +20,8 @@ from testbed.profile.model import Profile
 from testbed.receivers.channel_estimate import Fading
 from testbed.receivers.estimators.true_channel import TrueChannel
 from testbed.receivers.observation import Observation
-from testbed.sync.events import Event, Measurements, Packet, power_response
+from testbed.sync.events import Event, Packet
+from testbed.sync.measurements import Measurements, power_response
 from testbed.sync.users import of_chips
 
 _LEAST_NOISE = 1e-9  # Against the signal; it keeps a spectral null from dividing by zero.
@@ -33,7 +34,7 @@ class SymbolLevel:
         self._profile, self._block = profile, frame.block
         self._noise_variance = max(profile.noise_variance, _LEAST_NOISE)
         paths = draw_paths(profile.channel, profile.waveform, profile.seed, 0)
-        if profile.channel.doppler_hz or not paths.is_symbol_spaced:
+        if profile.channel.moves or not paths.is_symbol_spaced:
             raise InputError("radio.kind=symbols needs taps a symbol apart, and no Doppler")
         self._shared_taps = len(paths.delays_symbols)
         if self._shared_taps > room_taps:
@@ -47,7 +48,7 @@ class SymbolLevel:
     def events_by_chunk(self, chunks: Iterable[Chunk]) -> Iterator[list[Event]]:
         """A chunk is a block, and its index the number. The measurements are the truth."""
         for chunk in chunks:
-            response = power_response((taps := self._taps(chunk.index))[np.newaxis])
+            response = power_response((taps := self._taps(chunk.index)).reshape(1, 1, -1))
             snr = float(np.mean(response)) / self._noise_variance
             period = self._profile.waveform.samples_per_symbol
             header = Header(0, chunk.index, SeededStream(self._profile.seed))
@@ -58,7 +59,7 @@ class SymbolLevel:
         """For a receiver that is handed the channel, and so its length too."""
         taps, whole = self._taps(packet.number), packet.observation
         samples = whole.samples[:, : len(self._block) + len(taps) - 1]
-        truth = TrueChannel(taps[np.newaxis, np.newaxis], noise_variance=self._noise_variance)
+        truth = TrueChannel(taps.reshape(1, 1, 1, -1), noise_variance=self._noise_variance)
         return replace(whole, samples=samples, channel_length=len(taps)), truth
 
     def _observe(self, samples: Complexes) -> Observation:
@@ -87,7 +88,7 @@ class UsersSymbolLevel(SymbolLevel):
         fading, observation = self._fading(packet.number), packet.observation
         is_still = fading.gains.shape[2] == 1
         rows = still_responses(fading.signatures, fading.gains) if is_still else fading.signatures
-        taps = by_symbol(rows, self._spreading).transpose(1, 2, 0)
+        taps = by_symbol(rows, self._spreading).transpose(1, 2, 0)[np.newaxis]
         truth = TrueChannel(taps, None if is_still else fading, noise_variance=self._noise_variance)
         # In fast fading no two periods are alike, which a memoryless block would imply.
         return observation if is_still else replace(observation, block=self._block), truth

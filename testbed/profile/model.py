@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from testbed.captures.settings import CaptureSettings
 from testbed.channels.paths import mean_powers
-from testbed.channels.settings import MAX_TAPS, ChannelSettings
+from testbed.channels.settings import MAX_DOPPLER_HZ, MAX_TAPS, ChannelSettings
 from testbed.errors import InputError
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.format import FrameFormat
@@ -62,10 +62,16 @@ class Profile(Section):
     capture: CaptureSettings = CaptureSettings.model_validate({})
 
     @model_validator(mode="after")
-    def _check_echoes(self) -> Self:
+    def _check_channel(self) -> Self:
         longest_symbols = max(mean_powers(self.channel, self.waveform)[0])
         if longest_symbols > MAX_TAPS:
             raise ValueError(f"channel.delay_spread_ns gives echoes past {MAX_TAPS} symbols")
+        shift_hz = self.emulated.doppler_hz
+        if self.channel.speed_kmh and not 0 < shift_hz <= MAX_DOPPLER_HZ:
+            raise ValueError(
+                f"channel.speed_kmh at radio.carrier_hz gives a shift of {shift_hz:g} Hz; it must "
+                f"be above 0 and at most {MAX_DOPPLER_HZ:g}"
+            )
         return self
 
     @model_validator(mode="after")
@@ -93,6 +99,11 @@ class Profile(Section):
             return self.frame.information_bits
         load = float(self.users.powers.sum()) / self.users.chips_per_symbol
         return self.frame.information_bits * load / (1 - PILOT_SHARE)
+
+    @property
+    def emulated(self) -> ChannelSettings:
+        """`channel`, with any speed given as its Doppler shift."""
+        return self.channel.at_carrier(self.radio.carrier_hz)
 
     @property
     def noise_variance(self) -> float:

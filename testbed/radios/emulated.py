@@ -6,12 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from testbed.captures.capture import Chunk
-from testbed.channels.emulation import EmulatedChannel
-from testbed.channels.randomness import generator
+from testbed.channels.emulation import EmulatedChannel, idle_samples
 from testbed.dsp.arrays import Complexes
 from testbed.radios.radio import Radio, Setup, Traits
-
-_MOST_IDLE_SAMPLES = 1000  # Enough that the receiver cannot count on where a packet starts.
 
 
 class Loopback(Radio):
@@ -30,12 +27,12 @@ class Loopback(Radio):
     def receive(self) -> Iterator[Chunk]:
         index = 0
         for burst in self.bursts:
-            idle = generator(self.setup.seed, "idle", burst.number).integers(_MOST_IDLE_SAMPLES)
-            samples = self._carry(np.pad(burst.samples, (int(idle), 0)), burst.number)
+            idle = idle_samples(self.setup.seed, burst.number)
+            samples = self._carry(np.pad(burst.samples, (idle, 0)), burst.number, idle)
             yield Chunk(samples, index)
             index += len(samples)
 
-    def _carry(self, samples: Complexes, packet_number: int) -> Complexes:
+    def _carry(self, samples: Complexes, packet_number: int, idle: int) -> Complexes:
         return samples
 
 
@@ -56,8 +53,8 @@ class Emulator(Loopback):
         if setup.channel.adc_bits is not None:
             self.datatype = "ci16_le"
 
-    def _carry(self, samples: Complexes, packet_number: int) -> Complexes:
-        return self._channel.carry(samples, packet_number)
+    def _carry(self, samples: Complexes, packet_number: int, idle: int) -> Complexes:
+        return self._channel.carry(samples, packet_number, idle)
 
 
 class SymbolPipe(Loopback):

@@ -17,10 +17,10 @@ class Beliefs:
     """
 
     extrinsic_mean: Complexes
-    variance: Floats  # (users,), or (users, symbols) for soft beliefs in a memoryless block.
+    variance: Floats  # (users,), or (users, symbols) where parts of a block converge apart.
     decisions: Complexes
     posterior_mean: Complexes
-    posterior_variance: Floats  # (users,); zero for hard decisions.
+    posterior_variance: Floats  # (users,), or by symbol in fading. Hard decisions have zero.
     bits: Bits | None = None  # (users, bits), from a decoder.
 
     @staticmethod

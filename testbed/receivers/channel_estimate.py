@@ -6,19 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, energy, power
+from testbed.dsp.arrays import Complexes, Floats, Integers, energy, power
 from testbed.dsp.compiled import compiled
-from testbed.dsp.transforms import dft
+from testbed.dsp.moving_convolution import MovingConvolution
+from testbed.dsp.transforms import dft, idft
 from testbed.errors import InputError
 from testbed.link.signatures import spread
-from testbed.receivers.observation import Observation
+from testbed.receivers.observation import Motion, Observation
 
 MAX_MATRIX_VALUES = 2**24  # 256 MB for each array of matrices.
 
 
 @dataclass(frozen=True, eq=False)
 class Fading:
-    """Users' channels that change from chip to chip, which is too often for segments."""
+    """Users' channels that change from chip to chip, which is too often for knots."""
 
     signatures: Complexes  # (users, chips), with their amplitudes.
     gains: Complexes  # (users, delays, the block's chips)
@@ -50,11 +51,12 @@ class ChannelEstimate:
     """Only the estimator that makes one sets its fields."""
 
     observation: Observation
-    taps: Complexes  # (segments, rows, users, delays). A still channel has one segment.
+    taps: Complexes  # (knots, rows, users, delays). A still channel has one knot.
     noise_variance: Floats  # (rows,): the density N0.
     training_energy: float = math.inf  # Of the symbols that the taps were fitted to.
     residual_power: float = math.inf  # What they leave unexplained of the last beliefs.
     fading: Fading | None = None  # The taps are then the signatures as they were sent.
+    motion: Motion | None = None  # With several knots.
 
     @property
     def is_given(self) -> bool:
@@ -72,12 +74,77 @@ class ChannelEstimate:
         return float(np.vdot(self.taps, weighted).real / (len(weighted) * weighted.shape[2]))
 
     @property
+    def mean_energy(self) -> float:
+        return energy(self.taps) / len(self.taps)
+
+    @property
     def still_taps(self) -> Complexes:
         """(rows, users, delays), for what cannot follow a channel that moves."""
         if self.fading is not None or len(self.taps) > 1:
             raise InputError("in fast fading, use iterated, iterated-soft, mmse or kalman-*")
         taps: Complexes = self.taps[0]
         return taps
+
+    @cached_property
+    def delay_powers(self) -> Floats:
+        """A tap's mean power at each delay, or as it was learnt."""
+        if self.motion is not None and self.motion.delay_powers is not None:
+            return self.motion.delay_powers
+        powers: Floats = power(self.taps).mean(axis=(0, 1, 2), dtype=float)
+        powers += 1e-3 * powers.mean() + 1e-30  # An idle delay may yet prove to hold a path.
+        return powers
+
+    @cached_property
+    def mean_delay(self) -> int:
+        return round(np.average(np.arange(len(self.delay_powers)), weights=self.delay_powers))
+
+    @property
+    def doppler_spread_cycles(self) -> float:
+        """Twice the Doppler spectrum's deviation, in cycles a symbol."""
+        if self.motion is None:
+            return 0.0
+        early, late = self.taps[:-1].astype(complex), self.taps[1:]
+        # The correlation from knot to knot is 1 − (2π·deviation)²/2.
+        likeness = (
+            2 * abs(np.vdot(early, late)) / (energy(early) + energy(late.astype(complex)) + 1e-300)
+        )
+        return math.sqrt(2 * max(1 - likeness, 0)) / (np.pi * self.motion.spacing)
+
+    @property
+    def knot_symbols(self) -> Integers:
+        """Which of the block's symbols arrives at each knot. Those of a lead are negative."""
+        assert self.motion is not None
+        first = -self.observation.lead_length - self.mean_delay
+        return first + self.motion.spacing * np.arange(len(self.taps))
+
+    @property
+    def knot_noise(self) -> Floats:
+        assert self.motion is not None
+        return self.n0 + self.motion.added_noise
+
+    def held_still(self) -> "ChannelEstimate":
+        """The mean taps over the block, with their changes counted as noise."""
+        if self.motion is None:
+            return self
+        inside = self.taps[self.observation.lead_length // self.motion.spacing :]
+        mean = inside.mean(axis=0, keepdims=True)
+        noise = self.noise_variance + energy(inside - mean) / len(inside)
+        return ChannelEstimate(self.observation, mean, noise, self.training_energy)
+
+    def echoed(self, sent: Complexes) -> Complexes:
+        """Through taps that move, from `channel_length` − 1 before the first knot."""
+        assert self.motion is not None
+        through = MovingConvolution(sent, self.taps.shape[3], self.motion.spacing)
+        return through(self.taps[:, :, 0])
+
+    def residual(self, symbols: Complexes) -> Complexes:
+        """The block's samples, less what a single link's symbols explain."""
+        observation = self.observation
+        if self.motion is None:
+            explained = idft(self.response * observation.sent_spectrum(symbols[np.newaxis]))
+            return observation.samples - explained[:, : observation.samples.shape[1]]
+        explained = self.echoed(observation.whole_sent(symbols))
+        return observation.samples - explained[:, observation.lead_length :]
 
     @cached_property
     def response(self) -> Complexes:
@@ -117,9 +184,9 @@ class ChannelEstimate:
         samples, antennas = observation.samples, observation.antennas
         if self.fading is not None:
             return np.full(antennas, np.mean(power(self.fading.residual(samples, symbols))), float)
-        if observation.block.is_spread:
-            left = (samples - self.predicted(symbols)).reshape(antennas, -1)
-            return np.array([energy(row) / len(row) for row in left])
+        if self.motion is not None or observation.block.is_spread:
+            left = self.residual(symbols[0]) if self.motion else samples - self.predicted(symbols)
+            return np.array([energy(row) / len(row) for row in left.reshape(antennas, -1)])
         sent = observation.sent_spectrum(symbols) if spectrum is None else spectrum
         return _unexplained(observation.spectrum, self.response, sent, antennas, samples.size)
 

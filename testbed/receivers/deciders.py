@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import solve
 
-from testbed.dsp.arrays import Complexes, Floats, energy, parts_of, power
+from testbed.dsp.arrays import Complexes, Floats, local_mean, parts_of, power
 from testbed.dsp.compiled import compiled
 from testbed.link.block import Block
 from testbed.link.constellation import QPSK, Constellation
@@ -21,19 +21,21 @@ _MOST_DAMPING = 0.2  # Expectation propagation oscillates on deep nulls without 
 _LEAST_VARIANCE = 1e-7  # Single precision cannot tell a surer posterior from a certain one.
 # Of the estimates' variance. A posterior that is no surer has no extrinsic part to divide out.
 _MOST_VARIANCE = 0.95
+_NEARBY_SYMBOLS = 64  # Enough to average a variance over, and short against a fade.
 
 
 def decide_hard(estimates: Estimates, _before: Beliefs, channel: ChannelEstimate) -> Beliefs:
     """The papers' slicer: mean = ρ·decision and variance = 1 − ρ², with ρ from journal (23)."""
     block = channel.observation.block
-    rho = np.array([decision_correlation(block.constellation, 1 / v) for v in estimates.variance])
+    variances = _by_symbol(estimates.variance).mean(axis=1)
+    rho = np.array([decision_correlation(block.constellation, 1 / v) for v in variances])
     return trusting(block, block.slice(estimates.soft), rho)
 
 
 def decide_coded(estimates: Estimates, _before: Beliefs, channel: ChannelEstimate) -> Beliefs:
     """Journal §2.3: decode, encode again, and judge ρ from the residual."""
     block = channel.observation.block
-    bits = block.bits_of(estimates.soft)
+    bits = block.bits_of(estimates.soft, estimates.variance)
     decisions = block.carrying(bits)
     rho = 1 - _error_energies(channel, decisions) / (2 * block.data_share)
     return replace(trusting(block, decisions, rho.clip(0, 1)), bits=bits)
@@ -45,7 +47,7 @@ def _error_energies(channel: ChannelEstimate, decisions: Complexes) -> Floats:
     if not observation.block.is_spread or channel.fading is not None:
         noise_power = float(channel.noise_variance.mean()) * observation.noise_share
         excess = float(channel.unexplained_power(decisions).mean()) - noise_power
-        return np.full(len(decisions), excess * len(observation.samples) / energy(channel.taps))
+        return np.full(len(decisions), excess * len(observation.samples) / channel.mean_energy)
     matched, gram = channel.matched_filters
     left = observation.from_bins(matched - gram @ observation.to_bins(decisions))
     noise_powers = channel.n0 * np.einsum("fii->i", gram).real / len(gram)
@@ -58,16 +60,18 @@ def _error_energies(channel: ChannelEstimate, decisions: Complexes) -> Floats:
 def decide_soft(estimates: Estimates, before: Beliefs, channel: ChannelEstimate) -> Beliefs:
     """Expectation propagation: each symbol's posterior, less what the canceller itself said."""
     block = channel.observation.block
-    if block.constellation is QPSK and not block.is_spread:
+    if block.constellation is QPSK and not block.is_spread and estimates.variance.ndim == 1:
         return _decide_soft_qpsk(block, estimates, before)
     variance = _by_symbol(estimates.variance)
     mean, by_symbol = posterior(block.constellation, estimates.soft, variance)
     mean, by_symbol = np.where(block.is_known, block.known, mean), by_symbol * ~block.is_known
     by_user = np.mean(by_symbol, axis=1, keepdims=True, dtype=float) + 1e-12
-    # Periods that do not interfere converge apart, and a slow one must not be trusted as the rest.
+    # Periods that do not interfere converge apart, as do stretches of a fading block, and a slow
+    # one must not be trusted as the rest.
+    is_local = not block.is_spread and estimates.variance.ndim == 2
     by_period = np.mean(by_symbol, axis=0) / np.mean(by_user) if block.is_memoryless else 1
-    capped = np.maximum(by_user * by_period, _LEAST_VARIANCE)
-    capped = np.minimum(capped, _MOST_VARIANCE * variance)
+    pooled = local_mean(by_symbol, _NEARBY_SYMBOLS) if is_local else by_user * by_period
+    capped = np.minimum(np.maximum(pooled, _LEAST_VARIANCE), _MOST_VARIANCE * variance)
     fresh_variance = 1 / (1 / capped - 1 / variance)
     weight = (fresh_variance / capped).astype(np.float32)
     fresh_mean = weight * mean + (1 - weight) * estimates.soft
@@ -75,10 +79,10 @@ def decide_soft(estimates: Estimates, before: Beliefs, channel: ChannelEstimate)
     damped = (1 - damping) * fresh_variance + damping * _by_symbol(before.variance)
     return Beliefs(
         (1 - damping) * fresh_mean + damping * before.extrinsic_mean,
-        damped if block.is_memoryless else damped[:, 0],
+        damped if block.is_memoryless or is_local else damped[:, 0],
         block.slice(estimates.soft),
         mean,
-        by_user[:, 0],
+        pooled if is_local else by_user[:, 0],
     )
 
 

@@ -1,14 +1,18 @@
 """What a receiver is given: plain data, with no way back to the synchroniser or the truth."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.dsp.arrays import Complexes, Floats, energy
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.block import Block
 from testbed.receivers.estimators.normal_equations import NormalEquations
+from testbed.receivers.estimators.scattering import Doppler
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,17 +20,31 @@ class Lead:
     """Known symbols that were sent just before the block, and what they tell of the taps."""
 
     symbols: Complexes  # (time,)
-    samples: Complexes  # (rows, time)
+    samples: Complexes  # (rows, time), which runs on through the block's prefix.
     equations: NormalEquations
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """Goes with taps that move. They run straight between knots, the first at the lead's start."""
+
+    spacing: int  # Symbol periods between knots.
+    error: Floats  # (knots,): the energy of the taps' error.
+    added_noise: Floats  # (knots,): what that error, and any burst, add to N0.
+    # The scattering that was learnt, and its log-likelihood ratio against a still channel.
+    doppler: Doppler | None = None
+    delay_powers: Floats | None = None
+    evidence: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
     """What synchronisation learnt of the channel. The rest comes from the block's training."""
 
-    taps: Complexes | None = None  # (rows, users, delays)
+    taps: Complexes | None = None  # (knots, rows, users, delays)
     noise_variance: Floats | None = None  # (rows,)
     lead: Lead | None = None
+    motion: Motion | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +87,35 @@ class Observation:
         if symbols is self.block.known:
             return self._known_spectrum.copy()
         return self.block.to_spectrum(symbols[0], self.bins).astype(np.complex64, copy=False)
+
+    @property
+    def lead_length(self) -> int:
+        return self.prior.lead.samples.shape[1] if self.prior.lead else 0
+
+    @cached_property
+    def whole_samples(self) -> Complexes:
+        """The lead's and then the block's, (rows, time)."""
+        lead = self.prior.lead
+        return np.concatenate([lead.samples, self.samples], axis=1) if lead else self.samples
+
+    def whole_sent(self, symbols: Complexes) -> Complexes:
+        """On a single link, all that reaches `whole_samples`, from `channel_length` − 1 before."""
+        return self._in_line(self.block.as_sent(symbols), 0, 1)
+
+    def whole_variance(self, variance: Floats, earlier: float = 0) -> Floats:
+        """That of `whole_sent`, given each symbol's, and that of whatever came before a lead."""
+        if self.block.interleaver is not None:
+            variance = np.full(len(variance), variance.mean())
+        return self._in_line(variance, earlier, 0).real
+
+    def _in_line(self, values: NDArray[Any], earlier: float, of_lead: int) -> NDArray[Any]:
+        lead, reach = self.prior.lead, self.channel_length - 1
+        if lead is not None:
+            prefix = values[len(values) - self.lead_length + len(lead.symbols) :]
+            return np.concatenate([np.full(reach, earlier), of_lead * lead.symbols, prefix, values])
+        if self.cyclic:
+            return np.pad(values, (reach, 0), "wrap")
+        return np.pad(values, (reach, self.samples.shape[1] - len(values)))
 
     def to_bins(self, values: Complexes) -> Complexes:
         """(rows, time) as (bins, rows, 1), or as (1, rows, time) where one matrix serves all."""

@@ -42,9 +42,10 @@ class Observation:
     def spectra(self) -> tuple[Complexes, Complexes, float]:
         """R, A and N0 in R = A·DFT(symbols) + noise, with any interleaving undone.
 
-        The DFT may be longer than N; the symbols are then padded with zeros.
+        The DFT may be longer than N; the symbols are then padded with zeros. Where the channel
+        moves, A is its mean over the block, and N0 includes its changes.
         """
-        channel = self._settle()
+        channel = self._settle().held_still()
         matched, gain = channel.matched_filter
         response = np.sqrt(zero_forcing_gain(gain)).astype(np.complex64)
         interleaver = self._block.interleaver

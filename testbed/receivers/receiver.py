@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
-from testbed.dsp.arrays import Bits, Complexes
+from testbed.dsp.arrays import Bits, Complexes, Floats
 from testbed.link.block import Block
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.cancellers.choice import cancel
@@ -69,18 +69,22 @@ class Receiver(ABC):
         block, start = observation.block, Beliefs.before_any_pass(observation.block)
         is_good = tracker.channel.is_given or block.is_memoryless
         is_good = is_good or observation.prior.taps is not None
-        for _ in range((aligner is not None) if is_good else _LEARNING_ROUNDS):
+        rounds = (aligner is not None) if is_good else _LEARNING_ROUNDS
+        while rounds:
             channel = tracker.channel
             tracker = tracker.refitted(decide_soft(cancel(channel, start), start, channel))
+            has_just_moved = tracker.channel.motion is not None and channel.motion is None
+            rounds = _LEARNING_ROUNDS if has_just_moved else rounds - 1
         return tracker.channel
 
 
 def sliced(block: Block, estimates: Estimates) -> Pass:
-    return Pass(block.slice(estimates.soft), estimates.soft, float(estimates.variance.mean()))
+    result = Pass(block.slice(estimates.soft), estimates.soft, float(estimates.variance.mean()))
+    return _decoded(result, block, estimates.variance)
 
 
-def _decoded(result: Pass, block: Block) -> Pass:
+def _decoded(result: Pass, block: Block, variance: Floats | None = None) -> Pass:
     if block.code is None or result.bits is not None:
         return result
-    bits = block.bits_of(result.soft)
+    bits = block.bits_of(result.soft, variance)
     return replace(result, decisions=block.carrying(bits), bits=bits)

@@ -34,7 +34,20 @@ def theory_name(receiver: str) -> str:
 def single_user_rates(
     profile: Profile, snr: float, power_response: Floats
 ) -> dict[str, list[float]]:
-    """BER by pass, under each theory's name."""
+    """BER by pass, under each theory's name. `power_response` is (stretches, bins)."""
+    levels = power_response.mean(axis=1, dtype=float)
+    is_interleaved = profile.frame.frequency_interleaving and profile.frame.known_symbols is None
+    if is_interleaved or len(levels) == 1:  # Each symbol meets every stretch.
+        return _still_rates(profile, snr, power_response.ravel())
+    snrs = snr * levels / levels.mean()
+    stretches = [_still_rates(profile, *each) for each in zip(snrs, power_response, strict=True)]
+    return {
+        name: np.mean([rates[name] for rates in stretches], axis=0).tolist()
+        for name in stretches[0]
+    }
+
+
+def _still_rates(profile: Profile, snr: float, power_response: Floats) -> dict[str, list[float]]:
     points = constellation(profile.frame.modulation)
     rates = {
         BOUND: [matched_filter_bound(points, snr)],

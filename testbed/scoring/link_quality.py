@@ -1,6 +1,6 @@
 """Signal figures and the papers' prediction, averaged over the packets that arrived."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -14,10 +14,11 @@ from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
 from testbed.scoring.expectation import BOUND, ITERATED, single_user_rates, theory_name, users_rates
 from testbed.scoring.summary import SignalSummary, Theory
-from testbed.sync.events import Measurements
+from testbed.sync.measurements import Measurements
 from testbed.theory.error_rates import from_db, to_db
 
 Rates = dict[str, list[float]]
+_ENOUGH_PACKETS = 8  # Their scatter is then known to about a quarter.
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,9 @@ class PacketQuality:
     ebn0_db: float
     carrier_offset_hz: float
     clock_offset_ppm: float
+    clock_deviation_ppm: float
+    delay_variance: float  # In symbols squared, with the pulse's own.
+    doppler_spread_hz: float
     expected: Rates
 
 
@@ -35,7 +39,7 @@ class LinkQuality:
         self._is_simulated = not traits_of(provenance.source).has_waveform
         self._users_rates = cache(partial(users_rates, profile))
         self._packets = 0
-        self._totals = np.zeros(3)
+        self._totals = np.zeros(7)
         self._expected: dict[str, Floats] = {}
 
     def of(self, measured: Measurements) -> PacketQuality:
@@ -56,12 +60,23 @@ class LinkQuality:
             ebn0_db,
             measured.carrier_cycles * waveform.sample_rate_hz - waveform.center_offset_hz,
             (waveform.samples_per_symbol / measured.symbol_period_samples - 1) * 1e6,
+            measured.clock_deviation * 1e6,
+            measured.delay_variance,
+            measured.doppler_spread_cycles * waveform.symbol_rate_hz,
             expected,
         )
 
     def add(self, quality: PacketQuality) -> None:
         self._packets += 1
-        self._totals += quality.ebn0_db, quality.carrier_offset_hz, quality.clock_offset_ppm
+        self._totals += (
+            from_db(quality.ebn0_db),
+            quality.carrier_offset_hz,
+            quality.clock_offset_ppm,
+            quality.clock_offset_ppm**2,
+            quality.clock_deviation_ppm**2,
+            quality.delay_variance,
+            quality.doppler_spread_hz**2,
+        )
         for name, rates in quality.expected.items():
             self._expected[name] = self._expected.get(name, 0) + np.array(rates)
 
@@ -74,20 +89,37 @@ class LinkQuality:
         return Theory(self.prediction(ITERATED), bound[0]) if bound else None
 
     def signal(self) -> SignalSummary:
-        is_measured = self._packets and not self._is_simulated
-        means = (self._totals / self._packets).tolist() if is_measured else [None] * 3
         is_set, frame = self._set_ebn0_db is not None, self._frame
         # The symbol level sends the block alone.
         overhead = 1 - frame.block.data_share if self._is_simulated else frame.overhead_share
         is_packet = frame.has_header and not self._is_simulated
-        return SignalSummary(
-            ebn0_db=self._set_ebn0_db if is_set else means[0],
+        unmeasured = SignalSummary(
+            ebn0_db=self._set_ebn0_db,
             ebn0_source="set" if is_set else "estimated",
-            estimated_ebn0_db=means[0],
-            carrier_offset_hz=means[1],
-            clock_offset_ppm=means[2],
             overhead_share=overhead,
             peak_to_average_db=self._peak_to_average_db if is_packet else None,
+        )
+        if self._is_simulated or not self._packets:
+            return unmeasured
+        count, waveform = self._packets, self._profile.waveform
+        # Powers are averaged, since the mean of a fading level's decibels lies below its mean.
+        means = (self._totals / count).tolist()
+        ebn0, carrier_hz, ppm, ppm_squared, foreseen_squared, delay_variance, doppler_squared = (
+            means
+        )
+        pulse_variance = 1 / (16 * waveform.rolloff)  # Of a root-raised cosine's power.
+        # A few packets' scatter says little, so then each one's own judgement counts too.
+        scatter_squared = max(ppm_squared - ppm**2, 0) * count / max(count - 1, 1)
+        error_squared = max(scatter_squared, foreseen_squared * (count < _ENOUGH_PACKETS)) / count
+        return replace(
+            unmeasured,
+            ebn0_db=self._set_ebn0_db if is_set else to_db(ebn0),
+            estimated_ebn0_db=to_db(ebn0),
+            carrier_offset_hz=carrier_hz,
+            clock_offset_ppm=ppm,
+            clock_uncertainty_ppm=error_squared**0.5 or None,
+            delay_spread_s=max(delay_variance - pulse_variance, 0) ** 0.5 / waveform.symbol_rate_hz,
+            doppler_spread_hz=doppler_squared**0.5,
         )
 
     @cached_property

@@ -27,8 +27,8 @@ _LOSS_WARNINGS = {
         "or give the radio a USB port of its own."
     ),
     Loss.UNREADABLE_HEADER: (
-        "{} packets had a preamble but no readable header. The signal may be too weak, or the "
-        "channel longer than frame.max_delay_symbols."
+        "{} packets had a preamble but no readable header. The signal may be too weak, the "
+        "channel longer than frame.max_delay_symbols, or its fading too fast for the symbol rate."
     ),
     Loss.OTHER_FRAME: (
         "{} packets were sent with other frame settings, and were not decoded. Use the "
@@ -164,7 +164,9 @@ class Measurement:
         longest = (
             MAX_TAPS if is_told and not traits.has_waveform else profile.frame.max_delay_symbols
         )
-        return channel_warnings(profile.channel, profile.waveform, longest)
+        return channel_warnings(
+            profile.emulated, profile.waveform, longest, self.frame.repeat_symbols
+        )
 
     def _warnings(self) -> Iterator[str]:
         losses, survey = self.counter.losses, self.survey

@@ -5,9 +5,13 @@ from testbed.scoring.summary import PassResult, ReceiverResult, Summary
 
 _MOST_USERS = 8
 
+_PLAIN_CLOCK_PPM = 5  # A clock that is known better than this is shown without its uncertainty.
+_TIME_UNITS = (1, "s"), (1e3, "ms"), (1e6, "µs"), (1e9, "ns")
+
 
 def report_text(report: Summary) -> str:
-    lines = [packets_text(report), signal_text(report), frame_text(report), *radio_lines(report)]
+    lines = [packets_text(report), signal_text(report), spreads_text(report)]
+    lines += [frame_text(report), *radio_lines(report)]
     if report.packets.detected:
         for name, receiver in report.receivers.items():
             lines += ["", f"{name} ({receiver.channel_knowledge} channel)"]
@@ -40,10 +44,21 @@ def signal_text(report: Summary) -> str | None:
     ebn0 = f"{signal.estimated_ebn0_db:.1f} dB estimated"
     if signal.ebn0_source == "set":
         ebn0 = f"{signal.ebn0_db:g} dB set, {ebn0}"
-    return (
-        f"Signal:  Eb/N0 {ebn0}; carrier {signal.carrier_offset_hz:+z,.0f} Hz; "
-        f"clock {signal.clock_offset_ppm:+z.1f} ppm"
+    clock = f"{signal.clock_offset_ppm:+z.1f}"
+    if (signal.clock_uncertainty_ppm or 0) > _PLAIN_CLOCK_PPM:
+        clock = f"{signal.clock_offset_ppm:+z.0f} +/- {signal.clock_uncertainty_ppm:.0f}"
+    return f"Signal:  Eb/N0 {ebn0}; carrier {signal.carrier_offset_hz:+z,.0f} Hz; clock {clock} ppm"
+
+
+def spreads_text(report: Summary) -> str | None:
+    delay_s, doppler_hz = report.signal.delay_spread_s, report.signal.doppler_spread_hz
+    if delay_s is None or doppler_hz is None:
+        return None
+    scale, unit = next((each for each in _TIME_UNITS if delay_s * each[0] >= 1), _TIME_UNITS[-1])
+    doppler = (
+        f"Doppler spread {float(f'{doppler_hz:.3g}'):,g} Hz" if doppler_hz else "no fading seen"
     )
+    return f"Paths:   delay spread {delay_s * scale:.3g} {unit}; {doppler}"
 
 
 def radio_lines(report: Summary) -> list[str]:

@@ -45,13 +45,16 @@ class ReceiverResult:
     users: tuple[UserResult, ...] | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SignalSummary:
     ebn0_db: float | None
     ebn0_source: str
-    estimated_ebn0_db: float | None
-    carrier_offset_hz: float | None
-    clock_offset_ppm: float | None
+    estimated_ebn0_db: float | None = None
+    carrier_offset_hz: float | None = None
+    clock_offset_ppm: float | None = None
+    clock_uncertainty_ppm: float | None = None  # The standard error of that mean.
+    delay_spread_s: float | None = None
+    doppler_spread_hz: float | None = None
     overhead_share: float
     peak_to_average_db: float | None
 

@@ -4,6 +4,7 @@ from collections import Counter
 
 from testbed.link.formats.format import FrameFormat
 from testbed.link.header import SeededStream, Stream
+from testbed.scoring.channel_limits import ChannelLimits
 from testbed.scoring.score import ScoredPacket, Scorer
 from testbed.scoring.tally import Tally
 
@@ -21,11 +22,13 @@ class Totals:
         self.bits_per_packet = users * scorer.bits_per_user
         self.crc_failed = self._packets = self._scored = self._errors = self._misfits = 0
         self._unscored: Counter[Stream] = Counter()
+        self._limits = ChannelLimits(frame)
 
     def add(self, scored: ScoredPacket) -> None:
         for name, scores in scored.scores.items():
             self.tallies[name].add(scores)
         self._packets += 1
+        self._limits.add(scored.reception.measurements)
         self.crc_failed += scored.crc_ok is False
         self._misfits += scored.is_misfit
         if (errors := scored.bit_errors) is not None:
@@ -52,7 +55,7 @@ class Totals:
                 f"The data fits {self._frame.block.constellation.name} far worse than the known "
                 "symbols fit. Check frame.modulation, frame.rotation_deg and the frame's length."
             )
-        return [*self._notes, *warnings]
+        return [*self._notes, *self._limits.warnings(), *warnings]
 
 
 def _why(stream: Stream) -> str:

@@ -11,7 +11,6 @@ from testbed.dsp.arrays import Complexes, Floats, tone
 from testbed.dsp.compiled import compiled
 from testbed.dsp.interpolation import Interpolator, lowpass
 from testbed.link.waveform import Waveform
-from testbed.sync.events import Measurements, power_response
 
 ROWS = 2  # Samples a symbol. One would lose energy on multipath.
 KNOT_SAMPLES = 8  # What the coarse carrier leaves turns very little in so few.
@@ -38,6 +37,7 @@ class Alignment:
 
     # The captured samples with the coarse carrier removed, and the positions sampled in them.
     baseband: Complexes
+    first_index: int  # Of `baseband` in the capture.
     interpolator: Interpolator
     carrier_cycles: float
     origin_sample: float
@@ -56,18 +56,21 @@ class Alignment:
     def coarse(
         cls,
         captured: Complexes,
+        first_index: int,
         waveform: Waveform,
         origin_sample: float,
         carrier_cycles: float,
         symbol_count: int,
     ) -> Self:
+        """`first_index` and `origin_sample` count from the start of the capture."""
         knots = -(-ROWS * symbol_count // KNOT_SAMPLES)
         nothing = np.zeros(0, np.complex64)
         return cls(
             captured * tone(-2 * np.pi * carrier_cycles, len(captured), 0.0),
+            first_index,
             receive_filter(waveform),
             carrier_cycles,
-            origin_sample,
+            origin_sample - first_index,
             waveform.samples_per_symbol,
             resampled=nothing,
             dc_shape=nothing,
@@ -106,14 +109,14 @@ class Alignment:
         turns = float(self.phase_rad[-1] - self.phase_rad[0]) / (2 * np.pi)
         return self.carrier_cycles + turns / (symbols * self.symbol_period_samples)
 
-    def measurements(self, strongest_symbols: float, snr: float, taps: Complexes) -> Measurements:
-        """`strongest_symbols` is the delay of the strongest path, from the first sample."""
-        start_sample = self.origin_sample + strongest_symbols * self.symbol_period_samples
-        period_samples = self.symbol_period_samples * (1 - self.late_per_symbol)
-        responses = power_response(taps), taps.T.ravel()
-        return Measurements(
-            self.measured_carrier_cycles, period_samples, start_sample, snr, *responses
-        )
+    def sample_of(self, symbols: float) -> float:
+        """Where in the capture this time lies."""
+        return self.first_index + self.origin_sample + symbols * self.symbol_period_samples
+
+    def turned(self, rad_per_symbol: float, about_symbol: float = 0.0) -> Self:
+        """With this much more carrier removed."""
+        times = np.arange(len(self.phase_rad)) * (KNOT_SAMPLES / ROWS) - about_symbol
+        return replace(self, phase_rad=self.phase_rad + times * rad_per_symbol)
 
     def retimed(self, late_symbols: float, late_per_symbol: float) -> Self:
         """Sampled again, given how late the first sample was and how the lateness grew."""

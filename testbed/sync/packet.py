@@ -7,37 +7,51 @@ from functools import cached_property
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, energy, power
+from testbed.dsp.transforms import convolved
 from testbed.link.block import Block
 from testbed.link.formats.packet import PacketFormat
-from testbed.link.header import Header, decode_header
+from testbed.link.header import Header, decode_header, decode_slipping_header
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.least_squares import LeastSquares
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Lead, Observation, Prior
-from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
-from testbed.sync.events import Measurements
+from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.echoes import echoes_in, overlong_symbols
+from testbed.sync.following import following
+from testbed.sync.measurements import Measurements
 from testbed.sync.tracking import Expectation, track
 
 # Each round tracks this many times the symbols of the last. The carrier is then still known well
 # enough that the phase at the new end is within the tracker's pull.
 _REACH = 5
 _LINEAR_SYMBOLS = 0.33  # The clock's step is linearised, which holds up to about this slide.
+# Each half of the lead differs from their mean by this share when a default packet has lost a
+# tenth of its correlation. Slower motion is left to the passes.
+_MOVED_SHARE, _MOVED_DEVIATIONS = 1e-3, 5
+_ECHOING_NOISE = 1.2  # Three deviations of the ratio, on the shortest preamble.
 
 
 def read_header(frame: PacketFormat, alignment: Alignment) -> Header | None:
+    """Through the preamble's channel, or failing that, through one that is followed from it."""
     rows, length, sent = alignment.rows, frame.prefix_symbols, frame.prefixed(frame.preamble)
-    prior = _prior(NormalEquations.of_prefixed(rows, sent, frame.preamble_span, length), alignment)
+    equations = NormalEquations.of_prefixed(rows, sent, frame.preamble_span, length)
+    prior = _prior(equations, alignment, Lead(sent, rows[:, : frame.header_span.start], equations))
     block, samples = Block.unknown(len(frame.preamble)), rows[:, frame.header_span]
     observation = Observation(block, samples, length, True, prior, alignment.noise_share)
-    return decode_header(linear_estimates(LeastSquares().first(observation)).soft[0])
+    if header := decode_header(linear_estimates(LeastSquares().first(observation)).soft[0]):
+        return header
+    attempts = (
+        decode_slipping_header((each.soft / each.variance)[0]) for _, each in following(observation)
+    )
+    return next(filter(None, attempts), None)
 
 
-def _prior(equations: NormalEquations, alignment: Alignment, lead: Lead | None = None) -> Prior:
+def _prior(equations: NormalEquations, alignment: Alignment, lead: Lead) -> Prior:
     taps = without_idle_taps(equations.taps, equations.noise_power / equations.symbols)
     noise = np.full(ROWS, equations.noise_power / alignment.noise_share)
-    return Prior(taps[:, np.newaxis], noise, lead)
+    return Prior(taps[np.newaxis, :, np.newaxis], noise, lead)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +77,18 @@ class PacketAligner:
             equations, slid_symbols = aligner.equations, 0 if is_check else reach * abs(change)
         return aligner, expected
 
+    def locked_to(self, channel: ChannelEstimate) -> tuple["PacketAligner", float]:
+        """Tracks the known symbols through a given channel. Also gives their level against it."""
+        frame, alignment = self.frame, self.alignment
+        known = self._with_lead(frame.pilot)
+        expected = Expectation.through(channel, known, frame.data_share, frame.lead_symbols)
+        growing = frame.lead_symbols * 2 ** np.arange(np.log2(len(known) / frame.lead_symbols))
+        for reach in (frame.lead_symbols, *growing.astype(int), len(known), len(known)):
+            alignment = track(alignment, expected, range(reach))[0]
+        heard = np.vdot(expected.weighted, alignment.samples[: ROWS * len(known)])
+        level = abs(heard) / abs(np.vdot(expected.weighted, expected.samples))
+        return replace(self, alignment=alignment), float(level)
+
     def observation(self, block: Block) -> Observation:
         frame, alignment = self.frame, self.alignment
         prior = _prior(self.equations, alignment, self._known_lead())
@@ -72,11 +98,9 @@ class PacketAligner:
     def realign(
         self, channel: ChannelEstimate, beliefs: Beliefs
     ) -> tuple[Observation, "PacketAligner", float]:
-        frame, observation, taps = self.frame, channel.observation, channel.still_taps[:, 0]
+        frame, observation = self.frame, channel.observation
         sent = self._with_lead(observation.block.as_sent(beliefs.posterior_mean[0]))
-        expected = Expectation.of(
-            taps, sent, channel.n0, beliefs.error_variance, frame.lead_symbols
-        )
+        expected = Expectation.through(channel, sent, beliefs.error_variance, frame.lead_symbols)
         alignment, gained = track(self.alignment, expected, range(frame.packet_symbols))
         moved = PacketAligner(frame, self.lead, alignment)
         prior = replace(observation.prior, lead=moved._known_lead())
@@ -89,30 +113,63 @@ class PacketAligner:
         excess = taps.size * equations.noise_power / equations.symbols
         snr = max(energy(taps) - excess, 0.1 * energy(taps)) / _noise(equations, self.alignment)
         strongest_symbols = int(np.argmax(power(taps.T.ravel()))) / ROWS
-        return self.alignment.measurements(strongest_symbols, snr, taps.astype(np.complex64))
+        knots, error = taps.astype(np.complex64)[np.newaxis], excess / taps.size
+        return Measurements.of(self.alignment, strongest_symbols, snr, knots, error)
+
+    def overlong_symbols(self) -> int | None:
+        """Echoes repeat with the preamble and noise does not, which is a quick first test.
+
+        The header then shows them. Distortion would put false ones into a maximal sequence.
+        """
+        frame, equations, rows = self.frame, self.equations, self.alignment.rows
+        periods = rows[:, frame.preamble_span].reshape(ROWS, 2, -1)
+        noise_power = energy(periods[:, 0] - periods[:, 1]) / periods.size
+        if equations.noise_power < _ECHOING_NOISE * noise_power:
+            return None
+        residual = (
+            rows[:, : len(self.lead)] - convolved(equations.taps, self.lead)[:, : len(self.lead)]
+        )
+        span, length = frame.header_span, frame.prefix_symbols
+        (echoes,) = echoes_in(
+            residual[:, span], self.lead[np.newaxis, span], length, frame.repeat_symbols
+        )
+        return overlong_symbols(
+            echoes, length, energy(equations.taps), ROWS * equations.noise_power
+        )
 
     @cached_property
     def equations(self) -> NormalEquations:
-        preamble, header = self._halves()
+        preamble, header = self._halves
         return preamble + header
+
+    @cached_property
+    def lead_moves(self) -> bool:
+        """Whether preamble and header differ by more than noise, and by enough to spoil pass 1."""
+        both, (preamble, header) = self.equations, self._halves
+        noise = (preamble.noise_power + header.noise_power) / 2
+        change, chance = ROWS * (both.noise_power - noise), noise / both.symbols
+        chance *= _MOVED_DEVIATIONS * both.taps.size**0.5
+        return change > max(chance, _MOVED_SHARE * energy(both.taps))
 
     def _without_lead_turn(self) -> tuple["PacketAligner", NormalEquations]:
         """The turn from preamble to header is removed about their middle, so the taps hold."""
-        frame, (preamble, header) = self.frame, self._halves()
+        frame, (preamble, header) = self.frame, self._halves
         turn_rad = cmath.phase(np.vdot(preamble.crosscorrelation, header.crosscorrelation))
         middle = (frame.preamble_span.start + frame.lead_symbols) / 2
-        times = np.arange(len(self.alignment.phase_rad)) * (KNOT_SAMPLES / ROWS)
-        phase_rad = (times - middle) * (2 * turn_rad / frame.lead_symbols)
-        aligner = PacketAligner(frame, self.lead, replace(self.alignment, phase_rad=phase_rad))
+        turned = self.alignment.turned(2 * turn_rad / frame.lead_symbols, middle)
+        aligner = PacketAligner(frame, self.lead, turned)
         return aligner, preamble.turned(turn_rad / 2) + header.turned(-turn_rad / 2)
 
+    @cached_property
     def _halves(self) -> list[NormalEquations]:
         frame, rows = self.frame, self.alignment.rows
         spans, length = (frame.preamble_span, frame.header_span), frame.prefix_symbols
         return [NormalEquations.of_prefixed(rows, self.lead, span, length) for span in spans]
 
     def _known_lead(self) -> Lead:
-        return Lead(self.lead, self.alignment.rows[:, : len(self.lead)], self.equations)
+        return Lead(
+            self.lead, self.alignment.rows[:, : self.frame.block_span.start], self.equations
+        )
 
     def _with_lead(self, block_sent: Complexes) -> Complexes:
         return np.concatenate([self.lead, block_sent[-self.frame.prefix_symbols :], block_sent])

@@ -8,9 +8,10 @@ from testbed.dsp.arrays import energy
 from testbed.link.formats.format import FrameFormat
 from testbed.link.header import Header
 from testbed.link.waveform import Waveform
-from testbed.sync.detector import Detection, Sighting
 from testbed.sync.events import Event, Loss, LostPacket, Packet, RunEdge
+from testbed.sync.measurements import Measurements
 from testbed.sync.sample_buffer import SampleBuffer
+from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.synchronisers import SYNCHRONISERS, Synchroniser
 
 _EDGE_SYMBOLS = 64  # They give the power at an end of a run to about a tenth.
@@ -18,6 +19,8 @@ _EDGE_SYMBOLS = 64  # They give the power at an end of a run to about a tenth.
 _FRAGMENT_SHARE = 0.6
 # After a loss the next whole header comes within two packets and their silences.
 _SUSPECT_PACKETS = 2.4
+# A frame lends its carrier no further. A replay's sections overlap by more, so its workers agree.
+_NEIGHBOUR_FRAMES = 8
 
 
 class Scanner:
@@ -56,6 +59,7 @@ class _Run:
         self._stretch_start = first_index - sync.detector.margin_samples - sync.lookback_samples
         self._last_origin: float | None = None
         self._last_read: Packet | LostPacket | None = None
+        self._last_sure: Measurements | None = None
         # The last packet waits until no other can turn out to start inside it.
         self._waiting: Packet | None = None
         self._first_power: float | None = None
@@ -110,7 +114,14 @@ class _Run:
         origin, before, waiting = sighting[0].origin_sample, self._last_origin, self._waiting
         if before is not None and origin - before < self._sync.least_spacing_samples:
             return
-        event = self._sync.read(self._buffer, sighting, self._lossless)
+        sure = self._last_sure
+        if sure and origin - sure.start_sample > _NEIGHBOUR_FRAMES * self._sync.frame_samples:
+            sure = None
+        event = self._sync.read(self._buffer, sighting, self._lossless, sure)
+        if isinstance(event, Packet):
+            measured, origins = event.measurements, (guess.origin_sample for guess in sighting)
+            origin = min(origins, key=lambda guess: abs(guess - measured.start_sample))
+            self._last_sure = measured if measured.carrier_source == "own" else sure
         self._last_origin, self._last_read = origin, event
         if waiting and before is not None and self._was_cut(waiting, event.header, origin - before):
             yield LostPacket(Loss.BROKEN, before, waiting.header)

@@ -1,4 +1,4 @@
-"""Finds samples that were lost inside a packet, from the training that follows them."""
+"""Finds where a packet's training stops matching: samples were lost, or the channel has moved."""
 
 import numpy as np
 
@@ -15,6 +15,8 @@ _LONGEST_ECHO_SAMPLES, _BEFORE_SAMPLES = 256, 1536
 # Shares of its full strength. A waveform that was only moved comes back with most of it. Before
 # the point it was in place, and clearly more so than at the shifted lag.
 _REAPPEARS, _IN_PLACE, _NOT_SHIFTED = 0.7, 0.65, 0.35
+# The taps' own error takes up to a tenth off it. A still packet passes once in 100,000 by chance.
+_DECAY, _DECAY_DEVIATIONS = 0.25, 4.5
 
 
 def vanishing_point(
@@ -33,8 +35,21 @@ def vanishing_point(
     return (_STEP * int(np.argmax(absent_from)), float(absent_from.max())) if coarse else (0, 0.0)
 
 
+def has_decayed(samples: Complexes, expected: Complexes, weighted: Complexes) -> bool:
+    """Whether the known waveform is clearly weaker than foreseen in the block's last part."""
+    for start in (len(samples) // 2, 3 * len(samples) // 4):
+        foreseen, heard = (
+            np.vdot(weighted[start:], each[start:]).real for each in (expected, samples)
+        )
+        if foreseen - heard > max(
+            _DECAY * foreseen, _DECAY_DEVIATIONS * (abs(foreseen) / 2) ** 0.5
+        ):
+            return True
+    return False
+
+
 def reappears_earlier(
-    samples: Complexes, expected: Complexes, weighted: Complexes, start: int
+    samples: Complexes, expected: Complexes, weighted: Complexes, start: int, least_early: int
 ) -> bool:
     """Whether the known waveform that vanished at `start` goes on, ahead of its time."""
     count = len(samples) - start
@@ -42,9 +57,12 @@ def reappears_earlier(
     spectrum = dft(weighted[start:], bins) * dft(samples[start:], bins).conj()
     correlation = np.abs(idft(spectrum)[:count])
     early = int(np.argmax(correlation))
-    overlap = np.vdot(weighted[start + early :], expected[start + early :]).real
-    is_certain = overlap > _LEAST_OVERLAP and correlation[early] ** 2 > _CERTAIN * overlap
-    if not (early >= 2 and is_certain and correlation[early] > _REAPPEARS * overlap):
+    overlaps = np.cumsum((weighted[start:].conj() * expected[start:]).real[::-1])[::-1]
+    # Where the channel has moved, `weighted` no longer fits it, and every lag reads higher.
+    levels = correlation[: count // 2 + 1] ** 2 / np.maximum(overlaps[: count // 2 + 1], 1e-9)
+    noise, overlap = max(1.0, float(np.median(levels) / np.log(2))), overlaps[early]
+    is_certain = overlap > _LEAST_OVERLAP and correlation[early] ** 2 > _CERTAIN * noise * overlap
+    if not (early >= least_early and is_certain and correlation[early] > _REAPPEARS * overlap):
         return False
     # A fading channel can come to resemble itself a little earlier, but it does so gradually.
     before = slice(max(0, start - _BEFORE_SAMPLES), start)

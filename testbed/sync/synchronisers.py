@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from testbed.dsp.arrays import Complexes, energy
@@ -14,18 +15,22 @@ from testbed.link.formats.format import FrameFormat
 from testbed.link.formats.packet import PacketFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS
 from testbed.link.formats.users import UsersFormat
+from testbed.link.header import Header
 from testbed.link.waveform import Waveform
+from testbed.receivers.estimators.moving import is_sure_motion
 from testbed.receivers.observation import Observation
 from testbed.receivers.tracker import Aligner
 from testbed.sync.alignment import ROWS, Alignment
-from testbed.sync.described import DescribedLock
-from testbed.sync.detector import Detector, Sighting
+from testbed.sync.described.reader import DescribedReader
 from testbed.sync.events import Loss, LostPacket, Packet
-from testbed.sync.known_search import KnownSearch
+from testbed.sync.following import Followed, follow, prior_of
+from testbed.sync.measurements import Measurements
 from testbed.sync.packet import PacketAligner, read_header
-from testbed.sync.repeat_search import RepeatSearch
 from testbed.sync.sample_buffer import SampleBuffer
-from testbed.sync.slips import LIKELY, SUSPECT, reappears_earlier, vanishing_point
+from testbed.sync.search.detector import Detection, Detector, Sighting
+from testbed.sync.search.known_search import KnownSearch
+from testbed.sync.search.repeat_search import RepeatSearch
+from testbed.sync.slips import LIKELY, SUSPECT, has_decayed, reappears_earlier, vanishing_point
 from testbed.sync.users import UsersAligner, of_packet
 
 MAX_FRAME_SAMPLES = 2**21
@@ -46,8 +51,13 @@ class Synchroniser(ABC):
         self.slack_samples = math.ceil(_SLACK_SYMBOLS * per_symbol + _MOST_CLOCK_ERROR * samples)
 
     @abstractmethod
-    def read(self, buffer: SampleBuffer, sighting: Sighting, lossless: bool) -> Packet | LostPacket:
-        """Where the capture is `lossless`, no bad frame is put down to lost samples."""
+    def read(
+        self, buffer: SampleBuffer, sighting: Sighting, lossless: bool, last: Measurements | None
+    ) -> Packet | LostPacket:
+        """Where the capture is `lossless`, no bad frame is put down to lost samples.
+
+        `last` is of the last frame that fixed its own carrier, if that was only just before.
+        """
 
     def _cut(self, buffer: SampleBuffer, origin: float, spare: int) -> tuple[int, Complexes, float]:
         """The index of a frame's first spare sample, the samples from there, and their peak."""
@@ -63,13 +73,13 @@ class PacketSynchroniser(Synchroniser):
         self.detector = RepeatSearch(frame, waveform, carrier_hz)
         self.least_spacing_samples = len(frame.preamble) * self.per_symbol
 
-    def read(self, buffer: SampleBuffer, sighting: Sighting, lossless: bool) -> Packet | LostPacket:
-        frame, (origin, carrier), slack = self.frame, sighting[0], self.slack_samples
-        start, captured, peak = self._cut(buffer, origin, slack)
-        coarse = Alignment.coarse(
-            captured, self.waveform, origin - start, carrier, frame.packet_symbols
-        )
-        header = read_header(frame, coarse)
+    def read(
+        self, buffer: SampleBuffer, sighting: Sighting, lossless: bool, last: Measurements | None
+    ) -> Packet | LostPacket:
+        frame, attempts = self.frame, (self._headed(buffer, guess) for guess in sighting)
+        likeliest = next(attempts)
+        readable = (each for each in chain([likeliest], attempts) if each[0] is not None)
+        header, origin, coarse, power = next(readable, likeliest)
         if header is not None and header.frame_tag != frame.tag:
             return LostPacket(Loss.OTHER_FRAME, origin, header)
         # The first path lies somewhere in the window; a packet is whole if it may be.
@@ -79,21 +89,57 @@ class PacketSynchroniser(Synchroniser):
         if header is None:
             is_cut = origin < buffer.first_index
             return LostPacket(Loss.TRUNCATED if is_cut else Loss.UNREADABLE_HEADER, origin)
-        aligner, expected = PacketAligner(frame, frame.lead(header), coarse).acquired()
+        read = self._read_block(PacketAligner(frame, frame.lead(header), coarse), lossless)
+        if read is None:
+            return LostPacket(Loss.BROKEN, origin, header)
+        return Packet(header, *read, power)
+
+    def _headed(
+        self, buffer: SampleBuffer, guess: Detection
+    ) -> tuple[Header | None, float, Alignment, float]:
+        """The header at a guess, with the guess's origin and alignment, and the packet's power."""
+        (origin, carrier), slack, symbols = guess, self.slack_samples, self.frame.packet_symbols
+        start, captured, peak = self._cut(buffer, origin, slack)
+        coarse = Alignment.coarse(captured, start, self.waveform, origin, carrier, symbols)
+        power = energy(captured[slack:-slack]) / self.frame_samples * peak**2
+        return read_header(self.frame, coarse), origin, coarse, power
+
+    def _read_block(
+        self, coarse: PacketAligner, lossless: bool
+    ) -> tuple[Observation, Aligner, Measurements] | None:
+        """None where samples were lost inside it."""
+        frame, (aligner, expected) = self.frame, coarse.acquired()
         block = slice(ROWS * frame.block_span.start, ROWS * frame.packet_symbols)
         compared = (
             aligner.alignment.samples[block],
             expected.samples[block],
             expected.weighted[block],
         )
-        gone, absence = (0, 0.0) if lossless else vanishing_point(*compared)
-        if absence > SUSPECT and reappears_earlier(*compared, gone):
-            return LostPacket(Loss.BROKEN, origin, header)
-        measured = aligner.measurements()
-        start_sample, vanishes = start + measured.start_sample, absence > LIKELY
-        measured = replace(measured, start_sample=start_sample, training_vanishes=vanishes)
-        power = energy(captured[slack:-slack]) / self.frame_samples * peak**2
-        return Packet(header, *self._observe(aligner), measured, power)
+        gone, absence = vanishing_point(*compared)
+        # Fast fading can make a channel resemble itself, as early as its window is long.
+        least_early = ROWS * frame.prefix_symbols if aligner.lead_moves else 2
+        if absence > SUSPECT and not lossless and reappears_earlier(*compared, gone, least_early):
+            return None
+        may_move = aligner.lead_moves or has_decayed(*compared)
+        if may_move and (followed := self._followed(aligner, coarse.alignment)):
+            aligner, measured = (
+                replace(aligner, alignment=followed.alignment),
+                followed.measurements(),
+            )
+            observation = replace(followed.channel.observation, prior=prior_of(followed.channel))
+            observed: tuple[Observation, Aligner] = observation, aligner
+        else:
+            observed, measured = self._observe(aligner), aligner.measurements()
+        vanishes, overlong = absence > LIKELY and not lossless, aligner.overlong_symbols()
+        return *observed, replace(measured, training_vanishes=vanishes, overlong_symbols=overlong)
+
+    def _followed(self, tracked: PacketAligner, coarse: Alignment) -> Followed | None:
+        """From the coarse alignment, since tracking takes a fade for a turn of phase or clock."""
+        followed = follow(
+            replace(coarse, dc_offset=tracked.alignment.dc_offset),
+            lambda alignment: replace(tracked, alignment=alignment).observation(self.frame.block),
+        )
+        return followed if is_sure_motion(followed.channel) else None
 
     def _observe(self, aligner: PacketAligner) -> tuple[Observation, Aligner]:
         return aligner.observation(self.frame.block), aligner
@@ -101,6 +147,9 @@ class PacketSynchroniser(Synchroniser):
 
 class UsersSynchroniser(PacketSynchroniser):
     frame: UsersFormat
+
+    def _followed(self, tracked: PacketAligner, coarse: Alignment) -> None:
+        """The multiuser receivers take the channel that all share as still."""
 
     def _observe(self, aligner: PacketAligner) -> tuple[Observation, Aligner]:
         summed = aligner.observation(Block.unknown(self.frame.body_symbols))
@@ -115,27 +164,36 @@ class DescribedSynchroniser(Synchroniser):
                 f"frame.known_symbols may last {MAX_FRAME_SAMPLES:,} samples; shorten it"
             )
         self.detector = search = KnownSearch(frame, waveform)
-        self._lock = DescribedLock(frame.block, search.channel_length, search.groups[0])
+        self._reader = DescribedReader(frame, search.channel_length, search.groups[0])
         # A frame that began before the run must be found too, or a side lobe would stand for it.
         self.lookback_samples = self.frame_samples
         self.least_spacing_samples = self.frame_samples / 2
 
-    def read(self, buffer: SampleBuffer, sighting: Sighting, lossless: bool) -> Packet | LostPacket:
-        lock, origin, slack = self._lock, sighting[0].origin_sample, self.slack_samples
-        margin = lock.margin_symbols * self.per_symbol
+    def read(
+        self, buffer: SampleBuffer, sighting: Sighting, lossless: bool, last: Measurements | None
+    ) -> Packet | LostPacket:
+        origin, slack = sighting[0].origin_sample, self.slack_samples
+        margin = self._reader.margin_symbols * self.per_symbol
         if not buffer.first_index - margin < origin < buffer.end_index - self.frame_samples + slack:
             return LostPacket(Loss.TRUNCATED, origin)
-        start, captured, _ = self._cut(buffer, origin, math.ceil(2 * margin) + slack)
-        guesses = (
-            Alignment.coarse(captured, self.waveform, at - margin - start, carrier, lock.symbols)
-            for at, carrier in sighting
-        )
-        observation, aligner, measured, _ = min(map(lock.acquire, guesses), key=lambda a: a.misfit)
-        first = start + measured.start_sample
-        last = first + (self.frame.packet_symbols - 1) * measured.symbol_period_samples
-        if not buffer.holds(round(first), round(last) + 1):
+
+        def aligned(at: Detection, margin_symbols: int) -> Alignment:
+            before = margin_symbols * self.per_symbol
+            start, captured, _ = self._cut(buffer, at.origin_sample, math.ceil(2 * before) + slack)
+            symbols, first = (
+                self.frame.packet_symbols + 2 * margin_symbols,
+                at.origin_sample - before,
+            )
+            return Alignment.coarse(
+                captured, start, self.waveform, first, at.carrier_cycles, symbols
+            )
+
+        packet = self._reader.read(sighting, aligned, last.carrier_cycles if last else None)
+        first = packet.measurements.start_sample
+        end = first + (self.frame.packet_symbols - 1) * packet.measurements.symbol_period_samples
+        if not buffer.holds(round(first), round(end) + 1):
             return LostPacket(Loss.TRUNCATED, origin)
-        return Packet(None, observation, aligner, replace(measured, start_sample=first))
+        return packet
 
 
 SYNCHRONISERS: dict[type[FrameFormat], Callable[[Any, Waveform, float], Synchroniser]] = {

@@ -9,6 +9,7 @@ from testbed.dsp.arrays import Complexes, Floats, Integers, energy
 from testbed.dsp.compiled import compiled
 from testbed.dsp.phase_smoothing import smooth_phase
 from testbed.dsp.transforms import dft, fast_length, idft
+from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
 
 # The phase is measured in segments this long, or half as long where the gain moves too. That is
@@ -16,7 +17,7 @@ from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
 _SEGMENT_SYMBOLS, _MOST_SEGMENTS = 128, 64
 _LINEAR_RAD, _MOST_STEPS = 0.15, 12  # Up to this step, the sine is straight to 0.4%.
 _GAIN_STEP = 0.7, 1.4  # 3 dB each way, so that one wild segment cannot swing the gain.
-_CLOCK_DEVIATION = 200e-6  # A loose prior, which only keeps a short stretch from a wild slope.
+CLOCK_DEVIATION = 200e-6  # A loose prior, which only keeps a short stretch from a wild slope.
 # A seven-point derivative. Five fall short at the band's edges, and overstate the clock's error.
 _DIFFERENCE = (3 / 4, -3 / 20, 1 / 60)
 # A correction that would take less than this share off the noise, 0.01 dB, is not worth making.
@@ -56,6 +57,22 @@ class Expectation:
         return Expectation(
             samples, weighted, (1 / noise, 1 / (noise + variance * energy(taps))), sure
         )
+
+    @staticmethod
+    def through(
+        channel: ChannelEstimate, sent: Complexes, variance: float, sure: int = 0, start: int = 0
+    ) -> "Expectation":
+        """The same for a channel that may move, whose first knot lies at `sent[start]`."""
+        noise, length = channel.n0, channel.taps.shape[3]
+        if channel.motion is None:
+            return Expectation.of(channel.still_taps[:, 0], sent, noise, variance, sure)
+        covered = (len(channel.taps) - 1) * channel.motion.spacing
+        rows = channel.echoed(np.pad(sent, (length - 1, 0))[start:][: covered + length - 1])
+        samples = np.pad(rows, ((0, 0), (start, len(sent) - start - rows.shape[1]))).T.ravel()
+        precisions = 1 / noise, 1 / (noise + variance * channel.mean_energy)
+        weighted = samples * precisions[1]
+        weighted[: ROWS * sure] *= precisions[0] / precisions[1]
+        return Expectation(samples, weighted, precisions, ROWS * sure)
 
 
 @compiled
@@ -165,7 +182,7 @@ def _fit_clock(segments: _Segments, turn: Complexes) -> tuple[tuple[float, float
     times, pulls = centres * (KNOT_SAMPLES / ROWS), 2 * pull.real
     a, b, c = float(precision.sum()), float(precision @ times), float(precision @ times**2)
     first, second = float(pulls.sum()), float(pulls @ times)
-    held_a, held_c = a + 1, c + _CLOCK_DEVIATION**-2
+    held_a, held_c = a + 1, c + CLOCK_DEVIATION**-2
     late = (held_c * first - b * second) / (held_a * held_c - b * b)
     growth = (held_a * second - b * first) / (held_a * held_c - b * b)
     return (late, growth), a * late**2 + 2 * b * late * growth + c * growth**2, rad_per_symbol

@@ -1,6 +1,7 @@
 """Hands a receiver the emulator's channel, in the terms that its synchronisation arrived at."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -8,55 +9,112 @@ from scipy import fft
 from testbed.dsp.arrays import Complexes, Floats, energy, phasors
 from testbed.errors import InputError
 from testbed.link.waveform import pulse_spectrum
+from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.estimator import NOISE_FLOOR
+from testbed.receivers.estimators.moving import knot_spacing
 from testbed.receivers.estimators.true_channel import TrueChannel
-from testbed.receivers.observation import Observation
+from testbed.receivers.observation import Motion, Observation
 from testbed.sync.alignment import ROWS
+from testbed.sync.packet import PacketAligner
 
 _STEPS = 12  # Two grids of this many place the delay to a 144th of a sample.
 _LEAST_LIKENESS = 0.7  # Of the measured energy. Another draw of the taps explains far less.
 
+# Of cycles a symbol.
+Response = Callable[[Floats], Complexes]
+
+
+class Fitted(NamedTuple):
+    gain: complex
+    delay_samples: float
+    shape: Complexes  # The delayed impulse response, with the pulse.
+
 
 def true_channel(
-    observation: Observation,
-    response: Callable[[Floats], Complexes],
-    rolloff: float,
-    noise_variance: float,
+    observation: Observation, response: Response, rolloff: float, noise_variance: float
 ) -> TrueChannel:
-    """`response` takes cycles a symbol, and `noise_variance` is N0/Es.
+    """One delay and one complex gain, which are the synchroniser's choice, are fitted to the lead.
 
-    One delay and one complex gain, which are the synchroniser's choice, are fitted to the lead.
+    `noise_variance` is N0/Es.
     """
     assert observation.prior.lead is not None
-    rows = len(observation.samples)
-    fitted = fitted_response(observation.prior.lead.equations.taps.T.ravel(), response, rolloff)
-    if fitted is None:
+    gain, _, shape = _fitted(observation.prior.lead.equations.taps, response, rolloff)
+    return _handed(gain, shape[np.newaxis], noise_variance, None)
+
+
+def true_moving_channel(
+    observation: Observation,
+    aligner: PacketAligner,
+    response_at: Callable[[float], Response],
+    rolloff: float,
+    noise_variance: float,
+) -> tuple[Observation, PacketAligner, TrueChannel]:
+    """`response_at` takes symbol periods from the packet's start.
+
+    The synchroniser could not tell fading from carrier and clock, so they are found again.
+    """
+    prior, spacing, frame = observation.prior, knot_spacing(observation), aligner.frame
+    assert prior.lead is not None
+    assert prior.taps is not None
+    knot = round(frame.lead_symbols / 2 / spacing)
+    measured = prior.taps[knot, :, 0] if prior.motion else prior.lead.equations.taps
+    middle = knot * spacing if prior.motion else (frame.prefix_symbols + frame.lead_symbols) / 2
+    delay_samples = _fitted(measured, response_at(middle), rolloff).delay_samples
+    # The window opens this long before the first path, and a path's gain applies as it arrives.
+    early = delay_samples / ROWS
+    gain = _fitted(measured, response_at(middle - early), rolloff).gain
+    times = np.arange(0, frame.packet_symbols + spacing, spacing) - early
+    shapes = [_shape(response_at(time), rolloff, delay_samples, measured.size) for time in times]
+    motion = Motion(spacing, np.zeros(len(times)), np.zeros(len(times)))
+
+    def handed(gain: complex) -> tuple[TrueChannel, ChannelEstimate]:
+        truth = _handed(gain, np.array(shapes), noise_variance, motion)
+        return truth, truth.first(observation)
+
+    aligner, level = aligner.locked_to(handed(gain)[1])
+    return aligner.observation(observation.block), aligner, handed(gain * level)[0]
+
+
+def _handed(
+    gain: complex, shapes: Complexes, noise_variance: float, motion: Motion | None
+) -> TrueChannel:
+    taps = (gain * shapes).reshape(len(shapes), -1, 1, ROWS).transpose(0, 3, 2, 1)
+    # The pulse alone has an energy of 1/ROWS here.
+    noise = max(abs(gain) ** 2 * noise_variance / ROWS, NOISE_FLOOR * energy(taps) / len(taps))
+    return TrueChannel(taps.astype(np.complex64), motion=motion, noise_variance=noise)
+
+
+def _fitted(taps: Complexes, response: Response, rolloff: float) -> Fitted:
+    if (fitted := fitted_response(taps.T.ravel(), response, rolloff)) is None:
         raise InputError(
             "the samples do not show the profile's channel, so it cannot be handed over"
         )
-    gain, shape = fitted
-    taps = (gain * shape).reshape(-1, rows).T.copy()
-    # The pulse alone has an energy of 1/rows here.
-    noise = abs(gain) ** 2 * noise_variance / rows
-    return TrueChannel(taps[:, np.newaxis], noise_variance=max(noise, NOISE_FLOOR * energy(taps)))
+    return fitted
 
 
-def fitted_response(
-    measured: Complexes, response: Callable[[Floats], Complexes], rolloff: float
-) -> tuple[complex, Complexes] | None:
-    """The gain, and the delayed impulse response with the pulse, that best match a measured one."""
-    bins = fft.next_fast_len(8 * len(measured))
-    frequency = fft.fftfreq(bins, 1 / ROWS)
-    spectrum = response(frequency) * pulse_spectrum(frequency, rolloff)
+def fitted_response(measured: Complexes, response: Response, rolloff: float) -> Fitted | None:
+    """The gain and the delay with which a response best matches a measured one."""
+    spectrum = _spectrum(response, rolloff, len(measured))[1]
+    bins = len(spectrum)
     product = fft.fftshift(fft.fft(measured, bins) * spectrum.conj()).astype(np.complex64)
     # The correlation's peak, on a coarse grid and then on a fine one around that.
     coarse = np.argmax(np.abs(fft.ifft(product, bins * _STEPS))) / _STEPS
     nearby = coarse + np.arange(-_STEPS, _STEPS + 1) / _STEPS**2
     turns = phasors(2 * np.pi / bins * np.outer(nearby, np.arange(bins)))
-    delay_samples = nearby[np.argmax(np.abs(turns @ product))]
-    shape = fft.ifft(spectrum * np.exp(-2j * np.pi * frequency / ROWS * delay_samples))[
-        : len(measured)
-    ]
+    delay_samples = float(nearby[np.argmax(np.abs(turns @ product))])
+    delay_samples -= bins * (delay_samples > bins / 2)
+    shape = _shape(response, rolloff, delay_samples, len(measured))
     gain = complex(np.vdot(shape, measured)) / energy(shape)
     is_like = abs(gain) ** 2 * energy(shape) >= _LEAST_LIKENESS * energy(measured)
-    return (gain, shape) if is_like else None
+    return Fitted(gain, delay_samples, shape) if is_like else None
+
+
+def _spectrum(response: Response, rolloff: float, samples: int) -> tuple[Floats, Complexes]:
+    frequency = fft.fftfreq(fft.next_fast_len(8 * samples), 1 / ROWS)
+    return frequency, response(frequency) * pulse_spectrum(frequency, rolloff)
+
+
+def _shape(response: Response, rolloff: float, delay_samples: float, samples: int) -> Complexes:
+    frequency, spectrum = _spectrum(response, rolloff, samples)
+    delayed: Complexes = fft.ifft(spectrum * np.exp(-2j * np.pi * frequency / ROWS * delay_samples))
+    return delayed[:samples]

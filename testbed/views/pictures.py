@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from testbed.channels.paths import draw_paths
+from testbed.channels.emulation import paths_met
 from testbed.dsp.arrays import Complexes, Floats, Mask, energy, is_undamaged, parts_of, power
 from testbed.link.waveform import pulse_spectrum
 from testbed.scoring.measurement import Measurement, PacketResult
@@ -60,7 +60,7 @@ def responses_of(result: PacketResult, measurement: Measurement) -> dict[str, tu
     profile, reception = measurement.profile, result.scored.reception
     waveform, traits = profile.waveform, measurement.traits
     measured, shapes = reception.measurements.impulse_response, {}
-    paths = draw_paths(profile.channel, waveform, profile.seed, reception.number)
+    paths = paths_met(profile.emulated, waveform, measurement.frame, profile.seed, reception.number)
     frequency = np.linspace(-0.5, 0.5, 257)
     if not traits.has_waveform:
         level_db = 10 * np.log10(power(paths.response(frequency)) + 1e-6)
@@ -71,7 +71,7 @@ def responses_of(result: PacketResult, measurement: Measurement) -> dict[str, tu
     if traits.knows_channel and (
         fitted := fitted_response(measured, paths.response, waveform.rolloff)
     ):
-        shapes["true"] = fitted[0] * fitted[1]
+        shapes["true"] = fitted.gain * fitted.shape
     scale = (energy(measured) + 1e-30) ** 0.5
     bins = ROWS * (len(frequency) - 1) * -(-len(measured) // 512)
     band = np.rint(frequency * bins / ROWS).astype(int)

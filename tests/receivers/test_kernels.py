@@ -23,7 +23,7 @@ from testbed.receivers.estimators.least_squares import fit_users
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Observation
 from testbed.sync.alignment import _correct, _undoing
-from testbed.sync.repeat_search import _circular_sums, _repeats
+from testbed.sync.search.repeat_search import _circular_sums, _repeats
 from testbed.sync.tracking import Expectation, _joined, _segment_sums
 from tests.support.outside import noise, qpsk
 

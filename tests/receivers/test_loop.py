@@ -105,7 +105,7 @@ def test_an_observation_is_plain_data():
     copy = pickle.loads(pickle.dumps(observation))
     assert copy.samples.shape == (2, 4096)
     assert copy.block.known.shape == (1, 4096)
-    assert copy.prior.taps.shape == (2, 1, 44)
+    assert copy.prior.taps.shape == (1, 2, 1, 44)
     assert copy.prior.noise_variance.shape == (2,)
 
 

@@ -65,7 +65,7 @@ def test_a_variance_for_each_period_equals_one_canceller_for_each():
     def cancel(columns, variance):
         block = Block(QPSK, np.zeros_like(sent[:, columns]), np.zeros(3, bool)[columns])
         observation = Observation(block, received[:, columns], 1, cyclic=True)
-        channel = TrueChannel(h[:, :, None], noise_variance=n0).first(observation)
+        channel = TrueChannel(h[None, :, :, None], noise_variance=n0).first(observation)
         beliefs = Beliefs(0.7 * sent[:, columns], variance, None, None, None)
         return cancel_by_matrices(channel, beliefs)
 

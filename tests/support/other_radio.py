@@ -1,5 +1,6 @@
 """Someone else's transmitter and channel, written without any of the product's code."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,7 @@ class OtherRadio:
     ppm: float = 0
     gap_symbols: float = 77.3
     frames: int = 4
+    fading: Callable | None = None  # Of the generator and the waveform, at FINE samples a symbol.
 
     def send(self, rng, known, points):
         """The samples, each frame's symbols, and the centre of each one's first symbol."""
@@ -39,6 +41,7 @@ class OtherRadio:
         beyond = np.abs(np.fft.fftfreq(len(impulses), 1 / FINE)) - (1 - self.rolloff) / 2
         raised_cosine = (1 + np.cos(np.pi * np.clip(beyond / self.rolloff, 0, 1))) / 2
         fine = np.fft.ifft(np.fft.fft(impulses) * np.sqrt(raised_cosine)) * FINE
+        fine = self.fading(rng, fine) if self.fading else fine
         per_sample = (1 + self.ppm * 1e-6) / self.per_symbol
         times = np.arange(0.37 * per_sample, len(fine) / FINE - 1, per_sample)
         samples = CubicSpline(np.arange(len(fine)) / FINE, fine)(times)

@@ -51,7 +51,7 @@ def interleaved_errors(receiver, draw_taps, ebn0_db, blocks, code=None):
         sent = block.as_sent(block.carrying(bits)[0])
         received = np.fft.ifft(np.fft.fft(sent) * np.fft.fft(taps, 4096))
         samples = (received + noise(rng, 4096, variance)).astype(np.complex64)[np.newaxis]
-        truth = TrueChannel(taps[None, None], noise_variance=variance)
+        truth = TrueChannel(taps[None, None, None], noise_variance=variance)
         told = make_receiver(receiver, block, estimator=truth)
         passes = told.receive(Observation(block, samples, len(taps), cyclic=True), 10)
         errors = [np.sum(block.bits_of(each.decisions) != bits) for each in passes]

@@ -18,6 +18,7 @@ class FrameFormat(ABC):
     payload_bytes: int
     # A header numbers the frames, names what they carry, and vouches for the settings.
     has_header: bool
+    repeat_symbols = 0  # The preamble's period, where the frame is found by its repeat.
 
     @property
     def overhead_share(self) -> float:

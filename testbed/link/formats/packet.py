@@ -32,6 +32,7 @@ class PacketFormat(FrameFormat):
         while degree < _MOST_DEGREE and 2**degree * self._bits_per_value < _LEAST_PERIOD_BITS:
             degree += 1
         self.preamble_period = maximal_sequence(degree)
+        self.repeat_symbols = len(self.preamble_period)
         self.preamble = np.tile(self.preamble_period, 2)
         length = len(self.preamble)
         self.preamble_span = slice(prefix, prefix + length)

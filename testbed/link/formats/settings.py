@@ -13,6 +13,7 @@ from testbed.settings.array_setting import ArraySetting, ArrayValue
 from testbed.settings.section import Count, Number, OrNone, Section
 
 MAX_BLOCK_SYMBOLS = 2**18
+USUAL_DELAY_SYMBOLS, MAX_DELAY_SYMBOLS = 32, 1024
 GUARD_SYMBOLS = 6  # Room on each side of the channel for the tails of the pulse.
 LEAST_KNOWN_SYMBOLS = 12  # With fewer, even a clean frame cannot pass the search's threshold.
 
@@ -44,7 +45,11 @@ class FrameSettings(Section):
         256, ge=0, le=MAX_BLOCK_SYMBOLS, description="Known symbols, spread through the block."
     )
     max_delay_symbols: Count = Field(
-        32, ge=1, le=1024, description="The longest channel that frame and receiver allow for."
+        USUAL_DELAY_SYMBOLS,
+        ge=1,
+        le=MAX_DELAY_SYMBOLS,
+        description="The longest channel that frame and receiver allow for. With `known_symbols` "
+        "the window is chosen from the samples, and this limit is 1024 unless it is set.",
     )
     frequency_interleaving: bool = Field(True, description="Permute the block's DFT bins.")
     code: Annotated[Annotated[str, BeforeValidator(code_name)] | None, OrNone] = Field(
@@ -87,6 +92,12 @@ class FrameSettings(Section):
     @property
     def payload_bytes(self) -> int:
         return self.data_bits // 8 - CRC_BYTES
+
+    @model_validator(mode="after")
+    def _free_window(self) -> Self:
+        if self.known_symbols is not None and "max_delay_symbols" not in self.model_fields_set:
+            object.__setattr__(self, "max_delay_symbols", MAX_DELAY_SYMBOLS)
+        return self
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:

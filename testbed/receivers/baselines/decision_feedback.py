@@ -10,6 +10,7 @@ from testbed.dsp.arrays import Complexes, Mask
 from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import idft
 from testbed.receivers.baselines.linear import zero_forcing_gain
+from testbed.receivers.baselines.stretches import by_stretches
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
 from testbed.receivers.receiver import Pass, Receiver
@@ -28,6 +29,10 @@ class DecisionFeedback(Receiver):
 
 
 def feed_back(channel: ChannelEstimate, *, zero_forcing: bool) -> Pass:
+    return by_stretches(channel, lambda still: _fed_back(still, zero_forcing))
+
+
+def _fed_back(channel: ChannelEstimate, zero_forcing: bool) -> Pass:
     """The form with an unlimited feedforward filter: a linear equalizer, then a predictor that
     takes from its error what the errors of the past decisions foretell.
     """

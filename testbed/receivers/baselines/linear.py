@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from testbed.dsp.arrays import Floats
+from testbed.receivers.baselines.stretches import by_stretches
 from testbed.receivers.beliefs import Estimates
 from testbed.receivers.cancellers.choice import linear_estimates
+from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
 from testbed.receivers.receiver import Pass, Receiver, sliced
 from testbed.receivers.tracker import Aligner
@@ -29,8 +31,11 @@ class Mmse(Receiver):
 
 class ZeroForcing(Receiver):
     def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
-        channel = self.settled_channel(observation, aligner)
-        matched, gain = channel.matched_filter
-        gain = zero_forcing_gain(gain)
-        soft = observation.block.from_spectrum(matched / gain)[np.newaxis]
-        yield sliced(observation.block, Estimates(soft, np.array([channel.n0 * np.mean(1 / gain)])))
+        yield by_stretches(self.settled_channel(observation, aligner), _forced_to_zero)
+
+
+def _forced_to_zero(channel: ChannelEstimate) -> Pass:
+    block, (matched, gain) = channel.observation.block, channel.matched_filter
+    gain = zero_forcing_gain(gain)
+    soft = block.from_spectrum(matched / gain)[np.newaxis]
+    return sliced(block, Estimates(soft, np.array([channel.n0 * np.mean(1 / gain)])))

@@ -18,6 +18,8 @@ from testbed.receivers.tracker import Aligner
 MAX_WEIGHTS = 1024  # Each symbol's time grows as their square.
 # Its memory in symbols for each weight; forgetting then adds about 1% to the error.
 _MEMORY_PER_WEIGHT = 50
+# In fading it remembers only this many cycles of the Doppler spread, or two symbols a weight.
+_MEMORY_CYCLES = 0.04
 
 
 class RlsDecisionFeedback(Receiver):
@@ -31,7 +33,7 @@ class RlsDecisionFeedback(Receiver):
     def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
         channel = self.settled_channel(observation, aligner)
         observation, block = channel.observation, observation.block
-        first, length = _occupied_delays(channel.still_taps[:, 0])
+        first, length = _occupied_delays(channel.taps[:, :, 0])
         ahead = np.arange(first - length // 4, first + length + max(length // 2, 10))
         weights = len(observation.samples) * len(ahead) + length - 1
         if weights > MAX_WEIGHTS:
@@ -39,7 +41,11 @@ class RlsDecisionFeedback(Receiver):
                 f"rls-dfe would need {weights} weights for this channel, and its limit is "
                 f"{MAX_WEIGHTS}; use mmse-dfe"
             )
-        state = _Filter(ahead, length - 1, weights, float(np.mean(power(observation.samples))))
+        remembered = _MEMORY_PER_WEIGHT * max(weights, 20)
+        if spread_cycles := channel.doppler_spread_cycles:
+            remembered = min(remembered, max(int(_MEMORY_CYCLES / spread_cycles), 2 * weights))
+        sample_power = float(np.mean(power(observation.samples)))
+        state = _Filter(ahead, length - 1, weights, sample_power, 1 - 1 / remembered)
         head, lead = int(block.data_positions[0]), observation.prior.lead
         samples, cyclic = observation.samples, observation.cyclic
         if lead is not None:
@@ -56,14 +62,16 @@ class RlsDecisionFeedback(Receiver):
 
 def _occupied_delays(taps: Complexes) -> tuple[int, int]:
     """The first delay, and the count, that hold all but a thousandth of the energy at each end."""
-    share = np.cumsum(np.sum(power(taps), axis=0))
+    share = np.cumsum(np.sum(power(taps), axis=(0, 1)))
     first, last = np.searchsorted(share, share[-1] * np.array([1e-3, 1 - 1e-3]))
     return int(first), int(last - first) + 1
 
 
 class _Filter:
-    def __init__(self, ahead: Integers, memory: int, weights: int, sample_power: float) -> None:
-        self._ahead = ahead
+    def __init__(
+        self, ahead: Integers, memory: int, weights: int, sample_power: float, keep: float
+    ) -> None:
+        self._ahead, self._keep = ahead, keep
         self._memory = memory
         self._scale = sample_power**-0.5
         self._weights = np.zeros(weights, complex)
@@ -91,7 +99,7 @@ class _Filter:
             block.constellation.points,
             self._weights,
             self._inverse,
-            1 - 1 / (_MEMORY_PER_WEIGHT * max(len(self._weights), 20)),
+            self._keep,
         )
         decisions[:] = history[self._memory :]
         return soft

@@ -9,6 +9,7 @@ from testbed.dsp.arrays import Complexes, Mask, power
 from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft, idft
 from testbed.errors import InputError
+from testbed.receivers.baselines.stretches import by_stretches
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import cancel
 from testbed.receivers.channel_estimate import ChannelEstimate
@@ -25,21 +26,25 @@ class SequenceDetector(Receiver):
     sequential = True
 
     def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
-        block, channel = observation.block, self.settled_channel(observation, aligner)
-        matched, gain = channel.matched_filter
-        lags = idft(gain.astype(float))[: observation.channel_length]
-        memory = _memory(lags, channel)
-        # With the known symbols' part taken out, they can stand in the trellis as zeros.
-        outputs = idft(matched - gain * dft(block.known[0], observation.bins))[: len(block)]
-        margin = _RUN_IN * memory if observation.cyclic else 0
-        order = np.arange(-margin, len(block) + margin) % len(block)
-        found = _best_path(
-            outputs[order], block.is_known[order], lags[: memory + 1], block.constellation.points
-        )
-        decisions = block.known + found[margin : margin + len(block)]
-        # It has no slicer, so `soft` is each symbol with the others' interference removed.
-        estimates = cancel(channel, Beliefs.hard(decisions, decisions, 0))
-        yield Pass(decisions, estimates.soft, float(estimates.variance[0]))
+        yield by_stretches(self.settled_channel(observation, aligner), _detected)
+
+
+def _detected(channel: ChannelEstimate) -> Pass:
+    observation, block = channel.observation, channel.observation.block
+    matched, gain = channel.matched_filter
+    lags = idft(gain.astype(float))[: observation.channel_length]
+    memory = _memory(lags, channel)
+    # With the known symbols' part taken out, they can stand in the trellis as zeros.
+    outputs = idft(matched - gain * dft(block.known[0], observation.bins))[: len(block)]
+    margin = _RUN_IN * memory if observation.cyclic else 0
+    order = np.arange(-margin, len(block) + margin) % len(block)
+    found = _best_path(
+        outputs[order], block.is_known[order], lags[: memory + 1], block.constellation.points
+    )
+    decisions = block.known + found[margin : margin + len(block)]
+    # It has no slicer, so `soft` is each symbol with the others' interference removed.
+    estimates = cancel(channel, Beliefs.hard(decisions, decisions, 0))
+    return Pass(decisions, estimates.soft, float(estimates.variance[0]))
 
 
 def _memory(lags: Complexes, channel: ChannelEstimate) -> int:

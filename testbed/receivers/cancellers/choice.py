@@ -5,6 +5,7 @@ from collections.abc import Callable
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.cancellers.fading import cancel_in_fading
 from testbed.receivers.cancellers.matrix import cancel_by_matrices
+from testbed.receivers.cancellers.moving import cancel_moving
 from testbed.receivers.cancellers.spectral import cancel_by_spectra
 from testbed.receivers.channel_estimate import ChannelEstimate
 
@@ -14,6 +15,8 @@ Canceller = Callable[[ChannelEstimate, Beliefs], Estimates]
 def cancel(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
     if channel.fading is not None:
         return cancel_in_fading(channel, beliefs)
+    if channel.motion is not None:
+        return cancel_moving(channel, beliefs)
     if channel.observation.block.is_spread:
         return cancel_by_matrices(channel, beliefs)
     return cancel_by_spectra(channel, beliefs)

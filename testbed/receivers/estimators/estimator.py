@@ -48,6 +48,10 @@ class ChannelEstimator(ABC):
             least = _ROUNDING_FLOOR * received_power * (len(observation.block.known) > rows)
         return np.maximum(estimate, least, out=np.empty(rows))
 
+    def learns_noise(self, observation: Observation) -> bool:
+        """With a code, ρ comes from how far the residual lies above the noise, which must stay."""
+        return observation.block.code is None and self.noise_variance is None
+
     def judged(
         self, channel: ChannelEstimate, beliefs: Beliefs, spectrum: Complexes | None = None
     ) -> ChannelEstimate:
@@ -55,8 +59,7 @@ class ChannelEstimator(ABC):
         observation = channel.observation
         powers = channel.unexplained_power(beliefs.posterior_mean, spectrum)
         channel.residual_power = sum(powers.tolist()) / len(powers)
-        # With a code, ρ comes from how far the residual lies above the noise, so that must stay.
-        if observation.block.code is None and self.noise_variance is None:
+        if self.learns_noise(observation):
             by_row = powers.repeat(len(observation.samples) // len(powers))
             channel.noise_variance = self.bounded_noise(
                 observation, by_row / observation.noise_share

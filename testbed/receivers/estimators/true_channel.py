@@ -3,23 +3,24 @@
 from copy import copy
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from testbed.dsp.arrays import Complexes
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate, Fading
 from testbed.receivers.estimators.estimator import ChannelEstimator
-from testbed.receivers.observation import Observation
+from testbed.receivers.observation import Motion, Observation
 
 
 @dataclass(frozen=True, eq=False)
 class TrueChannel(ChannelEstimator):
-    taps: Complexes  # (rows, users, delays)
+    taps: Complexes  # (knots, rows, users, delays)
     fading: Fading | None = None
+    motion: Motion | None = None
 
     def first(self, observation: Observation) -> ChannelEstimate:
         noise = self.first_noise(observation)
-        return ChannelEstimate(observation, self.taps[np.newaxis], noise, fading=self.fading)
+        return ChannelEstimate(
+            observation, self.taps, noise, fading=self.fading, motion=self.motion
+        )
 
     def update(
         self, observation: Observation, beliefs: Beliefs, before: ChannelEstimate

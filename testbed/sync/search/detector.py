@@ -17,7 +17,8 @@ class Detection(NamedTuple):
     carrier_cycles: float  # A sample, with the profile's centre offset included.
 
 
-# One frame, and the guesses at it with the likeliest first. Pilots can fit several carriers.
+# One frame, and the guesses at it with the likeliest first. Pilots can fit several carriers,
+# and a preamble several of its periods.
 Sighting = list[Detection]
 
 

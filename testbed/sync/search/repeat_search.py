@@ -15,7 +15,7 @@ from testbed.dsp.transforms import dft, idft
 from testbed.link.formats.packet import PacketFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS
 from testbed.link.waveform import Waveform, pulse_spectrum
-from testbed.sync.detector import Detection, Detector, Sighting, signed_bins
+from testbed.sync.search.detector import Detector, Sighting, signed_bins
 
 # The chance that noise passes the test, each time that the gate opens.
 FALSE_ALARM_RATE = 1e-9
@@ -69,7 +69,7 @@ class RepeatSearch(Detector):
         threshold = min(_GATE_DEVIATIONS / math.sqrt(free_values + 1), 2 * self._gate_threshold)
         band = idft(spectrum)
         found = (self._test(band, start) for start in self._gate(band, threshold))
-        return [[detection] for detection in found if detection is not None]
+        return [sighting for sighting in found if sighting]
 
     def _gate(self, band: Complexes, threshold: float) -> list[int]:
         lag = self._oversampling * self._period
@@ -78,7 +78,7 @@ class RepeatSearch(Detector):
         edge = (_MARGIN_PERIODS - 0.5) * lag
         return [start for start in starts.tolist() if edge <= start < len(band) - edge]
 
-    def _test(self, band: Complexes, start: int) -> Detection | None:
+    def _test(self, band: Complexes, start: int) -> Sighting:
         period, lag = self._period, self._oversampling * self._period
         both = band[start : start + 2 * lag]
         turn_rad = float(np.angle(np.vdot(both[:lag], both[lag:])))
@@ -90,7 +90,7 @@ class RepeatSearch(Detector):
         if self._scores(phases, slice(self._last_row, self._last_row + 1))[0] < self.threshold:
             scores = self._scores(phases, slice(None))
             if scores.max() < self.threshold:
-                return None
+                return []
             self._last_row = int(np.argmax(scores))
         shift = int(self._shifts[self._last_row])
         response = idft(spectrum[(self._period_bins + shift) % lag] * self._matched)
@@ -99,7 +99,9 @@ class RepeatSearch(Detector):
         # The gate's peak lies somewhere in the prefix, which settles which period this is.
         first_tap = (first_tap - prefix // 2 + period // 2) % period + prefix // 2 - period // 2
         origin = start + (first_tap - prefix) * self._oversampling
-        return self._detection(origin, (shift + turn_rad / (2 * np.pi)) / lag)
+        # Fast fading can move that peak, so the periods on each side are guesses too.
+        cycles = (shift + turn_rad / (2 * np.pi)) / lag
+        return [self._detection(origin + step, cycles) for step in (0, lag, -lag)]
 
     def _scores(self, phases: Complexes, rows: slice) -> Floats:
         """For each carrier, the share of the correlation's energy in the best window."""

@@ -5,6 +5,7 @@ are added, so neither clock error nor phase noise limits their number.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,11 +17,11 @@ from scipy.special import betainccinv
 from testbed.dsp.arrays import Complexes, Floats, Integers, power
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
-from testbed.link.formats.settings import GUARD_SYMBOLS
+from testbed.link.formats.settings import GUARD_SYMBOLS, USUAL_DELAY_SYMBOLS
 from testbed.link.waveform import Waveform, pulse_spectrum
 from testbed.receivers.estimators.estimator import FIRST_NOISE
 from testbed.sync.alignment import ROWS
-from testbed.sync.detector import Detector, Sighting
+from testbed.sync.search.detector import Detector, Sighting
 
 SEARCH_PER_SYMBOL = 0.06  # Of the symbol rate. The search's time grows with it.
 # The chance that noise passes at one delay and one carrier: the first group, then all of them.
@@ -32,6 +33,8 @@ _MOST_GROUPS, _MOST_GUESSES = 16, 8  # Each group costs a transform, and each gu
 # A window's taps can be identified while poor correlation multiplies their error by less than the
 # first, and that error stays under the second share of the signal, where decisions start to help.
 _MOST_GROWTH, _MOST_ERROR = 3, 0.15
+# The window in which a frame is found and first read: its taps, and their share of a known run.
+_FIRST_WINDOW = USUAL_DELAY_SYMBOLS + GUARD_SYMBOLS, 1 / 3
 _TONE_SHARE = 0.7  # With more than this of its energy in one line, a stretch is a tone.
 _RIVAL_SHARE = 0.6  # Of the best carrier's energy. Noise can lift a wrong carrier that far over it.
 _MAIN_LOBE_BINS = 12  # More rival bins than one carrier's own lobe has are the mark of a chirp.
@@ -44,24 +47,30 @@ def autocorrelation(known: Complexes, lags: int) -> Complexes:
     return normalised
 
 
-def identifiable_length(frame: DescribedFormat) -> int:
-    """The most taps that the known symbols can estimate, up to what the frame allows for."""
+def identifiable_length(frame: DescribedFormat, most: int, run_share: float) -> int:
+    """The most taps that the known symbols can estimate, up to `most` and what the frame allows.
+
+    Synchronisation starts within one run of them, so the taps are at most `run_share` of that.
+    """
     block, positions = frame.block, frame.training_positions
-    # Synchronisation starts within one run, and cannot draw on the others.
-    longest_run = max(map(len, _runs(positions)))
-    length = max(3, min(frame.settings.max_delay_symbols + GUARD_SYMBOLS, longest_run // 3))
+    allowed = min(most, frame.settings.max_delay_symbols + GUARD_SYMBOLS)
+    length = max(3, min(allowed, int(run_share * len(longest_run(positions)) + 1e-9)))
     lags = autocorrelation(block.known[0], length)
-    while length > 3:
+
+    def is_too_long(length: int) -> bool:
         unknown_nearby = uniform_filter1d(~block.is_known * 1.0, length, mode="constant", cval=1)
         # Poor correlation multiplies the error, and so does data among the known symbols.
         growth = np.mean(1 / np.maximum(eigvalsh(toeplitz(lags[:length])), 1e-9))
-        error = (
-            growth * length / len(positions) * (FIRST_NOISE + np.mean(unknown_nearby[positions]))
+        noise = FIRST_NOISE + np.mean(unknown_nearby[positions])
+        return not (
+            growth < _MOST_GROWTH and growth * length / len(positions) * noise < _MOST_ERROR
         )
-        if growth < _MOST_GROWTH and error < _MOST_ERROR:
-            break
-        length -= 1 + length // 32
-    return length
+
+    return 3 + bisect_left(range(4, length + 1), True, key=is_too_long)
+
+
+def longest_run(positions: Integers) -> Integers:
+    return max(_runs(positions), key=len)
 
 
 def _runs(positions: Integers) -> list[Integers]:
@@ -96,7 +105,7 @@ def _past_peak(values: Floats, index: int) -> float:
 class KnownSearch(Detector):
     def __init__(self, frame: DescribedFormat, waveform: Waveform) -> None:
         self._known = known = frame.block.known[0]
-        self.channel_length = length = identifiable_length(frame)
+        self.channel_length = length = identifiable_length(frame, *_FIRST_WINDOW)
         self._symmetry = frame.block.constellation.symmetry
         self.groups = _groups(frame.training_positions)
         self._margin_symbols = 2 * len(known) + 4 * length

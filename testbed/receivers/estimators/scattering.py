@@ -1,0 +1,134 @@
+"""Learns how a channel's power spreads over delay and Doppler, from rough taps at each knot.
+
+Each tap is a steady part plus a part whose Doppler spectrum is flat over a band. All taps share the
+band and the ratio of the parts, and each delay has its own power. The values under which the
+rough taps are most likely are taken.
+"""
+
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, Floats, power
+
+# Cycles a knot. Straight lines between the knots follow this shift to −25 dB.
+WIDEST_BAND = 0.18
+_BAND_STEP, _SHARE_STEP = 2**-0.5, 0.1
+_LEAST_CYCLES = 0.05  # Over all the knots. A narrower band is no different from a smaller share.
+_SHARE_STEPS = 5  # Motion 40 dB under the steady part lies under the noise floor.
+_LEAST_EIGENVALUE = 1e-6  # Of the greatest. Functions that hold less of the band are left out.
+_LEAST_POWER = 1e-5  # Of the strongest delay's, so that a path can still appear where none was.
+
+
+class Doppler(NamedTuple):
+    """Steps down from the widest band, and from a channel with no steady part."""
+
+    band: int
+    share: int
+
+
+class Scattering(NamedTuple):
+    """taps[knot] = Σ functions[knot, i]·c[i], where each c has the variance of its delay.
+
+    The functions are orthogonal under the knots' precisions, in which their energies are `gains`.
+    """
+
+    doppler: Doppler
+    functions: Complexes  # (knots, functions)
+    gains: Floats  # (functions,)
+    delay_powers: Floats  # (delays,)
+    evidence: float  # The log-likelihood ratio against a still channel.
+
+    @property
+    def precisions(self) -> Floats:
+        """Of each c, given the rough taps: (functions, 1, delays)."""
+        return self.gains[:, np.newaxis, np.newaxis] + 1 / self.delay_powers
+
+
+def learn_scattering(
+    rough: Complexes,
+    precisions: Floats,
+    turn_rad: float,
+    delay_powers: Floats,
+    start: Doppler | None,
+) -> Scattering:
+    """`rough` is (knots, rows, delays), and the band is centred on `turn_rad` a knot."""
+    knots, rows, _ = rough.shape
+    turn = np.exp(1j * turn_rad * np.arange(knots))
+    pulls = (rough * precisions[:, np.newaxis, np.newaxis]).reshape(knots, -1)
+    steady = np.ascontiguousarray(pulls * turn.conj()[:, np.newaxis]).view(float)
+
+    @cache
+    def projected(doppler: Doppler) -> tuple[Floats, Floats, Floats]:
+        """Also the power of each function's coefficient against its noise, by delay."""
+        functions, gains = _orthogonal(_functions(knots, doppler), precisions)
+        powers = power((functions.T @ steady).view(complex)).reshape(len(gains), rows, -1)
+        return functions, gains, powers.mean(axis=1) / gains[:, np.newaxis]
+
+    def likelihood(doppler: Doppler) -> float:
+        return _likelihood(*projected(doppler)[1:], delay_powers)
+
+    choices = _choices(knots)
+    best = start or max((each for each in choices if each.share == 0), key=likelihood)
+    for _ in range(2):  # The best band depends on the powers, and they on the band.
+        while (better := max(_around(best, choices), key=likelihood)) != best:
+            best = better
+        delay_powers = _likeliest_powers(*projected(best)[1:], delay_powers)
+    total = precisions.sum(keepdims=True)
+    still = total, power(pulls.sum(axis=0)).reshape(1, rows, -1).mean(axis=1) / total
+    evidence = likelihood(best) - _likelihood(*still, _likeliest_powers(*still, delay_powers))
+    functions, gains, _ = projected(best)
+    return Scattering(best, functions * turn[:, np.newaxis], gains, delay_powers, evidence)
+
+
+@cache
+def _choices(knots: int) -> list[Doppler]:
+    bands = 1 + int(np.log(_LEAST_CYCLES / (WIDEST_BAND * knots)) / np.log(_BAND_STEP))
+    return [Doppler(band, share) for band in range(bands) for share in range(_SHARE_STEPS)]
+
+
+def _around(doppler: Doppler, choices: list[Doppler]) -> list[Doppler]:
+    """Itself first. A band two steps away is tried too, since a wide one may hide behind a dip."""
+    steps = (0, 0), (1, 0), (-1, 0), (-2, 0), (0, 1), (0, -1), (-1, 1), (-3, 1), (1, -1)
+    near = (Doppler(doppler.band + band, doppler.share + share) for band, share in steps)
+    return [each for each in near if each in choices]
+
+
+def _functions(knots: int, doppler: Doppler) -> Floats:
+    """Columns whose products with each other give a tap's covariance from knot to knot."""
+    share = _SHARE_STEP**doppler.share
+    steady = np.full(knots, (1 - share) ** 0.5)
+    return np.column_stack([_prolates(knots, doppler.band) * share**0.5, steady])
+
+
+@lru_cache(maxsize=128)
+def _prolates(knots: int, band: int) -> Floats:
+    """Discrete prolate spheroidal sequences, each times the root of its eigenvalue."""
+    apart = np.arange(knots) - np.arange(knots)[:, np.newaxis]
+    values, vectors = np.linalg.eigh(np.sinc(2 * WIDEST_BAND * _BAND_STEP**band * apart))
+    kept = values > _LEAST_EIGENVALUE * values[-1]
+    functions: Floats = vectors[:, kept] * np.sqrt(values[kept])
+    return functions
+
+
+def _orthogonal(functions: Floats, precisions: Floats) -> tuple[Floats, Floats]:
+    gains, vectors = np.linalg.eigh((functions.T * precisions) @ functions)
+    return functions @ vectors, np.maximum(gains, 1e-12 * gains[-1])
+
+
+def _likelihood(gains: Floats, powers: Floats, delay_powers: Floats) -> float:
+    """Its log, against no channel. Rows hold much the same paths, so they count as one."""
+    snr = np.outer(gains, delay_powers)
+    return float(np.sum(powers * snr / (1 + snr) - np.log1p(snr)))
+
+
+def _likeliest_powers(gains: Floats, powers: Floats, delay_powers: Floats) -> Floats:
+    """Fisher scoring. The pulse ties neighbouring delays, so their powers are pooled."""
+    gains = gains[:, np.newaxis]
+    for _ in range(2):
+        weights = (gains / (1 + gains * delay_powers)) ** 2
+        each = np.sum(weights * (powers - 1) / gains, axis=0) / np.sum(weights, axis=0)
+        pooled = np.convolve(np.pad(each, 1, "edge"), [0.2, 0.6, 0.2], "valid")
+        delay_powers = np.maximum(pooled, _LEAST_POWER * max(pooled.max(), 1 / gains.max()))
+    return delay_powers

@@ -1,0 +1,1 @@
+"""Reads a frame that is described by its known symbols."""

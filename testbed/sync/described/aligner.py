@@ -1,0 +1,74 @@
+"""Gives a described frame alone, without the echoes of whatever lies before and after it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, Floats
+from testbed.dsp.deconvolution import deconvolve
+from testbed.dsp.transforms import convolved
+from testbed.receivers.beliefs import Beliefs
+from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.observation import Observation
+from testbed.sync.alignment import Alignment
+from testbed.sync.described.lock import DescribedLock
+from testbed.sync.following import prior_of
+from testbed.sync.tracking import Expectation
+
+_CERTAIN = 1e-9  # A variance that stands for none.
+
+
+@dataclass(frozen=True, eq=False)
+class DescribedAligner:
+    lock: DescribedLock
+    alignment: Alignment
+    neighbours: Complexes  # What seems to have been sent around the frame, and zeros inside it.
+
+    def realign(
+        self, channel: ChannelEstimate, beliefs: Beliefs
+    ) -> tuple[Observation, "DescribedAligner", float]:
+        """Each pass also tells more of the frame's neighbours, so there is always more to gain."""
+        lock, margin = self.lock, self.lock.margin_symbols
+        sent, variance = beliefs.posterior_mean[0], beliefs.error_variance
+        whole = self.neighbours + np.pad(sent, margin)
+        expected = Expectation.through(channel, whole, variance, start=margin)
+        moved = lock.follow(self.alignment, expected, range(margin, margin + len(sent)))
+        return *observe(lock, moved, channel, sent, variance), 1.0
+
+
+def observe(
+    lock: DescribedLock,
+    alignment: Alignment,
+    channel: ChannelEstimate,
+    sent: Complexes,
+    variance: float,
+) -> tuple[Observation, DescribedAligner]:
+    """`sent` is the mean of the frame's symbols, and `variance` their mean variance."""
+    block, margin, reach = lock.block, lock.margin_symbols, lock.length - 1
+    observation = replace(lock.observation(alignment), prior=prior_of(channel))
+    samples, whole = observation.samples.copy(), np.pad(sent, margin)
+    spread = np.pad(variance / block.data_share * ~block.is_known, margin, constant_values=1)
+
+    def around(start: int, taps: Complexes) -> Complexes:
+        span = slice(start, start + 2 * margin)
+        residual = alignment.rows[:, span] - convolved(taps, whole[span])[:, : 2 * margin]
+        return _departures(residual, taps, spread[span], channel.n0)
+
+    first_taps, last_taps = channel.taps[[0, -1], :, 0]
+    before, after = around(0, first_taps)[:margin], around(len(block), last_taps)[margin:]
+    samples[:, :reach] -= convolved(first_taps, before)[:, margin:]
+    samples[:, len(block) :] -= convolved(last_taps, after)[:, :reach]
+    neighbours = np.concatenate([before, 0 * sent, after]).astype(np.complex64)
+    return replace(observation, samples=samples), DescribedAligner(lock, alignment, neighbours)
+
+
+def _departures(residual: Complexes, taps: Complexes, variance: Floats, noise: float) -> Complexes:
+    """The linear MMSE estimate of how far each symbol lies from its expected value.
+
+    The first samples also hold earlier symbols than these, and so are left out.
+    """
+    reach = taps.shape[1] - 1
+    weights = np.pad(np.ones(len(variance) - reach), reach)
+    samples = np.pad(residual, ((0, 0), (0, reach)))[np.newaxis]
+    values: Complexes = deconvolve(samples, taps, weights, noise / (variance + _CERTAIN))[0]
+    return values

@@ -1,0 +1,141 @@
+"""Reads a sighted frame: picks its carrier, follows its fading, and fits a window to its echoes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from testbed.dsp.arrays import Integers
+from testbed.link.formats.described import DescribedFormat
+from testbed.link.formats.settings import GUARD_SYMBOLS, MAX_DELAY_SYMBOLS
+from testbed.receivers.estimators.motion_test import shows_motion
+from testbed.receivers.estimators.moving import is_sure_motion
+from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
+from testbed.sync.described.aligner import observe
+from testbed.sync.described.lock import DescribedLock, Reading
+from testbed.sync.described.weak import fixes_carrier, known_deviation_cycles
+from testbed.sync.echoes import Echoes, echoes_in, overlong_symbols
+from testbed.sync.events import Packet
+from testbed.sync.following import follow
+from testbed.sync.search.detector import Detection, Sighting
+from testbed.sync.search.known_search import identifiable_length, longest_run
+
+# Gives the coarse alignment of a frame with this many symbols more on each side.
+Aligned = Callable[[Detection, int], Alignment]
+
+_RUN_SHARE = 1 / 2  # Of the known run. Its other half is then free of what came before the frame.
+# Each widening lowers the noise and so shows weaker echoes; it reaches this far past those seen.
+_MOST_WIDENINGS, _OVERREACH = 3, 1.5
+_WORTH_WIDENING = 0.93  # Of the error. More taps take a little off it even where there is no echo.
+# Of the squared distance between points. Data on a wrong carrier lies twice as far from them.
+_CLEAN_MISFIT = 1 / 24
+_SAME_CARRIER_DEVIATIONS = 4
+
+
+class DescribedReader:
+    def __init__(self, frame: DescribedFormat, channel_length: int, first_group: Integers) -> None:
+        self._frame, self._block = frame, frame.block
+        self._lock = DescribedLock(frame.block, channel_length, first_group)
+        self._run = longest_run(frame.training_positions)
+        self.margin_symbols = self._lock.margin_symbols
+
+    def read(self, sighting: Sighting, aligned: Aligned, last_cycles: float | None) -> Packet:
+        """`last_cycles` is the carrier of a frame just before, for one too weak to fix its own."""
+        guesses = [aligned(each, self.margin_symbols) for each in sighting]
+        best, echoes = self._widened(self._best(self._lock, guesses), aligned)
+        is_own = fixes_carrier(self._block, best.estimates)
+        borrowed = None if is_own else self._on_carrier(best, aligned, last_cycles)
+        best = borrowed or best
+        lock, channel = best.lock, best.channel
+        unexplained = ROWS * channel.n0 * best.alignment.noise_share
+        measured = replace(
+            best.measurements,
+            overlong_symbols=overlong_symbols(
+                echoes, lock.length, channel.mean_energy, unexplained
+            ),
+            carrier_source="own" if is_own else "borrowed" if borrowed else "guessed",
+        )
+        observation, aligner = observe(lock, best.alignment, channel, *best.believed)
+        return Packet(None, observation, None if borrowed else aligner, measured)
+
+    def _best(self, lock: DescribedLock, guesses: list[Alignment]) -> Reading:
+        """Fading is followed from a coarse alignment, as tracking takes it for phase and clock."""
+        stills = sorted(map(lock.acquire, guesses), key=lambda reading: reading.misfit)
+        best = stills[0]
+        sent = best.channel.observation.sent_spectrum(best.believed[0][np.newaxis])
+        if not shows_motion(best.channel, sent):
+            return best
+        for still in stills:
+            coarse = replace(still.coarse, dc_offset=still.alignment.dc_offset)
+            alignment, channel, estimates = followed = follow(coarse, lock.observation)
+            measured = replace(
+                followed.measurements(lock.margin_symbols), data_fit=still.measurements.data_fit
+            )
+            moving = Reading(lock, coarse, alignment, channel, estimates, measured)
+            if moving.misfit < best.misfit and is_sure_motion(channel):
+                best = moving
+            if best.misfit < _CLEAN_MISFIT * self._block.constellation.least_distance**2:
+                break
+        return best
+
+    def _on_carrier(self, weak: Reading, aligned: Aligned, cycles: float | None) -> Reading | None:
+        """If the known symbols allow that carrier. Tracking would only follow the noise."""
+        lock, coarse = weak.lock, weak.coarse
+        allowed = _SAME_CARRIER_DEVIATIONS * known_deviation_cycles(self._block, weak.estimates)
+        if (
+            cycles is None
+            or abs(cycles - coarse.carrier_cycles) * coarse.symbol_period_samples > allowed
+        ):
+            return None
+        at = Detection(coarse.sample_of(lock.margin_symbols), cycles)
+        return lock.acquire(aligned(at, lock.margin_symbols), tracks=False)
+
+    @cached_property
+    def _longest(self) -> int:
+        return identifiable_length(self._frame, MAX_DELAY_SYMBOLS + GUARD_SYMBOLS, _RUN_SHARE)
+
+    def _widened(self, best: Reading, aligned: Aligned) -> tuple[Reading, Echoes]:
+        """Also gives the echoes that still lie outside."""
+        echoes = self._echoes(best)
+        for _ in range(_MOST_WIDENINGS):
+            if not echoes.energy or (room := self._longest - best.lock.length) <= 0:
+                break
+            before, after = (
+                each and math.ceil(_OVERREACH * each) + GUARD_SYMBOLS for each in echoes[:2]
+            )
+            added = min(before + after, room)
+            lock = DescribedLock(self._block, best.lock.length + added, self._run)
+            coarse = self._moved(best, before * added // (before + after), lock, aligned)
+            wider = self._best(lock, [coarse])
+            if wider.estimates.variance.mean() > _WORTH_WIDENING * best.estimates.variance.mean():
+                break
+            best, echoes = wider, self._echoes(wider)
+        return best, echoes
+
+    def _moved(
+        self, old: Reading, earlier: int, lock: DescribedLock, aligned: Aligned
+    ) -> Alignment:
+        """The old clock, and the carrier over the known run, for a window that starts earlier."""
+        alignment, margin = old.alignment, old.lock.margin_symbols
+        period = alignment.symbol_period_samples
+        first_rad, last_rad = alignment.phase_rad[
+            (self._run[[0, -1]] + margin) * ROWS // KNOT_SAMPLES
+        ]
+        cycles = (last_rad - first_rad) / (2 * np.pi * np.ptp(self._run) * period)
+        at = Detection(alignment.sample_of(margin - earlier), alignment.carrier_cycles + cycles)
+        coarse = aligned(at, lock.margin_symbols)
+        late_per_symbol = 1 - period / coarse.symbol_period_samples
+        return coarse.retimed(-late_per_symbol * lock.margin_symbols, late_per_symbol)
+
+    def _echoes(self, reading: Reading) -> Echoes:
+        """Wrong decisions hide echoes, and the known symbols may be too few to show them."""
+        sent, reach = reading.believed[0], min(MAX_DELAY_SYMBOLS, len(self._block) // 2)
+        found = echoes_in(
+            reading.channel.residual(sent),
+            np.array([self._block.known[0], sent]),
+            reading.lock.length,
+            reach,
+        )
+        return max(found, key=lambda echoes: echoes.energy)

@@ -1,0 +1,61 @@
+"""Finds echoes that lie outside the channel's window."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, Floats, power
+from testbed.dsp.transforms import dft, fast_length, idft
+
+# In units of a lag's noise. Each lag costs the first, and the lags out to an echo must gain the
+# second, which noise does once in a million.
+_LAG_COST, _SURE_GAIN = 1.6, 22
+# Echoes do no harm while they lie 23 dB under the signal, or add under 1 dB to the noise.
+_IGNORED_SIGNAL, _IGNORED_NOISE = 5e-3, 0.15
+
+
+class Echoes(NamedTuple):
+    """How many delays they reach before and after the window, and their energy."""
+
+    before: int = 0
+    after: int = 0
+    energy: float = 0.0
+
+
+def echoes_in(residual: Complexes, sent: Complexes, length: int, reach: int) -> list[Echoes]:
+    """In what a window of `length` left of the rows, up to `reach` delays to each side of it.
+
+    `sent` is (versions, symbols), and each version of what was sent gives its own answer.
+    """
+    bins = fast_length(residual.shape[1] + reach + length)
+    scale = np.sum(power(sent), axis=1, keepdims=True, dtype=float) ** -2
+    lags = power(idft(dft(residual, bins) * dft(sent, bins).conj()[:, np.newaxis])).sum(axis=1)
+    # The noise is not even in time, and each lag meets it in other places.
+    floors = idft(dft(power(residual).sum(axis=0), bins) * dft(power(sent), bins).conj()).real
+    floors += 0.01 * floors.max(axis=1, keepdims=True) + 1e-30
+    sides, found = (slice(-1, -reach - 1, -1), slice(length, length + reach)), []
+    for powers, noise in zip(lags * scale, floors * scale, strict=True):
+        (before, first), (after, second) = (_side(powers[each], noise[each]) for each in sides)
+        found.append(Echoes(before, after, first + second))
+    return found
+
+
+def overlong_symbols(echoes: Echoes, length: int, held: float, unexplained: float) -> int | None:
+    """The channel's span, if what a window misses matters beside the energy that it `held`, and
+    beside the power that it left `unexplained` in a symbol period.
+    """
+    matters = echoes.energy > max(_IGNORED_SIGNAL * held, _IGNORED_NOISE * unexplained)
+    return echoes.before + length + echoes.after if matters else None
+
+
+def _side(powers: Floats, noise: Floats) -> tuple[int, float]:
+    """From lags counted outward: the end of the last run above the noise, and the energy to it."""
+    gains = np.cumsum(powers / noise - _LAG_COST)
+    runs = gains - np.minimum.accumulate(np.minimum(gains, 0))
+    is_end = (runs > _SURE_GAIN) & (powers > _LAG_COST * noise)
+    if not is_end.any():
+        return 0, 0.0
+    last = int(np.flatnonzero(is_end)[-1])
+    start = int(np.flatnonzero(np.append(0, runs[: last + 1]) <= 0)[-1])
+    reach = start + int(np.argmax(runs[start : last + 1])) + 1
+    return reach, float(np.sum((powers - noise)[:reach]))

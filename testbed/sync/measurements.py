@@ -1,0 +1,105 @@
+"""What one packet shows of the oscillators and the channel."""
+
+import cmath
+import math
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, Floats, power
+from testbed.dsp.transforms import dft
+from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.drift import clock_drift
+
+_MOST_STRETCHES = 48  # For theory, which takes as long for each as for a still packet.
+_PATH_OVER_ERROR = 4  # Averaged over two symbols, an estimate's error seldom stands so high.
+# Of the Doppler spread. Past the first, the spectrum's edge is more than straight lines can follow.
+# The second is unknown taps a symbol, where a default packet's training no longer starts the loop.
+_MOST_CYCLES_A_KNOT, _MOST_UNKNOWNS = 0.1, 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    carrier_cycles: float
+    symbol_period_samples: float
+    # The centre of the first symbol on the strongest path, from the capture's first sample.
+    start_sample: float
+    snr: float  # Es/N0
+    power_response: Floats  # (stretches of the block, bins). A still channel has one.
+    # At two samples a symbol, with the pulse.
+    impulse_response: Complexes
+    delay_variance: float = 0.0  # In symbols squared, with the pulse's own.
+    doppler_spread_cycles: float = 0.0  # Twice the spectrum's deviation, in cycles a symbol.
+    clock_deviation: float = 0.0  # Of the period, as a share, where fading blurs it.
+    # In a described frame: 1 where the data lies on the constellation, −1 halfway between.
+    data_fit: float = 1.0
+    # Whether the known symbols seem to be gone from some point of the block on.
+    training_vanishes: bool = False
+    # The delays that the channel spans, where much of it lies outside the receiver's window.
+    overlong_symbols: int | None = None
+    is_too_fast: bool = False
+    # A frame too weak to fix its carrier borrows a neighbour's, or keeps the search's guess.
+    carrier_source: Literal["own", "borrowed", "guessed"] = "own"
+
+    @classmethod
+    def of(
+        cls, alignment: Alignment, start_symbols: float, snr: float, taps: Complexes, error: float
+    ) -> Self:
+        """`taps` is (knots, rows, delays), each with an error of power `error`.
+
+        `start_symbols` is the delay of the strongest path, from the alignment's first sample.
+        """
+        return cls(
+            alignment.measured_carrier_cycles,
+            alignment.symbol_period_samples * (1 - alignment.late_per_symbol),
+            alignment.sample_of(start_symbols),
+            snr,
+            power_response(taps),
+            taps[0].T.ravel(),
+            _delay_variance(delay_profile(taps), error),
+        )
+
+    def in_motion(self, channel: ChannelEstimate) -> Self:
+        """With what a channel that was followed shows of its fading."""
+        assert channel.motion is not None
+        taps, spacing = channel.taps[:, :, 0], channel.motion.spacing
+        spread, powers = channel.doppler_spread_cycles, channel.delay_powers
+        drift, deviation = clock_drift(channel)
+        # A clock's error shifts each frequency by its own amount, which is no fading.
+        spread = math.sqrt(max(spread**2 - max(drift**2 - deviation**2, 0) / 3, 0))
+        paths = float(powers.sum() ** 2 / (powers @ powers))
+        inside = taps[channel.observation.lead_length // spacing :]
+        return replace(
+            self,
+            power_response=power_response(inside[:: -(-len(inside) // _MOST_STRETCHES)]),
+            doppler_spread_cycles=spread,
+            is_too_fast=spread * spacing > _MOST_CYCLES_A_KNOT or spread * paths > _MOST_UNKNOWNS,
+        )
+
+
+def turn_per_symbol_rad(channel: ChannelEstimate) -> float:
+    """The centre of a moving channel's Doppler spectrum."""
+    assert channel.motion is not None
+    return cmath.phase(np.vdot(channel.taps[:-1], channel.taps[1:])) / channel.motion.spacing
+
+
+def power_response(taps: Complexes) -> Floats:
+    """|A|² over the rows of (knots, rows, delays), fine enough for theory to find its nulls."""
+    powers: Floats = power(dft(taps, max(256, 4 * taps.shape[2]))).sum(axis=1) + 1e-30
+    return powers
+
+
+def delay_profile(taps: Complexes) -> Floats:
+    """The mean power of (knots, rows, delays) at each sample's delay."""
+    powers: Floats = power(taps).sum(axis=0).T.ravel() / len(taps)
+    return powers
+
+
+def _delay_variance(profile: Floats, error: float) -> float:
+    """Of the delays that hold a path. The error alone would weigh heavily at the window's ends."""
+    nearby = np.convolve(profile, np.full(2 * ROWS, 1 / (2 * ROWS)), "same")
+    held = profile * (nearby >= min(_PATH_OVER_ERROR * error, nearby.max())) + 1e-30
+    delays, total = np.arange(len(held)) / ROWS, float(held.sum())
+    return float(held @ (delays - held @ delays / total) ** 2) / total
