@@ -1,7 +1,9 @@
 """Weighted least squares for values that were convolved with known kernels."""
 
 import numpy as np
-from scipy.linalg import convolution_matrix, solve
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.blas import zherk
 
 from testbed.dsp.arrays import Complexes, Floats, power
 from testbed.dsp.conjugate_gradients import solve_by_products
@@ -17,14 +19,29 @@ def deconvolve(samples: Complexes, kernels: Complexes, weights: Floats, ridge: F
     `samples` is (problems, kernels, time), with the full convolution's length. The result is
     (problems, unknowns).
     """
+    solver = _directly if len(ridge) <= _MOST_DIRECT else _by_products
+    return solver(samples, kernels, weights, ridge)
+
+
+def _directly(samples: Complexes, kernels: Complexes, weights: Floats, ridge: Floats) -> Complexes:
+    count, used = len(ridge), slice(*(np.flatnonzero(weights)[[0, -1]] + (0, 1)))
+    padded = np.zeros((len(kernels), len(weights) + count - 1), complex)
+    padded[:, count - 1 : len(weights)], root = kernels, np.sqrt(weights[used])
+    rows = sliding_window_view(padded, count, axis=1)[:, used, ::-1]
+    matrix = (rows * root[:, np.newaxis]).reshape(-1, count)
+    # Only half of a Hermitian product is worked out. It is the normal matrix's conjugate.
+    normal = zherk(1, matrix.T, lower=True)
+    normal.flat[:: count + 1] += ridge
+    targets = (samples[:, :, used] * root).reshape(len(samples), -1).conj() @ matrix
+    factor = cho_factor(normal, lower=True, overwrite_a=True, check_finite=False)
+    values: Complexes = cho_solve(factor, targets.T, check_finite=False).T.conj()
+    return values
+
+
+def _by_products(
+    samples: Complexes, kernels: Complexes, weights: Floats, ridge: Floats
+) -> Complexes:
     count = len(ridge)
-    if count <= _MOST_DIRECT:
-        used = np.flatnonzero(weights)
-        matrix = np.vstack([convolution_matrix(each, count)[used] for each in kernels])
-        adjoint = matrix.conj().T * np.tile(weights[used], len(kernels))
-        targets = adjoint @ samples[:, :, used].reshape(len(samples), -1).T
-        values: Complexes = solve(adjoint @ matrix + np.diag(ridge), targets, check_finite=False).T
-        return values
     bins = fast_length(len(weights))
     spectra = dft(kernels.astype(complex), bins)
 

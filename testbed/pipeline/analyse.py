@@ -111,7 +111,8 @@ class Analyser:
                 observation, aligner, estimator = told
             elif witness is None:
                 estimator = witness = _Witness(estimator)
-            receiver = replace(receiver, estimator=estimator)
+            if estimator is not receiver.estimator:
+                receiver = replace(receiver, estimator=estimator)
             passes[name] = receiver.receive(observation, self._profile.passes, aligner)
         measured = packet.measurements
         # Decisions show slow fading that the known symbols cannot, and fast fading better.
@@ -139,6 +140,7 @@ class Analyser:
             lambda symbols: paths.after(symbols / waveform.symbol_rate_hz).response,
             waveform.rolloff,
             noise,
+            is_too_fast=packet.measurements.is_too_fast,
         )
 
     def _check_knowledge(self) -> None:

@@ -25,8 +25,8 @@ class ChannelLimits:
         if self._too_fast > _TELLING_SHARE * self._packets:
             yield (
                 f"The channel changes too fast to follow well in {self._too_fast} of "
-                f"{self._packets} packets. Raise the symbol rate, add known symbols, or lower "
-                "frame.max_delay_symbols to what the echoes need."
+                f"{self._packets} packets. Raise the symbol rate, add known symbols, shorten the "
+                "frame, or lower frame.max_delay_symbols to what the echoes need."
             )
         if self._too_long > _TELLING_SHARE * self._packets:
             yield (

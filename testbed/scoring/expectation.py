@@ -35,10 +35,10 @@ def single_user_rates(
     profile: Profile, snr: float, power_response: Floats
 ) -> dict[str, list[float]]:
     """BER by pass, under each theory's name. `power_response` is (stretches, bins)."""
-    levels = power_response.mean(axis=1, dtype=float)
     is_interleaved = profile.frame.frequency_interleaving and profile.frame.known_symbols is None
-    if is_interleaved or len(levels) == 1:  # Each symbol meets every stretch.
+    if is_interleaved or len(power_response) == 1:  # Each symbol meets every stretch.
         return _still_rates(profile, snr, power_response.ravel())
+    levels = power_response.mean(axis=1, dtype=float)
     snrs = snr * levels / levels.mean()
     stretches = [_still_rates(profile, *each) for each in zip(snrs, power_response, strict=True)]
     return {

@@ -8,8 +8,10 @@ from typing import Literal, Self
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats, power
+from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft
 from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.sync.alignment import ROWS, Alignment
 from testbed.sync.drift import clock_drift
 
@@ -18,6 +20,9 @@ _PATH_OVER_ERROR = 4  # Averaged over two symbols, an estimate's error seldom st
 # Of the Doppler spread. Past the first, the spectrum's edge is more than straight lines can follow.
 # The second is unknown taps a symbol, where a default packet's training no longer starts the loop.
 _MOST_CYCLES_A_KNOT, _MOST_UNKNOWNS = 0.1, 0.03
+# With less training the loop fails sooner. It then leaves this many times the noise unexplained,
+# which is put down to the fading where the block lasts this many of its cycles.
+_LOST_NOISE, _NOTABLE_CYCLES = 3, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +63,7 @@ class Measurements:
             snr,
             power_response(taps),
             taps[0].T.ravel(),
-            _delay_variance(delay_profile(taps), error),
+            _delay_variance(delay_profile(taps).astype(float), error),
         )
 
     def in_motion(self, channel: ChannelEstimate) -> Self:
@@ -71,11 +76,16 @@ class Measurements:
         spread = math.sqrt(max(spread**2 - max(drift**2 - deviation**2, 0) / 3, 0))
         paths = float(powers.sum() ** 2 / (powers @ powers))
         inside = taps[channel.observation.lead_length // spacing :]
+        observation = channel.observation
+        unexplained = channel.residual_power / observation.received_power
+        is_lost = unexplained > _LOST_NOISE * (1 / (1 + self.snr / ROWS) + NOISE_FLOOR)
         return replace(
             self,
             power_response=power_response(inside[:: -(-len(inside) // _MOST_STRETCHES)]),
             doppler_spread_cycles=spread,
-            is_too_fast=spread * spacing > _MOST_CYCLES_A_KNOT or spread * paths > _MOST_UNKNOWNS,
+            is_too_fast=spread * spacing > _MOST_CYCLES_A_KNOT
+            or spread * paths > _MOST_UNKNOWNS
+            or (is_lost and spread * len(observation.block) > _NOTABLE_CYCLES),
         )
 
 
@@ -97,9 +107,12 @@ def delay_profile(taps: Complexes) -> Floats:
     return powers
 
 
+@compiled
 def _delay_variance(profile: Floats, error: float) -> float:
     """Of the delays that hold a path. The error alone would weigh heavily at the window's ends."""
-    nearby = np.convolve(profile, np.full(2 * ROWS, 1 / (2 * ROWS)), "same")
+    nearby = np.empty(len(profile))
+    for n in range(len(profile)):
+        nearby[n] = profile[max(0, n - ROWS) : n + ROWS].sum() / (2 * ROWS)
     held = profile * (nearby >= min(_PATH_OVER_ERROR * error, nearby.max())) + 1e-30
-    delays, total = np.arange(len(held)) / ROWS, float(held.sum())
-    return float(held @ (delays - held @ delays / total) ** 2) / total
+    delays = np.arange(len(held)) / ROWS
+    return float(np.sum(held * (delays - np.sum(held * delays) / held.sum()) ** 2) / held.sum())

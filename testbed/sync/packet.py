@@ -145,11 +145,15 @@ class PacketAligner:
     @cached_property
     def lead_moves(self) -> bool:
         """Whether preamble and header differ by more than noise, and by enough to spoil pass 1."""
-        both, (preamble, header) = self.equations, self._halves
-        noise = (preamble.noise_power + header.noise_power) / 2
-        change, chance = ROWS * (both.noise_power - noise), noise / both.symbols
-        chance *= _MOVED_DEVIATIONS * both.taps.size**0.5
-        return change > max(chance, _MOVED_SHARE * energy(both.taps))
+        both, (preamble, _) = self.equations, self._halves
+        # A maximal sequence's autocorrelation is the same at every lag but the first.
+        peak, side = preamble.autocorrelation[:2].real.tolist()
+        foreseen = (peak - side) * both.taps + side * both.taps.sum(axis=1, keepdims=True)
+        tap_error = both.noise_power / both.symbols
+        change = energy(preamble.crosscorrelation - foreseen) / peak**2 - both.taps.size * tap_error
+        chance = _MOVED_DEVIATIONS * both.taps.size**0.5 * tap_error
+        margin = min(self.frame.block.constellation.least_distance**2 / 2, 1)  # Against QPSK's.
+        return bool(change > max(chance, _MOVED_SHARE * margin * energy(both.taps)))
 
     def _without_lead_turn(self) -> tuple["PacketAligner", NormalEquations]:
         """The turn from preamble to header is removed about their middle, so the taps hold."""

@@ -23,7 +23,7 @@ from testbed.receivers.tracker import Aligner
 from testbed.sync.alignment import ROWS, Alignment
 from testbed.sync.described.reader import DescribedReader
 from testbed.sync.events import Loss, LostPacket, Packet
-from testbed.sync.following import Followed, follow, prior_of
+from testbed.sync.following import follow, following, prior_of
 from testbed.sync.measurements import Measurements
 from testbed.sync.packet import PacketAligner, read_header
 from testbed.sync.sample_buffer import SampleBuffer
@@ -37,6 +37,8 @@ MAX_FRAME_SAMPLES = 2**21
 # Cut out on each side of a frame: room for the receive filter, and for twice the emulator's worst
 # clock error.
 _SLACK_SYMBOLS, _MOST_CLOCK_ERROR = 32, 1e-3
+
+_Read = tuple[Observation, Aligner, Measurements]
 
 
 class Synchroniser(ABC):
@@ -104,9 +106,7 @@ class PacketSynchroniser(Synchroniser):
         power = energy(captured[slack:-slack]) / self.frame_samples * peak**2
         return read_header(self.frame, coarse), origin, coarse, power
 
-    def _read_block(
-        self, coarse: PacketAligner, lossless: bool
-    ) -> tuple[Observation, Aligner, Measurements] | None:
+    def _read_block(self, coarse: PacketAligner, lossless: bool) -> _Read | None:
         """None where samples were lost inside it."""
         frame, (aligner, expected) = self.frame, coarse.acquired()
         block = slice(ROWS * frame.block_span.start, ROWS * frame.packet_symbols)
@@ -115,45 +115,55 @@ class PacketSynchroniser(Synchroniser):
             expected.samples[block],
             expected.weighted[block],
         )
-        gone, absence = vanishing_point(*compared)
+        gone, absence = (0, 0.0) if lossless else vanishing_point(*compared)
         # Fast fading can make a channel resemble itself, as early as its window is long.
         least_early = ROWS * frame.prefix_symbols if aligner.lead_moves else 2
-        if absence > SUSPECT and not lossless and reappears_earlier(*compared, gone, least_early):
+        if absence > SUSPECT and reappears_earlier(*compared, gone, least_early):
             return None
-        may_move = aligner.lead_moves or has_decayed(*compared)
-        if may_move and (followed := self._followed(aligner, coarse.alignment)):
-            aligner, measured = (
-                replace(aligner, alignment=followed.alignment),
-                followed.measurements(),
-            )
-            observation = replace(followed.channel.observation, prior=prior_of(followed.channel))
-            observed: tuple[Observation, Aligner] = observation, aligner
-        else:
-            observed, measured = self._observe(aligner), aligner.measurements()
-        vanishes, overlong = absence > LIKELY and not lossless, aligner.overlong_symbols()
-        return *observed, replace(measured, training_vanishes=vanishes, overlong_symbols=overlong)
+        moving = aligner.lead_moves or has_decayed(*compared)
+        observation, handle, measured = (
+            self._followed(aligner, coarse.alignment) if moving else self._still(aligner)
+        )
+        vanishes, overlong = absence > LIKELY, aligner.overlong_symbols()
+        return (
+            observation,
+            handle,
+            replace(measured, training_vanishes=vanishes, overlong_symbols=overlong),
+        )
 
-    def _followed(self, tracked: PacketAligner, coarse: Alignment) -> Followed | None:
+    def _still(self, aligner: PacketAligner) -> _Read:
+        return aligner.observation(self.frame.block), aligner, aligner.measurements()
+
+    def _followed(self, tracked: PacketAligner, coarse: Alignment) -> _Read:
         """From the coarse alignment, since tracking takes a fade for a turn of phase or clock."""
-        followed = follow(
+        alignment, channel, _ = followed = follow(
             replace(coarse, dc_offset=tracked.alignment.dc_offset),
             lambda alignment: replace(tracked, alignment=alignment).observation(self.frame.block),
         )
-        return followed if is_sure_motion(followed.channel) else None
-
-    def _observe(self, aligner: PacketAligner) -> tuple[Observation, Aligner]:
-        return aligner.observation(self.frame.block), aligner
+        if not is_sure_motion(channel):
+            return self._still(tracked)
+        observation = replace(channel.observation, prior=prior_of(channel))
+        return observation, replace(tracked, alignment=alignment), followed.measurements()
 
 
 class UsersSynchroniser(PacketSynchroniser):
     frame: UsersFormat
 
-    def _followed(self, tracked: PacketAligner, coarse: Alignment) -> None:
-        """The multiuser receivers take the channel that all share as still."""
-
-    def _observe(self, aligner: PacketAligner) -> tuple[Observation, Aligner]:
+    def _still(self, aligner: PacketAligner) -> _Read:
         summed = aligner.observation(Block.unknown(self.frame.body_symbols))
-        return of_packet(self.frame, summed), UsersAligner()
+        return of_packet(self.frame, summed), UsersAligner(), aligner.measurements()
+
+    def _followed(self, tracked: PacketAligner, coarse: Alignment) -> _Read:
+        """Their receivers take the channel as still, so fading is only measured, on the lead."""
+        observation, aligner, measured = self._still(tracked)
+        summed = replace(tracked, alignment=coarse).observation(
+            Block.unknown(self.frame.body_symbols)
+        )
+        channel, _ = next(following(summed))
+        if is_sure_motion(channel):
+            spread = channel.doppler_spread_cycles
+            measured = replace(measured, doppler_spread_cycles=spread, is_too_fast=True)
+        return observation, aligner, measured
 
 
 class DescribedSynchroniser(Synchroniser):

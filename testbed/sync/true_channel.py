@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from testbed.dsp.arrays import Complexes, Floats, energy, phasors
+from testbed.dsp.arrays import Complexes, Floats, energy, phasors, power
 from testbed.errors import InputError
 from testbed.link.waveform import pulse_spectrum
 from testbed.receivers.channel_estimate import ChannelEstimate
@@ -38,7 +38,9 @@ def true_channel(
     `noise_variance` is N0/Es.
     """
     assert observation.prior.lead is not None
-    gain, _, shape = _fitted(observation.prior.lead.equations.taps, response, rolloff)
+    gain, _, shape = _fitted(
+        observation.prior.lead.equations.taps, response, rolloff, _LEAST_LIKENESS
+    )
     return _handed(gain, shape[np.newaxis], noise_variance, None)
 
 
@@ -48,21 +50,26 @@ def true_moving_channel(
     response_at: Callable[[float], Response],
     rolloff: float,
     noise_variance: float,
+    *,
+    is_too_fast: bool,
 ) -> tuple[Observation, PacketAligner, TrueChannel]:
     """`response_at` takes symbol periods from the packet's start.
 
-    The synchroniser could not tell fading from carrier and clock, so they are found again.
+    The synchroniser could not tell fading from carrier and clock, so they are found again. Where
+    the fading `is_too_fast` for it, its estimate cannot vouch for the profile's channel either.
     """
     prior, spacing, frame = observation.prior, knot_spacing(observation), aligner.frame
     assert prior.lead is not None
     assert prior.taps is not None
-    knot = round(frame.lead_symbols / 2 / spacing)
+    in_lead = prior.taps[: frame.lead_symbols // spacing][1:]
+    knot = 1 + int(np.argmax(power(in_lead).sum(axis=(1, 2, 3)))) if len(in_lead) else 0
     measured = prior.taps[knot, :, 0] if prior.motion else prior.lead.equations.taps
     middle = knot * spacing if prior.motion else (frame.prefix_symbols + frame.lead_symbols) / 2
-    delay_samples = _fitted(measured, response_at(middle), rolloff).delay_samples
+    likeness = 0 if is_too_fast else _LEAST_LIKENESS
+    delay_samples = _fitted(measured, response_at(middle), rolloff, likeness).delay_samples
     # The window opens this long before the first path, and a path's gain applies as it arrives.
     early = delay_samples / ROWS
-    gain = _fitted(measured, response_at(middle - early), rolloff).gain
+    gain = _fitted(measured, response_at(middle - early), rolloff, likeness).gain
     times = np.arange(0, frame.packet_symbols + spacing, spacing) - early
     shapes = [_shape(response_at(time), rolloff, delay_samples, measured.size) for time in times]
     motion = Motion(spacing, np.zeros(len(times)), np.zeros(len(times)))
@@ -84,15 +91,17 @@ def _handed(
     return TrueChannel(taps.astype(np.complex64), motion=motion, noise_variance=noise)
 
 
-def _fitted(taps: Complexes, response: Response, rolloff: float) -> Fitted:
-    if (fitted := fitted_response(taps.T.ravel(), response, rolloff)) is None:
+def _fitted(taps: Complexes, response: Response, rolloff: float, likeness: float) -> Fitted:
+    if (fitted := fitted_response(taps.T.ravel(), response, rolloff, likeness)) is None:
         raise InputError(
-            "the samples do not show the profile's channel, so it cannot be handed over"
+            "the samples do not show the profile's channel, or it fades too fast to be handed over"
         )
     return fitted
 
 
-def fitted_response(measured: Complexes, response: Response, rolloff: float) -> Fitted | None:
+def fitted_response(
+    measured: Complexes, response: Response, rolloff: float, likeness: float = _LEAST_LIKENESS
+) -> Fitted | None:
     """The gain and the delay with which a response best matches a measured one."""
     spectrum = _spectrum(response, rolloff, len(measured))[1]
     bins = len(spectrum)
@@ -105,7 +114,7 @@ def fitted_response(measured: Complexes, response: Response, rolloff: float) -> 
     delay_samples -= bins * (delay_samples > bins / 2)
     shape = _shape(response, rolloff, delay_samples, len(measured))
     gain = complex(np.vdot(shape, measured)) / energy(shape)
-    is_like = abs(gain) ** 2 * energy(shape) >= _LEAST_LIKENESS * energy(measured)
+    is_like = abs(gain) ** 2 * energy(shape) >= likeness * energy(measured)
     return Fitted(gain, delay_samples, shape) if is_like else None
 
 

@@ -10,6 +10,9 @@ from testbed.receivers.channel_estimate import ChannelEstimate
 
 # A knot's filter gives two spacings of output. The rest of its transform is room for its tails.
 _TRANSFORM_SPACINGS = 8
+_LEAST_GAIN = 1e-3  # An SINR of −30 dB, where the channel is lost. Less would only overflow.
+# Where the taps are far from right, extrinsic means grow from pass to pass. Sound ones are less.
+_LARGEST_MEAN = 30
 
 
 def cancel_moving(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
@@ -19,6 +22,7 @@ def cancel_moving(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
     interleaved block has one gain and one variance. Otherwise each symbol has its own.
     """
     observation, mean = channel.observation, beliefs.extrinsic_mean[0]
+    mean = mean / np.maximum(np.abs(mean) / _LARGEST_MEAN, 1)
     block, knots = observation.block, _Knots(channel)
     by_symbol = np.broadcast_to(beliefs.variance.reshape(-1), len(block))
     variance = by_symbol.take(knots.symbols, mode="clip").astype(np.float32)[:, np.newaxis]
@@ -27,7 +31,7 @@ def cancel_moving(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
     weights = 1 / (channel.knot_noise[:, np.newaxis].astype(np.float32) + variance * gain)
     residual = dft(knots.cut(channel.residual(mean)))
     change = knots.joined(idft(np.sum(responses.conj() * residual, axis=1) * weights))
-    mu = np.mean(weights * gain, axis=1) + 1e-12
+    mu = np.maximum(np.mean(weights * gain, axis=1), _LEAST_GAIN)
     # 1 − v·μ, without the subtraction.
     spare = np.mean(weights, axis=1) * channel.knot_noise
     mu, spare = knots.by_symbol(mu), knots.by_symbol(spare)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, power
+from testbed.dsp.arrays import Complexes
 from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft
 from testbed.receivers.channel_estimate import ChannelEstimate
@@ -17,38 +17,50 @@ _LEAST_SHARE = 0.004  # Of the residual. Following less would gain under 0.03 dB
 
 def shows_motion(channel: ChannelEstimate, sent: Complexes) -> bool:
     """Whether the residual holds the spectrum `sent`, shifted by one cycle a block either way."""
-    observation, powers = channel.observation, channel.delay_powers
-    bands = min(_BANDS_PER_DELAY * len(powers), len(sent))
-    sums, variance = _shifted_products(observation.spectrum, channel.response, sent, bands)
-    excess = power(dft(sums))[:, : len(powers)].sum(axis=0) / variance - len(sums)
-    is_occupied = powers > _OCCUPIED_SHARE * powers.max()
-    least = _LEAST_SHARE * observation.samples.size
-
-    def stands_out(excess: float, delays: int) -> bool:
-        return excess > max(_DEVIATIONS * (len(sums) * delays) ** 0.5 + _TAIL, least)
-
-    # A path that passes through a fade has no mean, so any two delays may show it alone.
-    alone = float(np.convolve(excess, [1, 1]).max())
-    return stands_out(float(excess @ is_occupied), int(is_occupied.sum())) or stands_out(alone, 3)
+    observation, taps = channel.observation, channel.taps[0, :, 0]
+    bands = min(_BANDS_PER_DELAY * taps.shape[1], len(sent))
+    sums = _shifted_products(observation.spectrum, channel.response, sent, bands)
+    return _stands_out(dft(sums), taps, _LEAST_SHARE * observation.samples.size)
 
 
 @compiled
 def _shifted_products(
     received: Complexes, response: Complexes, sent: Complexes, bands: int
-) -> tuple[Complexes, float]:
-    """Σ conj(residual[k])·sent[k ∓ 1] by row, sign and band, and the variance of a whole sum."""
+) -> Complexes:
+    """Σ conj(residual[k])·sent[k ∓ 1] by row, sign and band. A sum of all bands has variance 1."""
     rows, bins = received.shape
-    sums, left, variance = np.empty((2 * rows, bands), np.complex64), np.empty_like(sent), 1e-300
-    levels = np.empty(bins, np.float32)
+    sums, variance = np.zeros((2 * rows, bands), np.complex64), 1e-300
+    lower, upper = np.zeros(bins, np.complex64), np.zeros(bins, np.complex64)
     for row in range(rows):
-        heard, gain = received[row], response[row]
-        for k in range(bins):
-            value, x = heard[k] - gain[k] * sent[k], sent[k]
-            left[k] = value
-            levels[k] = (value.real**2 + value.imag**2) * (x.real**2 + x.imag**2)
-        variance += np.sum(levels) / rows
+        heard, gain, level = received[row, 1:], response[row, 1:], np.float32(0)
+        here, above = sent[1:], sent[2:]
+        for k in range(bins - 2):
+            left = (heard[k] - gain[k] * here[k]).conjugate()
+            lower[k], upper[k] = left * sent[k], left * above[k]
+            level += upper[k].real * upper[k].real + upper[k].imag * upper[k].imag
+        variance += level / rows
         for band in range(bands):
-            start, stop = max(1, band * bins // bands), min(bins - 1, (band + 1) * bins // bands)
-            sums[2 * row, band] = np.vdot(left[start:stop], sent[start - 1 : stop - 1])
-            sums[2 * row + 1, band] = np.vdot(left[start:stop], sent[start + 1 : stop + 1])
-    return sums, variance
+            below_sum = above_sum = np.complex64(0)
+            for k in range(np.uint64(band * bins // bands), np.uint64((band + 1) * bins // bands)):
+                below_sum, above_sum = below_sum + lower[k], above_sum + upper[k]
+            sums[2 * row, band], sums[2 * row + 1, band] = below_sum, above_sum
+    sums *= np.float32(variance**-0.5)
+    return sums
+
+
+@compiled
+def _stands_out(terms: Complexes, taps: Complexes, least: float) -> bool:
+    """`terms` is (rows × signs, delays and more), each of unit variance in a still channel."""
+    powers = (taps.real**2 + taps.imag**2).sum(axis=0)
+    occupied, delays, alone, before = 0.0, 0, 0.0, 0.0
+    threshold = _OCCUPIED_SHARE * powers.max()
+    for delay in range(min(len(powers), terms.shape[1])):
+        excess = -float(len(terms))
+        for term in terms[:, delay]:
+            excess += term.real**2 + term.imag**2
+        if powers[delay] > threshold:
+            occupied, delays = occupied + excess, delays + 1
+        # A path that passes through a fade has no mean, so any two delays may show it alone.
+        alone, before = max(alone, excess + before), excess
+    is_spread = occupied > max(_DEVIATIONS * (len(terms) * delays) ** 0.5 + _TAIL, least)
+    return bool(is_spread or alone > max(_DEVIATIONS * (len(terms) * 3) ** 0.5 + _TAIL, least))
