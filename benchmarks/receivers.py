@@ -47,11 +47,5 @@ def measured() -> None:
         print(f"all {rates.mean():.2e}; worst two {rates[-2:]}; the rest {rates[:-2].mean():.2e}")
 
 
-def doppler() -> None:
-    for doppler_hz in (5, 10, 20, 40, 80):
-        report = run(200, {"channel.doppler_hz": doppler_hz}, receivers=["iterated-soft"])
-        print(f"{doppler_hz} Hz: {rows(report)[-1]['ber']:.1e}", report["packets"])
-
-
 if __name__ == "__main__":
-    run_chosen([distances, known, measured, doppler])
+    run_chosen([distances, known, measured])

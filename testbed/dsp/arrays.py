@@ -60,6 +60,11 @@ def tone(step_rad: float, count: int, first_rad: float) -> Complexes:
     return values
 
 
+def picked(values: NDArray[Any], places: Integers) -> NDArray[Any]:
+    """values[..., places], for places known to exist. Not checking them halves the time."""
+    return values.take(places, axis=-1, mode="wrap")
+
+
 def parts_of(values: Complexes) -> Floats:
     """I and Q in turn along the last axis, in single precision. It may share their memory."""
     return np.ascontiguousarray(values, np.complex64).view(np.float32)

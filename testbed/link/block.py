@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from testbed.coding.code import Code
-from testbed.dsp.arrays import Bits, Complexes, Floats, Integers, Mask
+from testbed.dsp.arrays import Bits, Complexes, Floats, Integers, Mask, picked
 from testbed.dsp.transforms import dft, idft
 from testbed.link.constellation import QPSK, Constellation
 
@@ -70,19 +70,19 @@ class Block:
         """All the block's symbols, (users, symbols), for these information bits, (users, bits)."""
         sent = np.array([self.code.encode(row) for row in bits]) if self.code else bits
         data = self.constellation.modulate(sent).reshape(len(bits), -1)
-        return np.concatenate([data, self.training], axis=1).take(self._places, axis=1)
+        return picked(np.concatenate([data, self.training], axis=1), self._places)
 
     def bits_of(self, symbols: Complexes, variance: Floats | None = None) -> Bits:
         """The information bits nearest to a block's soft symbols or decisions.
 
         Where each symbol has a `variance` of its own, (users, symbols), a decoder weighs by it.
         """
-        data = symbols.take(self.data_positions, axis=1)
+        data = picked(symbols, self.data_positions)
         if self.code is None:
             return self.constellation.demodulate(data)
         llr = np.array([self.constellation.scaled_llr(row) for row in data])
         if variance is not None and variance.ndim == 2:
-            by_symbol = variance.take(self.data_positions, axis=1)
+            by_symbol = picked(variance, self.data_positions)
             llr /= by_symbol.repeat(self.constellation.bits_per_symbol, axis=1)
         return np.array([self.code.decode(row) for row in llr])
 
@@ -95,11 +95,11 @@ class Block:
     def to_spectrum(self, symbols: Complexes, bins: int) -> Complexes:
         """The DFT of what is sent for these symbols. An interleaved block takes no padding."""
         spectrum = dft(symbols, bins)
-        return spectrum if self.interleaver is None else spectrum.take(self.interleaver, axis=-1)
+        return spectrum if self.interleaver is None else picked(spectrum, self.interleaver)
 
     def from_spectrum(self, spectrum: Complexes) -> Complexes:
         if self.interleaver is not None:
-            spectrum = spectrum.take(self._deinterleaver, axis=-1)
+            spectrum = picked(spectrum, self._deinterleaver)
         symbols: Complexes = idft(spectrum)[..., : len(self)]
         return symbols
 

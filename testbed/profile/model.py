@@ -65,7 +65,10 @@ class Profile(Section):
     def _check_channel(self) -> Self:
         longest_symbols = max(mean_powers(self.channel, self.waveform)[0])
         if longest_symbols > MAX_TAPS:
-            raise ValueError(f"channel.delay_spread_ns gives echoes past {MAX_TAPS} symbols")
+            raise ValueError(
+                f"the channel has echoes past {MAX_TAPS} symbols; lower channel.delay_spread_ns or "
+                "waveform.symbol_rate_hz"
+            )
         shift_hz = self.emulated.doppler_hz
         if self.channel.speed_kmh and not 0 < shift_hz <= MAX_DOPPLER_HZ:
             raise ValueError(

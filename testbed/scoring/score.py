@@ -83,8 +83,10 @@ class Scorer:
         answer, is_known = reception.answer, self._block.is_known
         misfit = float(np.mean(power(answer.soft - answer.decisions)[:, ~is_known]))
         known_misfit = float(np.mean(power(answer.soft - self._block.known)[:, is_known]))
-        is_turned = reception.measurements.data_fit < _MISFIT_TURN
-        return misfit > _MISFIT_POWER + 2 * known_misfit or is_turned
+        measured = reception.measurements
+        if measured.overlong_symbols or measured.is_too_fast:  # The channel explains a poor fit.
+            return False
+        return misfit > _MISFIT_POWER + 2 * known_misfit or measured.data_fit < _MISFIT_TURN
 
 
 @compiled

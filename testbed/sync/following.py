@@ -1,4 +1,4 @@
-"""Learns a moving channel outward from the known symbols, on the linear receiver's decisions."""
+"""Aligns and measures a frame whose channel moves."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -6,25 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.dsp.arrays import Mask, energy
+from testbed.dsp.arrays import energy
 from testbed.receivers.beliefs import Estimates
-from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.deciders import posterior
 from testbed.receivers.estimators.least_squares import LeastSquares
-from testbed.receivers.estimators.moving import fit_moving
+from testbed.receivers.estimators.moving import knot_spacing
+from testbed.receivers.estimators.outward import learnt_outward
 from testbed.receivers.observation import Observation, Prior
 from testbed.sync.alignment import ROWS, Alignment
 from testbed.sync.drift import clock_drift
 from testbed.sync.measurements import Measurements, delay_profile, turn_per_symbol_rad
 
-# The scattering and the noise start as guesses, and each round's are better than the last's.
-_KNOWN_ROUNDS, _CLOSING_ROUNDS = 3, 2
-# Data is guessed at where the taps' error is under this share of their energy. Further out, wrong
-# guesses would confirm themselves.
-_TRUSTED_ERROR = 0.1
 _TOLERATED_SLIDE = 2  # Symbols over the block, a third of the guard at the window's ends.
-_MOST_RETIMINGS = 2
+_TOLERATED_TURN_RAD = 0.25  # A knot. A fade in the preamble can put the carrier off by more.
+_MOST_RESTARTS = 2
 
 
 class Followed(NamedTuple):
@@ -51,14 +46,16 @@ class Followed(NamedTuple):
 
 
 def follow(alignment: Alignment, observe: Callable[[Alignment], Observation]) -> Followed:
-    """The taps follow the phase and the clock too, unless that slides them along their window."""
-    for attempt in range(_MOST_RETIMINGS + 1):
-        *_, (channel, estimates) = following(observe(alignment))
-        late_per_symbol, deviation = clock_drift(channel)
-        slid_symbols = (abs(late_per_symbol) - 3 * deviation) * len(channel.observation.block)
-        if slid_symbols < _TOLERATED_SLIDE or attempt == _MOST_RETIMINGS:
+    """The taps follow carrier and clock too. Where those are far off, it starts again."""
+    for attempt in range(_MOST_RESTARTS + 1):
+        *_, (channel, estimates) = following(observation := observe(alignment))
+        (late_per_symbol, deviation), turn_rad = clock_drift(channel), turn_per_symbol_rad(channel)
+        slides = (abs(late_per_symbol) - 3 * deviation) * len(observation.block) > _TOLERATED_SLIDE
+        turns = abs(turn_rad) * knot_spacing(observation) > _TOLERATED_TURN_RAD
+        if not (slides or turns) or attempt == _MOST_RESTARTS:
             break
-        alignment = alignment.retimed(0, late_per_symbol)
+        alignment = alignment.turned(turn_rad)
+        alignment = alignment.retimed(0, late_per_symbol) if slides else alignment
     return Followed(alignment, channel, estimates)
 
 
@@ -68,34 +65,4 @@ def prior_of(channel: ChannelEstimate) -> Prior:
 
 
 def following(observation: Observation) -> Iterator[tuple[ChannelEstimate, Estimates]]:
-    """Each round's channel and estimates. The last has drawn on the whole block."""
-    block, channel = observation.block, LeastSquares().first(observation)
-    is_data = ~block.is_known
-    for _ in range(_KNOWN_ROUNDS):
-        channel = fit_moving(observation, channel, block.known[0], 0.0 * is_data, 1.0 * is_data)
-    is_guessed = np.zeros(len(block), bool)
-    for _ in range(_CLOSING_ROUNDS):
-        while True:
-            yield channel, (estimates := linear_estimates(channel))
-            is_guessed = _grown(is_guessed, channel)
-            (mean,), (variance,) = posterior(
-                block.constellation, estimates.soft, estimates.variance
-            )
-            mean = np.where(is_data, mean * is_guessed, block.known[0])
-            guessed = variance * is_data * is_guessed
-            channel = fit_moving(observation, channel, mean, guessed, 1.0 * is_data * ~is_guessed)
-            if is_guessed.all():
-                break
-    yield channel, linear_estimates(channel)
-
-
-def _grown(is_guessed: Mask, channel: ChannelEstimate) -> Mask:
-    """At least half a knot's worth more, where the taps are surest."""
-    block, motion = channel.observation.block, channel.motion
-    assert motion is not None
-    if block.interleaver is not None or is_guessed.all():  # Each symbol then meets every time.
-        return np.ones_like(is_guessed)
-    error = np.interp(np.arange(len(block)), channel.knot_symbols, motion.error)
-    surest = np.sort(error[~is_guessed])[: motion.spacing // 2][-1]
-    grown: Mask = is_guessed | (error <= max(_TRUSTED_ERROR * channel.mean_energy, surest))
-    return grown
+    return learnt_outward(LeastSquares().first(observation))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, energy, power
-from testbed.dsp.transforms import convolved
+from testbed.dsp.transforms import convolved, dft, fast_length
 from testbed.link.block import Block
 from testbed.link.formats.packet import PacketFormat
 from testbed.link.header import Header, decode_header, decode_slipping_header
@@ -30,6 +30,7 @@ _LINEAR_SYMBOLS = 0.33  # The clock's step is linearised, which holds up to abou
 # Each half of the lead differs from their mean by this share when a default packet has lost a
 # tenth of its correlation. Slower motion is left to the passes.
 _MOVED_SHARE, _MOVED_DEVIATIONS = 1e-3, 5
+_CARRIER_STEPS = 8  # To a cycle over the packet, which leaves its end within the tracker's pull.
 _ECHOING_NOISE = 1.2  # Three deviations of the ratio, on the shortest preamble.
 
 
@@ -82,9 +83,14 @@ class PacketAligner:
         frame, alignment = self.frame, self.alignment
         known = self._with_lead(frame.pilot)
         expected = Expectation.through(channel, known, frame.data_share, frame.lead_symbols)
-        growing = frame.lead_symbols * 2 ** np.arange(np.log2(len(known) / frame.lead_symbols))
-        for reach in (frame.lead_symbols, *growing.astype(int), len(known), len(known)):
-            alignment = track(alignment, expected, range(reach))[0]
+        # Fading may have put the carrier off by more than tracking can pull in.
+        products = alignment.samples[: len(expected.samples)] * expected.weighted.conj()
+        lines = dft(products, fast_length(_CARRIER_STEPS * len(products)))
+        peak = int(np.argmax(power(lines)))
+        alignment = alignment.turned(2 * np.pi * ROWS * np.fft.fftfreq(len(lines))[peak])
+        alignment = replace(alignment, phase_rad=alignment.phase_rad + np.angle(lines[peak]))
+        for reach in (len(known) // _REACH, len(known), len(known)):
+            alignment = track(alignment, expected, range(max(reach, frame.lead_symbols)))[0]
         heard = np.vdot(expected.weighted, alignment.samples[: ROWS * len(known)])
         level = abs(heard) / abs(np.vdot(expected.weighted, expected.samples))
         return replace(self, alignment=alignment), float(level)

@@ -16,7 +16,7 @@ _LONGEST_ECHO_SAMPLES, _BEFORE_SAMPLES = 256, 1536
 # the point it was in place, and clearly more so than at the shifted lag.
 _REAPPEARS, _IN_PLACE, _NOT_SHIFTED = 0.7, 0.65, 0.35
 # The taps' own error takes up to a tenth off it. A still packet passes once in 100,000 by chance.
-_DECAY, _DECAY_DEVIATIONS = 0.25, 4.5
+_CHANGE, _CHANGE_DEVIATIONS = 0.25, 4.7
 
 
 def vanishing_point(
@@ -35,17 +35,16 @@ def vanishing_point(
     return (_STEP * int(np.argmax(absent_from)), float(absent_from.max())) if coarse else (0, 0.0)
 
 
-def has_decayed(samples: Complexes, expected: Complexes, weighted: Complexes) -> bool:
-    """Whether the known waveform is clearly weaker than foreseen in the block's last part."""
-    for start in (len(samples) // 2, 3 * len(samples) // 4):
-        foreseen, heard = (
-            np.vdot(weighted[start:], each[start:]).real for each in (expected, samples)
-        )
-        if foreseen - heard > max(
-            _DECAY * foreseen, _DECAY_DEVIATIONS * (abs(foreseen) / 2) ** 0.5
-        ):
-            return True
-    return False
+def has_changed(samples: Complexes, expected: Complexes, weighted: Complexes) -> bool:
+    """Whether the known waveform's level is clearly not as foreseen, in a part of the block."""
+    count = len(samples) // 4 * 4
+    weights, *others = (each[:count].reshape(4, -1) for each in (weighted, expected, samples))
+    foreseen, heard = (np.vecdot(weights, each).real.tolist() for each in others)
+    quarters = [*zip(foreseen, heard, strict=True), (sum(foreseen[2:]), sum(heard[2:]))]
+    return any(
+        abs(due - came) > max(_CHANGE * due, _CHANGE_DEVIATIONS * (abs(due) / 2) ** 0.5)
+        for due, came in quarters
+    )
 
 
 def reappears_earlier(

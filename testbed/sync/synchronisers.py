@@ -30,7 +30,7 @@ from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection, Detector, Sighting
 from testbed.sync.search.known_search import KnownSearch
 from testbed.sync.search.repeat_search import RepeatSearch
-from testbed.sync.slips import LIKELY, SUSPECT, has_decayed, reappears_earlier, vanishing_point
+from testbed.sync.slips import LIKELY, SUSPECT, has_changed, reappears_earlier, vanishing_point
 from testbed.sync.users import UsersAligner, of_packet
 
 MAX_FRAME_SAMPLES = 2**21
@@ -120,7 +120,7 @@ class PacketSynchroniser(Synchroniser):
         least_early = ROWS * frame.prefix_symbols if aligner.lead_moves else 2
         if absence > SUSPECT and reappears_earlier(*compared, gone, least_early):
             return None
-        moving = aligner.lead_moves or has_decayed(*compared)
+        moving = aligner.lead_moves or has_changed(*compared)
         observation, handle, measured = (
             self._followed(aligner, coarse.alignment) if moving else self._still(aligner)
         )

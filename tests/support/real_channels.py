@@ -1,5 +1,8 @@
 """Links through fading that the product did not make, and the field's recordings of real ones."""
 
+import csv
+from pathlib import Path
+
 import numpy as np
 
 import testbed
@@ -63,3 +66,53 @@ def hf_standard_point(
         "receivers": "iterated-soft",
     }
     return replay_samples(samples, radio.settings(known) | rates | described | settings)
+
+
+def _audio(baud, centre_hz, rolloff):
+    return {
+        "waveform.symbol_rate_hz": baud,
+        "waveform.center_offset_hz": centre_hz,
+        "waveform.rolloff": rolloff,
+    }
+
+
+_HFDL = "hf/hfdl-known.npy", "bpsk", _audio(1800, 1440, 0.31)
+_STANAG = "hf/4285-known.npy", "8psk", _audio(2400, 1800, 0.2)
+_ROOM = "room/known.npy", "qpsk", _audio(4000, 4000, 0.25)
+_ROOFTOPS = "powder/known.npy", "qpsk", _audio(31_250, 0, 0.5)
+# Each file's sent symbols, known symbols, modulation and waveform.
+RECORDINGS = {
+    "hf/hfdl-three.wav": ("hf/hfdl-three-sent.npy", *_HFDL),
+    "hf/hfdl-clipped.wav": ("hf/hfdl-clipped-sent.npy", *_HFDL),
+    "hf/4285.wav": ("hf/4285-sent.npy", *_STANAG),
+    "hf/4285-emulated-fading.wav": ("hf/4285-sent.npy", *_STANAG),
+    "room/front.wav": ("room/front-sent.npy", *_ROOM),
+    "room/left-ear-0.wav": ("room/left-ear-0-sent.npy", *_ROOM),
+    "room/left-ear-1.wav": ("room/left-ear-1-sent.npy", *_ROOM),
+    "powder/recording.npy": ("powder/sent.npy", *_ROOFTOPS),
+}
+
+
+def replay_recording(folder, name, receiver="iterated-soft", **more):
+    """The report, and each frame's row of its table. Only the frame and the rates are given."""
+    sent, known, modulation, waveform = RECORDINGS[name]
+    settings = waveform | {
+        "waveform.sample_rate_hz": 8 * waveform["waveform.symbol_rate_hz"],
+        "frame.known_symbols": str(folder / known),
+        "frame.modulation": modulation,
+        "capture.sent": str(folder / sent),
+    }
+    report = testbed.replay(
+        folder / name,
+        settings=settings | more,
+        receivers=[receiver],
+        packets_csv="frames.csv",
+        force=True,
+    )
+    with Path("frames.csv").open(newline="") as file:
+        frames = list(csv.DictReader(file))
+    return report.as_dict(), frames
+
+
+def last_errors(frames):
+    return [int(list(frame.values())[-1]) for frame in frames]

@@ -141,11 +141,9 @@ def test_a_narrow_channel_is_not_taken_for_lost_samples():
     assert report["packets"]["truncated"] == 0 < report["packets"]["detected"]
 
 
-def test_nor_as_a_rule_is_fast_fading():
-    """A few draws do look like a delayed copy of themselves, but the emulator loses nothing."""
-    samples, _, report = received(200, {"channel.doppler_hz": 80, "passes": 1})
-    assert replay_samples(samples, {"passes": 1})["packets"]["truncated"] <= 6
-    assert counts(report) == counts(testbed.replay("take").as_dict()) == (200, 0, 0)
+def test_nor_is_fast_fading():
+    samples, _, report = received(40, {"channel.doppler_hz": 80, "passes": 1})
+    assert counts(report) == counts(replay_samples(samples, {"passes": 1})) == (40, 0, 0)
 
 
 @pytest.mark.parametrize("count", [8192, 16_384, 65_536])

@@ -13,9 +13,15 @@ from testbed.receivers.estimators.estimator import ChannelEstimator
 from testbed.receivers.estimators.motion_test import shows_motion
 from testbed.receivers.estimators.moving import fit_moving, is_sure_motion
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
+from testbed.receivers.estimators.outward import learnt_outward
 from testbed.receivers.observation import Observation
 
 _RIDGE = 1e-5  # Of the diagonal. It keeps equations in single precision from being singular.
+# The share of the taps' energy that moves, over the points' squared distance. Past it, or with
+# beliefs twice as unsure, whole stretches are decided wrongly, and a fit would only confirm that.
+_MISLEADING_MOTION = 0.025
+# A slow pass leaves this much of the last residual. Unsure beliefs err by this share of the noise.
+_SLOW_HEADWAY, _UNSURE_NOISE = 0.7, 0.5
 
 
 class LeastSquares(ChannelEstimator):
@@ -53,10 +59,24 @@ class LeastSquares(ChannelEstimator):
         taps = without_idle_taps(equations.taps, error_power)[np.newaxis, :, np.newaxis]
         still = ChannelEstimate(observation, taps, noise, training_energy)
         still = self.judged(still, beliefs, sent)
-        if _is_time_to_test(observation, before) and shows_motion(still, sent):
-            moving = self._moving(observation, beliefs, still)
-            return moving if is_sure_motion(moving) else still
+        if _is_time_to_test(still, beliefs, before) and shows_motion(still, sent):
+            return self._first_moving(beliefs, still)
         return still
+
+    def _first_moving(self, beliefs: Beliefs, still: ChannelEstimate) -> ChannelEstimate:
+        """Or the still estimate, if a closer look does not bear the quick test out."""
+        observation = still.observation
+        moving = self._moving(observation, beliefs, still)
+        if not is_sure_motion(moving):
+            return still
+        moved = energy(moving.taps - moving.taps.mean(axis=0)) / energy(moving.taps)
+        if (
+            max(moved, beliefs.error_variance / 2)
+            < _MISLEADING_MOTION * observation.block.constellation.least_distance**2
+        ):
+            return moving
+        *_, (afresh, _) = learnt_outward(self.first(observation))
+        return self._with_noise(afresh, still)
 
     def _moving(
         self, observation: Observation, beliefs: Beliefs, before: ChannelEstimate
@@ -64,7 +84,10 @@ class LeastSquares(ChannelEstimator):
         block = observation.block
         guessed = beliefs.posterior_variance.reshape(-1) * ~block.is_known / block.data_share
         channel = fit_moving(observation, before, beliefs.posterior_mean[0], guessed, 0 * guessed)
-        if not self.learns_noise(observation):
+        return self._with_noise(channel, before)
+
+    def _with_noise(self, channel: ChannelEstimate, before: ChannelEstimate) -> ChannelEstimate:
+        if not self.learns_noise(channel.observation):
             channel.noise_variance = before.noise_variance
         return channel
 
@@ -87,12 +110,18 @@ class LeastSquares(ChannelEstimator):
         return channel
 
 
-def _is_time_to_test(observation: Observation, before: ChannelEstimate) -> bool:
+def _is_time_to_test(still: ChannelEstimate, beliefs: Beliefs, before: ChannelEstimate) -> bool:
     """A phase or clock error would pass for motion, so a synchronised block is tested when it has
-    just been realigned, and any other after its first pass.
+    just been realigned, and any other after its first pass. Wrong decisions hide motion, so the
+    test is also repeated while the passes make little headway.
     """
+    observation = still.observation
     is_first = observation.prior.taps is None and before.residual_power == math.inf
-    return observation.antennas == 1 and (is_first or observation is not before.observation)
+    is_slow = still.residual_power > _SLOW_HEADWAY * before.residual_power
+    is_stuck = is_slow and beliefs.error_variance * still.snr > _UNSURE_NOISE
+    return observation.antennas == 1 and (
+        is_first or is_stuck or observation is not before.observation
+    )
 
 
 def _equations(observation: Observation, sent: Complexes) -> NormalEquations:

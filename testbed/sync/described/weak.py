@@ -19,7 +19,7 @@ def fixes_carrier(block: Block, estimates: Estimates) -> bool:
     farthest = max(np.ptp([0, *block.known_positions]), len(block) - block.known_positions[0])
     if 2 * np.pi * known_deviation_cycles(block, estimates) * farthest < _SURE_RAD:
         return True
-    variance, order = float(np.median(estimates.variance)), block.constellation.symmetry
+    variance, order = _variance(block, estimates), block.constellation.symmetry
     points = block.constellation.points.astype(complex)
     line_noise = sum(
         math.comb(order, k) ** 2
@@ -36,4 +36,10 @@ def known_deviation_cycles(block: Block, estimates: Estimates) -> float:
     """The Cramér-Rao bound on the carrier from the known symbols alone, in cycles a symbol."""
     times, energies = np.arange(len(block)), power(block.known[0])
     spread = float(energies @ (times - np.average(times, weights=energies)) ** 2)
-    return math.sqrt(float(np.median(estimates.variance)) / (2 * spread)) / (2 * np.pi)
+    return math.sqrt(_variance(block, estimates) / (2 * spread)) / (2 * np.pi)
+
+
+def _variance(block: Block, estimates: Estimates) -> float:
+    """A fit to weak data flatters itself, which the known symbols show."""
+    errors = power(estimates.soft[:, block.known_positions] - block.training)
+    return max(float(np.median(estimates.variance)), float(np.median(errors)) / math.log(2))

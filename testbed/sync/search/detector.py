@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from testbed.dsp.arrays import Complexes, Integers
+from testbed.dsp.arrays import Complexes, Integers, picked
 from testbed.dsp.transforms import dft
 from testbed.link.waveform import Waveform
 
@@ -47,7 +47,7 @@ class Detector(ABC):
         self.best_score = max(self.best_score, score)
 
     def _band_spectrum(self, stretch: Complexes) -> Complexes:
-        return dft(stretch).take(self._band_bins)
+        return picked(dft(stretch), self._band_bins)
 
     def _detection(self, step: float, cycles_per_step: float) -> Detection:
         per_step = self.stretch_samples / len(self._band_bins)

@@ -1,0 +1,52 @@
+"""Learns a moving channel outward from the known symbols, on the linear receiver's decisions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from testbed.dsp.arrays import Mask
+from testbed.receivers.beliefs import Estimates
+from testbed.receivers.cancellers.choice import linear_estimates
+from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.deciders import posterior
+from testbed.receivers.estimators.moving import fit_moving
+
+# The scattering and the noise start as guesses, and each round's are better than the last's.
+_KNOWN_ROUNDS, _CLOSING_ROUNDS = 3, 2
+# Data is guessed at where the taps' error is under this share of their energy. Further out, wrong
+# guesses would confirm themselves.
+_TRUSTED_ERROR = 0.1
+
+
+def learnt_outward(channel: ChannelEstimate) -> Iterator[tuple[ChannelEstimate, Estimates]]:
+    """Each round's channel and estimates, from a still start. The last draws on the whole block."""
+    observation, block = channel.observation, channel.observation.block
+    is_data = ~block.is_known
+    for _ in range(_KNOWN_ROUNDS):
+        channel = fit_moving(observation, channel, block.known[0], 0.0 * is_data, 1.0 * is_data)
+    is_guessed = np.zeros(len(block), bool)
+    for _ in range(_CLOSING_ROUNDS):
+        while True:
+            yield channel, (estimates := linear_estimates(channel))
+            is_guessed = _grown(is_guessed, channel)
+            (mean,), (variance,) = posterior(
+                block.constellation, estimates.soft, estimates.variance
+            )
+            mean = np.where(is_data, mean * is_guessed, block.known[0])
+            guessed = variance * is_data * is_guessed
+            channel = fit_moving(observation, channel, mean, guessed, 1.0 * is_data * ~is_guessed)
+            if is_guessed.all():
+                break
+    yield channel, linear_estimates(channel)
+
+
+def _grown(is_guessed: Mask, channel: ChannelEstimate) -> Mask:
+    """At least half a knot's worth more, where the taps are surest."""
+    block, motion = channel.observation.block, channel.motion
+    assert motion is not None
+    if block.interleaver is not None or is_guessed.all():  # Each symbol then meets every time.
+        return np.ones_like(is_guessed)
+    error = np.interp(np.arange(len(block)), channel.knot_symbols, motion.error)
+    surest = np.sort(error[~is_guessed])[: motion.spacing // 2][-1]
+    grown: Mask = is_guessed | (error <= max(_TRUSTED_ERROR * channel.mean_energy, surest))
+    return grown
