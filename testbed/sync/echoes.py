@@ -10,6 +10,7 @@ from testbed.dsp.transforms import dft, fast_length, idft
 # In units of a lag's noise. Each lag costs the first, and the lags out to an echo must gain the
 # second, which noise does once in a million.
 _LAG_COST, _SURE_GAIN = 1.6, 22
+_LINE_LEVEL = 2  # Times the median bin. Random symbols pass it in one bin of 16.
 # Echoes do no harm while they lie 23 dB under the signal, or add under 1 dB to the noise.
 _IGNORED_SIGNAL, _IGNORED_NOISE = 5e-3, 0.15
 
@@ -28,10 +29,14 @@ def echoes_in(residual: Complexes, sent: Complexes, length: int, reach: int) -> 
     `sent` is (versions, symbols), and each version of what was sent gives its own answer.
     """
     bins = fast_length(residual.shape[1] + reach + length)
-    scale = np.sum(power(sent), axis=1, keepdims=True, dtype=float) ** -2
-    lags = power(idft(dft(residual, bins) * dft(sent, bins).conj()[:, np.newaxis])).sum(axis=1)
+    spectra = dft(sent, bins)
+    # Symbols that repeat have spectral lines, and would show every period as an echo.
+    usual = _LINE_LEVEL * np.median(np.abs(spectra), axis=1, keepdims=True) + 1e-30
+    probes = spectra / np.maximum(np.abs(spectra) / usual, 1)
+    scale = (np.vecdot(probes, spectra).real.astype(float)[:, np.newaxis] / bins) ** -2
+    lags = power(idft(dft(residual, bins) * probes.conj()[:, np.newaxis])).sum(axis=1)
     # The noise is not even in time, and each lag meets it in other places.
-    floors = idft(dft(power(residual).sum(axis=0), bins) * dft(power(sent), bins).conj()).real
+    floors = idft(dft(power(residual).sum(axis=0), bins) * dft(power(idft(probes))).conj()).real
     floors += 0.01 * floors.max(axis=1, keepdims=True) + 1e-30
     sides, found = (slice(-1, -reach - 1, -1), slice(length, length + reach)), []
     for powers, noise in zip(lags * scale, floors * scale, strict=True):
@@ -49,7 +54,7 @@ def overlong_symbols(echoes: Echoes, length: int, held: float, unexplained: floa
 
 
 def _side(powers: Floats, noise: Floats) -> tuple[int, float]:
-    """From lags counted outward: the end of the last run above the noise, and the energy to it."""
+    """From lags counted outward: the end of the last run above the noise, and the runs' energy."""
     gains = np.cumsum(powers / noise - _LAG_COST)
     runs = gains - np.minimum.accumulate(np.minimum(gains, 0))
     is_end = (runs > _SURE_GAIN) & (powers > _LAG_COST * noise)
@@ -58,4 +63,4 @@ def _side(powers: Floats, noise: Floats) -> tuple[int, float]:
     last = int(np.flatnonzero(is_end)[-1])
     start = int(np.flatnonzero(np.append(0, runs[: last + 1]) <= 0)[-1])
     reach = start + int(np.argmax(runs[start : last + 1])) + 1
-    return reach, float(np.sum((powers - noise)[:reach]))
+    return reach, float((powers - noise)[:reach] @ (runs[:reach] > _SURE_GAIN / 2))

@@ -14,7 +14,16 @@ from testbed.receivers.plugins import installed_names
 from testbed.receivers.registry import receiver_names
 from testbed.settings.array_setting import ArrayValue
 
-_UNITS = {"hz": "Hz", "db": "dB", "dbfs": "dBFS", "ppm": "ppm", "ns": "ns", "s": "s", "deg": "deg"}
+_UNITS = {
+    "hz": "Hz",
+    "db": "dB",
+    "dbfs": "dBFS",
+    "ppm": "ppm",
+    "ns": "ns",
+    "s": "s",
+    "deg": "deg",
+    "kmh": "km/h",
+}
 _WORDS = {"ebn0": "Eb/N0", "tx": "TX", "rx": "RX", "iq": "I/Q", "dc": "DC", "adc": "ADC"}
 _WORDS |= {"uri": "URI", "xo": "XO", "ber": "BER", "k": "K", "db": "dB"}
 _LIMITS = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}

@@ -43,6 +43,14 @@ def test_the_hf_standards_uncoded_point(preamble):
     assert report["signal"]["delay_spread_s"] == pytest.approx(1e-3, rel=0.2)
 
 
+@pytest.mark.parametrize("model", ["etu", "eva"])
+def test_the_clock_is_right_on_paths_that_are_not_whole_symbols_apart(model):
+    settings = {"channel.model": model, "channel.doppler_hz": 200, "channel.oscillator_ppm": 60}
+    signal = run(16, settings, receivers=["mmse-le"])["signal"]
+    assert signal["clock_uncertainty_ppm"] < 10
+    assert signal["clock_offset_ppm"] == pytest.approx(60, abs=4 * signal["clock_uncertainty_ppm"])
+
+
 def test_a_still_channel_shows_no_fading_and_its_delay_spread():
     signal = run(10, {"channel.taps": [1, 0, 0, 0, 1j]})["signal"]
     assert signal["doppler_spread_hz"] == 0

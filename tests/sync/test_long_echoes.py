@@ -5,6 +5,13 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from testbed.captures.capture import Chunk
+from testbed.link.formats.described import DescribedFormat
+from testbed.link.formats.settings import FrameSettings
+from testbed.link.waveform import Waveform
+from testbed.settings.array_setting import ArrayValue
+from testbed.sync.events import Packet
+from testbed.sync.scanner import Scanner
 from tests.support.fading import faded
 from tests.support.other_radio import FINE, OtherRadio, known_pattern
 from tests.support.outside import noise
@@ -80,3 +87,15 @@ def test_no_window_length_fails(limit, known_count, taps):
         room(taps), known_count, known_count + 300, {"frame.max_delay_symbols": limit}, frames=1
     )
     assert report["packets"]["detected"] == 1 or report["warnings"]
+
+
+def test_a_frame_of_pilots_alone_has_its_paths_in_the_middle_of_the_window():
+    """A path that has faded at the start needs room on either side. Side lobes must not take it."""
+    rng, waveform = np.random.default_rng(0), Waveform(sample_rate_hz=4e6, rolloff=0.35)
+    known = known_pattern(rng, QPSK, 1920, np.flatnonzero(np.arange(1920) % 48 >= 32))
+    samples, _, starts = OtherRadio(frames=30, taps=(1, 0.9j)).send(rng, known, QPSK)
+    scanner = Scanner(DescribedFormat(FrameSettings(known_symbols=ArrayValue(known))), waveform, 0)
+    events = scanner.events([Chunk(samples.astype(np.complex64), 0)])
+    windows = [each.observation.prior.taps[0, 0, 0] for each in events if isinstance(each, Packet)]
+    assert len(windows) == len(starts)
+    assert max(abs(np.argmax(np.abs(taps)) - len(taps) / 2) for taps in windows) <= 3

@@ -20,6 +20,7 @@ def test_off_air_hf(field, name, count):
 
 def test_fading_on_hf_is_not_taken_for_noise(field):
     report, frames = replay_recording(field, "hf/hfdl-three.wav")
+    assert report["warnings"] == []
     assert min(float(frame["ebn0_db"]) for frame in frames) > 10
     assert 0.5 < report["signal"]["doppler_spread_hz"] < 1.3
 

@@ -18,6 +18,8 @@ _BAND_STEP, _SHARE_STEP = 2**-0.5, 0.1
 _LEAST_CYCLES = 0.05  # Over all the knots. A narrower band is no different from a smaller share.
 _SHARE_STEPS = 5  # Motion 40 dB under the steady part lies under the noise floor.
 _LEAST_EIGENVALUE = 1e-6  # Of the greatest. Functions that hold less of the band are left out.
+_UNHEARD_SHARE = 1e-4  # Of the best knot's precision. Training among data gives far more.
+_WIDEST_FORETELLING = 3  # A wider band foretells so little that more headers are lost than saved.
 _LEAST_POWER = 1e-5  # Of the strongest delay's, so that a path can still appear where none was.
 
 
@@ -78,6 +80,10 @@ def learn_scattering(
     total = precisions.sum(keepdims=True)
     still = total, power(pulls.sum(axis=0)).reshape(1, rows, -1).mean(axis=1) / total
     evidence = likelihood(best) - _likelihood(*still, _likeliest_powers(*still, delay_powers))
+    # Where knots are foretold, a band too narrow is sure and wrong; one too wide is only unsure.
+    is_foretold = np.count_nonzero(precisions < _UNHEARD_SHARE * precisions.max()) > 1
+    if is_foretold and best.band > _WIDEST_FORETELLING:
+        best = Doppler(best.band - 1, best.share)
     functions, gains, _ = projected(best)
     return Scattering(best, functions * turn[:, np.newaxis], gains, delay_powers, evidence)
 

@@ -54,9 +54,11 @@ class Reading:
 
     @cached_property
     def misfit(self) -> float:
-        """The mean square distance of the data from the constellation."""
+        """The data's mean square distance from the constellation. A fade's outliers are capped."""
+        constellation = self.lock.block.constellation
         data = self.estimates.soft[0, self.lock.block.data_positions]
-        return float(np.mean(power(data - self.lock.block.constellation.slice(data))))
+        distances = power(data - constellation.slice(data))
+        return float(np.mean(np.minimum(distances, constellation.least_distance**2)))
 
     @cached_property
     def believed(self) -> tuple[Complexes, float]:

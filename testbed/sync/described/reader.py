@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from testbed.dsp.arrays import Integers
+from testbed.dsp.arrays import Integers, power
+from testbed.dsp.transforms import dft
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS, MAX_DELAY_SYMBOLS
 from testbed.receivers.estimators.motion_test import shows_motion
@@ -32,6 +33,9 @@ _WORTH_WIDENING = 0.93  # Of the error. More taps take a little off it even wher
 # Of the squared distance between points. Data on a wrong carrier lies twice as far from them.
 _CLEAN_MISFIT = 1 / 24
 _SAME_CARRIER_DEVIATIONS = 4
+# Over the mean of the known symbols' spectrum. Random ones stay under it. Those that repeat do not,
+# and their distortion repeats with them, which would pass for echoes.
+_WHITE_PEAK = 20
 
 
 class DescribedReader:
@@ -39,6 +43,8 @@ class DescribedReader:
         self._frame, self._block = frame, frame.block
         self._lock = DescribedLock(frame.block, channel_length, first_group)
         self._run = longest_run(frame.training_positions)
+        lines = power(dft(frame.block.known[0]))
+        self._known_is_white = lines.max() < _WHITE_PEAK * lines.mean()
         self.margin_symbols = self._lock.margin_symbols
 
     def read(self, sighting: Sighting, aligned: Aligned, last_cycles: float | None) -> Packet:
@@ -132,10 +138,6 @@ class DescribedReader:
     def _echoes(self, reading: Reading) -> Echoes:
         """Wrong decisions hide echoes, and the known symbols may be too few to show them."""
         sent, reach = reading.believed[0], min(MAX_DELAY_SYMBOLS, len(self._block) // 2)
-        found = echoes_in(
-            reading.channel.residual(sent),
-            np.array([self._block.known[0], sent]),
-            reading.lock.length,
-            reach,
-        )
+        versions = np.array([sent, self._block.known[0]] if self._known_is_white else [sent])
+        found = echoes_in(reading.channel.residual(sent), versions, reading.lock.length, reach)
         return max(found, key=lambda echoes: echoes.energy)

@@ -14,7 +14,7 @@ from scipy.linalg import eigvalsh, toeplitz
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import betainccinv
 
-from testbed.dsp.arrays import Complexes, Floats, Integers, power
+from testbed.dsp.arrays import Complexes, Floats, Integers, energy, phasors, power
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS, USUAL_DELAY_SYMBOLS
@@ -35,6 +35,8 @@ _MOST_GROUPS, _MOST_GUESSES = 16, 8  # Each group costs a transform, and each gu
 _MOST_GROWTH, _MOST_ERROR = 3, 0.15
 # The window in which a frame is found and first read: its taps, and their share of a known run.
 _FIRST_WINDOW = USUAL_DELAY_SYMBOLS + GUARD_SYMBOLS, 1 / 3
+_FADED_SHARE = 0.4  # Of the loudest group's level. Still groups of 24 symbols differ less.
+_POOLED_GROUPS, _POOLED_DEVIATIONS = 3, 7  # Side lobes then pass the floor at one delay in 1,000.
 _TONE_SHARE = 0.7  # With more than this of its energy in one line, a stretch is a tone.
 _RIVAL_SHARE = 0.6  # Of the best carrier's energy. Noise can lift a wrong carrier that far over it.
 _MAIN_LOBE_BINS = 12  # More rival bins than one carrier's own lobe has are the mark of a chirp.
@@ -205,8 +207,8 @@ class KnownSearch(Detector):
         return sorted(lag for lag in kept if edge <= lag < len(likeness) - edge)
 
     def _examine(self, band: Complexes, lag: int) -> Sighting:
-        """Correlates the first group at each nearby delay and every carrier. A tone gives none."""
-        group, reach = self.groups[0], ROWS * self.channel_length
+        """Correlates one group at each nearby delay and every carrier. A tone gives none."""
+        group, reach = self._unfaded_group(band, lag), ROWS * self.channel_length
         offsets, known = group - group[0], self._known[group]
         heard = band[lag + np.arange(-reach, reach + 1)[:, np.newaxis] + ROWS * group]
         rows = np.zeros((len(heard) + 2, fast_length(8 * (int(offsets[-1]) + 1))), np.complex64)
@@ -218,10 +220,30 @@ class KnownSearch(Detector):
         present = np.sum(levels) ** 2 / (np.sum(levels**2) + 1e-60)
         if heard_line / (present + 1e-9) > max(_TONE_SHARE, 2 * known_line / len(group)):
             return []
-        return [
-            self._detection(lag - reach + self._first_tap(profile), carrier / ROWS)
-            for profile, carrier in self._rivals(powers[:-2], band[lag:])
-        ]
+        guesses = []
+        for profile, carrier in self._rivals(powers[:-2], band[lag:]):
+            if len(self.groups) >= _POOLED_GROUPS:
+                profile = self._pooled_profile(band, lag, carrier)
+            guesses.append(self._detection(lag - reach + self._first_tap(profile), carrier / ROWS))
+        return guesses
+
+    def _pooled_profile(self, band: Complexes, lag: int, carrier: float) -> Floats:
+        """Over all the groups, side lobes even out, and a path shows that has faded in one."""
+        reach = ROWS * self.channel_length
+        profile: Floats = np.zeros(2 * reach + 1)
+        delays = lag + np.arange(-reach, reach + 1)[:, np.newaxis]
+        for group in self.groups:
+            expected = self._known[group] * phasors(2 * np.pi * carrier * group)
+            profile += power(band[delays + ROWS * group] @ expected.conj())
+        floor = np.median(profile) * (1 + _POOLED_DEVIATIONS / len(self.groups) ** 0.5)
+        above: Floats = np.maximum(profile - min(floor, 0.5 * np.max(profile)), 0)
+        return above
+
+    def _unfaded_group(self, band: Complexes, lag: int) -> Integers:
+        """The first, unless a fade has taken it."""
+        groups = [group for group in self.groups if 2 * len(group) > len(self.groups[0])]
+        levels = [energy(band[lag + ROWS * group]) / energy(self._known[group]) for group in groups]
+        return groups[0 if levels[0] >= _FADED_SHARE * max(levels) else int(np.argmax(levels))]
 
     def _rivals(self, powers: Floats, band: Complexes) -> Iterator[tuple[Floats, float]]:
         """The delay profile and the cycles a symbol of each carrier that fits nearly the best."""

@@ -21,7 +21,9 @@ from testbed.sync.search.detector import Detector, Sighting, signed_bins
 FALSE_ALARM_RATE = 1e-9
 SEARCH_PPM = 75  # Two Plutos can differ by 50.
 _LEAST_SEARCH_PER_SYMBOL = 0.15  # For a capture whose carrier is low or not known.
-_GATE_DEVIATIONS = 3.2  # Noise opens the gate at one place in 30,000, which costs only a test.
+# Noise opens the gate at one place in 2,500, which costs only a test. Fading weakens the repeat:
+# 3.2 loses twice as many packets to it, and 2.5 makes the search a third slower.
+_GATE_DEVIATIONS = 2.8
 _GATE_STRIDE = 8  # Steps, well within the shortest prefix.
 # The margins hold a preamble with room to spare, and take a quarter of the work.
 _STRETCH_PERIODS, _MARGIN_PERIODS = 32, 4
