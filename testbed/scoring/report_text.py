@@ -6,7 +6,7 @@ from testbed.scoring.summary import PassResult, ReceiverResult, Summary
 _MOST_USERS = 8
 
 _PLAIN_CLOCK_PPM = 5  # A clock that is known better than this is shown without its uncertainty.
-_TIME_UNITS = (1, "s"), (1e3, "ms"), (1e6, "µs"), (1e9, "ns")
+_TIME_UNITS = (1, "s"), (1e3, "ms"), (1e6, "us"), (1e9, "ns")  # ASCII, for any terminal.
 
 
 def report_text(report: Summary) -> str:

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import testbed
+from tests.support.fading import faded
+from tests.support.other_radio import FINE, OtherRadio, known_pattern
 from tests.support.outside import assert_count_near, q_function, qpsk_ber
 from tests.support.product import counts, errors, received, replay_samples, rows, run
 from tests.support.real_channels import ber_with_lost, hf_standard_point, through_fading
@@ -51,6 +53,20 @@ def test_the_clock_is_right_on_paths_that_are_not_whole_symbols_apart(model):
     assert signal["clock_offset_ppm"] == pytest.approx(60, abs=4 * signal["clock_uncertainty_ppm"])
 
 
+@pytest.mark.parametrize("delays", [(0, 35), (0, 20, 50)])
+def test_a_short_preamble_is_enough_to_start_from(delays):
+    """It is too short to show the fading, so decisions must not reach far from it at once."""
+    rng, points = np.random.default_rng(0), np.exp(1j * np.pi * (np.arange(4) / 2 + 1 / 4))
+    radio = OtherRadio(
+        frames=8, esn0_db=25, fading=lambda rng, x: faded(rng, x, delays, 1e-4 / FINE)
+    )
+    known = known_pattern(rng, points, 2000, range(64))
+    samples, symbols, _ = radio.send(rng, known, points)
+    np.save("sent.npy", symbols)
+    report = replay_samples(samples, radio.settings(known) | SOFT | {"capture.sent": "sent.npy"})
+    assert (report["packets"]["detected"], errors(report)[-1]) == (8, 0)
+
+
 def test_a_still_channel_shows_no_fading_and_its_delay_spread():
     signal = run(10, {"channel.taps": [1, 0, 0, 0, 1j]})["signal"]
     assert signal["doppler_spread_hz"] == 0
@@ -85,14 +101,21 @@ def test_a_decoder_weighs_each_symbol_by_its_fade():
 
 
 @pytest.mark.parametrize(
-    ("name", "frame"),
-    [("mmse-le", {}), ("zf-le", {}), ("iterated", {}), ("mmse-dfe", PLAIN), ("mlsd", PLAIN)],
+    ("name", "frame", "theory"),
+    [
+        ("mmse-le", {}, "mmse-le"),
+        ("zf-le", {}, "zf-le"),
+        ("iterated", {}, "mmse-le"),
+        ("mmse-dfe", PLAIN, "mmse-le"),
+        ("mlsd", PLAIN, "mmse-le"),
+    ],
 )
-def test_every_receiver_gets_an_estimate_nearly_as_good_as_the_truth(name, frame):
+def test_every_receiver_gets_an_estimate_nearly_as_good_as_the_truth(name, frame, theory):
+    """With the truth, each is no worse than theory's linear equalizer."""
     fading = {"channel.taps": 3, "channel.doppler_hz": 200, "channel.ebn0_db": 9}
-    report = run(4, frame | fading, receivers=[name, f"{name}+true"])
-    estimated, true = (errors(report, each)[-1] for each in report["receivers"])
-    assert 0 < true < 0.2 * rows(report)[0]["bits"]
+    report = run(4, frame | fading, receivers=[name, f"{name}+true", theory])
+    estimated, true = errors(report, name)[-1], errors(report, f"{name}+true")[-1]
+    assert true < 1.5 * report["receivers"][theory]["prediction"][0] * rows(report)[0]["bits"]
     assert_count_near(estimated, true, model_error=0.4)
 
 
@@ -109,8 +132,8 @@ def test_a_header_is_read_though_its_phase_slips_in_a_fade():
 
 
 def test_fading_is_not_taken_for_lost_samples_and_lost_samples_are_still_found():
-    flat = {"frame.training_symbols": 256, "receivers": "iterated", "passes": 1}
-    report = through_fading(np.random.default_rng(200), 40, 200, 20, flat, taps=1)
+    flat = {"receivers": "iterated", "passes": 1}
+    report = through_fading(np.random.default_rng(1), 40, 200, 20, flat, taps=1)
     assert report["packets"]["truncated"] == 0
     samples, spans, _ = received(3, {"channel.doppler_hz": 20, "passes": 1})
     cut = spans[2][0] + 4000
@@ -152,5 +175,6 @@ def test_echoes_past_the_prefix_are_named_from_the_samples_alone():
 
 def test_the_table_gives_both_spreads():
     text = str(testbed.run("poor-hf", packets=1))
-    assert " µs; Doppler spread " in text or " ms; Doppler spread " in text
+    assert " us; Doppler spread " in text or " ms; Doppler spread " in text
     assert "no fading seen" in str(testbed.run(packets=1))
+    assert text.isascii()

@@ -110,7 +110,7 @@ def test_with_the_others_known_each_symbol_has_its_own_matched_filters_noise():
     bound = n0 / np.sum(np.abs(gains[:, 3 : SYMBOLS + 3]) ** 2, axis=0)
     measured = np.mean(np.abs(estimates.soft[0] - sent) ** 2 / bound)
     assert measured == pytest.approx(1, abs=4 / np.sqrt(SYMBOLS))
-    assert np.median(estimates.variance[0] / bound) == pytest.approx(1, abs=0.05)
+    assert np.quantile(estimates.variance[0] / bound, [0.05, 0.95]) == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("receiver", ["iterated-soft", "mmse-le", "mmse-dfe", "zf-dfe", "mlsd"])

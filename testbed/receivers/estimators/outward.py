@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from testbed.dsp.arrays import Mask
 from testbed.receivers.beliefs import Estimates
@@ -16,6 +17,8 @@ _KNOWN_ROUNDS, _CLOSING_ROUNDS = 3, 2
 # Data is guessed at where the taps' error is under this share of their energy. Further out, wrong
 # guesses would confirm themselves.
 _TRUSTED_ERROR = 0.1
+# Of the symbols in use: how far past them a round may guess. Twice this lost 1 fading frame in 25.
+_GROWTH = 0.15
 
 
 def learnt_outward(channel: ChannelEstimate) -> Iterator[tuple[ChannelEstimate, Estimates]]:
@@ -47,6 +50,12 @@ def _grown(is_guessed: Mask, channel: ChannelEstimate) -> Mask:
     if block.interleaver is not None or is_guessed.all():  # Each symbol then meets every time.
         return np.ones_like(is_guessed)
     error = np.interp(np.arange(len(block)), channel.knot_symbols, motion.error)
-    surest = np.sort(error[~is_guessed])[: motion.spacing // 2][-1]
+    # A short stretch cannot show slow fading, so its taps are surer of themselves than is due.
+    lead = channel.observation.lead_length
+    is_covered = np.append(lead > 0, is_guessed | block.is_known)
+    reach = max(_GROWTH * (lead + np.count_nonzero(is_covered)), motion.spacing)
+    error[distance_transform_edt(~is_covered)[1:] > reach] = np.inf
+    candidates = np.sort(error[~is_guessed & np.isfinite(error)])
+    surest = candidates[: motion.spacing // 2][-1]
     grown: Mask = is_guessed | (error <= max(_TRUSTED_ERROR * channel.mean_energy, surest))
     return grown

@@ -32,6 +32,8 @@ _MOST_WIDENINGS, _OVERREACH = 3, 1.5
 _WORTH_WIDENING = 0.93  # Of the error. More taps take a little off it even where there is no echo.
 # Of the squared distance between points. Data on a wrong carrier lies twice as far from them.
 _CLEAN_MISFIT = 1 / 24
+# Where the tracked gain spans 6 dB, following is preferred until its misfit is this much worse.
+_FADE_GAIN, _FADE_PREFERENCE = 2, 1.3
 _SAME_CARRIER_DEVIATIONS = 4
 # Over the mean of the known symbols' spectrum. Random ones stay under it. Those that repeat do not,
 # and their distortion repeats with them, which would pass for echoes.
@@ -71,8 +73,11 @@ class DescribedReader:
         stills = sorted(map(lock.acquire, guesses), key=lambda reading: reading.misfit)
         best = stills[0]
         sent = best.channel.observation.sent_spectrum(best.believed[0][np.newaxis])
-        if not shows_motion(best.channel, sent):
+        # On one path tracking hides the motion, but in a fade it may slip, which no misfit shows.
+        fades = best.alignment.gain.max() > _FADE_GAIN * best.alignment.gain.min()
+        if not (fades or shows_motion(best.channel, sent)):
             return best
+        least = best.misfit * (_FADE_PREFERENCE if fades else 1)
         for still in stills:
             coarse = replace(still.coarse, dc_offset=still.alignment.dc_offset)
             alignment, channel, estimates = followed = follow(coarse, lock.observation)
@@ -80,9 +85,12 @@ class DescribedReader:
                 followed.measurements(lock.margin_symbols), data_fit=still.measurements.data_fit
             )
             moving = Reading(lock, coarse, alignment, channel, estimates, measured)
-            if moving.misfit < best.misfit and is_sure_motion(channel):
-                best = moving
-            if best.misfit < _CLEAN_MISFIT * self._block.constellation.least_distance**2:
+            if moving.misfit < least and is_sure_motion(channel):
+                best, least = moving, moving.misfit
+            if (
+                best is moving
+                and least < _CLEAN_MISFIT * self._block.constellation.least_distance**2
+            ):
                 break
         return best
 
