@@ -57,6 +57,8 @@ def screenshots() -> None:
     finish(lambda: window.open(Source.named("take")))
     window.panels.constellation.receiver.setCurrentText("iterated-soft")
     finish(lambda: window.timeline.slider.setValue(40_000), "replay.png")
+    window.open(Source.named("vehicle"))
+    finish(lambda: window.start(100), "fading.png")
     window.open(Source.named("near-far"))
     window.panels.docks["Users"].raise_()
     finish(lambda: window.start(20), "users.png")
