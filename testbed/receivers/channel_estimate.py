@@ -118,6 +118,12 @@ class ChannelEstimate:
         return first + self.motion.spacing * np.arange(len(self.taps))
 
     @property
+    def block_taps(self) -> Complexes:
+        """Those of the knots from the block's start on."""
+        assert self.motion is not None
+        return self.taps[self.observation.lead_length // self.motion.spacing :]
+
+    @property
     def knot_noise(self) -> Floats:
         assert self.motion is not None
         return self.n0 + self.motion.added_noise
@@ -126,7 +132,7 @@ class ChannelEstimate:
         """The mean taps over the block, with their changes counted as noise."""
         if self.motion is None:
             return self
-        inside = self.taps[self.observation.lead_length // self.motion.spacing :]
+        inside = self.block_taps
         mean = inside.mean(axis=0, keepdims=True)
         noise = self.noise_variance + energy(inside - mean) / len(inside)
         return ChannelEstimate(self.observation, mean, noise, self.training_energy)

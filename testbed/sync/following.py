@@ -11,7 +11,7 @@ from testbed.receivers.beliefs import Estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.least_squares import LeastSquares
 from testbed.receivers.estimators.moving import knot_spacing
-from testbed.receivers.estimators.outward import learnt_outward
+from testbed.receivers.estimators.outward import last_round, learnt_outward
 from testbed.receivers.observation import Observation, Prior
 from testbed.sync.alignment import ROWS, Alignment
 from testbed.sync.drift import clock_drift
@@ -48,7 +48,8 @@ class Followed(NamedTuple):
 def follow(alignment: Alignment, observe: Callable[[Alignment], Observation]) -> Followed:
     """The taps follow carrier and clock too. Where those are far off, it starts again."""
     for attempt in range(_MOST_RESTARTS + 1):
-        *_, (channel, estimates) = following(observation := observe(alignment))
+        observation = observe(alignment)
+        channel, estimates = last_round(LeastSquares().first(observation))
         (late_per_symbol, deviation), turn_rad = clock_drift(channel), turn_per_symbol_rad(channel)
         slides = (abs(late_per_symbol) - 3 * deviation) * len(observation.block) > _TOLERATED_SLIDE
         turns = abs(turn_rad) * knot_spacing(observation) > _TOLERATED_TURN_RAD

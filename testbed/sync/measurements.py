@@ -45,7 +45,7 @@ class Measurements:
     # The delays that the channel spans, where much of it lies outside the receiver's window.
     overlong_symbols: int | None = None
     is_too_fast: bool = False
-    # A frame too weak to fix its carrier borrows a neighbour's, or keeps the search's guess.
+    # A frame too weak to fix its carrier borrows a neighbour's, or keeps what tracking gave.
     carrier_source: Literal["own", "borrowed", "guessed"] = "own"
 
     @classmethod
@@ -69,13 +69,12 @@ class Measurements:
     def in_motion(self, channel: ChannelEstimate) -> Self:
         """With what a channel that was followed shows of its fading."""
         assert channel.motion is not None
-        taps, spacing = channel.taps[:, :, 0], channel.motion.spacing
+        inside, spacing = channel.block_taps[:, :, 0], channel.motion.spacing
         spread, powers = channel.doppler_spread_cycles, channel.delay_powers
         drift, deviation = clock_drift(channel)
         # A clock's error shifts each frequency by its own amount, which is no fading.
         spread = math.sqrt(max(spread**2 - max(drift**2 - deviation**2, 0) / 3, 0))
         paths = float(powers.sum() ** 2 / (powers @ powers))
-        inside = taps[channel.observation.lead_length // spacing :]
         observation = channel.observation
         unexplained = channel.residual_power / observation.received_power
         is_lost = unexplained > _LOST_NOISE * (1 / (1 + self.snr / ROWS) + NOISE_FLOOR)

@@ -13,7 +13,7 @@ from testbed.receivers.estimators.estimator import ChannelEstimator
 from testbed.receivers.estimators.motion_test import shows_motion
 from testbed.receivers.estimators.moving import fit_moving, is_sure_motion
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
-from testbed.receivers.estimators.outward import learnt_outward
+from testbed.receivers.estimators.outward import last_round
 from testbed.receivers.observation import Observation
 
 _RIDGE = 1e-5  # Of the diagonal. It keeps equations in single precision from being singular.
@@ -75,7 +75,7 @@ class LeastSquares(ChannelEstimator):
             < _MISLEADING_MOTION * observation.block.constellation.least_distance**2
         ):
             return moving
-        *_, (afresh, _) = learnt_outward(self.first(observation))
+        afresh, _ = last_round(self.first(observation))
         return self._with_noise(afresh, still)
 
     def _moving(

@@ -57,7 +57,8 @@ def fit_moving(
     error = before.motion.error if before.motion else np.zeros(through.knots)
     level = through.between_knots(power(taps).sum(axis=(1, 2)) + error) / rows
     expected = noise + (doubtful + hidden) * level
-    weights = (1 / (expected * _misfit(through, residual, expected)[1])).astype(np.float32)
+    expected = expected * through.between_knots(_misfit(through, residual, expected))
+    weights = (1 / expected).astype(np.float32)
 
     ridge = through.knot_sums(weights * doubtful)[:, np.newaxis, np.newaxis]
     precisions = through.knot_sums(weights * (sure + doubtful))
@@ -82,7 +83,7 @@ def fit_moving(
     cleanness = (noise + (doubtful + hidden) * level / _CLEAN_SHARE) ** -2
     measured = float(cleanness @ (left + absorbed - hidden * level) / cleanness.sum())
     noise = max(measured, noise / 30, NOISE_FLOOR * observation.received_power)
-    misfit, _ = _misfit(through, residual, noise + (doubtful + hidden) * level)
+    misfit = _misfit(through, residual, noise + (doubtful + hidden) * level)
     density = noise / observation.noise_share
     motion = Motion(
         spacing,
@@ -112,17 +113,15 @@ def turn_per_knot_rad(taps: Complexes, weights: Floats) -> float:
     return cmath.phase(products @ np.sqrt(weights[1:] * weights[:-1]))
 
 
-def _misfit(
-    through: MovingConvolution, residual: Complexes, expected: Floats
-) -> tuple[Floats, Floats]:
-    """How many times its expected power the residual has, at each knot and at each time.
+def _misfit(through: MovingConvolution, residual: Complexes, expected: Floats) -> Floats:
+    """How many times its expected power the residual has, at each knot.
 
     Motion that is not yet modelled raises it, and so does a burst of noise.
     """
     counts = through.knot_sums(np.ones(through.count))
     ratios = through.knot_sums(power(residual).mean(axis=0) / expected) / np.maximum(counts, 1e-9)
-    ratios = np.maximum(ratios - 2 / np.sqrt(counts + 1), 1)  # Less two deviations of chance.
-    return ratios, through.between_knots(ratios)
+    beyond_chance: Floats = np.maximum(ratios - 2 / np.sqrt(counts + 1), 1)  # Two deviations.
+    return beyond_chance
 
 
 def _solved(

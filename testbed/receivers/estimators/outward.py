@@ -1,5 +1,6 @@
 """Learns a moving channel outward from the known symbols, on the linear receiver's decisions."""
 
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -41,6 +42,11 @@ def learnt_outward(channel: ChannelEstimate) -> Iterator[tuple[ChannelEstimate, 
             if is_guessed.all():
                 break
     yield channel, linear_estimates(channel)
+
+
+def last_round(channel: ChannelEstimate) -> tuple[ChannelEstimate, Estimates]:
+    """Of `learnt_outward`. A long block takes hundreds of rounds, so the others are not kept."""
+    return deque(learnt_outward(channel), maxlen=1)[0]
 
 
 def _grown(is_guessed: Mask, channel: ChannelEstimate) -> Mask:
