@@ -1,7 +1,8 @@
 """The loop that every iterated-decision receiver runs."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 from testbed.receivers.beliefs import Beliefs
@@ -25,7 +26,7 @@ class Iterated(Receiver):
     serves_spread_users = True
 
     def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
-        tracker = Tracker(self.estimator.first(observation), self.estimator, aligner)
+        tracker = self._aligned(observation, aligner)
         beliefs = Beliefs.before_any_pass(observation.block)
         decisions = [beliefs.decisions.tobytes()]
         for number in count(1):
@@ -39,3 +40,14 @@ class Iterated(Receiver):
             if verdict is not Verdict.GO_ON:
                 return
             tracker = step.refitted
+
+    def _aligned(self, observation: Observation, aligner: Aligner | None) -> Tracker:
+        """Pass 1 is the linear receiver, or later passes would get the credit for aligning.
+
+        Without an aligner it starts from the training alone, as in the papers.
+        """
+        if aligner is None:
+            return Tracker(self.estimator.first(observation), self.estimator, None)
+        tracker = self.settled(observation, aligner)
+        # That residual is no pass's, so no pass is judged against it.
+        return replace(tracker, channel=replace(tracker.channel, residual_power=math.inf))

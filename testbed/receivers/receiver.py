@@ -61,6 +61,9 @@ class Receiver(ABC):
         return [_decoded(each, observation.block) for each in passes]
 
     def settled_channel(self, observation: Observation, aligner: Aligner | None) -> ChannelEstimate:
+        return self.settled(observation, aligner).channel
+
+    def settled(self, observation: Observation, aligner: Aligner | None) -> Tracker:
         """A classical receiver also tracks phase and channel by its decisions; this stands for it.
 
         The decisions are the linear receiver's, and they cancel no interference.
@@ -75,7 +78,7 @@ class Receiver(ABC):
             tracker = tracker.refitted(decide_soft(cancel(channel, start), start, channel))
             has_just_moved = tracker.channel.motion is not None and channel.motion is None
             rounds = _LEARNING_ROUNDS if has_just_moved else rounds - 1
-        return tracker.channel
+        return tracker
 
 
 def sliced(block: Block, estimates: Estimates) -> Pass:
