@@ -61,6 +61,20 @@ def signals_deferred() -> Iterator[None]:
 
 
 @contextmanager
+def signals_blocked() -> Iterator[None]:
+    """A process that is started within the block never receives such signals."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    numbers = [getattr(signal, name) for name in _ENDING if hasattr(signal, name)]
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
 def signals_unwind() -> Iterator[None]:
     """Where such a signal would kill the process outright, it raises SystemExit and cleans up."""
 

@@ -7,9 +7,12 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from numbers import Integral
 
+from testbed.dsp.compiled import try_cache
 from testbed.errors import DeviceError, InputError
+from testbed.stopping import signals_blocked
 
 _MAX_WORKERS = 1024
 
@@ -30,21 +33,34 @@ def worker_count(workers: int | None) -> int:
 
 @contextmanager
 def process_pool(workers: int) -> Iterator[Executor]:
-    """Unlike the standard pool, loky's needs no `__main__` guard in the user's script."""
+    """Unlike the standard pool, loky's needs no `__main__` guard in the user's script.
+
+    A signal to the whole group is for this process to answer, so workers are born deaf to it.
+    """
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(
-        workers, initializer=_serve_only, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"}
-    )
+    try_cache()
+    with signals_blocked():
+        if os.name == "posix":
+            resource_tracker.ensure_running()
+    with signals_blocked():  # Again, since starting Python's resource tracker unblocks them.
+        pool = ProcessPoolExecutor(
+            workers,
+            initializer=_serve_only,
+            initargs=(os.getpid(),),
+            env={"OPENBLAS_NUM_THREADS": "1"},
+        )
     try:
+        with signals_blocked():
+            pool.submit(int)  # The first task starts every worker.
         yield pool
     finally:
         pool.shutdown(kill_workers=True)
 
 
 def _serve_only(parent: int) -> None:
-    """The parent answers Ctrl-C, and a worker ends when the parent is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """A worker ends when the parent is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # For Windows, which cannot block it.
 
     def watch() -> None:
         while os.getppid() == parent:
