@@ -1,11 +1,14 @@
 """The receivers on symbol-spaced arrays."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from testbed.api import arguments
 from testbed.dsp.arrays import Complexes
 from testbed.errors import InputError
+from testbed.receivers.estimators.training import training_warning
 from testbed.receivers.observation import Observation
 from testbed.receivers.receiver import Pass
 from testbed.receivers.registry import MAX_PASSES, make_receiver
@@ -46,6 +49,8 @@ def equalize(
     block = arguments.checked_block(shape, modulation, training_positions, training)
     if taps is None and not block.known.any():
         raise InputError("give training_positions and training_symbols, or the channel")
+    if taps is None and (warning := training_warning(block, length)):
+        warnings.warn(f"{warning} Add training, or lower channel_length.", stacklevel=2)
     scale = arguments.scale_of(samples)
     estimator = arguments.estimator_for(
         None if taps is None else taps[None, None], noise_variance, scale
