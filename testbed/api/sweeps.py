@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from testbed.api.commands import PathText
+from testbed.errors import expected_failures
 from testbed.jobs.monitor import Monitor
 from testbed.profile.loading import ProfileSource, layer_of
 from testbed.sweeps import jobs
 from testbed.sweeps.runner import SweepOptions
 
 
+@expected_failures()
 def sweep(
     profile: ProfileSource = None,
     *,
@@ -28,6 +30,7 @@ def sweep(
     )
 
 
+@expected_failures()
 def report(*folders: PathText, out: PathText | None = None, force: bool = False) -> dict[str, Any]:
     """Redraw a sweep's report, or lay several sweeps over each other in `out`."""
     return jobs.redraw(
@@ -35,6 +38,7 @@ def report(*folders: PathText, out: PathText | None = None, force: bool = False)
     )
 
 
+@expected_failures()
 def reproduce(
     *figures: str,
     out: PathText,

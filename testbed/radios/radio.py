@@ -82,7 +82,7 @@ class Radio(ABC):
             self.silence()
         except DeviceError as failure:
             if isinstance(error, DeviceError):
-                raise DeviceError(f"{error}\n{failure}") from error
+                raise DeviceError(*error.args, *failure.args) from error
             raise
         finally:
             self._cleanup.close()
