@@ -23,11 +23,14 @@ from testbed.captures.recording import (
 from testbed.captures.settings import CaptureSettings
 from testbed.dsp.arrays import Complexes
 from testbed.errors import DeviceError, InputError
+from testbed.memory import check_expansion, check_memory
+from testbed.text import as_text
 
 _RATE_NAME = re.compile(r"(.*\.)?(f_?s|samp(le|ling)?_?(rate|freq(uency)?))(_?hz)?", re.IGNORECASE)
 _LEAST_SAMPLES = 64  # A shorter variable is a setting, not a signal.
 # A variable this many times larger than all others is plainly the signal.
 _PLAINLY_LARGER = 10
+_WAV_COPIES = 2.4  # Three bytes a value are read, and then spread over four.
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,9 @@ def open_npy(path: Path, settings: CaptureSettings) -> Recording:
 
 
 def open_npz(path: Path, settings: CaptureSettings) -> Recording:
-    def load(name: str) -> Any:
+    def load(name: str, size_bytes: int) -> Any:
+        check_expansion(path, size_bytes)
+        check_memory(size_bytes, str(path), "save the samples as a .npy, which is streamed")
         with ZipFile(path) as archive, archive.open(name) as file:
             return np.lib.format.read_array(file, allow_pickle=False)
 
@@ -65,7 +70,8 @@ def open_npz(path: Path, settings: CaptureSettings) -> Recording:
                 is_first = np.lib.format.read_magic(file) == (1, 0)
                 read = np.lib.format.read_array_header_1_0
                 shape, _, dtype = (read if is_first else np.lib.format.read_array_header_2_0)(file)
-            variables[name.removesuffix(".npy")] = _Variable(shape, dtype, partial(load, name))
+            loader = partial(load, name, math.prod(shape) * dtype.itemsize)
+            variables[name.removesuffix(".npy")] = _Variable(shape, dtype, loader)
     return _of_variables(path, "NumPy", variables, settings)
 
 
@@ -83,6 +89,7 @@ def open_mat(path: Path, settings: CaptureSettings) -> Recording:
         # HDF5 can keep a dataset's values in any other file.
         is_own = isinstance(item, h5py.Dataset) and not item.external and not item.is_virtual
         if is_own and item.shape and item.attrs.get("MATLAB_class") != b"char" and name[0] != "#":
+            check_expansion(path, item.nbytes)
             variables[name.replace("/", ".")] = _Variable.held(item)
 
     h5py.File(path, "r").visititems(note)  # The file stays open while a dataset is in use.
@@ -97,6 +104,7 @@ def open_wav(path: Path, settings: CaptureSettings) -> Recording:
         try:
             rate_hz, array = wavfile.read(path, mmap=True)
         except ValueError:  # 24-bit samples, or a file cut short, cannot be mapped.
+            check_memory(_WAV_COPIES * path.stat().st_size, str(path), "save it as 16 or 32 bits")
             rate_hz, array = wavfile.read(path)
     recording = _of_array(path, "WAV", array, settings.channel)
     recording.sample_rate_hz = float(rate_hz) or None
@@ -127,7 +135,7 @@ def _of_variables(
     }
     name = chosen_name(path, settings.variable, likely, described)
     recording = _of_array(
-        path, f"{kind}, variable {name}", variables[name].load(), settings.channel
+        path, f"{kind}, variable {as_text(name)}", variables[name].load(), settings.channel
     )
     rates = {
         complex(np.ravel(each.load()[()])[0]).real

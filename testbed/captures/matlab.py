@@ -3,30 +3,60 @@
 SciPy's reader is compiled code, and a damaged file can crash it.
 """
 
+import struct
 import subprocess
 import sys
 import tempfile
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from testbed.errors import InputError
+from testbed.memory import check_expansion, check_memory
+
+_HEADER_BYTES, _COMPRESSED = 128, 15
+_COPIES = 2  # Its real and imaginary parts, and the array that they are joined in.
 
 
 def read_matlab(path: Path) -> dict[str, Any]:
     """Every numeric array. A struct's fields have dotted names."""
+    check_expansion(path, size_bytes := _unpacked_bytes(path))
+    check_memory(_COPIES * size_bytes, str(path), "save it with -v7.3, which is streamed")
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "arrays.npz")
         # -P keeps the script's folder, and any file in it, from being imported.
         command = [sys.executable, "-P", "-W", "ignore", __file__, str(path), str(copy)]
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        done = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", check=False
+        )
         if done.returncode:
             reason = done.stderr.strip().rpartition("\n")[2][:200] or "the reader crashed"
             raise InputError(f"{path} is not a readable MATLAB file: {reason}")
         with np.load(copy) as arrays:
             return {name.removeprefix("="): arrays[name] for name in arrays}
+
+
+def _unpacked_bytes(path: Path) -> int:
+    """Each variable starts with its type and size. A compressed one holds the same pair inside."""
+    total_bytes = 0
+    with path.open("rb") as file:
+        order = {b"IM": "<II", b"MI": ">II"}.get(file.read(_HEADER_BYTES)[-2:])
+        while order and len(tag := file.read(8)) == 8:
+            (kind, size_bytes), start = struct.unpack(order, tag), file.tell()
+            if kind == _COMPRESSED:
+                with suppress(zlib.error):  # The reader reports that.
+                    tag = zlib.decompressobj().decompress(file.read(1024), 8).ljust(8, b"\0")
+            # A size that is merely damaged is for the reader to report.
+            stated = struct.unpack(order, tag)[1]
+            total_bytes += stated if kind == _COMPRESSED else min(stated, path.stat().st_size)
+            if not size_bytes:
+                break
+            file.seek(start + size_bytes)
+    return total_bytes
 
 
 def _arrays(tree: Any, name: str) -> Iterator[tuple[str, Any]]:
