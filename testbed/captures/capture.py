@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 from testbed.dsp.arrays import Complexes
@@ -11,14 +13,19 @@ from testbed.dsp.arrays import Complexes
 class Chunk:
     """Samples with full scale at 1. `index` counts the samples delivered before these.
 
-    `gap` says that an unknown number of samples were lost just before this chunk. `overflow`
-    says that the radio reported losing some at an unknown place, from here to the next gap.
+    `gap` says that it does not follow on from the last chunk: another capture begins, or, where it
+    `is_dropout`, one capture has lost samples. `overflow` says that the radio reported losing some
+    at an unknown place, from here to the next gap.
     """
 
     samples: Complexes
     index: int
     gap: bool = False
     overflow: bool = False
+    is_dropout: bool = False
+    # Of its first sample, where known: its index in the source's own stream, and when it came.
+    global_index: int | None = None
+    time: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -49,8 +56,10 @@ class Capture:
     datatype: str = "cf32_le"
     # How many packets were sent while it ran. A live capture knows once it has ended.
     packets_sent: int | None = None
+    first_packet: int = 0  # The number of the first of them.
     warnings: list[str] = field(default_factory=list)
     # Which samples of its file these are, if any part of that file is quick to reach.
     seekable_part: range | None = None
+    files: tuple[Path, ...] = ()  # That it and its profile are read from.
     is_real: bool = False
     likelier_type: Callable[[], str | None] = lambda: None

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from itertools import pairwise, tee
 from pathlib import Path
 
@@ -26,6 +27,9 @@ class Segment:
     gap: bool = False
     overflow: bool = False
     carrier_hz: float | None = None
+    is_dropout: bool = False
+    global_index: int | None = None
+    time: datetime | None = None
 
 
 @dataclass(eq=False)
@@ -43,6 +47,7 @@ class Recording:
     provenance: Provenance = field(default_factory=Provenance)
     packets_sent: int | None = None
     description: str | None = None
+    files: tuple[Path, ...] = ()
     warnings: list[str] = field(default_factory=list)
     # A sample type that fits the bytes better, if the file's name or metadata seems to be wrong.
     likelier_type: Callable[[], str | None] = lambda: None
@@ -61,6 +66,7 @@ class Recording:
             packets_sent=self.packets_sent if len(part) == self.sample_count else None,
             warnings=list(self.warnings),
             seekable_part=part if self.format in ("raw", "SigMF", "NumPy") else None,
+            files=self.files,
             is_real=self.is_real,
             likelier_type=self.likelier_type,
         )
@@ -80,7 +86,20 @@ class Recording:
                 )
             segment = self.segment_at(start)
             opens = segment.start == start
-            yield Chunk(samples, start, opens and segment.gap, opens and segment.overflow)
+            flags = segment.gap, segment.overflow, segment.is_dropout
+            gap, overflow, is_dropout = (opens and each for each in flags)
+            index, time = self._place(segment, start - segment.start)
+            yield Chunk(samples, start, gap, overflow, is_dropout, index, time)
+
+    def _place(self, segment: Segment, later: int) -> tuple[int | None, datetime | None]:
+        """The global index and the time of a sample that lies this far into a segment."""
+        index = None if segment.global_index is None else segment.global_index + later
+        if not later or segment.time is None:
+            return index, segment.time
+        try:
+            return index, segment.time + timedelta(seconds=later / (self.sample_rate_hz or 0))
+        except ArithmeticError:  # Without a rate, or with a wild one.
+            return index, None
 
 
 def chosen_channel(path: Path, channel: int | None, channels: int) -> int:

@@ -15,6 +15,7 @@ from testbed.captures.settings import CaptureSettings
 from testbed.captures.sigmf_names import DATA_SUFFIX, META_SUFFIX, sigmf_pair
 from testbed.captures.sigmf_reader import dataset_name, load_metadata, recording_of
 from testbed.errors import InputError
+from testbed.memory import check_expansion
 
 _ARCHIVE_ENDS = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar", ".sigmf.tar.gz")
 _MOST_MEMBERS = 10_000
@@ -29,7 +30,9 @@ def open_pair(path: Path, settings: CaptureSettings) -> Recording:
     meta = load_metadata(ByteSource.of_file(meta_path))
     if name := dataset_name(meta, meta_path):
         data_path = meta_path.with_name(name)
-    return recording_of(meta, meta_path, ByteSource.of_file(data_path), settings)
+    recording = recording_of(meta, meta_path, ByteSource.of_file(data_path), settings)
+    recording.files = (data_path,)
+    return recording
 
 
 def open_archive(path: Path, settings: CaptureSettings) -> Recording:
@@ -52,18 +55,21 @@ def open_archive(path: Path, settings: CaptureSettings) -> Recording:
 def _members(path: Path) -> dict[str, ByteSource]:
     if not tarfile.is_tarfile(path) and is_zipfile(path):
         with ZipFile(path) as zipped:
+            check_expansion(path, sum(each.file_size for each in zipped.infolist()))
             return {
                 each.filename: ByteSource(
                     path, each.file_size, partial(_zipped, path, each.filename)
                 )
                 for each in zipped.infolist()[:_MOST_MEMBERS]
             }
+    members, total_bytes = {}, 0
     with tarfile.open(path) as archive:
-        return {
-            each.name: ByteSource(path, each.size, partial(_tarred, path, each))
-            for each in islice(archive, _MOST_MEMBERS)
-            if each.isreg()
-        }
+        for each in islice(archive, _MOST_MEMBERS):
+            # Before going on, since reaching the next member unpacks this one.
+            check_expansion(path, total_bytes := total_bytes + each.size)
+            if each.isreg():
+                members[each.name] = ByteSource(path, each.size, partial(_tarred, path, each))
+    return members
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from testbed.captures.sample_file import ByteSource, open_samples
 from testbed.captures.settings import CaptureSettings
 from testbed.captures.sigmf_names import EXTENSION, EXTENSION_VERSION
 from testbed.errors import InputError
+from testbed.link.header import MAX_PACKETS
 
 MAX_METADATA_BYTES = 256 * 2**20
 _MAX_CHANNELS = 256
@@ -57,7 +59,9 @@ def recording_of(
     )
     sent = _number(fields, "testbed:packets_sent", meta_path)
     if written == recording.sample_count:
-        recording.packets_sent = None if sent is None else int(sent)
+        recording.packets_sent = (
+            int(sent) if sent is not None and 0 <= sent <= MAX_PACKETS else None
+        )
     elif profile is not None and (written is None or sent is not None):
         recording.warnings.append(
             "The recording was not closed, or its samples were changed since, so the number of "
@@ -90,17 +94,26 @@ def _segments(meta: dict[str, Any], path: Path) -> tuple[list[Segment], list[tup
     offset = offset if listed and listed[0][0] >= offset else 0
     segments: dict[int, Segment] = {}
     skips, skipped_bytes, lost_before, carrier_before = {0: 0}, 0, 0, None
+    is_indexed = any(each.get("core:global_index") is not None for _, each in listed)
     for start, each in listed:
         start -= offset
         index = _count(each, "core:global_index", path)
         lost = lost_before if index is None else index - start
         carrier_hz = _number(each, "core:frequency", path)
         retuned = None not in (carrier_hz, carrier_before) and carrier_hz != carrier_before
-        gap = each.get("testbed:gap") is True or (
-            bool(segments) and (retuned or lost != lost_before)
-        )
+        is_new = each.get("testbed:gap") is True or (bool(segments) and retuned)
+        is_dropout = bool(segments) and lost != lost_before and not is_new
+        is_indexed = index is not None or (is_indexed and not is_new)
         lost_before, carrier_before = lost, carrier_before if carrier_hz is None else carrier_hz
-        segments[start] = Segment(start, gap, each.get("testbed:overflow") is True, carrier_before)
+        segments[start] = Segment(
+            start,
+            is_new or is_dropout,
+            each.get("testbed:overflow") is True,
+            carrier_before,
+            is_dropout,
+            start + lost if is_indexed else None,
+            _time(each.get("core:datetime")),
+        )
         skips[start] = skipped_bytes = skipped_bytes + (
             _count(each, "core:header_bytes", path) or 0
         )
@@ -108,6 +121,15 @@ def _segments(meta: dict[str, Any], path: Path) -> tuple[list[Segment], list[tup
     return list(({0: Segment(0, carrier_hz=first.carrier_hz)} | segments).values()), [
         *skips.items()
     ]
+
+
+def _time(stored: object) -> datetime | None:
+    """SigMF's times are UTC. One that cannot be read is left out, since no result rests on it."""
+    try:
+        time = datetime.fromisoformat(str(stored)) if isinstance(stored, str) else None
+        return time and (time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC))
+    except (ValueError, OverflowError):
+        return None
 
 
 def load_metadata(source: ByteSource) -> dict[str, Any]:

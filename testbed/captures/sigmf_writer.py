@@ -6,6 +6,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from testbed.captures.capture import Capture, Chunk
 from testbed.captures.datatypes import datatype_of
 from testbed.captures.sigmf_names import EXTENSION, EXTENSION_VERSION, sigmf_pair
@@ -24,9 +26,9 @@ class SigmfWriter:
         self._datatype = datatype_of(capture.datatype)
         self._live = live
         self._description = description
-        self._segments = [self._segment(0)]
-        self._annotations: list[tuple[int, int, int]] = []
         self._sample_count = 0
+        self._segments = [self._segment(Chunk(np.zeros(0, np.complex64), 0))]
+        self._annotations: list[tuple[int, int, int]] = []
         with writing(self._data_path):
             self._data = self._data_path.open("wb")
         self._write_meta({})
@@ -35,8 +37,7 @@ class SigmfWriter:
         if not self._sample_count:
             self._segments.clear()
         if chunk.gap or not self._sample_count:
-            flags = {"testbed:gap": chunk.gap or None, "testbed:overflow": chunk.overflow or None}
-            self._segments.append(self._segment(self._sample_count) | flags)
+            self._segments.append(self._segment(chunk))
             if self._live:
                 self._write_meta({})
         with writing(self._data_path):
@@ -64,13 +65,18 @@ class SigmfWriter:
         }
         self._write_meta(totals if complete else {})
 
-    def _segment(self, start_sample: int) -> dict[str, Any]:
-        now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    def _segment(self, chunk: Chunk) -> dict[str, Any]:
+        """An emulator's samples have no time but that at which they were made."""
+        time = chunk.time or (datetime.now(UTC) if self._live else None)
         return {
             "testbed:rx_gain_db": self._capture.provenance.devices.get("rx", {}).get("gain_db"),
-            "core:sample_start": start_sample,
+            "core:sample_start": self._sample_count,
+            "core:global_index": chunk.global_index,
             "core:frequency": self._capture.carrier_hz,
-            "core:datetime": now if self._live else None,
+            "core:datetime": time and time.isoformat("T", "microseconds").replace("+00:00", "Z"),
+            # The jump of the index marks a dropout.
+            "testbed:gap": (chunk.gap and not chunk.is_dropout) or None,
+            "testbed:overflow": chunk.overflow or None,
         }
 
     def _write_meta(self, totals: dict[str, Any]) -> None:

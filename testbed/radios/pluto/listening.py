@@ -1,6 +1,7 @@
 """Takes captures from a Pluto, with the gain chosen and the radio's complaints attached."""
 
 from collections.abc import Iterator
+from datetime import UTC, datetime
 
 import numpy as np
 
@@ -25,17 +26,19 @@ class Listener:
 
     def capture(self, count: int) -> list[Chunk]:
         with self._unit.talking():
-            samples, overflow = self._unit.capture(count, count / self._sample_rate_hz)
-            for _ in range(_GAIN_TRIES if self._choose_gain else 0):
-                if not self._moved_gain(samples):
-                    break
+            for tries_left in reversed(range(1 + _GAIN_TRIES * self._choose_gain)):
+                # The radio stamps no time, and starts to capture as it is asked.
+                time = datetime.now(UTC)
                 samples, overflow = self._unit.capture(count, count / self._sample_rate_hz)
-        return list(self._chunks(samples, overflow or len(samples) < count))
+                if not (tries_left and self._moved_gain(samples)):
+                    break
+        return list(self._chunks(samples, overflow or len(samples) < count, time))
 
-    def _chunks(self, samples: Complexes, overflow: bool) -> Iterator[Chunk]:
+    def _chunks(self, samples: Complexes, overflow: bool, time: datetime) -> Iterator[Chunk]:
         for start in range(0, len(samples), _CHUNK_SAMPLES):
             part, first = samples[start : start + _CHUNK_SAMPLES], start == 0
-            yield Chunk(part, self._index, first and self._index > 0, first and overflow)
+            gap, came = first and self._index > 0, time if first else None
+            yield Chunk(part, self._index, gap, first and overflow, time=came)
             self._index += len(part)
 
     def _moved_gain(self, samples: Complexes) -> bool:
