@@ -1,49 +1,120 @@
-"""Writing outputs without losing anything that is already there."""
+"""The one place that decides whether an output may be written, so that nothing is lost."""
 
+import errno
+import hashlib
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import stat
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from testbed.errors import DeviceError, InputError
 
 
+@contextmanager
+def claimed(outputs: Iterable[Path], *, force: bool, inputs: Iterable[Path] = ()) -> Iterator[None]:
+    """Makes this the only writer of these files while the block lasts.
+
+    It refuses before any work starts, so that a refusal leaves nothing half written.
+    """
+    paths, inputs = list(outputs), list(inputs)
+    check_outputs(paths, force=True, inputs=inputs)
+    with ExitStack() as stack:
+        for path in paths:
+            stack.enter_context(_locked(path))
+        check_outputs(paths, force=force)  # Under the locks, no other command can make them now.
+        yield
+
+
 def check_outputs(outputs: Iterable[Path], *, force: bool, inputs: Iterable[Path] = ()) -> None:
-    """Refuse before any work starts, so that a refusal leaves nothing half written."""
-    taken = {path.resolve() for path in inputs}
+    taken = set(map(_identity, inputs))
     for path in outputs:
-        if path.resolve() in taken:
+        found = _status(path)
+        if _identity(path) in taken:
             raise InputError(f"{path} is also an input or another output; choose another name")
-        taken.add(path.resolve())
-        if not path.parent.is_dir():
-            raise InputError(f"cannot write {path}: there is no folder {path.parent}")
-        if path.is_dir():
+        taken.add(_identity(path))
+        if not (folder := _target(path).parent).is_dir():
+            raise InputError(f"cannot write {path}: there is no folder {folder}")
+        if found and stat.S_ISDIR(found.st_mode):
             raise InputError(f"cannot write {path}: it is a folder")
-        if path.exists() and not force:
+        if found and not force:
             raise InputError(f"{path} exists; choose another name, or use --force to overwrite it")
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def writing(path: Path | str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        if error.errno in (errno.ENAMETOOLONG, errno.ELOOP, errno.ENOTDIR, errno.EEXIST):
+            raise InputError(
+                f"cannot write {path}: {error.strerror}; choose another name"
+            ) from None
         raise DeviceError(
             f"cannot write {path}: {error.strerror or error}. What was written so far is kept."
         ) from error
 
 
 def replace_file(path: Path, text: str) -> None:
-    """A failure or a kill leaves either the old text or the new."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    """A failure or a kill leaves either the old text or the new. A link is followed."""
+    found, target = _status(path), _target(path)
+    draft = target.with_name(f".{_digest(target.name)}.{os.getpid()}.tmp")
     with writing(path):
+        if found and not stat.S_ISREG(found.st_mode):  # A device or a pipe must stay what it is.
+            path.write_text(text, encoding="utf-8", errors="backslashreplace")
+            return
         try:
-            draft.write_text(text, encoding="utf-8")
-            draft.replace(path)
+            draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+            draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
 
 
-def csv_label(text: str) -> str:
-    """With a quote before what a spreadsheet would run as a formula."""
-    return f"'{text}" if text.lstrip().startswith(tuple("=+-@")) else text
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """By a hidden file beside it. The system drops the lock of a process that is killed."""
+    from filelock import FileLock, Timeout
+
+    found, target = _status(path), _target(path)
+    name = str(found.st_ino) if found and found.st_nlink > 1 else os.path.normcase(target.name)
+    marker = target.with_name(f".{_digest(name)}.lock")
+    lock, is_held = FileLock(marker, timeout=0), False
+    try:
+        is_held = (not found or stat.S_ISREG(found.st_mode)) and bool(lock.acquire())
+    except Timeout:
+        raise InputError(
+            f"{path} is being written by another command; choose another name"
+        ) from None
+    except (OSError, NotImplementedError):  # Not every disk can lock. Writing reports a real fault.
+        pass
+    try:
+        yield
+    finally:
+        if is_held:
+            with suppress(OSError):
+                marker.unlink()
+            lock.release()
+
+
+def _status(path: Path) -> os.stat_result | None:
+    with writing(path), suppress(FileNotFoundError):
+        return path.stat()
+    return None
+
+
+def _identity(path: Path) -> Hashable:
+    """The same under any name or link."""
+    with suppress(OSError):
+        found = path.stat()
+        if found.st_ino:  # Some network disks give none.
+            return found.st_dev, found.st_ino
+    return os.path.normcase(_target(path))
+
+
+def _target(path: Path) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def _digest(name: str) -> str:
+    """For a helper file, whose name must be short however long its output's is."""
+    return "testbed-" + hashlib.sha256(os.fsencode(name)).hexdigest()[:12]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import DeviceError, InputError
+from testbed.files import claimed
 from testbed.jobs.measuring import DEFAULT_PACKETS
 from testbed.scoring.report import Report
 from testbed.stopping import stop_on_signals, suspending_refused
@@ -24,6 +25,7 @@ def launch(
     assignments: list[str],
     packets: int | None,
     screenshot: Path | None,
+    force: bool = False,
 ) -> Report | None:
     source = Source.named(name or profile_name or "default")
     if name and profile_name and source.capture is None:
@@ -35,6 +37,11 @@ def launch(
     profile = source.profile()  # A bad one is reported on the terminal, before any window opens.
     if screenshot and not packets and source.capture is None and profile.radio.traits.radiates:
         raise InputError("this profile transmits; add --packets N to ask for that")
+    with claimed(filter(None, [screenshot]), force=force, inputs=source.files()):
+        return _run_window(source, packets, screenshot)
+
+
+def _run_window(source: Source, packets: int | None, screenshot: Path | None) -> Report | None:
     _prepare_qt(screenshot)
     from PyQt5.QtCore import QSettings, QTimer
 

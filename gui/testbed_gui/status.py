@@ -4,7 +4,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QToolBar
 
 from testbed.scoring.report import Report
-from testbed.scoring.report_text import packets_text, signal_text, spreads_text
+from testbed.scoring.report_text import level_line, packets_text, signal_text, spreads_text
 from testbed_gui.bench import Bench
 from testbed_gui.panels.plot import ALERT
 from testbed_gui.widgets import column, plain_label, tip
@@ -67,9 +67,8 @@ class Status:
             if report and (text := signal_text(report) or "")
             else []
         )
-        if (job := bench.measured) and job.scope.level_dbfs is not None:
-            second.append(
-                f"level {job.scope.level_dbfs:.0f} dBFS, {job.scope.clipped_share:.1%} clipped"
-            )
-            second += [f"{job.samples_per_s / 1e6:.2f} MS/s"] if job.samples_per_s else []
+        if report and (level := level_line(report)):
+            second.append(f"level {level.removeprefix('Level:').strip()}")
+        if (job := bench.measured) and job.samples_per_s:
+            second.append(f"{job.samples_per_s / 1e6:.2f} MS/s")
         self.counts.setText(f"{'  |  '.join(first) or idle}\n{'; '.join(second)}")

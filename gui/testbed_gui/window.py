@@ -11,7 +11,7 @@ from PyQt5.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeySequence
 from PyQt5.QtWidgets import QAction, QApplication, QMainWindow, QMenu, QMenuBar, QStatusBar
 
 from testbed.errors import TestbedError
-from testbed.files import replace_file
+from testbed.files import claimed
 from testbed.scoring.report import Report
 from testbed.views.form import receiver_choices
 from testbed.views.source import Source
@@ -290,13 +290,14 @@ class MainWindow(QMainWindow):
 
     def _ask_to_save(self) -> None:
         if path := dialogs.file_to_save(self, "Save profile", dialogs.PROFILES):
-            replace_file(path, self.bench.source.profile_text())
+            self.bench.source.save_profile(path)
             self.bench.note = f"Saved {path}"
 
     def _ask_to_export(self, plot: Plot) -> None:
         if path := dialogs.file_to_save(self, f"Export {plot.plot_name}", dialogs.PICTURES):
             self.panels.draw(everything=True)  # A hidden panel is not kept up to date.
-            plot.export(path)
+            with claimed([path], force=True, inputs=self.bench.source.files()):
+                plot.export(path)
             self.bench.note = f"Saved {path}"
 
     def _ask_to_record(self) -> None:

@@ -7,8 +7,10 @@ from pathlib import Path
 from threading import Thread
 
 from testbed.dsp.arrays import Complexes
+from testbed.errors import expected_failures
 from testbed.jobs.monitor import Monitor
 from testbed.jobs.pools import worker_count
+from testbed.scoring.counting.ledger import Absence
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.report import Report
 from testbed.sweeps import jobs
@@ -32,6 +34,7 @@ class Worker(Thread):
             on_progress=self._on_progress,
             on_chunk=self._on_chunk,
             on_packet=self._on_packet,
+            on_absence=self._on_absence,
             on_partial_report=self._on_report,
         )
         self._started_s = self._report_due_s = 0.0
@@ -47,7 +50,8 @@ class Worker(Thread):
 
     def run(self) -> None:
         try:
-            self._job(self)
+            with expected_failures():
+                self._job(self)
         except Exception as error:
             self.failure = error
 
@@ -90,6 +94,10 @@ class Worker(Thread):
         if self.measurement is not None:
             self.scope.add_packet(packet, max(1, self.measurement.totals.bits_per_packet))
             self.shown = packet, self.measurement
+
+    def _on_absence(self, absence: Absence) -> None:
+        if self.measurement is not None:
+            self.scope.add_absence(absence, len(self.measurement.profile.receivers))
 
     def _on_chunk(self, measurement: Measurement, samples: Complexes) -> None:
         self.measurement, now_s = measurement, time.monotonic()

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from testbed.errors import expected_failures
 from testbed.jobs import stored_capture
 from testbed.jobs.measuring import (
     DEFAULT_PACKETS,
@@ -25,6 +26,7 @@ from testbed.scoring.report import Report
 PathText = str | os.PathLike[str]
 
 
+@expected_failures()
 def run(
     profile: ProfileSource = None,
     *,
@@ -40,11 +42,14 @@ def run(
     >>> run(packets=2, settings={"channel.ebn0_db": 12}).as_dict()["packets"]["detected"]
     2
     """
-    outputs = Outputs(record=_path(record), packets_csv=_path(packets_csv), force=force)
-    resolved = build_profile(_layer(profile, settings, receivers))
+    resolved = build_profile(layer := _layer(profile, settings, receivers))
+    outputs = Outputs(
+        record=_path(record), packets_csv=_path(packets_csv), force=force, inputs=layer.files
+    )
     return run_link(resolved, packets, outputs, Monitor())
 
 
+@expected_failures()
 def replay(
     capture: PathText,
     *,
@@ -59,12 +64,17 @@ def replay(
     force: bool = False,
 ) -> Report:
     """Run the receivers on a recording. `payload` is the file that was sent, to score against."""
-    paths = {"payload": payload_out, "packets_csv": packets_csv, "export": export}
-    outputs = Outputs(**{name: _path(text) for name, text in paths.items()}, force=force)
+    outputs = Outputs(
+        payload=_path(payload_out),
+        packets_csv=_path(packets_csv),
+        export=_path(export),
+        force=force,
+    )
     layer = _layer(profile, settings, receivers)
     return replay_capture(Path(capture), layer, _path(payload), outputs, Monitor(), workers)
 
 
+@expected_failures()
 def info(
     capture: PathText, *, profile: ProfileSource = None, settings: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
@@ -72,6 +82,7 @@ def info(
     return stored_capture.describe(Path(capture), _layer(profile, settings, None))
 
 
+@expected_failures()
 def convert(
     capture: PathText,
     *,
@@ -85,6 +96,7 @@ def convert(
     return stored_capture.convert(Path(capture), layer, Path(out), Monitor(), force=force)
 
 
+@expected_failures()
 def waveform(
     profile: ProfileSource = None,
     *,
@@ -95,11 +107,12 @@ def waveform(
     force: bool = False,
 ) -> dict[str, Any]:
     """Write the transmit samples as SigMF, and return what `waveform --json` prints."""
-    resolved = build_profile(_layer(profile, settings, None))
-    outputs = Outputs(record=Path(out), force=force)
+    resolved = build_profile(layer := _layer(profile, settings, None))
+    outputs = Outputs(record=Path(out), force=force, inputs=layer.files)
     return write_waveform(resolved, packets, _path(payload), outputs, Monitor())
 
 
+@expected_failures()
 def tx(
     profile: ProfileSource = None,
     *,
@@ -110,6 +123,7 @@ def tx(
     return transmit_link(build_profile(_layer(profile, settings, None)), duration_s, Monitor())
 
 
+@expected_failures()
 def rx(
     profile: ProfileSource = None,
     *,
@@ -122,8 +136,10 @@ def rx(
     force: bool = False,
 ) -> Report:
     """Receive and score what `tx` sends, until either limit is reached."""
-    resolved = build_profile(_layer(profile, settings, receivers))
-    outputs = Outputs(record=_path(record), packets_csv=_path(packets_csv), force=force)
+    resolved = build_profile(layer := _layer(profile, settings, receivers))
+    outputs = Outputs(
+        record=_path(record), packets_csv=_path(packets_csv), force=force, inputs=layer.files
+    )
     return receive_link(resolved, packets, duration_s, outputs, Monitor())
 
 

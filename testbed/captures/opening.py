@@ -34,10 +34,6 @@ def is_capture(path: Path) -> bool:
     )
 
 
-def capture_files(path: Path) -> tuple[Path, ...]:
-    return (path, _located(path), *sigmf_pair(_located(path)))
-
-
 def open_recording(path: Path, settings: CaptureSettings) -> Recording:
     path = _located(path)
     reader = _reader(path)
@@ -55,14 +51,17 @@ def open_recording(path: Path, settings: CaptureSettings) -> Recording:
             "cu8 or another SigMF type"
         )
     try:
-        return reader(path, settings)
-    except TestbedError:
+        recording = reader(path, settings)
+    except (TestbedError, MemoryError):
         raise
     except Exception as error:  # The libraries raise every kind of error for a damaged file.
         reason = (str(error).partition("\n")[0] or type(error).__name__)[:200]
         if "pickle" in reason or "Python objects" in reason:
             reason = "it holds Python objects, which are never loaded, or is not NumPy's at all"
         raise InputError(f"{path} is not a readable {path.suffix} file: {reason}") from error
+    # A pair of the same name would be read in its place.
+    recording.files += (path, *sigmf_pair(path))
+    return recording
 
 
 def _open_raw(path: Path, settings: CaptureSettings) -> Recording:

@@ -46,6 +46,14 @@ class Paths:
         turned = self.rays * np.exp(2j * np.pi * self.shifts_hz * time_s)
         return Paths(self.delays_symbols, turned, self.shifts_hz)
 
+    def energies(self, times_s: Floats, rolloff: float) -> Floats:
+        """That of a symbol which passes them at each of these times."""
+        gains = np.array([self.gains(time_s) for time_s in times_s])
+        # Paths less than a symbol apart overlap, by the raised-cosine pulse at that distance.
+        overlap = gains if self.is_symbol_spaced else gains @ _pulse_overlap(self, rolloff)
+        energies: Floats = np.vecdot(gains, overlap).real
+        return energies
+
     def response(self, frequency_per_symbol: Floats) -> Complexes:
         """At time 0."""
         lag_rad, gains = -2 * np.pi * frequency_per_symbol, self.gains().astype(np.complex64)
@@ -108,10 +116,7 @@ def draw_paths(
         return paths
     cycles = float(np.max(np.abs(paths.shifts_hz))) * duration_s
     times_s = np.linspace(0, duration_s, np.clip(int(2 * cycles), 16, 1024) if cycles else 1)
-    gains = np.array([paths.gains(time_s) for time_s in times_s])
-    # Paths less than a symbol apart overlap, by the raised-cosine pulse at that distance.
-    overlap = gains if paths.is_symbol_spaced else gains @ _pulse_overlap(paths, waveform.rolloff)
-    energy = np.vdot(gains, overlap).real / len(gains)
+    energy = float(paths.energies(times_s, waveform.rolloff).mean())
     return Paths(paths.delays_symbols, paths.rays / math.sqrt(energy), paths.shifts_hz)
 
 

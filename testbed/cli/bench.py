@@ -19,6 +19,7 @@ from testbed.cli.options import (
     Receivers,
     Record,
 )
+from testbed.cli.streams import say
 from testbed.errors import InputError
 
 app = typer.Typer()
@@ -32,10 +33,10 @@ def tx(
     as_json: AsJson = False,
 ) -> None:
     """Transmit packets through a Pluto until stopped."""
-    from testbed.cli.console import command_profile, monitored
+    from testbed.cli.console import command_layer, command_profile, monitored
     from testbed.jobs.measuring import transmit_link
 
-    resolved = command_profile(profile, assignments)
+    resolved = command_profile(command_layer(profile, assignments))
     label = f"Transmitting at {resolved.radio.carrier_hz / 1e6:g} MHz; Ctrl-C stops"
     with monitored(label, as_json, endless=True) as (monitor, show):
         sent = transmit_link(resolved, duration, monitor)
@@ -58,12 +59,12 @@ def rx(
     force: Force = False,
 ) -> None:
     """Receive and score what `tx` sends, until stopped."""
-    from testbed.cli.console import command_profile, measure
+    from testbed.cli.console import command_layer, command_profile, measure
     from testbed.jobs.measuring import receive_link
     from testbed.jobs.outputs import Outputs
 
-    resolved = command_profile(profile, assignments, receivers)
-    outputs = Outputs(record=record, packets_csv=packets_csv, force=force)
+    resolved = command_profile(layer := command_layer(profile, assignments, receivers))
+    outputs = Outputs(record=record, packets_csv=packets_csv, force=force, inputs=layer.files)
     job = partial(receive_link, resolved, packets, duration, outputs)
     measure("Receiving; Ctrl-C stops", job, as_json, max_ber, endless=True)
 
@@ -90,7 +91,7 @@ def virtual_pluto(
         if fault:
             servers[-1].unit.inject(fault, fault_after)
         for server in servers:
-            print(f"Virtual Pluto {server.unit.serial} at {server.uri}", flush=True)
+            say(f"Virtual Pluto {server.unit.serial} at {server.uri}")
         stop.wait()
 
 
@@ -108,16 +109,16 @@ def doctor(
 ) -> None:
     """Check the installation and, given an address, the radio."""
     from testbed.cli.console import hide_native_messages, print_result
-    from testbed.files import check_outputs
+    from testbed.files import claimed
     from testbed.jobs.doctor import examine
     from testbed.radios.settings import checked_uri
 
     if uri is None and (silence or self_test):
         raise InputError("--silence and --self-test need the radio's --uri")
-    check_outputs(filter(None, [self_test]), force=force)
     address = None if uri is None else checked_uri(uri)
     hide_native_messages()
-    result = examine(address, list_usb=list_usb, silence=silence, report=self_test)
+    with claimed(filter(None, [self_test]), force=force):
+        result = examine(address, list_usb=list_usb, silence=silence, report=self_test)
     print_result(asdict(result), str(result), as_json)
     if failed := {check.name for check in result.checks if not check.ok}:
         sys.exit(1 if failed <= {"Qt", "libiio"} else 3)

@@ -11,12 +11,14 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
+from testbed.cli.streams import say, tell
 from testbed.errors import TestbedError
 from testbed.jobs.monitor import Monitor
 from testbed.profile.loading import Layer, build_profile, layer_of, layer_of_assignments
 from testbed.profile.model import Profile
 from testbed.scoring.report import Report
 from testbed.stopping import StopFlag, stop_on_signals
+from testbed.text import as_text
 
 Show = Callable[[dict[str, Any], str], None]  # Takes a result as JSON and as text.
 
@@ -30,10 +32,8 @@ def command_layer(
     )
 
 
-def command_profile(
-    profile: str | None, assignments: list[str] | None, receivers: list[str] | None = None
-) -> Profile:
-    resolved = build_profile(command_layer(profile, assignments, receivers))
+def command_profile(layer: Layer) -> Profile:
+    resolved = build_profile(layer)
     if resolved.radio.traits.radiates:
         hide_native_messages()
     return resolved
@@ -49,7 +49,7 @@ def interruptible(*, endless: bool = False) -> Iterator[StopFlag]:
     with stop_on_signals(stop.set) as received:
         yield stop
     if received and not endless:
-        print(f"Stopped early by {signal.Signals(received[0]).name}.", file=sys.stderr)
+        tell(f"Stopped early by {signal.Signals(received[0]).name}.")
         raise SystemExit(128 + received[0])
 
 
@@ -74,7 +74,7 @@ class _LoggedProgress:
         self._first = start_s, start_share = self._first or (now_s, share)
         if now_s >= self._due_s and share > start_share:
             left = timedelta(seconds=round((now_s - start_s) * (1 - share) / (share - start_share)))
-            print(f"{self._label}: {share:.0%}, about {left} left", file=sys.stderr)
+            tell(f"{self._label}: {share:.0%}, about {left} left")
             self._due_s = now_s + self._INTERVAL_S
 
 
@@ -124,6 +124,7 @@ def measure(
 
 
 def print_result(document: dict[str, Any], text: str, as_json: bool) -> None:
-    print(json.dumps(document, indent=1, allow_nan=False) if as_json else text, flush=True)
+    lines = map(as_text, text.split("\n"))
+    say(json.dumps(document, indent=1, allow_nan=False) if as_json else "\n".join(lines))
     for warning in document.get("warnings", ()):
-        print(f"Warning: {warning}", file=sys.stderr)
+        tell(f"Warning: {as_text(warning)}")

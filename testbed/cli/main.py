@@ -20,7 +20,9 @@ from testbed.cli.options import (
     Receivers,
     Record,
 )
-from testbed.errors import TestbedError
+from testbed.cli.streams import discard_unwritten, prepare_streams, say, tell
+from testbed.errors import TestbedError, expected_failures
+from testbed.text import as_text
 from testbed.version import __version__
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -33,7 +35,7 @@ def overview(
 ) -> None:
     """Measure iterated-decision equalization with Plutos, an emulator or recordings."""
     if version or context.invoked_subcommand is None:
-        print(f"testbed {__version__}" if version else context.get_help())
+        say(f"testbed {__version__}" if version else context.get_help())
         raise typer.Exit
 
 
@@ -50,12 +52,12 @@ def run(
     force: Force = False,
 ) -> None:
     """Transmit, capture, receive and score."""
-    from testbed.cli.console import command_profile, measure
+    from testbed.cli.console import command_layer, command_profile, measure
     from testbed.jobs.measuring import run_link
     from testbed.jobs.outputs import Outputs
 
-    resolved = command_profile(profile, assignments, receivers)
-    outputs = Outputs(record=record, packets_csv=packets_csv, force=force)
+    resolved = command_profile(layer := command_layer(profile, assignments, receivers))
+    outputs = Outputs(record=record, packets_csv=packets_csv, force=force, inputs=layer.files)
     measure("Running", partial(run_link, resolved, packets, outputs), as_json, max_ber)
 
 
@@ -72,11 +74,12 @@ def waveform(
     force: Force = False,
 ) -> None:
     """Write the transmit samples, for any radio or channel."""
-    from testbed.cli.console import command_profile, monitored
+    from testbed.cli.console import command_layer, command_profile, monitored
     from testbed.jobs.measuring import write_waveform
     from testbed.jobs.outputs import Outputs
 
-    resolved, outputs = command_profile(profile, assignments), Outputs(record=out, force=force)
+    resolved = command_profile(layer := command_layer(profile, assignments))
+    outputs = Outputs(record=out, force=force, inputs=layer.files)
     with monitored("Writing", as_json) as (monitor, show):
         made = write_waveform(resolved, packets, payload, outputs, monitor)
         text = "Wrote {packets:,} packets, {samples:,} samples at {sample_rate_hz:,.0f} Hz, to "
@@ -102,12 +105,10 @@ def gui(
     from importlib.metadata import entry_points
 
     from testbed.cli.console import command_layer, print_result
-    from testbed.files import check_outputs
 
-    check_outputs(filter(None, [screenshot]), force=force)
     command_layer(profile, assignments)  # A bad one is reported here, before any window opens.
     launch = entry_points(group="testbed.gui")["window"].load()
-    report = launch(source, profile, assignments or [], packets, screenshot)
+    report = launch(source, profile, assignments or [], packets, screenshot, force)
     if report is not None and screenshot:
         print_result(report.as_dict(), str(report), as_json=False)
 
@@ -120,14 +121,22 @@ app.add_typer(bench.app)
 def main() -> None:
     # The matrices here are small, and BLAS threads only slow them down.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    prepare_streams()
     try:
-        status = app(prog_name="testbed", standalone_mode=False)
+        sys.exit(_status_of_command())
+    finally:
+        discard_unwritten()
+
+
+def _status_of_command() -> int | None:
+    try:
+        with expected_failures():
+            return app(prog_name="testbed", standalone_mode=False)  # type: ignore[no-any-return]
     except TestbedError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        status = error.exit_status
+        tell(f"Error: {error}")
+        return error.exit_status
     except typer.TyperException as error:
-        print(f"Error: {error.format_message()} See --help.", file=sys.stderr)
-        status = 2
+        tell(f"Error: {as_text(error.format_message())} See --help.")
+        return 2
     except (typer.Abort, KeyboardInterrupt):
-        status = 130
-    sys.exit(status)
+        return 130

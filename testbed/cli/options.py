@@ -20,7 +20,7 @@ Record = Annotated[
 PacketsCsv = Annotated[Path | None, Option(metavar="FILE", help="Write a row for each packet.")]
 MaxBer = Annotated[
     float | None,
-    Option(metavar="X", min=0, max=1, help="Exit with 1 above this BER, or if a packet is missed."),
+    Option(metavar="X", min=0, max=1, help="Exit with 1 above this BER, or if a packet is lost."),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document in place of text.")]
 Force = Annotated[bool, Option("--force", help="Overwrite outputs that exist.")]

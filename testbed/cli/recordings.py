@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from testbed.cli.options import AsJson, Assignments, Force, MaxBer, PacketsCsv, Receivers, Workers
+from testbed.text import as_text
 
 if TYPE_CHECKING:
     from testbed.profile.loading import Layer
@@ -105,7 +106,7 @@ def _shown(value: object) -> str:
         return " to ".join(map(_shown, value))
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return "".join(letter if letter.isprintable() else " " for letter in str(value))
+    return as_text(str(value))
 
 
 @app.command()

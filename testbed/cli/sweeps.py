@@ -63,9 +63,11 @@ def report(
 def _summary(made: dict[str, Any]) -> str:
     lines = [f"Report:  {made['report']}"]
     if made["ebn0_db_for_target"]:
-        lines.append(f"Eb/N0 for a BER of {made['target_ber']:g}:")
+        lines.append(f"Eb/N0 for a BER of {made['target_ber']:g}, and its 95% interval:")
     for label, db in made["ebn0_db_for_target"].items():
-        lines.append(f"  {label}: {'no two points enclose it' if db is None else f'{db:.2f} dB'}")
+        interval = made["ebn0_db_for_target_interval"][label]
+        found = interval and "{:.2f} dB ({:.2f} to {:.2f})".format(db, *interval)
+        lines.append(f"  {label}: {found or 'no two points with errors enclose it'}")
     return "\n".join(
         lines + ["Not finished; the same sweep command resumes."] * (not made["complete"])
     )

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from testbed.captures.capture import Capture, Chunk, Provenance
-from testbed.captures.opening import capture_files
 from testbed.captures.sigmf_names import sigmf_pair
 from testbed.errors import DeviceError, InputError
 from testbed.jobs.monitor import Monitor
@@ -22,10 +21,12 @@ from testbed.link.header import MAX_PACKETS
 from testbed.link.payload import FilePayload, Payload, SeededPayload
 from testbed.pipeline.acquire import acquire, bursts, listen, make_radio, transmitter_of
 from testbed.pipeline.analyse import check_runnable
+from testbed.pipeline.size import check_size
 from testbed.profile.loading import Layer
 from testbed.profile.model import Profile
 from testbed.receivers.plugins import folders_looked_in
-from testbed.scoring.measurement import Finder, Measurement
+from testbed.scoring.counting.ledger import Absence
+from testbed.scoring.measurement import Finder, Measurement, PacketResult
 from testbed.scoring.report import Report
 
 DEFAULT_PACKETS = 20
@@ -37,11 +38,13 @@ def run_link(
     profile: Profile, packets: int, outputs: Outputs, monitor: Monitor, first: int = 0
 ) -> Report:
     _check_packets(packets)
-    outputs.check()
     check_runnable(profile)
     if outputs.record and not profile.radio.traits.has_waveform:
         raise InputError("the symbol level has no waveform to record; use radio.kind=emulator")
-    with acquire(profile, range(first, first + packets), monitor.stop) as capture:
+    with (
+        outputs.claimed(profile),
+        acquire(profile, range(first, first + packets), monitor.stop) as capture,
+    ):
         measurement = Measurement(capture, profile, SeededPayload(profile.seed))
         return _measure(
             measurement, outputs, monitor, lambda: (capture.packets_sent or 0) / packets
@@ -62,15 +65,18 @@ def replay_capture(
         raise InputError("--payload scores our own packets; for other frames give --sent FILE.npy")
     if not is_described and profile.capture.sent is not None:
         raise InputError("--sent needs frame.known_symbols; for our own packets give --payload")
-    outputs.check([*capture_files(path), *filter(None, [payload])])
     sent = _payload(profile, payload)
     measurement, part = Measurement(capture, profile, sent), capture.seekable_part
     find: Finder = measurement.findings
     if (count := worker_count(workers)) > 1 and part and is_worth_sharing(len(part), workers):
+        check_size(profile, count)
         job = Sections(path, profile, sent, part, outputs.export is not None, folders_looked_in())
-        find = partial(shared_findings, job, count, measurement)
+        find = partial(shared_findings, job, count, measurement, monitor.stop)
     total = capture.sample_count or 1
-    return _measure(measurement, outputs, monitor, lambda: measurement.survey.count / total, find)
+    with outputs.claimed(profile, *capture.files, payload):
+        return _measure(
+            measurement, outputs, monitor, lambda: measurement.survey.count / total, find
+        )
 
 
 def receive_link(
@@ -84,8 +90,7 @@ def receive_link(
     if packets is not None:
         _check_packets(packets)
     _check_duration(duration_s)
-    outputs.check()
-    with listen(profile, duration_s, monitor.stop) as capture:
+    with outputs.claimed(profile), listen(profile, duration_s, monitor.stop) as capture:
         measurement = Measurement(capture, profile, SeededPayload(profile.seed))
 
         def share_done() -> float:
@@ -100,6 +105,7 @@ def receive_link(
 
 def transmit_link(profile: Profile, duration_s: float | None, monitor: Monitor) -> dict[str, Any]:
     _check_duration(duration_s)
+    check_size(profile)
     profile.sendable_format()  # One that cannot be sent is refused before the radio is touched.
     sent, start_s = 0, time.monotonic()
     with make_radio(profile, monitor.stop, listens=False) as radio:
@@ -133,9 +139,9 @@ def _measure(
         nonlocal is_whole
         for item in items:
             if replaying and monitor.stop.is_set():
-                is_whole = False
-                return
+                break
             yield item
+        is_whole = is_whole and not (replaying and monitor.stop.is_set())
 
     def arriving() -> Iterator[Chunk]:
         try:
@@ -152,14 +158,19 @@ def _measure(
                 sink.on_chunk(chunk)
             yield chunk
 
-    with ExitStack() as stack:
-        sinks = [*outputs.open(measurement, limit, stack), Sink(monitor.on_packet)]
+    def outcomes() -> Iterator[PacketResult | Absence]:
         find = replaying or measurement.findings
-        for result in measurement.packets(kept(), lambda each: until_stopped(find(each)), limit):
+        yield from measurement.packets(kept(), lambda each: until_stopped(find(each)), limit)
+        yield from measurement.close(is_whole=is_whole)
+
+    with ExitStack() as stack:
+        sinks = outputs.open(measurement, limit, stack)
+        sinks.append(Sink(monitor.on_packet, on_absence=monitor.on_absence))
+        for outcome in outcomes():
             for sink in sinks:
-                sink.on_packet(result)
+                sink.take(outcome)
     notes = [_STOPPED] * (not is_whole) + [text for sink in sinks for text in sink.warnings()]
-    report = measurement.report(notes, is_whole=is_whole)
+    report = measurement.report(notes)
     if failures:
         monitor.on_partial_report(report)
         raise failures[0]
@@ -171,7 +182,7 @@ def write_waveform(
 ) -> dict[str, Any]:
     """Write the transmit samples to `outputs.record`, and describe them."""
     assert outputs.record is not None
-    outputs.check(filter(None, [payload]))
+    check_size(profile)
     source, payload_bytes = _payload(profile, payload), profile.sendable_format().payload_bytes
     if isinstance(source, FilePayload):
         if packets is not None:
@@ -187,7 +198,7 @@ def write_waveform(
         packets_sent=0,
     )
     index = 0
-    with recording(outputs.record, capture) as writer:
+    with outputs.claimed(profile, payload), recording(outputs.record, capture) as writer:
         for number in range(packets):
             if monitor.stop.is_set():
                 break

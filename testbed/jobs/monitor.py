@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from testbed.dsp.arrays import Complexes
+from testbed.scoring.counting.ledger import Absence
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.report import Report
 from testbed.stopping import StopFlag
@@ -21,4 +22,5 @@ class Monitor:
     on_progress: Callable[[float], None] = _ignore  # The share done.
     on_chunk: Callable[[Measurement, Complexes], None] = _ignore
     on_packet: Callable[[PacketResult], None] = _ignore
+    on_absence: Callable[[Absence], None] = _ignore
     on_partial_report: Callable[[Report], None] = _ignore  # Just before a failure is raised.

@@ -1,9 +1,8 @@
 """Files that a measurement writes as its packets arrive."""
 
-import csv
 import shutil
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,20 +13,30 @@ from zipfile import ZipFile
 import numpy as np
 
 from testbed.captures.capture import Capture, Chunk
-from testbed.captures.sigmf_names import sigmf_pair
+from testbed.captures.sigmf_names import pair_to_write
 from testbed.captures.sigmf_writer import SigmfWriter
 from testbed.errors import DeviceError
-from testbed.files import check_outputs, writing
+from testbed.files import claimed, writing
+from testbed.jobs.packet_table import PacketTable
 from testbed.jobs.payload_file import PayloadAssembler
+from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
+from testbed.receivers.plugin_sources import source_files
+from testbed.scoring.counting.ledger import Absence
 from testbed.scoring.measurement import Measurement, PacketResult
-from testbed.scoring.tally import evm_of
 
 
 class Sink(NamedTuple):
     on_packet: Callable[[PacketResult], object]
     on_chunk: Callable[[Chunk], object] = lambda _: None
     warnings: Callable[[], list[str]] = list
+    on_absence: Callable[[Absence], object] = lambda _: None
+
+    def take(self, outcome: PacketResult | Absence) -> None:
+        if isinstance(outcome, Absence):
+            self.on_absence(outcome)
+        else:
+            self.on_packet(outcome)
 
 
 @dataclass(frozen=True)
@@ -37,10 +46,16 @@ class Outputs:
     packets_csv: Path | None = None
     export: Path | None = None
     force: bool = False
+    inputs: tuple[Path, ...] = ()  # The files that the profile came from.
 
-    def check(self, inputs: Iterable[Path] = ()) -> None:
-        paths = [*(sigmf_pair(self.record) if self.record else ()), self.payload, self.packets_csv]
-        check_outputs(filter(None, [*paths, self.export]), force=self.force, inputs=inputs)
+    def claimed(self, profile: Profile, *inputs: Path | None) -> AbstractContextManager[None]:
+        paths = [
+            *(pair_to_write(self.record) if self.record else ()),
+            self.payload,
+            self.packets_csv,
+        ]
+        read = [*self.inputs, *source_files(profile.receivers), *filter(None, inputs)]
+        return claimed(filter(None, [*paths, self.export]), force=self.force, inputs=read)
 
     def open(self, measurement: Measurement, limit: int | None, stack: ExitStack) -> list[Sink]:
         wanted: tuple[tuple[Path | None, Callable[..., Any]], ...] = (
@@ -80,31 +95,9 @@ def _recording_sink(path: Path, measurement: Measurement, limit: int | None) -> 
 
 @contextmanager
 def _csv_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
-    columns = ["packet", "start_sample", "carrier_offset_hz", "clock_offset_ppm", "ebn0_db"]
-    columns += ["evm_db", "crc_ok"]
-    for name, rows in measurement.analyser.pass_counts.items():
-        columns += [f"errors_{name}_pass_{row + 1}" for row in range(rows)]
-
-    def write_row(result: PacketResult) -> None:
-        scored, quality = result.scored, result.quality
-        row: list[object] = [
-            scored.reception.number,
-            f"{scored.reception.measurements.start_sample:.1f}",
-            f"{quality.carrier_offset_hz:.1f}",
-            f"{quality.clock_offset_ppm:.2f}",
-            f"{quality.ebn0_db:.2f}",
-            f"{evm_of(next(iter(scored.scores.values())).error_power[-1]):.2f}",
-            "" if scored.crc_ok is None else int(scored.crc_ok),
-        ]
-        for scores in scored.scores.values():
-            errors = scores.bit_errors
-            row += [""] * len(scores.error_power) if errors is None else errors.sum(axis=1).tolist()
-        table.writerow(row)
-
     with writing(path), path.open("w", buffering=1, newline="", encoding="utf-8") as file:
-        table = csv.writer(file)
-        table.writerow(columns)
-        yield Sink(write_row)
+        table = PacketTable(file, measurement.analyser.pass_counts)
+        yield Sink(table.add, on_absence=table.add_absent)
 
 
 @contextmanager
@@ -124,7 +117,9 @@ def _export_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
     shape = block.known.shape if block.is_spread else (len(block),)
     with writing(path), ExitStack() as stack:
         types = {"decisions": "<c8", "soft": "<c8", "start_sample": "<i8"}
-        files = {name: stack.enter_context(TemporaryFile(dir=path.parent)) for name in types}
+        files = {
+            name: stack.enter_context(TemporaryFile(dir=path.resolve().parent)) for name in types
+        }
 
         def add(result: PacketResult) -> None:
             nonlocal count

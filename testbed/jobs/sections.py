@@ -4,7 +4,7 @@ import math
 import pickle
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, Future, wait
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -21,10 +21,12 @@ from testbed.link.payload import Payload
 from testbed.profile.model import Profile
 from testbed.receivers.plugins import look_in_too
 from testbed.scoring.measurement import Finding, Measurement, PacketResult
+from testbed.stopping import StopFlag
 
 SECTION_SAMPLES = 2**22  # Long enough that the overlap at each end costs a few percent.
 # Starting the workers takes a second or two, which a shorter capture would not win back.
 _LEAST_SAMPLES = 2**24
+_POLL_S = 0.1  # A section can take minutes, and a stop must not wait for it.
 _NO_POWERS, _NO_TAPS = np.zeros(0), np.zeros(0, complex)
 
 
@@ -45,7 +47,7 @@ def is_worth_sharing(samples: int, workers: int | None) -> bool:
 
 
 def shared_findings(
-    job: Sections, workers: int, measurement: Measurement, chunks: Iterator[Chunk]
+    job: Sections, workers: int, measurement: Measurement, stop: StopFlag, chunks: Iterator[Chunk]
 ) -> Iterator[Finding]:
     """This process still reads `chunks`, in step with the workers, to survey them."""
     size = max(SECTION_SAMPLES, 8 * _overlap_samples(measurement))
@@ -59,6 +61,9 @@ def shared_findings(
                 if not running:
                     return
                 section, future = running.popleft()
+                while not wait([future], _POLL_S).done:
+                    if stop.is_set():
+                        return
                 findings, best_score = pickle.loads(future.result())
                 measurement.analyser.scanner.detector.note_score(best_score)
                 yield from findings

@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import Field, TypeAdapter
 
 from testbed.captures.capture import Capture, Chunk
-from testbed.captures.opening import capture_files, open_recording
+from testbed.captures.opening import open_recording
 from testbed.captures.recording import CHUNK_SAMPLES, ChoiceNeededError, Recording
 from testbed.captures.settings import CaptureSettings
-from testbed.captures.sigmf_names import sigmf_pair
+from testbed.captures.sigmf_names import pair_to_write, sigmf_pair
 from testbed.captures.sigmf_writer import SigmfWriter
 from testbed.errors import InputError
-from testbed.files import check_outputs
+from testbed.files import claimed
 from testbed.jobs.monitor import Monitor
 from testbed.link.waveform import MAX_SAMPLES_PER_SYMBOL
 from testbed.pipeline.diagnosis import symbol_rate_cycles
@@ -23,6 +23,7 @@ from testbed.profile.loading import Layer, Setting, build_profile, capture_setti
 from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
 from testbed.settings.section import Number
+from testbed.text import as_text
 
 _RATE = "waveform.sample_rate_hz"
 _SURVEYED_CHUNKS = 16
@@ -44,6 +45,7 @@ def open_replay(path: Path, layer: Layer) -> tuple[Capture, Profile]:
     elif (carrier_hz := recording.segments[0].carrier_hz) and 0 < carrier_hz < 1e12:
         stored["radio.carrier_hz"] = Setting(carrier_hz, str(path))
     layer = stored | layer
+    recording.files += layer.files
     if rate_hz := recording.sample_rate_hz:
         layer[_RATE] = Setting(rate_hz, str(path))
         default_hz = build_profile({}).waveform.symbol_rate_hz
@@ -97,6 +99,8 @@ def describe(path: Path, layer: Layer) -> dict[str, Any]:
         "description": recording.description,
         "packets_sent": recording.packets_sent,
         "level_dbfs": survey.level_dbfs if survey.peak else None,
+        "full_scale": survey.full_scale,
+        "clipped_share": survey.clipped_share(),
         "peak": survey.peak,
         "band_cycles_per_sample": band and list(band),
         "band_hz": band and rate_hz and [edge * rate_hz for edge in band],
@@ -113,7 +117,6 @@ def describe(path: Path, layer: Layer) -> dict[str, Any]:
 def convert(path: Path, layer: Layer, out: Path, monitor: Monitor, force: bool) -> dict[str, Any]:
     settings = capture_settings(layer)
     recording = open_recording(path, settings)
-    check_outputs(sigmf_pair(out), force=force, inputs=capture_files(path))
     rate_hz = recording.sample_rate_hz or _given_rate_hz(layer)
     part = _part(recording, settings, rate_hz)
     is_short = recording.sample_type[1:].startswith(("i16", "i8", "u16", "u8"))
@@ -122,18 +125,19 @@ def convert(path: Path, layer: Layer, out: Path, monitor: Monitor, force: bool) 
         sample_rate_hz=rate_hz,
         datatype=("r" if recording.is_real else "c") + ("i16_le" if is_short else "f32_le"),
     )
-    description = recording.description or f"Converted from {path.name}."
-    writer, count = SigmfWriter(out, capture, description, live=False), 0
-    for chunk in capture.chunks:
-        capture.carrier_hz = recording.segment_at(chunk.index).carrier_hz
-        writer.write(chunk)
-        count += len(chunk.samples)
-        monitor.on_progress(count / len(part))
-        if monitor.stop.is_set():
-            break
-    # A copy must not vouch for an emulator's samples that were cut since.
-    is_doubtful = capture.provenance.source is not None and capture.provenance.is_altered
-    writer.close(complete=count == len(part) and not is_doubtful)
+    description = recording.description or f"Converted from {as_text(path.name)}."
+    with claimed(pair_to_write(out), force=force, inputs=[*layer.files, *recording.files]):
+        writer, count = SigmfWriter(out, capture, description, live=False), 0
+        for chunk in capture.chunks:
+            capture.carrier_hz = recording.segment_at(chunk.index).carrier_hz
+            writer.write(chunk)
+            count += len(chunk.samples)
+            monitor.on_progress(count / len(part))
+            if monitor.stop.is_set():
+                break
+        # A copy must not vouch for an emulator's samples that were cut since.
+        is_doubtful = capture.provenance.source is not None and capture.provenance.is_altered
+        writer.close(complete=count == len(part) and not is_doubtful)
     files = [str(file) for file in sigmf_pair(out)]
     return {
         "files": files,

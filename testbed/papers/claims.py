@@ -1,12 +1,14 @@
 """What the papers say of their figures, beside what was measured."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from scipy.special import erfcinv
 
 from testbed.link.constellation import QPSK
-from testbed.sweeps.curves import EBN0, curves_of
-from testbed.sweeps.results import Results
+from testbed.sweeps.crossing import Crossing
+from testbed.sweeps.curves import curves_of
+from testbed.sweeps.results import EBN0, Results
 from testbed.theory.baselines import SINR_FOR_SEVERE_ISI
 from testbed.theory.error_rates import from_db, to_db
 from testbed.theory.multiuser import load_threshold
@@ -14,22 +16,30 @@ from testbed.theory.multiuser import load_threshold
 Finding = Callable[[Sequence[Results]], list[tuple[str, str]]]
 
 
-def _gap(worse: float | None, better: float | None) -> str:
-    return "not reached" if worse is None or better is None else f"{worse - better:.2f} dB"
+def _gap(worse: Crossing | None, better: Crossing | None) -> str:
+    """With the two uncertainties added as independent ones."""
+    if worse is None or better is None:
+        return "not reached"
+    half_db = (
+        math.hypot(*(each.interval_db[1] - each.interval_db[0] for each in (worse, better))) / 2
+    )
+    wide = " (from points too far apart to trust)" * (worse.is_too_wide or better.is_too_wide)
+    return f"{worse.ebn0_db - better.ebn0_db:.2f} +/- {half_db:.2f} dB{wide}"
 
 
 def _ratio(over: float, under: float) -> str:
     return f"{over / under:.2g}" if over and under else "no errors"
 
 
-def _bound_db(ber: float) -> float:
-    return to_db(float(erfcinv(2 * ber)) ** 2)
+def _bound_at(ber: float) -> Crossing:
+    ebn0_db = to_db(float(erfcinv(2 * ber)) ** 2)
+    return Crossing(ebn0_db, (ebn0_db, ebn0_db), 0)
 
 
 def five_passes(sweeps: Sequence[Results]) -> list[tuple[str, str]]:
     curve = curves_of(sweeps, EBN0)[0]
-    lost = _gap(curve.crossing(1e-3, row=4), curve.crossing(1e-3))
-    left = _gap(curve.crossing(1e-3), _bound_db(1e-3))
+    lost = _gap(curve.crossing(1e-3, 5), curve.crossing(1e-3))
+    left = _gap(curve.crossing(1e-3), _bound_at(1e-3))
     return [
         (
             "About five passes are enough",
@@ -101,7 +111,7 @@ def one_plus_d(sweeps: Sequence[Results]) -> list[tuple[str, str]]:
     return [
         (
             "With interleaving, the bound is reached on 1 + D",
-            f"At 1e-4 it is {_gap(ours.crossing(1e-4), _bound_db(1e-4))} away",
+            f"At 1e-4 it is {_gap(ours.crossing(1e-4), _bound_at(1e-4))} away",
         ),
         (
             "That beats MLSD without interleaving",

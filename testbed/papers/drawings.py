@@ -13,10 +13,10 @@ from testbed.profile.loading import flat_layer
 from testbed.profile.model import Profile
 from testbed.scoring.expectation import kalman_errors, users_sinr
 from testbed.sweeps import figures
-from testbed.sweeps.curves import EBN0, axis_label, curves_of, setting_label, x_key_of
+from testbed.sweeps.curves import axis_label, curves_of, x_key_of
 from testbed.sweeps.grid import Grid
 from testbed.sweeps.palette import colour
-from testbed.sweeps.results import Results
+from testbed.sweeps.results import EBN0, Results, setting_label
 from testbed.theory.error_rates import bit_error_rate, from_db, to_db
 from testbed.theory.prediction import Sinr, channel_sinr, severe_isi_sinr
 
@@ -46,7 +46,7 @@ def passes_against_ebn0(sweeps: Sequence[Results]) -> Axes:
     axes, curve = figures.new_axes(axis_label(EBN0)), curves_of(sweeps, EBN0)[0]
     xs = [mark.x for mark in curve.marks]
     for index, number in enumerate((1, 2, 3, 5, len(curve.marks[0].passes))):
-        rows = [mark.passes[number - 1] for mark in curve.marks]
+        rows = [mark.at_pass(number) for mark in curve.marks]
         figures.draw_measured(axes, xs, rows, index, f"pass {number}", linestyle="")
         figures.draw_theory(
             axes, xs, [m.predicted[number - 1] if m.predicted else None for m in curve.marks], index

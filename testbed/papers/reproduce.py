@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
-from testbed.files import check_outputs, replace_file
+from testbed.files import check_outputs, claimed, replace_file
 from testbed.jobs.monitor import Monitor
 from testbed.papers import claims, drawings
 from testbed.profile.loading import Layer, build_profile, layer_of
@@ -49,10 +49,7 @@ def reproduce(
         raise InputError(f"there is no figure {unknown[0]!r}; choose from {', '.join(FIGURES)}")
     for name in names:  # A figure beside its own sweep is ours to redraw.
         if folder.is_dir() and not (folder / name).is_dir():
-            check_outputs(
-                (folder / f"{name}.{kind}" for kind in ("png", "pdf", "svg", "txt")),
-                force=options.force,
-            )
+            check_outputs(_files(folder, name), force=options.force)
     made: dict[str, Any] = {}
     for number, name in enumerate(names):
         parts = [part for part in figure_profiles() if part in (name, f"{name}-plain")]
@@ -66,16 +63,20 @@ def reproduce(
         axes = draw(sweeps)
         knowledge = channel_knowledge(sweeps[0].profile["receivers"][0])
         axes.set_title(f"{name} ({knowledge} channel)")
-        figures.save_figure(figures.finished(axes), folder / name)
         findings = find(sweeps) if find else []
-        replace_file(
-            folder / f"{name}.txt", "".join(f"{claim}.\n  {seen}.\n" for claim, seen in findings)
-        )
+        with claimed(_files(folder, name), force=True):
+            figures.save_figure(figures.finished(axes), folder / name)
+            text = "".join(f"{claim}.\n  {seen}.\n" for claim, seen in findings)
+            replace_file(folder / f"{name}.txt", text)
         made[name] = {
             "figure": str(folder / f"{name}.png"),
             "claims": [{"claim": claim, "measured": seen} for claim, seen in findings],
         }
     return {"figures": made}
+
+
+def _files(folder: Path, name: str) -> list[Path]:
+    return [folder / f"{name}.{kind}" for kind in ("png", "pdf", "svg", "txt")]
 
 
 def _report_share(monitor: Monitor, number: int, count: int, share: float) -> None:

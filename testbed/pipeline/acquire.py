@@ -79,7 +79,7 @@ def acquire(profile: Profile, numbers: range, stop: StopFlag) -> Iterator[Captur
 
     with make_radio(profile, stop) as radio:
         capture = _capture(profile, radio, chunks())
-        capture.packets_sent = 0
+        capture.packets_sent, capture.first_packet = 0, numbers.start
         radio.transmit(counted_bursts())
         yield capture
 

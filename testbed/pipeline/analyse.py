@@ -10,6 +10,8 @@ from testbed.captures.capture import Chunk
 from testbed.channels.emulation import paths_met
 from testbed.errors import InputError
 from testbed.link.header import Header
+from testbed.pipeline.leftover import Leftover, leftover_of
+from testbed.pipeline.size import check_size
 from testbed.pipeline.symbol_level import symbol_level_of
 from testbed.profile.model import Profile
 from testbed.radios.radio import Traits
@@ -39,6 +41,7 @@ class Reception:
     header: Header | None
     measurements: Measurements
     passes: dict[str, list[Pass]]
+    leftover: Leftover | None = None
 
     @property
     def answer(self) -> Pass:
@@ -48,10 +51,10 @@ class Reception:
 
 @dataclass(frozen=True, eq=False)
 class _Witness(ChannelEstimator):
-    """Keeps the last estimate that another estimator made."""
+    """Keeps the last estimate that another estimator made, and the beliefs that it came from."""
 
     estimator: ChannelEstimator
-    seen: deque[ChannelEstimate] = field(default_factory=lambda: deque(maxlen=1))
+    seen: deque[tuple[ChannelEstimate, Beliefs]] = field(default_factory=lambda: deque(maxlen=1))
 
     def first(self, observation: Observation) -> ChannelEstimate:
         return self.estimator.first(observation)
@@ -59,8 +62,9 @@ class _Witness(ChannelEstimator):
     def update(
         self, observation: Observation, beliefs: Beliefs, before: ChannelEstimate
     ) -> ChannelEstimate:
-        self.seen.append(self.estimator.update(observation, beliefs, before))
-        return self.seen[0]
+        channel = self.estimator.update(observation, beliefs, before)
+        self.seen.append((channel, beliefs))
+        return channel
 
 
 def check_runnable(profile: Profile) -> None:
@@ -83,6 +87,7 @@ def _in_turns(work: Iterable[Item]) -> Iterator[Item]:
 class Analyser:
     def __init__(self, profile: Profile, traits: Traits, *, lossless: bool = False) -> None:
         self._profile, self._traits = profile, traits
+        check_size(profile)
         self.frame = frame = profile.frame_format()
         self.scanner = Scanner(frame, profile.waveform, profile.radio.carrier_hz, lossless=lossless)
         self._simulation = None if traits.has_waveform else symbol_level_of(profile, frame)
@@ -92,6 +97,9 @@ class Analyser:
         }
         self._told = [name for name in profile.receivers if name.endswith(TRUE_CHANNEL)]
         self._check_knowledge()
+        witnessed = [each for name, each in self._receivers.items() if name not in self._told]
+        # A single pass leaves bursts of its own, where it errs.
+        self._seeks_bursts = not lossless and any(each.iterative for each in witnessed[:1])
         self.pass_counts = {
             name: profile.passes if receiver.iterative else 1
             for name, receiver in self._receivers.items()
@@ -114,11 +122,13 @@ class Analyser:
             if estimator is not receiver.estimator:
                 receiver = replace(receiver, estimator=estimator)
             passes[name] = receiver.receive(observation, self._profile.passes, aligner)
-        measured = packet.measurements
-        # Decisions show slow fading that the known symbols cannot, and fast fading better.
-        if witness and witness.seen and witness.seen[0].motion and self._traits.has_waveform:
-            measured = measured.in_motion(witness.seen[0])
-        return Reception(packet.number, packet.header, measured, passes)
+        measured, leftover = packet.measurements, None
+        if witness and witness.seen and self._traits.has_waveform:
+            channel, beliefs = witness.seen[0]
+            # Decisions show slow fading that the known symbols cannot, and fast fading better.
+            measured = measured.in_motion(channel) if channel.motion else measured
+            leftover = leftover_of(channel, beliefs, measured.quiet_noise, self._seeks_bursts)
+        return Reception(packet.number, packet.header, measured, passes, leftover)
 
     def _truth(self, packet: Packet) -> tuple[Observation, Aligner | None, TrueChannel]:
         profile, observation, aligner = self._profile, packet.observation, packet.aligner

@@ -20,7 +20,7 @@ def diagnosis(survey: SampleSurvey, synchroniser: Synchroniser, is_real: bool) -
     """What was seen in place of packets, and what to check."""
     waveform, detector = synchroniser.waveform, synchroniser.detector
     packet_samples = round(synchroniser.frame.packet_symbols * waveform.samples_per_symbol)
-    level = f"{survey.level_dbfs:.0f} dBFS"
+    level = survey.level_text
     match = f"The best correlation was {detector.best_score:.2f} of {detector.threshold:.2f} needed"
     if survey.count < packet_samples:
         seen = (

@@ -1,5 +1,6 @@
 """Watches the raw samples, to warn of damage and to describe what they hold."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -13,12 +14,20 @@ from testbed.theory.error_rates import to_db
 _BINS = 1024  # Enough to tell a tone from a signal a hundredth of the band wide.
 _CLIPPED_SHARE = 1e-3  # Unclipped samples seldom put so many values at their very peak.
 _WEAK_PEAK = 1 / 32  # Of full scale: five of the converter's bits are then unused.
+_COUNT_SCALES = 2**11, 2**15  # A Pluto's converter, and a 16-bit one.
+_MOST_UNIT_PEAK = 16  # Floats that were scaled to a full scale or an RMS of 1 stay under this.
+
+
+def level_text(level_dbfs: float, full_scale: float) -> str:
+    scale = f" with full scale at {full_scale:,.10g}" * (full_scale != 1)
+    return f"{level_dbfs:z.0f} dBFS{scale}"
 
 
 class SampleSurvey:
     def __init__(self, excerpt_samples: int = 0) -> None:
         self.count = self._not_finite = self._at_peak = self._overflows = 0
         self.peak = self._energy = 0.0
+        self._are_counts = True
         self._excerpt_samples = min(max(excerpt_samples, 2**19), 2**22)
         self._kept: deque[Complexes] = deque()
         self._kept_count = 0
@@ -40,6 +49,10 @@ class SampleSurvey:
         if peak > 1.001 * self.peak:
             self.peak, self._at_peak = peak, 0
         self._at_peak += int(np.count_nonzero(parts >= 0.999 * self.peak))
+        if peak > 0:
+            scaled = parts if 1e-10 < peak < 1e10 else parts.astype(float)
+            self._energy += float(np.square(scaled).sum(dtype=float))
+            self._are_counts = self._are_counts and np.array_equal(parts, np.rint(parts))
         if in_depth:
             self._add_spectrum(samples.astype(np.complex128))
             self._keep(samples)
@@ -55,7 +68,6 @@ class SampleSurvey:
             self._loudest, self.excerpt = loudness, list(self._kept)
 
     def _add_spectrum(self, samples: Complexes) -> None:
-        self._energy += energy(samples)
         joined = np.concatenate([self._unused, samples])
         whole = len(joined) // _BINS * _BINS
         segments, self._unused = joined[:whole].reshape(-1, _BINS), joined[whole:]
@@ -74,15 +86,7 @@ class SampleSurvey:
             warnings.append(
                 f"{self._not_finite} samples were NaN, infinite or huge, and read as zero."
             )
-        share = self._at_peak / max(1, 2 * self.count)
-        # A weak signal takes so few values that many are at its peak.
-        least_peak = 0.99 if converter_bits else 0
-        if (
-            self.peak > least_peak
-            and self._at_peak > 20
-            and share > _CLIPPED_SHARE
-            and not self.is_line()
-        ):
+        if share := self.clipped_share(converter_bits):
             warnings.append(
                 f"{share:.1%} of the I and Q values sit at the converter's limit; lower the "
                 "level or the receive gain."
@@ -94,13 +98,36 @@ class SampleSurvey:
             )
         return warnings
 
+    def clipped_share(self, converter_bits: int | None = None) -> float:
+        """Of the I and Q values. A converter's limit shows as many values at the very peak."""
+        share = self._at_peak / max(1, 2 * self.count)
+        # A weak signal takes so few values that many are at its peak.
+        least_peak = 0.99 if converter_bits else 0
+        is_clipped = self.peak > least_peak and self._at_peak > 20 and share > _CLIPPED_SHARE
+        return share if is_clipped and not self.is_line() else 0.0
+
+    @property
+    def full_scale(self) -> float:
+        """A file of floats states none, so raw counts get the least usual scale that holds them."""
+        if self.peak <= (1 if self._are_counts else _MOST_UNIT_PEAK):
+            return 1.0
+        least = 2.0 ** math.ceil(math.log2(self.peak))
+        if not self._are_counts or self.clipped_share():
+            return least
+        return float(next((scale for scale in _COUNT_SCALES if scale >= self.peak), least))
+
+    @property
+    def level_text(self) -> str:
+        return level_text(self.level_dbfs, self.full_scale)
+
     def is_line(self) -> bool:
         strongest = np.sort(self._spectrum)[-4:]
         return bool(np.sum(strongest) > 0.5 * np.sum(self._spectrum))
 
     @property
     def level_dbfs(self) -> float:
-        return to_db(self._energy / self.count + 1e-300)
+        """Rounded, so that it does not depend on where chunks were cut."""
+        return round(to_db(self._energy / self.count / self.full_scale**2 + 1e-300), 3)
 
     def strongest_cycles(self, *, is_real: bool = False) -> float:
         cycles = float(fft.fftfreq(_BINS)[np.argmax(self._spectrum)])

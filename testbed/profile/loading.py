@@ -30,7 +30,17 @@ class Setting:
     origin: str
 
 
-Layer = dict[str, Setting]
+class Layer(dict[str, Setting]):
+    """Settings by dotted key. It remembers the files that were read, to keep them safe."""
+
+    files: tuple[Path, ...] = ()
+
+    def __or__(self, later: Mapping[str, Setting]) -> "Layer":  # type: ignore[override]
+        merged = Layer({**self, **later})
+        merged.files = self.files + getattr(later, "files", ())
+        return merged
+
+    __ior__ = __or__  # type: ignore[assignment]
 
 
 def profile_keys(section: type[Section] = Profile, prefix: str = "") -> dict[str, FieldInfo]:
@@ -58,15 +68,16 @@ _SECTIONS = {key.rpartition(".")[0] for key in _KEYS} - {""}
 def layer_of(source: ProfileSource, origin: str = "settings") -> Layer:
     """From a file, a bundled profile's name, or a mapping with nested or dotted keys."""
     tree: Any = source
-    folder = Path()
+    folder, files = Path(), []
     if source is not None and not isinstance(source, Mapping):
         path = _find(Path(source))
-        tree, origin, folder = read_yaml(path), str(path), path.parent
+        tree, origin, folder, files = read_yaml(path), str(path), path.parent, [path]
     layer = flat_layer(tree, origin)
     for key in layer.keys() & ARRAY_KEYS:
-        layer[key] = _loaded(layer[key], key, folder)
+        layer[key] = _loaded(layer[key], key, folder, files)
     if "sweep.over" in layer:
-        layer["sweep.over"] = _loaded_axes(layer["sweep.over"], folder)
+        layer["sweep.over"] = _loaded_axes(layer["sweep.over"], folder, files)
+    layer.files = tuple(files)
     if any(":" in str(layer[key].value) for key in layer.keys() & {"receivers", "sweep.over"}):
         look_in(folder)
     return layer
@@ -85,19 +96,21 @@ def stored_layer(tree: Mapping[str, Any] | None, origin: str) -> tuple[Layer, li
         plug_ins = [str(name) for name in names if not is_built_in(str(name))]
         if kept := [name for name in names if str(name) not in plug_ins]:
             layer["receivers"] = Setting(kept, origin)
-    return layer, plug_ins
+    return Layer(layer), plug_ins
 
 
-def _loaded(setting: Setting, key: str, folder: Path) -> Setting:
+def _loaded(setting: Setting, key: str, folder: Path, files: list[Path]) -> Setting:
+    """A file that it reads is added to `files`."""
     if not isinstance(setting.value, str | os.PathLike) or str(setting.value).lower() == "none":
         return setting
     try:
-        return Setting(load_array(folder / Path(setting.value).expanduser()), setting.origin)
+        files.append(folder / os.path.expanduser(setting.value))  # noqa: PTH111, as Path's can raise
+        return Setting(load_array(files[-1]), setting.origin)
     except InputError as error:
         raise InputError(f"{setting.origin}: {key}: {error}") from None
 
 
-def _loaded_axes(over: Setting, folder: Path) -> Setting:
+def _loaded_axes(over: Setting, folder: Path, files: list[Path]) -> Setting:
     try:
         axes = axes_of(over.value)
     except ValueError as error:
@@ -108,12 +121,14 @@ def _loaded_axes(over: Setting, folder: Path) -> Setting:
                 f"{over.origin}: cannot sweep over {key[:80]!r}; did you mean {_nearest(key)}?"
             )
         if key in ARRAY_KEYS:
-            axes[key] = tuple(_loaded(Setting(v, over.origin), key, folder).value for v in values)
+            axes[key] = tuple(
+                _loaded(Setting(v, over.origin), key, folder, files).value for v in values
+            )
     return Setting(axes, over.origin)
 
 
 def flat_layer(tree: Any, origin: str) -> Layer:
-    layer: Layer = {}
+    layer = Layer()
     for key, setting in _flatten(tree, "", origin, origin):
         if key in layer:
             raise InputError(f"{setting.origin}: {key} is repeated from {layer[key].origin}")
@@ -123,7 +138,7 @@ def flat_layer(tree: Any, origin: str) -> Layer:
 
 def layer_of_assignments(assignments: Iterable[str]) -> Layer:
     """From `dotted.key=value` texts; a later one wins."""
-    layer: Layer = {}
+    layer = Layer()
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not equals:
@@ -132,7 +147,7 @@ def layer_of_assignments(assignments: Iterable[str]) -> Layer:
     return layer
 
 
-def build_profile(layer: Layer) -> Profile:
+def build_profile(layer: Mapping[str, Setting]) -> Profile:
     tree: dict[str, Any] = {}
     for key, setting in layer.items():
         section, _, name = key.rpartition(".")
@@ -185,7 +200,7 @@ def _nearest(key: str) -> str:
     return max([*_KEYS, *sorted(_SECTIONS)], key=likeness)
 
 
-def _explain(error: ValidationError, layer: Layer) -> str:
+def _explain(error: ValidationError, layer: Mapping[str, Setting]) -> str:
     detail = error.errors()[0]
     parts = [str(part) for part in detail["loc"]]
     key = parts[0] if parts and parts[0] in _KEYS else ".".join(parts[:2])

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from testbed.channels.emulation import paths_met
 from testbed.channels.paths import draw_paths
 from testbed.channels.user_channels import draw_gains
 from testbed.dsp.arrays import Floats
 from testbed.link.constellation import constellation
+from testbed.link.formats.format import FrameFormat
 from testbed.link.formats.users import UsersFormat
 from testbed.link.signatures import by_symbol, still_responses
 from testbed.link.users import UsersSettings
@@ -14,10 +16,12 @@ from testbed.receivers.baselines.kalman import MAX_STATE
 from testbed.receivers.registry import TRUE_CHANNEL
 from testbed.theory import multiuser
 from testbed.theory.baselines import SINR_FOR_CHANNEL
-from testbed.theory.error_rates import bit_error_rate
+from testbed.theory.error_rates import bit_error_rate, from_db
 from testbed.theory.prediction import Sinr, channel_sinr, iterate, matched_filter_bound
 
 BOUND, ITERATED = "bound", "iterated"
+MOST_EBN0_DB = 100  # Every rate has long since rounded to zero.
+_TIMES_A_CYCLE, _MOST_TIMES = 16, 1024  # Of the Doppler shift: often enough to meet each fade.
 _ALIKE = {
     "iterated-soft": ITERATED,
     "iterated-unguarded": ITERATED,
@@ -62,12 +66,8 @@ def _still_rates(profile: Profile, snr: float, power_response: Floats) -> dict[s
 def users_rates(profile: Profile, snr: float) -> dict[str, list[float]]:
     """The same for several users, where the papers have a formula. The bound is one user alone."""
     points, users = constellation(profile.frame.modulation), profile.users
-    energies = users.powers
-    if users.responses is not None:
-        energies = energies * np.sum(
-            np.abs(users.responses.values.reshape(len(energies), -1)) ** 2, axis=1
-        )
-    rates = {BOUND: [float(np.mean([matched_filter_bound(points, snr * e) for e in energies]))]}
+    energies = user_energies(users)
+    rates = {BOUND: [_bound(profile, snr)]}
     taps = draw_paths(profile.channel, profile.waveform, profile.seed, 0).gains()
     is_flat = len(taps) == 1 and not profile.channel.power_fading
     if is_flat and "kalman-mmse" in map(theory_name, profile.receivers):
@@ -81,6 +81,37 @@ def users_rates(profile: Profile, snr: float) -> dict[str, list[float]]:
                 rates[name] = predicted
     rates[ITERATED] = iterate(points, sinr, profile.passes)
     return rates | {"mmse": rates[ITERATED][:1]}
+
+
+def user_energies(users: UsersSettings) -> Floats:
+    if users.responses is None:
+        return users.powers
+    responses = users.responses.values.reshape(len(users.powers), -1)
+    energies: Floats = users.powers * np.sum(np.abs(responses) ** 2, axis=1)
+    return energies
+
+
+def _bound(profile: Profile, snr: float) -> float:
+    points = constellation(profile.frame.modulation)
+    energies = user_energies(profile.users).tolist() if profile.users.count else [1]
+    return sum(matched_filter_bound(points, snr * each) for each in energies) / len(energies)
+
+
+def emulated_bound(profile: Profile, frame: FrameFormat, ebn0_db: float, number: int) -> float:
+    """The bound for the channel that the emulator gave this packet, whether or not it arrived."""
+    channel, waveform = profile.emulated, profile.waveform
+    snr = from_db(min(ebn0_db, MOST_EBN0_DB)) * profile.frame.information_bits
+    if not (channel.power_fading or channel.moves):
+        return _bound(profile, snr)
+    paths = paths_met(channel, waveform, frame, profile.seed, number)
+    block_s = len(frame.block) * profile.users.chips_per_symbol / waveform.symbol_rate_hz
+    cycles = float(np.max(np.abs(paths.shifts_hz))) * block_s
+    count = min(max(int(_TIMES_A_CYCLE * cycles), _TIMES_A_CYCLE), _MOST_TIMES) if cycles else 1
+    end_s = frame.packet_symbols / waveform.symbol_rate_hz
+    energies = paths.energies(end_s - block_s * (np.arange(count) + 0.5) / count, waveform.rolloff)
+    if profile.frame.frequency_interleaving and not profile.users.count:
+        return _bound(profile, snr * float(energies.mean()))  # Each symbol meets the whole block.
+    return sum(_bound(profile, snr * each) for each in energies.tolist()) / len(energies)
 
 
 def users_sinr(users: UsersSettings, snr: float) -> Sinr | None:

@@ -1,4 +1,4 @@
-"""Signal figures and the papers' prediction, averaged over the packets that arrived."""
+"""Signal figures and theory. The bound covers lost packets too, where their channel is known."""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
@@ -12,13 +12,22 @@ from testbed.link.payload import SeededPayload
 from testbed.pipeline.acquire import transmitter_of
 from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
-from testbed.scoring.expectation import BOUND, ITERATED, single_user_rates, theory_name, users_rates
+from testbed.scoring.expectation import (
+    BOUND,
+    ITERATED,
+    MOST_EBN0_DB,
+    emulated_bound,
+    single_user_rates,
+    theory_name,
+    users_rates,
+)
 from testbed.scoring.summary import SignalSummary, Theory
 from testbed.sync.measurements import Measurements
 from testbed.theory.error_rates import from_db, to_db
 
 Rates = dict[str, list[float]]
 _ENOUGH_PACKETS = 8  # Their scatter is then known to about a quarter.
+_MOST_DRAWN = 1000  # Of a run of lost packets, so many stand for all in the bound.
 
 
 @dataclass(frozen=True)
@@ -41,14 +50,16 @@ class LinkQuality:
         self._packets = 0
         self._totals = np.zeros(7)
         self._expected: dict[str, Floats] = {}
+        self._lost = 0
+        self._lost_bounds = self._packet_bounds = 0.0
 
-    def of(self, measured: Measurements) -> PacketQuality:
+    def of(self, measured: Measurements, number: int) -> PacketQuality:
         profile, waveform = self._profile, self._profile.waveform
         bits = profile.frame.information_bits
         ebn0_db = to_db(measured.snr / (bits if self._is_simulated else profile.bits_per_symbol))
         # Where the power fades, each packet has an Eb/N0 of its own.
         is_set = self._set_ebn0_db is not None and not profile.channel.power_fading
-        nominal_db = min(self._set_ebn0_db or 0 if is_set else ebn0_db, 100)
+        nominal_db = min(self._set_ebn0_db or 0 if is_set else ebn0_db, MOST_EBN0_DB)
         expected: Rates = {}
         if profile.frame.code is None and profile.users.count:
             expected = self._users_rates(from_db(round(nominal_db, 2 if is_set else 1)) * bits)
@@ -56,6 +67,8 @@ class LinkQuality:
             expected = single_user_rates(
                 profile, from_db(nominal_db) * bits, measured.power_response
             )
+        if (bound := self.true_bound(number)) is not None:
+            expected = expected | {BOUND: [bound]}
         return PacketQuality(
             ebn0_db,
             measured.carrier_cycles * waveform.sample_rate_hz - waveform.center_offset_hz,
@@ -66,7 +79,19 @@ class LinkQuality:
             expected,
         )
 
-    def add(self, quality: PacketQuality) -> None:
+    def true_bound(self, number: int) -> float | None:
+        profile, ebn0_db = self._profile, self._set_ebn0_db
+        if ebn0_db is None or profile.frame.code is not None or not self._frame.has_header:
+            return None
+        return emulated_bound(profile, self._frame, ebn0_db, number)
+
+    def add_lost(self, numbers: range) -> None:
+        bounds = [self.true_bound(n) for n in numbers[:: len(numbers) // _MOST_DRAWN + 1]]
+        if known := [bound for bound in bounds if bound is not None]:
+            self._lost += len(numbers)
+            self._lost_bounds += sum(known) * len(numbers) / len(known)
+
+    def add(self, quality: PacketQuality, bits: int) -> None:
         self._packets += 1
         self._totals += (
             from_db(quality.ebn0_db),
@@ -79,14 +104,19 @@ class LinkQuality:
         )
         for name, rates in quality.expected.items():
             self._expected[name] = self._expected.get(name, 0) + np.array(rates)
+        for bound in quality.expected.get(BOUND, ()):
+            self._packet_bounds += 1 - (1 - bound) ** bits
 
     def prediction(self, receiver: str) -> tuple[float, ...] | None:
         totals = self._expected.get(theory_name(receiver))
         return None if totals is None else tuple((totals / self._packets).tolist())
 
     def theory(self) -> Theory | None:
-        bound = self.prediction(BOUND)
-        return Theory(self.prediction(ITERATED), bound[0]) if bound else None
+        if BOUND not in self._expected and not self._lost:
+            return None
+        total = float(np.sum(self._expected.get(BOUND, 0))) + self._lost_bounds
+        by_packet = self._packet_bounds / self._packets if self._packets else None
+        return Theory(self.prediction(ITERATED), total / (self._packets + self._lost), by_packet)
 
     def signal(self) -> SignalSummary:
         is_set, frame = self._set_ebn0_db is not None, self._frame

@@ -4,37 +4,26 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from testbed.captures.capture import Capture, Chunk
-from testbed.channels.advice import channel_warnings
-from testbed.channels.settings import MAX_TAPS
 from testbed.link.payload import Payload
 from testbed.pipeline.analyse import Analyser, Reception
 from testbed.pipeline.diagnosis import diagnosis, remedies
 from testbed.pipeline.survey import SampleSurvey
 from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
-from testbed.receivers.registry import TRUE_CHANNEL, channel_knowledge
+from testbed.receivers.registry import channel_knowledge
+from testbed.scoring.advice.caveats import far_from_predictions, no_errors_caveat
+from testbed.scoring.advice.settings import setting_warnings
+from testbed.scoring.counting.counter import PacketCounter
+from testbed.scoring.counting.in_cycles import InCycles
+from testbed.scoring.counting.in_order import InOrder
+from testbed.scoring.counting.ledger import Absence, Ledger
 from testbed.scoring.link_quality import LinkQuality, PacketQuality
-from testbed.scoring.packet_counting import NumberGaps, PacketCounter
 from testbed.scoring.report import Report
 from testbed.scoring.score import ScoredPacket, Scorer
-from testbed.scoring.summary import PacketCounts, RadioSummary, ReceiverResult
+from testbed.scoring.summary import PacketCounts, RadioSummary, ReceiverResult, SignalSummary
 from testbed.scoring.totals import Totals
 from testbed.sync.events import Loss, LostPacket, RunEdge
-
-_LOSS_WARNINGS = {
-    Loss.BROKEN: (
-        "Samples were lost inside {} packets, which count as truncated. Lower the sample rate, "
-        "or give the radio a USB port of its own."
-    ),
-    Loss.UNREADABLE_HEADER: (
-        "{} packets had a preamble but no readable header. The signal may be too weak, the "
-        "channel longer than frame.max_delay_symbols, or its fading too fast for the symbol rate."
-    ),
-    Loss.OTHER_FRAME: (
-        "{} packets were sent with other frame settings, and were not decoded. Use the "
-        "transmitter's profile."
-    ),
-}
+from testbed.text import as_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +37,7 @@ Finder = Callable[[Iterator[Chunk]], Iterator[Finding]]
 
 
 class Measurement:
-    """Iterate `packets` to do the work. `report` holds at any moment."""
+    """Iterate `packets` to do the work, and then call `close`. `report` holds at any moment."""
 
     def __init__(self, capture: Capture, profile: Profile, sent: Payload) -> None:
         if rate_hz := capture.sample_rate_hz:  # A radio's own rate wins, as it will on replay.
@@ -63,15 +52,12 @@ class Measurement:
         self._scorer = Scorer(frame, sent, symbols, analyser.pass_counts)
         self.totals = Totals(frame, self._scorer)
         self._quality = LinkQuality(profile, frame, provenance)
-        gaps = NumberGaps(self.packet_samples, frame.payload_bytes, steady=not traits.radiates)
-        self.counter = PacketCounter(
-            gaps if frame.has_header else None,
-            cyclic=provenance.cyclic,
-            once=traits.impairs(profile.radio),
-        )
+        once = provenance.cyclic or traits.impairs(profile.radio)
+        self.counter = PacketCounter(self._ledger(), once=once)
         self.survey = SampleSurvey(round(4 * self.packet_samples))
-        self._notes = [*capture.warnings, *self._channel_warnings()]
-        self._finished = False
+        self._notes = [*capture.warnings, *setting_warnings(profile, frame, traits)]
+        self._is_closed = False
+        self._sent: int | None = None
 
     @property
     def packet_samples(self) -> float:
@@ -81,53 +67,53 @@ class Measurement:
         """The part of the work that adds to no total, and so can be done anywhere."""
         for event in self.analyser.analyse(chunks):
             if isinstance(event, Reception):
-                yield PacketResult(self._scorer.score(event), self._quality.of(event.measurements))
+                quality = self._quality.of(event.measurements, event.number)
+                yield PacketResult(self._scorer.score(event), quality)
             else:
                 yield event
 
     def packets(
         self, chunks: Iterable[Chunk], find: Finder, limit: int | None
-    ) -> Iterator[PacketResult]:
+    ) -> Iterator[PacketResult | Absence]:
+        counter = self.counter
         for event in find(self._surveyed(chunks)):
             if isinstance(event, PacketResult):
-                reception = event.scored.reception
-                if self.counter.add(reception.header, reception.measurements.start_sample):
+                scored = event.scored
+                absences, counts = counter.add_whole(scored.reception.header, scored.start_sample)
+                yield from self._absent(absences)
+                if counts:
                     yield self._counted(event)
-                if self.counter.detected == limit:
-                    self.counter.add_edge(self.end_sample(event))
-                    break
-            elif isinstance(event, LostPacket):
-                self.counter.add(event.header, event.sample, event.loss)
+                if counter.detected == limit:
+                    yield from self._absent(counter.add(RunEdge(self.end_sample(event))))
+                    return
             else:
-                self.counter.add_edge(event.sample)
-        self._finished = True
+                self.totals.cadence.interrupt()
+                yield from self._absent(counter.add(event))
+
+    def close(self, *, is_whole: bool) -> list[Absence]:
+        """The last absences. Packets that were sent may lie past the end, unless it `is_whole`."""
+        self._is_closed, self._sent = True, self.capture.packets_sent if is_whole else None
+        return self._absent(self.counter.close(self._sent))
 
     def end_sample(self, result: PacketResult) -> int:
         """Where a packet ends, with its echoes."""
-        start = result.scored.reception.measurements.start_sample
+        start = result.scored.start_sample
         echo_samples = self.frame.prefix_symbols * self.profile.waveform.samples_per_symbol
         return round(start + self.packet_samples + echo_samples)
 
-    def report(self, notes: Iterable[str] = (), *, is_whole: bool = True) -> Report:
-        """`notes` are the job's own warnings, and `is_whole` is false if it stopped part way."""
-        counter, totals, quality = self.counter, self.totals, self._quality
-        # Until the end, packets that were sent may still be on their way.
-        sent = self.capture.packets_sent if self._finished and is_whole else None
-        crc_failed = totals.crc_failed if self.frame.has_header else None
-        counts = PacketCounts(
-            sent,
-            counter.detected,
-            counter.missed(sent),
-            counter.truncated,
-            crc_failed,
-            totals.scored,
-        )
+    def report(self, notes: Iterable[str] = ()) -> Report:
+        """`notes` are the job's own warnings."""
+        totals, quality, counts = self.totals, self._quality, self._counts()
         receivers = {
             name: ReceiverResult(
                 channel_knowledge(name),
-                tally.results(with_errors=totals.scored > 0),
+                tally.results(
+                    counts.lost + totals.matching.garbled,
+                    knows_losses=counts.missed is not None,
+                    with_errors=counts.scored > 0 or not counts.detected,
+                ),
                 quality.prediction(name),
-                tally.user_results(),
+                tally.user_results(counts.lost),
             )
             for name, tally in totals.tallies.items()
         }
@@ -138,8 +124,50 @@ class Measurement:
             self.profile.waveform.sample_rate_hz,
             "capture" if self.capture.sample_rate_hz else "profile",
         )
-        warnings = (*self._notes, *notes, *self._warnings())
-        return Report(counts, receivers, quality.signal(), quality.theory(), radio, warnings)
+        said = (*self._notes, *notes, *self._warnings(), *far_from_predictions(receivers))
+        warnings = tuple(map(as_text, said))
+        rows = [row for each in receivers.values() for row in each.passes]
+        caveats = tuple(dict.fromkeys(filter(None, map(no_errors_caveat, rows))))
+        return Report(counts, receivers, self._signal(), quality.theory(), radio, warnings, caveats)
+
+    def _counts(self) -> PacketCounts:
+        absent, has_header = self.counter.absent, self.frame.has_header
+        return PacketCounts(
+            sent=self._sent,
+            detected=self.counter.detected,
+            missed=absent["missed"] if has_header else None,
+            truncated=absent["truncated"] + absent["damaged"],
+            crc_failed=self.totals.crc_failed if has_header else None,
+            scored=self.totals.matching.scored,
+            damaged=absent["damaged"],
+        )
+
+    def _signal(self) -> SignalSummary:
+        signal, survey = self._quality.signal(), self.survey
+        if not (survey.peak and self.traits.has_waveform):
+            return signal
+        clipped = survey.clipped_share(self.traits.converter_bits)
+        return replace(
+            signal,
+            level_dbfs=survey.level_dbfs,
+            full_scale=survey.full_scale,
+            clipped_share=clipped,
+        )
+
+    def _ledger(self) -> Ledger:
+        if not self.frame.has_header:
+            return Ledger()
+        if self.capture.provenance.cyclic:
+            return InCycles(self.capture)
+        steady = not self.traits.radiates
+        return InOrder(self.capture, self.packet_samples, self.frame.payload_bytes, steady=steady)
+
+    def _absent(self, absences: list[Absence]) -> list[Absence]:
+        for each in absences:
+            self.totals.losses.add(each)
+            if each.is_lost:
+                self._quality.add_lost(each.numbers)
+        return absences
 
     def _surveyed(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         for chunk in chunks:
@@ -149,32 +177,18 @@ class Measurement:
     def _counted(self, result: PacketResult) -> PacketResult:
         scored = result.scored
         self.totals.add(scored)
-        self._quality.add(result.quality)
+        self._quality.add(result.quality, self.totals.bits_per_packet)
         if scored.reception.header is not None:
             return result
         numbered = replace(scored.reception, number=self.counter.detected - 1)
         return replace(result, scored=replace(scored, reception=numbered))
 
-    def _channel_warnings(self) -> list[str]:
-        profile, traits = self.profile, self.traits
-        if not (traits.knows_channel or traits.impairs(profile.radio)):
-            return []
-        # At the symbol level, these receivers are given the channel's own length.
-        is_told = profile.users.count or all(n.endswith(TRUE_CHANNEL) for n in profile.receivers)
-        longest = (
-            MAX_TAPS if is_told and not traits.has_waveform else profile.frame.max_delay_symbols
-        )
-        return channel_warnings(
-            profile.emulated, profile.waveform, longest, self.frame.repeat_symbols
-        )
-
     def _warnings(self) -> Iterator[str]:
-        losses, survey = self.counter.losses, self.survey
+        sighted, survey = self.counter.sighted, self.survey
         yield from survey.warnings(self.traits.converter_bits)
-        yield from (text.format(losses[k]) for k, text in _LOSS_WARNINGS.items() if losses[k])
-        yield from self.totals.warnings()
+        yield from self.totals.warnings(sighted)
         if survey.count and not self.counter.detected:
-            if not losses:
+            if not sighted:
                 yield diagnosis(survey, self.analyser.scanner.synchroniser, self.capture.is_real)
-            if self._finished and set(losses) <= {Loss.UNREADABLE_HEADER}:
+            if self._is_closed and sighted <= {Loss.UNREADABLE_HEADER}:
                 yield from remedies(survey, self.capture, self.profile)

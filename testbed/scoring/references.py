@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import bdtr
 
-from testbed.dsp.arrays import Bits, Complexes, Mask, power
+from testbed.dsp.arrays import Bits, Complexes, Mask
 from testbed.errors import InputError
 from testbed.link.formats.described import at_unit_energy
 from testbed.link.formats.format import FrameFormat
@@ -12,29 +13,36 @@ from testbed.link.payload import Payload
 from testbed.pipeline.analyse import Reception
 
 _OFF_POINT = 0.05  # Rounding in a user's file stays under this, and 64-QAM's points lie 0.3 apart.
+# A frame is matched with a row unless unrelated rows would agree as well more often than this.
+MOST_CHANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Sent:
     bits: Bits  # (users, bits)
     symbols: Complexes  # (users, symbols), NaN where a symbol is not scored.
+    is_counted: Mask  # (bits,)
+    row: int = 0  # Which of the user's rows it is.
+    chance: float = 0.0  # That some row would agree as well, if none had been sent.
 
 
 class PayloadReference:
     """For the packets whose header names this payload. A CRC's bits are not counted."""
 
     notes: tuple[str, ...] = ()
+    row_numbers: tuple[int, ...] = ()
 
     def __init__(self, frame: FrameFormat, payload: Payload) -> None:
         self._frame, self._payload = frame, payload
-        self.is_counted = np.arange(frame.settings.data_bits) < 8 * frame.settings.payload_bytes
+        self.most_bits = 8 * frame.settings.payload_bytes
+        self._is_counted = np.arange(frame.settings.data_bits) < self.most_bits
 
     def sent_in(self, reception: Reception) -> Sent | None:
         frame, header = self._frame, reception.header
         if header is None or header.stream != self._payload.stream:
             return None
         bits = frame.bits(self._payload.read(header.number, frame.payload_bytes), header.number)
-        return Sent(bits, frame.block.carrying(bits))
+        return Sent(bits, frame.block.carrying(bits), self._is_counted)
 
 
 class SymbolReference:
@@ -44,16 +52,32 @@ class SymbolReference:
 
     def __init__(self, frame: FrameFormat, sent: Complexes) -> None:
         self._block = block = frame.block
-        self._rows = self._data_rows(sent)
-        self.is_counted: Mask = (~np.isnan(self._rows[0])).repeat(
-            block.constellation.bits_per_symbol
-        )
+        rows = self._data_rows(sent)
+        # Rows that are alike stand as one, and a row of NaN alone stands for nothing.
+        firsts = {row.tobytes(): n for n, row in reversed([*enumerate(rows)])}
+        self.row_numbers = tuple(n for n in sorted(firsts.values()) if not np.isnan(rows[n]).all())
+        self._rows = rows[list(self.row_numbers)]
+        per_symbol = block.constellation.bits_per_symbol
+        self._is_counted = (~np.isnan(self._rows)).repeat(per_symbol, axis=1)
+        self._bits = block.constellation.demodulate(np.nan_to_num(self._rows))
+        self._sizes = self._is_counted.sum(axis=1)
+        self.most_bits = int(self._sizes.max())
 
-    def sent_in(self, reception: Reception) -> Sent:
-        block, symbols = self._block, self._block.known.copy()
-        distances = power(self._rows - reception.answer.soft[0, block.data_positions])
-        symbols[0, block.data_positions] = self._rows[np.argmin(np.nansum(distances, axis=1))]
-        return Sent(block.bits_of(np.nan_to_num(symbols)), symbols)
+    def sent_in(self, reception: Reception) -> Sent | None:
+        """None where chance explains the best match: picking it would flatter a frame of noise."""
+        block, index, chance = self._block, 0, 0.0
+        if len(self._rows) > 1:
+            wrong = (self._bits != block.bits_of(reception.answer.decisions)) & self._is_counted
+            errors = wrong.sum(axis=1)
+            # By deviations from a guess, since long rows all have a chance that rounds to zero.
+            index = int(np.argmax((self._sizes - 2 * errors) / np.sqrt(self._sizes)))
+            chance = len(self._rows) * float(bdtr(errors[index], self._sizes[index], 0.5))
+            if chance > MOST_CHANCE:
+                return None
+        symbols = block.known.copy()
+        symbols[0, block.data_positions] = self._rows[index]
+        bits, is_counted = self._bits[index : index + 1], self._is_counted[index]
+        return Sent(bits, symbols, is_counted, self.row_numbers[index], chance)
 
     def _data_rows(self, sent: Complexes) -> Complexes:
         block = self._block
@@ -85,11 +109,13 @@ class SymbolReference:
             raise InputError(
                 f"--sent has {rows.shape[1]:,} symbols, but a frame has {data:,} of data"
             )
-        is_scored = ~np.isnan(rows).any(axis=0)
-        given = rows[:, is_scored]
+        is_scored = ~np.isnan(rows)
+        given = rows[is_scored]
         if not given.size or np.max(np.abs(given - constellation.slice(given))) > _OFF_POINT:
             raise InputError(
                 f"--sent holds neither bits nor {constellation.name} symbols of unit mean energy; "
                 "check frame.modulation and frame.rotation_deg"
             )
-        return np.where(is_scored, rows, np.nan).astype(np.complex64)
+        return np.where(is_scored, constellation.slice(np.nan_to_num(rows)), np.nan).astype(
+            np.complex64
+        )

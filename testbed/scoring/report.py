@@ -22,13 +22,15 @@ class Report(Summary):
     def limit_failure(self, max_ber: float) -> str | None:
         """Why the result does not meet a BER limit, judged on the first receiver's last pass."""
         name, receiver = next(iter(self.receivers.items()))
-        ber = receiver.passes[-1].ber
+        ber, counts = receiver.passes[-1].ber, self.packets
         if ber is None:
             return "nothing could be scored"
         if ber > max_ber:
             return f"the BER of {name}, {ber:.2e}, is above {max_ber:g}"
-        if self.packets.missed:
-            return f"{self.packets.missed} packets were missed"
+        if counts.lost:
+            return f"{counts.missed or 0} packets were missed and {counts.damaged} damaged"
+        if counts.missed is None and counts.scored < counts.detected:
+            return f"{counts.detected - counts.scored} frames match no row of --sent"
         return None
 
 

@@ -1,35 +1,57 @@
 """A report as plain text."""
 
+from collections.abc import Iterable
+
+from testbed.pipeline.survey import level_text
 from testbed.radios.registry import traits_of
 from testbed.scoring.summary import PassResult, ReceiverResult, Summary
+from testbed.text import as_text
 
 _MOST_USERS = 8
-
+_NOTABLE_FAILURES = 0.1  # Where fewer are expected, a failed CRC is news.
 _PLAIN_CLOCK_PPM = 5  # A clock that is known better than this is shown without its uncertainty.
 _TIME_UNITS = (1, "s"), (1e3, "ms"), (1e6, "us"), (1e9, "ns")  # ASCII, for any terminal.
 
 
 def report_text(report: Summary) -> str:
     lines = [packets_text(report), signal_text(report), spreads_text(report)]
-    lines += [frame_text(report), *radio_lines(report)]
+    lines += [level_line(report), frame_text(report), *radio_lines(report)]
     if report.packets.detected:
         for name, receiver in report.receivers.items():
-            lines += ["", f"{name} ({receiver.channel_knowledge} channel)"]
-            lines += _table(receiver) + _user_lines(receiver)
+            lines += ["", f"{as_text(name)} ({receiver.channel_knowledge} channel)"]
+            lines += _table(receiver, report.packets.lost > 0) + _user_lines(receiver)
         lines += ["", *_notes(report)]
     return "\n".join(line for line in lines if line is not None)
 
 
 def packets_text(report: Summary) -> str:
     counts = report.packets
-    named = {
-        "sent": counts.sent,
-        "detected": counts.detected,
-        "missed": counts.missed,
-        "truncated": counts.truncated,
-        "failed the CRC": counts.crc_failed,
-    }
-    return "Packets: " + ", ".join(f"{n} {name}" for name, n in named.items() if n is not None)
+    named = {"sent": counts.sent, "detected": counts.detected, "missed": counts.missed}
+    parts = [f"{count} {name}" for name, count in named.items() if count is not None]
+    inside = f" ({counts.damaged} damaged inside the capture)" * bool(counts.damaged)
+    parts.append(f"{counts.truncated} truncated{inside}")
+    if 0 < counts.scored < counts.detected:
+        parts.append(f"only {counts.scored} scored")
+    if counts.crc_failed is not None:
+        parts.append(f"{counts.crc_failed} failed the CRC{_expected_failures(report)}")
+    return "Packets: " + ", ".join(parts)
+
+
+def _expected_failures(report: Summary) -> str:
+    share = report.theory and report.theory.packet_error_bound
+    expected = (share or 0) * report.packets.detected
+    if not report.packets.crc_failed or expected < _NOTABLE_FAILURES:
+        return ""
+    about = f"{expected:.0f}" if expected >= 1 else f"{expected:.1f}"
+    return f" (without a code, about {about} are expected to, even at the bound)"
+
+
+def level_line(report: Summary) -> str | None:
+    signal = report.signal
+    if signal.level_dbfs is None or signal.full_scale is None:
+        return None
+    level = level_text(signal.level_dbfs, signal.full_scale)
+    return f"Level:   {level}, {signal.clipped_share:.1%} clipped"
 
 
 def signal_text(report: Summary) -> str | None:
@@ -63,8 +85,10 @@ def spreads_text(report: Summary) -> str | None:
 
 def radio_lines(report: Summary) -> list[str]:
     lines = [
-        f"{role.upper()}:      {unit.get('model')}, serial {unit.get('serial')}, "
-        f"gain {unit.get('gain_db')} dB"
+        as_text(
+            f"{role.upper()}:      {unit.get('model')}, serial {unit.get('serial')}, "
+            f"gain {unit.get('gain_db')} dB"
+        )
         for role, unit in report.radio.devices.items()
     ]
     radio = report.radio
@@ -92,44 +116,71 @@ def bound_name(report: Summary) -> str:
 def ber_text(row: PassResult) -> str:
     if row.ber is None or row.interval is None:
         return "unknown"
-    return f"{row.ber:.2e}" if row.bit_errors else f"below {row.interval[1]:.1e}"
+    return f"{row.ber:.2e}" if row.ber else f"below {row.interval[1]:.1e}"
 
 
-def _table(receiver: ReceiverResult) -> list[str]:
-    rows = [["pass", "errors", "bits", "BER", "95% interval", "PER", "predicted*", "EVM dB"]]
-    rows[0].append("changed")
-    for row in receiver.passes:
-        low, high = row.interval or (0, 0)
-        rows.append(
-            [
-                str(row.number),
-                "-" if row.bit_errors is None else f"{row.bit_errors:,}",
-                "-" if row.bits is None else f"{row.bits:,}",
-                ber_text(row),
-                f"{low:.1e} to {high:.1e}" if row.bit_errors else "-",
-                _packet_rate_text(row),
-                _rate_text(receiver.prediction[row.number - 1]) if receiver.prediction else "-",
-                "-" if row.evm_db is None else f"{row.evm_db:.1f}",
-                "-" if row.changed_share is None else f"{row.changed_share:.2%}",
-            ]
-        )
-    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.rjust, row, widths)) for row in rows]
+def packet_rate_text(row: PassResult) -> str:
+    if row.packet_error_interval is None:
+        return "-"
+    rate, high = row.packet_error_rate, row.packet_error_interval[1]
+    return f"{rate:.3g}" if rate else f"below {high:.2g}"
+
+
+def no_errors_key(rows: Iterable[PassResult]) -> str:
+    """For a legend: what a mark at an upper bound assumes, and what holds without that."""
+    highs = [r.packet_error_interval[1] for r in rows if r.ber == 0 and r.packet_error_interval]
+    return "no errors: bound if independent" + (f"; PER below {max(highs):.2g}" if highs else "")
+
+
+def interval_text(row: PassResult) -> str:
+    return "{:.1e} to {:.1e}".format(*row.interval) if row.ber and row.interval else "-"
+
+
+def _table(receiver: ReceiverResult, has_losses: bool) -> list[str]:
+    rows = [_cells(row, receiver, has_losses) for row in receiver.passes]
+    table = [list(rows[0]), *(list(row.values()) for row in rows)]
+    widths = [max(len(cell) for cell in column) for column in zip(*table, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in table]
+
+
+def _cells(row: PassResult, receiver: ReceiverResult, has_losses: bool) -> dict[str, str]:
+    """By heading. Where packets were lost, the figures that count them come first."""
+    scored = {
+        "errors": "-" if row.bit_errors is None else f"{row.bit_errors:,}",
+        "bits": "-" if row.bits is None else f"{row.bits:,}",
+        "BER of scored" if has_losses else "BER": ber_text(row),
+    }
+    interval = {"95% interval": interval_text(row.leading())}
+    packets = {"PER": packet_rate_text(row)}
+    if not has_losses:
+        rates = scored | interval | packets
+    elif row.ber_with_lost is None:
+        rates = packets | scored | interval
+    else:
+        rates = {"BER with lost": ber_text(row.leading())} | interval | packets | scored
+    return {
+        "pass": str(row.number),
+        **rates,
+        "predicted*": _rate_text(receiver.prediction[row.number - 1])
+        if receiver.prediction
+        else "-",
+        "EVM dB": "-" if row.evm_db is None else f"{row.evm_db:.1f}",
+        "changed": "-" if row.changed_share is None else f"{row.changed_share:.2%}",
+    }
 
 
 def _user_lines(receiver: ReceiverResult) -> list[str]:
     """JSON has every user. Of many, the text has the worst."""
-    users = receiver.users or ()
+    if not (users := receiver.users):
+        return []
     worst = sorted(users, key=lambda each: -each.bit_errors[-1])[:_MOST_USERS]
-    lines = [f"BER by pass, for {'each user' if len(worst) == len(users) else 'the worst users'}:"]
+    figure = "BER" if users[0].ber == users[0].ber_with_lost else "BER with lost"
+    whom = "each user" if len(worst) == len(users) else "the worst users"
+    lines = [f"{figure} by pass, for {whom}:"]
     for each in sorted(worst, key=lambda each: each.user):
-        rates = (f"{ber:8.1e}" if ber else f"<{3 / each.bits:.1e}" for ber in each.ber)
+        rates = (f"{ber:8.1e}" if ber else f"<{3 / each.bits:.1e}" for ber in each.ber_with_lost)
         lines.append(f"{each.user:4}  " + " ".join(rates))
-    return lines if users else []
-
-
-def _packet_rate_text(row: PassResult) -> str:
-    return f"{row.packet_error_rate:.3g}" if row.packet_error_rate else "-"
+    return lines
 
 
 def _rate_text(rate: float) -> str:
@@ -137,18 +188,26 @@ def _rate_text(rate: float) -> str:
 
 
 def _notes(report: Summary) -> list[str]:
-    notes = []
+    counts, notes = report.packets, []
     if report.theory:
         notes += [
             f"{bound_name(report).capitalize()}: {_rate_text(report.theory.matched_filter_bound)}",
             "* Theory assumes a known channel. For iterated receivers it is the papers' recursion.",
         ]
+    if counts.lost and counts.missed is None:
+        notes.append("Damaged frames count as failed in PER. Missed frames cannot be counted.")
+    elif counts.lost:
+        notes.append(
+            '"BER with lost" takes half the bits of each missed or damaged packet as wrong, and '
+            "PER takes it as failed. The prediction is for the scored packets."
+        )
     rows = (row for receiver in report.receivers.values() for row in receiver.passes)
     if any(row.bit_errors == 0 for row in rows):
         notes.append(
-            '"below" is 3/bits, which assumes independent errors; the packet error rate is then '
-            f"below 3/packets = {min(1, 3 / report.packets.scored):.2g}."
+            '"below" is 3/bits, which assumes independent errors. They may come in bursts; what is '
+            f"sure is that the share of scored packets with errors is below 3/packets = "
+            f"{min(1, 3 / counts.scored):.2g}."
         )
-    if report.packets.scored < report.packets.detected:
+    if counts.scored < counts.detected:
         notes.append("Where the sent bits are unknown, EVM is measured from the decisions.")
     return notes

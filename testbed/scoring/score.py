@@ -6,17 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from testbed.dsp.arrays import Bits, Complexes, Floats, Integers, parts_of, power
+from testbed.dsp.arrays import Bits, Complexes, Floats, Integers, parts_of
 from testbed.dsp.compiled import compiled
 from testbed.link.formats.format import FrameFormat
 from testbed.link.payload import Payload
 from testbed.pipeline.analyse import Reception
 from testbed.receivers.receiver import Pass
+from testbed.scoring.fit import Fit, fit_of
 from testbed.scoring.references import PayloadReference, Sent, SymbolReference
-
-# Data that lies this much further from the constellation than twice the known symbols lie from
-# theirs has another modulation. So has data that starts nearer to midway between the points.
-_MISFIT_POWER, _MISFIT_TURN = 0.02, -0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +23,7 @@ class PassScores:
     bit_errors: Integers | None  # (passes, users); None where the sent bits are unknown.
     error_power: Floats  # (passes,)
     changed_share: Floats  # (passes,) of the decisions, since the pass before.
+    unscored_bits: int = 0  # How many fewer its reference has than the longest one.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +34,11 @@ class ScoredPacket:
     # The first receiver's last pass.
     payload: bytes
     crc_ok: bool | None
-    is_misfit: bool
+    fit: Fit
+
+    @property
+    def start_sample(self) -> float:
+        return self.reception.measurements.start_sample
 
     @property
     def bit_errors(self) -> int | None:
@@ -54,14 +56,16 @@ class Scorer:
         self.reference: PayloadReference | SymbolReference = PayloadReference(frame, payload)
         if symbols is not None and not frame.has_header:
             self.reference = SymbolReference(frame, symbols)
-        self.bits_per_user = int(self.reference.is_counted.sum())
+        self.bits_per_user = self.reference.most_bits
 
     def score(self, reception: Reception) -> ScoredPacket:
         sent, passes = self.reference.sent_in(reception), reception.passes
         scores = {name: self._scores(passes[name], n, sent) for name, n in self.pass_counts.items()}
         payload, crc_ok = self._frame.payload(self._bits_in(reception.answer), reception.number)
-        is_misfit = reception.header is None and self._is_misfit(reception)
-        return ScoredPacket(reception, scores, sent, payload, crc_ok, is_misfit)
+        first = next(iter(scores.values()))
+        has_errors = first.bit_errors is not None and bool(first.bit_errors[-1].any())
+        fit = fit_of(self._block, reception, float(first.error_power[-1]), has_errors)
+        return ScoredPacket(reception, scores, sent, payload, crc_ok, fit)
 
     def _scores(self, passes: list[Pass], rows: int, sent: Sent | None) -> PassScores:
         users, data = len(self._block.known), self._block.data_positions
@@ -72,21 +76,15 @@ class Scorer:
             error_power[row:], changed[row] = _compare(data, *parts)
             if sent is not None and (row == 0 or changed[row]):
                 # Whitening flips the same bits on both sides, so it need not be undone.
-                wrong = (self._bits_in(each) != sent.bits) & self.reference.is_counted
+                wrong = (self._bits_in(each) != sent.bits) & sent.is_counted
                 errors[row:] = [np.count_nonzero(user) for user in wrong]
-        return PassScores(None if sent is None else errors, error_power, changed)
+        if sent is None:
+            return PassScores(None, error_power, changed)
+        unscored_bits = self.bits_per_user - int(np.count_nonzero(sent.is_counted))
+        return PassScores(errors, error_power, changed, unscored_bits)
 
     def _bits_in(self, result: Pass) -> Bits:
         return self._block.bits_of(result.decisions) if result.bits is None else result.bits
-
-    def _is_misfit(self, reception: Reception) -> bool:
-        answer, is_known = reception.answer, self._block.is_known
-        misfit = float(np.mean(power(answer.soft - answer.decisions)[:, ~is_known]))
-        known_misfit = float(np.mean(power(answer.soft - self._block.known)[:, is_known]))
-        measured = reception.measurements
-        if measured.overlong_symbols or measured.is_too_fast:  # The channel explains a poor fit.
-            return False
-        return misfit > _MISFIT_POWER + 2 * known_misfit or measured.data_fit < _MISFIT_TURN
 
 
 @compiled

@@ -1,6 +1,6 @@
 """The figures of a run or a replay. Their names are the fields of its JSON."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 
@@ -12,6 +12,11 @@ class PacketCounts:
     truncated: int
     crc_failed: int | None
     scored: int
+    damaged: int  # Those of the truncated that were hit inside the capture, not cut by its ends.
+
+    @property
+    def lost(self) -> int:
+        return (self.missed or 0) + self.damaged
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,15 @@ class PassResult:
     packet_error_rate: float | None = None
     evm_db: float | None = None
     changed_share: float | None = None
+    ber_with_lost: float | None = None
+    interval_with_lost: tuple[float, float] | None = None
+    packet_error_interval: tuple[float, float] | None = None
+
+    def leading(self) -> "PassResult":
+        """For a curve: with `ber` and `interval` counting the lost packets, where that is known."""
+        if self.ber_with_lost is None:
+            return self
+        return replace(self, ber=self.ber_with_lost, interval=self.interval_with_lost)
 
 
 @dataclass(frozen=True)
@@ -34,6 +48,8 @@ class UserResult:
     bit_errors: tuple[int, ...]  # By pass.
     ber: tuple[float, ...]
     interval: tuple[float, float]  # Of the last pass.
+    ber_with_lost: tuple[float, ...]
+    interval_with_lost: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -57,12 +73,17 @@ class SignalSummary:
     doppler_spread_hz: float | None = None
     overhead_share: float
     peak_to_average_db: float | None
+    level_dbfs: float | None = None
+    full_scale: float | None = None  # The value of I or Q that is 0 dBFS.
+    clipped_share: float | None = None
 
 
 @dataclass(frozen=True)
 class Theory:
     prediction: tuple[float, ...] | None
     matched_filter_bound: float
+    # The share of the detected packets that would hold an error, even at the bound.
+    packet_error_bound: float | None = None
     assumes: str = "known channel"
 
 
@@ -83,3 +104,4 @@ class Summary:
     theory: Theory | None
     radio: RadioSummary
     warnings: tuple[str, ...]
+    caveats: tuple[str, ...] = ()  # What the figures assume.

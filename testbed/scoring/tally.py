@@ -7,7 +7,7 @@ import numpy as np
 
 from testbed.scoring.score import PassScores
 from testbed.scoring.summary import PassResult, UserResult
-from testbed.theory.confidence import ber_interval
+from testbed.theory.confidence import ber_interval, share_interval
 from testbed.theory.error_rates import to_db
 
 # Names in a sweep's files, which are a promise, and the attributes that they hold.
@@ -31,6 +31,7 @@ class Tally:
         self._users = users
         self._packets = 0
         self.scored = 0
+        self._unscored_bits = 0  # Of the scored packets, where the reference leaves some out.
         self._errors = np.zeros((rows, users + 1), np.int64)
         self._squared_errors = np.zeros((rows, users + 1))
         self._packet_errors = np.zeros(rows, np.int64)
@@ -62,6 +63,7 @@ class Tally:
         if scores.bit_errors is not None:
             errors = np.column_stack([scores.bit_errors, scores.bit_errors.sum(axis=1)])
             self.scored += 1
+            self._unscored_bits += scores.unscored_bits
             self._errors += errors
             self._squared_errors += errors**2
             self._packet_errors += errors[:, -1] > 0
@@ -72,49 +74,72 @@ class Tally:
         errors, squared = float(self._errors[-1, -1]), float(self._squared_errors[-1, -1])
         return errors >= 50 and self.scored >= 10 and errors**2 < 5 * squared
 
-    def results(self, *, with_errors: bool = True) -> tuple[PassResult, ...]:
-        return tuple(self._result(row, with_errors) for row in range(len(self._errors)))
+    def results(
+        self, lost: int = 0, *, knows_losses: bool = True, with_errors: bool = True
+    ) -> tuple[PassResult, ...]:
+        """`lost` packets were missed or damaged. Unless it `knows_losses`, there may be more."""
+        rows = [self._of_symbols(row) for row in range(len(self._errors))]
+        if not with_errors or (not self.scored and (self._packets or not lost)):
+            return tuple(rows)
+        return tuple(self._with_errors(row, lost, knows_losses) for row in rows)
 
-    def user_results(self) -> tuple[UserResult, ...] | None:
+    def user_results(self, lost: int = 0) -> tuple[UserResult, ...] | None:
         if self._users == 1 or not self.scored:
             return None
-        bits = self.scored * self._bits_per_user
+        passes, bits = range(len(self._errors)), self._bits_per_user
         return tuple(
             UserResult(
                 user,
-                bits,
+                self.scored * bits,
                 tuple(self._errors[:, user].tolist()),
-                tuple((self._errors[:, user] / bits).tolist()),
-                self._interval(-1, user, self._bits_per_user),
+                tuple(self._rate(row, user, bits, 0)[0] for row in passes),
+                self._rate(-1, user, bits, 0)[1],
+                tuple(self._rate(row, user, bits, lost)[0] for row in passes),
+                self._rate(-1, user, bits, lost)[1],
             )
             for user in range(self._users)
         )
 
-    def _interval(self, row: int, column: int, bits_per_packet: int) -> tuple[float, float]:
-        errors, squared = int(self._errors[row, column]), int(self._squared_errors[row, column])
-        return ber_interval(self.scored, bits_per_packet, errors, squared)
+    def _rate(
+        self, row: int, column: int, packet_bits: int, lost: int
+    ) -> tuple[float, tuple[float, float]]:
+        """A BER and its interval. A guess at a lost packet would get half of its bits wrong."""
+        packets = self.scored + lost
+        bits = packets * packet_bits - self._unscored_bits
+        errors = int(self._errors[row, column]) + lost * packet_bits / 2
+        squared = float(self._squared_errors[row, column]) + lost * (packet_bits / 2) ** 2
+        return errors / bits, ber_interval(packets, bits / packets, errors, squared)
 
-    def _result(self, row: int, with_errors: bool) -> PassResult:
-        result = PassResult(row + 1)
-        if self._packets:
-            changed = float(self._changed_share[row]) / self._packets if row else None
-            result = replace(
-                result,
-                evm_db=evm_of(float(self._error_power[row]) / self._packets),
-                changed_share=changed,
-            )
-        if not (self.scored and with_errors):
+    def _of_symbols(self, row: int) -> PassResult:
+        if not self._packets:
+            return PassResult(row + 1)
+        return PassResult(
+            row + 1,
+            evm_db=evm_of(float(self._error_power[row]) / self._packets),
+            changed_share=float(self._changed_share[row]) / self._packets if row else None,
+        )
+
+    def _with_errors(self, result: PassResult, lost: int, knows_losses: bool) -> PassResult:
+        row, packet_bits = result.number - 1, self._users * self._bits_per_user
+        wrong, packets = int(self._packet_errors[row]), self.scored + lost
+        result = replace(
+            result,
+            packet_error_rate=(wrong + lost) / packets,
+            packet_error_interval=share_interval(wrong + lost, packets),
+        )
+        if knows_losses:
+            ber, interval = self._rate(row, -1, packet_bits, lost)
+            result = replace(result, ber_with_lost=ber, interval_with_lost=interval)
+        if not self.scored:
             return result
-        bits_per_packet = self._users * self._bits_per_user
-        errors, bits = int(self._errors[row, -1]), self.scored * bits_per_packet
+        ber, interval = self._rate(row, -1, packet_bits, 0)
         return replace(
             result,
-            bit_errors=errors,
-            bits=bits,
-            ber=errors / bits,
-            interval=self._interval(row, -1, bits_per_packet),
-            packet_errors=int(self._packet_errors[row]),
-            packet_error_rate=int(self._packet_errors[row]) / self.scored,
+            bit_errors=int(self._errors[row, -1]),
+            bits=self.scored * packet_bits - self._unscored_bits,
+            ber=ber,
+            interval=interval,
+            packet_errors=wrong,
         )
 
 

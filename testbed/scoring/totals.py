@@ -1,67 +1,47 @@
-"""Adds up the scored packets of one capture."""
+"""Adds up the packets of one capture, whether scored or absent."""
 
-from collections import Counter
+from collections.abc import Iterator
 
 from testbed.link.formats.format import FrameFormat
-from testbed.link.header import SeededStream, Stream
-from testbed.scoring.channel_limits import ChannelLimits
+from testbed.scoring.advice.cadence import Cadence
+from testbed.scoring.advice.channel_limits import ChannelLimits
+from testbed.scoring.advice.losses import LossLog
+from testbed.scoring.advice.matching import Matching
+from testbed.scoring.advice.misfits import Misfits
 from testbed.scoring.score import ScoredPacket, Scorer
 from testbed.scoring.tally import Tally
-
-# Without a header to vouch for it, a reference with a BER above this is not what was sent.
-_CHANCE_BER = 0.3
+from testbed.sync.events import Loss
 
 
 class Totals:
     def __init__(self, frame: FrameFormat, scorer: Scorer) -> None:
-        self._frame, self._notes, users = frame, scorer.reference.notes, len(frame.block.known)
+        users = len(frame.block.known)
         self.tallies = {
             name: Tally(rows, scorer.bits_per_user, users)
             for name, rows in scorer.pass_counts.items()
         }
         self.bits_per_packet = users * scorer.bits_per_user
-        self.crc_failed = self._packets = self._scored = self._errors = self._misfits = 0
-        self._unscored: Counter[Stream] = Counter()
-        self._limits = ChannelLimits(frame)
+        self.crc_failed = self._packets = 0
+        self.losses, self.cadence = LossLog(), Cadence()
+        self.matching, self._limits = Matching(scorer.reference), ChannelLimits(frame)
+        self._misfits = Misfits(frame.block.constellation)
 
     def add(self, scored: ScoredPacket) -> None:
         for name, scores in scored.scores.items():
             self.tallies[name].add(scores)
         self._packets += 1
-        self._limits.add(scored.reception.measurements)
         self.crc_failed += scored.crc_ok is False
-        self._misfits += scored.is_misfit
-        if (errors := scored.bit_errors) is not None:
-            self._scored, self._errors = self._scored + 1, self._errors + errors
-        elif scored.reception.header is not None:
-            self._unscored[scored.reception.header.stream] += 1
+        self.matching.add(scored)
+        self._limits.add(scored.reception.measurements)
+        self._misfits.add(scored)
+        self.losses.add_scored(scored.reception.header)
+        if scored.reception.header is None:
+            self.cadence.add(scored.start_sample, scored.reception.measurements)
 
-    @property
-    def scored(self) -> int:
-        """Zero where the errors show only that the reference is not what was sent."""
-        is_like = self._errors <= _CHANCE_BER * self._scored * self.bits_per_packet
-        return self._scored if self._frame.has_header or is_like else 0
-
-    def warnings(self) -> list[str]:
-        unscored = self._unscored.items()
-        warnings = [f"{count} packets were not scored: {_why(each)}" for each, count in unscored]
-        if self.scored < self._scored:
-            warnings.append(
-                "The frames do not resemble --sent, so there is no BER. Check the file, the "
-                "modulation and --swap-iq. Bits may be mapped otherwise; give symbols."
-            )
-        if 2 * self._misfits > self._packets:
-            warnings.append(
-                f"The data fits {self._frame.block.constellation.name} far worse than the known "
-                "symbols fit. Check frame.modulation, frame.rotation_deg and the frame's length."
-            )
-        return [*self._notes, *self._limits.warnings(), *warnings]
-
-
-def _why(stream: Stream) -> str:
-    if isinstance(stream, SeededStream):
-        return f"they were sent with seed {stream.seed}. Use --set seed={stream.seed}."
-    return (
-        f"they carry a file of {stream.size_bytes:,} bytes. Give that file as --payload to count "
-        "bit errors."
-    )
+    def warnings(self, sighted: set[Loss]) -> Iterator[str]:
+        yield from self.losses.warnings(any_found=self._packets > 0, sighted=sighted)
+        yield from self.cadence.warnings()
+        yield from self.matching.warnings()
+        yield from self._limits.warnings()
+        if not self._limits.explain_a_poor_fit:
+            yield from self._misfits.warnings()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
@@ -11,6 +12,8 @@ from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
 from testbed.profile.model import Profile
 from testbed.receivers.plugins import look_in_too
+from testbed.scoring.advice.caveats import far_from_predictions
+from testbed.scoring.counting.ledger import Absence
 from testbed.scoring.link_quality import Rates
 from testbed.scoring.measurement import PacketResult
 from testbed.scoring.score import PassScores
@@ -31,11 +34,20 @@ class Batch:
     version: str = __version__
 
 
+class Scored(NamedTuple):
+    scores: dict[str, PassScores]
+    expected: Rates
+    ebn0_db: float | None  # As estimated. The symbol level estimates none.
+
+
 @dataclass(frozen=True)
 class Outcome:
-    """Only the packets that were scored, by number."""
+    """By packet number. A packet that is in neither was missed."""
 
-    packets: dict[int, tuple[dict[str, PassScores], Rates]]
+    scored: dict[int, Scored]
+    damaged: set[int]
+    level_dbfs: float | None
+    clipped_share: float | None
     warnings: tuple[str, ...]
 
 
@@ -56,14 +68,24 @@ def run_batch(batch: Batch, stop: StopFlag | None = None) -> Outcome:
     if batch.version != __version__:
         raise InputError(f"a worker has version {__version__}; install {batch.version} on all")
     look_in_too(batch.folders)
-    packets = {}
+    scored: dict[int, Scored] = {}
+    damaged: set[int] = set()
 
     def keep(result: PacketResult) -> None:
         if result.scored.sent is not None:
-            packets[result.scored.reception.number] = result.scored.scores, result.quality.expected
+            quality, has_waveform = result.quality, batch.profile.radio.traits.has_waveform
+            scored[result.scored.reception.number] = Scored(
+                result.scored.scores, quality.expected, quality.ebn0_db if has_waveform else None
+            )
 
-    monitor = Monitor(stop or StopFlag(), on_packet=keep)
+    def note(absence: Absence) -> None:
+        damaged.update(absence.numbers if absence.loss.is_damage else ())
+
+    monitor = Monitor(stop or StopFlag(), on_packet=keep, on_absence=note)
     outputs = Outputs(record=batch.record, force=True)
     with threadpool_limits(1):  # Threads would change the rounding, and fight the other workers.
         report = run_link(batch.profile, len(batch.numbers), outputs, monitor, batch.numbers.start)
-    return Outcome(packets, report.warnings)
+    # A point is compared with theory by its own totals, and not by one batch's.
+    far = far_from_predictions(report.receivers)
+    warnings = tuple(text for text in report.warnings if text not in far)
+    return Outcome(scored, damaged, report.signal.level_dbfs, report.signal.clipped_share, warnings)

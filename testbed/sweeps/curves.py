@@ -1,34 +1,33 @@
 """A sweep's results as curves, for the report and the window."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any
 
 from testbed.receivers.registry import TRUE_CHANNEL
-from testbed.scoring.expectation import BOUND
 from testbed.scoring.summary import PassResult
-from testbed.sweeps.results import Results, shown
-
-EBN0 = "channel.ebn0_db"
+from testbed.sweeps.crossing import Crossing, crossing
+from testbed.sweeps.results import EBN0, Results, setting_label, shown
 
 
 @dataclass(frozen=True)
 class Mark:
-    """One receiver at one point."""
+    """One receiver at one point. The BERs of its `passes` count the lost packets."""
 
     x: Any
     passes: tuple[PassResult, ...]
-    predicted: list[float] | None
+    predicted: tuple[float, ...] | None
     bound: float | None
-    missed: int
+    lost: int
     spread: list[list[int]]
     index: int
 
     @property
     def ber(self) -> float:
         return self.passes[-1].ber or 0.0
+
+    def at_pass(self, number: int | None) -> PassResult:
+        return self.passes[:number][-1]
 
 
 @dataclass
@@ -38,13 +37,17 @@ class Curve:
     settings: dict[str, Any]
     marks: list[Mark] = field(default_factory=list)
 
-    def crossing(self, ber: float, row: int = -1) -> float | None:
-        """Where it falls through this BER, by a straight line on a log scale between two points."""
-        points = [(mark.x, mark.passes[row].ber) for mark in self.marks]
-        for (x0, high), (x1, low) in pairwise(points):
-            if high and low and high >= ber > low:
-                return float(x0 + (x1 - x0) * math.log(high / ber) / math.log(high / low))
-        return None
+    @property
+    def legend(self) -> str:
+        return self.label + lost_note(sum(mark.lost for mark in self.marks))
+
+    def crossing(self, ber: float, number: int | None = None) -> Crossing | None:
+        """Where this pass, or the last, falls through a BER."""
+        return crossing([(mark.x, mark.at_pass(number)) for mark in self.marks], ber)
+
+
+def lost_note(lost: int) -> str:
+    return f" ({lost} missed or damaged, counted)" * (lost > 0)
 
 
 def is_number(value: Any) -> bool:
@@ -61,10 +64,6 @@ def x_key_of(results: Results) -> str:
 
 def axis_label(key: str) -> str:
     return "Eb/N0, dB" if key == EBN0 else key
-
-
-def setting_label(key: str, value: Any) -> str:
-    return f"Eb/N0 = {shown(value)} dB" if key == EBN0 else f"{key} = {shown(value)[:40]}"
 
 
 def receiver_label(name: str) -> str:
@@ -87,17 +86,16 @@ def curves_of(sweeps: Sequence[Results], x_key: str) -> list[Curve]:
         for index in sorted(range(len(xs)), key=lambda n: xs[n] if is_numeric else 0):
             point, settings = results.points[index], {k: results.settings[index][k] for k in varied}
             suffix = "".join(f", {setting_label(*each)}" for each in settings.items())
-            bound = point.prediction(BOUND)
-            for name, tally in point.tallies.items():
+            for name, result in results.receivers(index).items():
                 label = prefix + receiver_label(name) + suffix
                 curves.setdefault((number, label), Curve(label, name, settings)).marks.append(
                     Mark(
                         xs[index] if is_numeric else shown(xs[index]),
-                        tally.results(),
-                        point.prediction(name),
-                        bound[0] if bound else None,
-                        point.sent - point.scored,
-                        point.spreads[name],
+                        tuple(row.leading() for row in result.passes),
+                        result.prediction,
+                        point.bound,
+                        point.lost,
+                        point.spreads.get(name, [[0], [0]]),
                         index,
                     )
                 )

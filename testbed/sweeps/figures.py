@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from testbed.files import writing
+from testbed.scoring.report_text import no_errors_key
 from testbed.scoring.summary import PassResult
-from testbed.sweeps.curves import Curve, Mark, axis_label, is_number
+from testbed.sweeps.curves import Curve, Mark, axis_label, is_number, lost_note
 from testbed.sweeps.palette import colour
 from testbed.sweeps.results import shown
 
@@ -49,7 +50,7 @@ def draw_measured(
     bounds = np.where(np.isnan(rates), high, np.nan)
     axes.plot(xs, bounds, "v", color=colour(index), markerfacecolor="none", markersize=7)
     if not np.isnan(bounds).all():
-        add_key(axes, "no errors: an upper bound", marker="v", markerfacecolor="none", linestyle="")
+        add_key(axes, no_errors_key(rows), marker="v", markerfacecolor="none", linestyle="")
 
 
 def draw_theory(axes: Axes, xs: Sequence[Any], rates: Sequence[float | None], index: int) -> None:
@@ -108,9 +109,7 @@ def by_setting(curves: Sequence[Curve], x_key: str, title: str = "") -> Axes:
     is_numeric = all(is_number(mark.x) for curve in curves for mark in curve.marks)
     for index, curve in enumerate(curves[:_MOST_SERIES]):
         xs = [mark.x if is_numeric else shown(mark.x).replace("$", r"\$") for mark in curve.marks]
-        missed = sum(mark.missed for mark in curve.marks)
-        label = curve.label + (f" ({missed} packets missed)" if missed else "")
-        draw_measured(axes, xs, [mark.passes[-1] for mark in curve.marks], index, label)
+        draw_measured(axes, xs, [mark.passes[-1] for mark in curve.marks], index, curve.legend)
         draw_theory(
             axes, xs, [m.predicted[-1] if m.predicted else None for m in curve.marks], index
         )
@@ -123,7 +122,7 @@ def by_pass(series: Sequence[tuple[str, Mark]], title: str = "") -> Axes:
     axes = new_axes("Pass", title=title)
     for index, (label, mark) in enumerate(series[:_MOST_SERIES]):
         numbers = [row.number for row in mark.passes]
-        draw_measured(axes, numbers, mark.passes, index, label)
+        draw_measured(axes, numbers, mark.passes, index, label + lost_note(mark.lost))
         draw_theory(axes, numbers, mark.predicted or [], index)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return axes
@@ -133,8 +132,11 @@ def by_packet(series: Sequence[tuple[str, Mark]], title: str = "") -> Axes:
     axes = new_axes("Bit errors in a packet", "Share of packets with at least as many", title)
     for index, (label, mark) in enumerate(series[:_MOST_SERIES]):
         packets = np.array(mark.spread[0])
-        at_least = np.cumsum(packets[::-1])[::-1][1:] / packets.sum()
-        errors, label = 2.0 ** np.arange(len(at_least)), label.replace("$", r"\$")
+        # A lost packet has at least as many as any that was scored.
+        as_many = np.cumsum(packets[::-1])[::-1][1:]
+        at_least = (as_many + mark.lost) * (as_many > 0) / (packets.sum() + mark.lost)
+        errors = 2.0 ** np.arange(len(at_least))
+        label = label.replace("$", r"\$") + lost_note(mark.lost)
         axes.plot(
             errors[at_least > 0],
             at_least[at_least > 0],
@@ -143,7 +145,9 @@ def by_packet(series: Sequence[tuple[str, Mark]], title: str = "") -> Axes:
             ms=4,
             label=label,
         )
-    most = max((int(np.flatnonzero(mark.spread[0])[-1]) for _, mark in series), default=0)
+    most = max(
+        (int(np.flatnonzero(mark.spread[0]).max(initial=0)) for _, mark in series), default=0
+    )
     axes.set_xlim(0.7, 2.0 ** max(most, 3))
     axes.set_xscale("log", base=2)
     axes.xaxis.set_major_formatter("{x:g}")

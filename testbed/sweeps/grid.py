@@ -41,7 +41,9 @@ class Grid:
         """What cannot run is refused now, and not hours into the sweep."""
         checked = set()
         for profile in self.profiles:
-            kind = profile.model_dump_json(include={"receivers", "frame", "users", "radio"})
+            kind = profile.model_dump_json(
+                include={"receivers", "frame", "users", "radio", "waveform"}
+            )
             if kind not in checked:
                 check_runnable(profile)
                 checked.add(kind)

@@ -8,15 +8,17 @@ from pathlib import Path
 import yaml
 
 from testbed.files import replace_file
-from testbed.scoring.report_text import ber_text
+from testbed.scoring.report_text import ber_text, interval_text, packet_rate_text
 from testbed.sweeps import figures
-from testbed.sweeps.curves import EBN0, Curve, Mark, axis_label, curves_of, setting_label, x_key_of
-from testbed.sweeps.results import Results, shown
+from testbed.sweeps.crossing import Crossing
+from testbed.sweeps.curves import Curve, Mark, axis_label, curves_of, x_key_of
+from testbed.sweeps.results import EBN0, Results, setting_label, shown
+from testbed.sweeps.store import FIGURES
 
-_FIGURES = "ber", "passes", "packets"
-REPORT_FILES = (
-    "report.html",
-    *(f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf", "svg")),
+_METHOD = (
+    "Half of the bits of each missed or damaged packet count as wrong. Bars are 95% intervals that "
+    "allow for errors clustering by packet. Where there were no errors, the upper bound assumes "
+    "independent errors; if they come in bursts, only the bound on the packet error rate holds."
 )
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 60em; margin: 2em auto; padding: 0 1em }
@@ -27,8 +29,8 @@ td:first-child, th:first-child { text-align: left }
 """
 
 
-def needed_ebn0(sweeps: Sequence[Results]) -> dict[str, float | None]:
-    """The Eb/N0 in dB at which each curve reaches the target; None unless two points enclose it."""
+def needed_ebn0(sweeps: Sequence[Results]) -> dict[str, Crossing | None]:
+    """Where each curve reaches the target; None unless two points enclose it."""
     if len(sweeps[0].axes.get(EBN0, ())) < 2 or None in sweeps[0].axes[EBN0]:
         return {}
     target = sweeps[0].profile["sweep"]["target_ber"]
@@ -46,22 +48,22 @@ def write_report(sweeps: Sequence[Results], folder: Path) -> None:
     drawn = figures.by_setting(curves, x_key), figures.by_pass(series), figures.by_packet(series)
     ber, passes, packets = (
         _image(figures.save_figure(figures.finished(axes), folder / name), name)
-        for axes, name in zip(drawn, _FIGURES, strict=True)
+        for axes, name in zip(drawn, FIGURES, strict=True)
     )
     title = html.escape(" and ".join(results.name for results in sweeps))
     parts = [
         f"<h1>{title}</h1>",
         *(f"<p><b>{html.escape(note)}</b></p>" for note in _notes(sweeps)),
     ]
-    parts += [ber, "<p>Bars are 95% intervals that allow for errors clustering by packet.</p>"]
+    parts += [ber, f"<p>{_METHOD}</p>"]
     if needed := needed_ebn0(sweeps):
-        rows = (
-            [label, "not enclosed" if db is None else f"{db:.2f}"] for label, db in needed.items()
-        )
-        parts += [f"<h2>Eb/N0 for a BER of {target:g}</h2>", _table(["Receiver", "dB"], rows)]
+        rows = ([label, str(each or "not enclosed")] for label, each in needed.items())
+        table = _table(["Receiver", "Eb/N0, and its 95% interval"], rows)
+        parts += [f"<h2>Eb/N0 for a BER of {target:g}</h2>", table]
     parts += ["<h2>By pass</h2>", passes, "<h2>Spread over packets</h2>", packets]
-    columns = ["Receiver", axis_label(x_key), "BER", "95% interval", "Errors", "Packets", "Missed"]
-    parts += ["<h2>Last pass</h2>", _table([*columns, "Errors in the worst tenth"], _rows(curves))]
+    columns = ["Receiver", axis_label(x_key), "BER with lost", "95% interval", "PER", "Errors"]
+    columns += ["Scored", "Lost", "Errors in the worst tenth"]
+    parts += ["<h2>Last pass</h2>", _table(columns, _rows(curves))]
     for results in sweeps:
         made = f"Settings of {results.name}, with iterdec-testbed {', '.join(results.versions)}"
         settings = yaml.safe_dump(results.profile, sort_keys=False, default_flow_style=None)
@@ -75,10 +77,6 @@ def _notes(sweeps: Sequence[Results]) -> list[str]:
     for results in sweeps:
         if left := sum(not point.is_done for point in results.points):
             notes.append(f"{results.name} is not finished: {left} points are left.")
-        if empty := sum(point.sent > 0 and not point.scored for point in results.points):
-            notes.append(
-                f"In {results.name}, {empty} points missed every packet, and are not drawn."
-            )
     return notes
 
 
@@ -86,9 +84,9 @@ def _rows(curves: Sequence[Curve]) -> Iterable[list[str]]:
     for curve in curves:
         for mark in curve.marks:
             row = mark.passes[-1]
-            interval = "{:.1e} to {:.1e}".format(*row.interval) if row.interval and row.ber else ""
-            counts = f"{row.bit_errors:,}", f"{sum(mark.spread[0]):,}", str(mark.missed)
-            yield [curve.label, shown(mark.x), ber_text(row), interval, *counts, _worst_tenth(mark)]
+            rates = ber_text(row), interval_text(row), packet_rate_text(row)
+            counts = f"{row.bit_errors or 0:,}", f"{sum(mark.spread[0]):,}", str(mark.lost)
+            yield [curve.label, shown(mark.x), *rates, *counts, _worst_tenth(mark)]
 
 
 def _worst_tenth(mark: Mark) -> str:

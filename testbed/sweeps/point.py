@@ -7,9 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from testbed.profile.model import Profile
-from testbed.scoring.expectation import theory_name
+from testbed.receivers.registry import channel_knowledge
+from testbed.scoring.expectation import BOUND, emulated_bound, theory_name
+from testbed.scoring.summary import ReceiverResult
 from testbed.scoring.tally import Tally
-from testbed.sweeps.batch import LEAST_PACKETS, Outcome
+from testbed.sweeps.batch import LEAST_PACKETS, Outcome, Scored
+from testbed.theory.error_rates import from_db, to_db
 
 # Bin k holds the packets with 2^(k − 1) to 2^k − 1 errors, and bin 0 those with none.
 _BINS = 32
@@ -25,6 +28,9 @@ class Point:
     # Theory's BER by pass, summed over the scored packets.
     expected: dict[str, list[float]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    damaged: int = 0
+    # By name, a sum over packets and their count. Powers are summed, and not their decibels.
+    sums: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def scored(self) -> int:
@@ -34,32 +40,76 @@ class Point:
     def errors(self) -> int:
         return next((sum(spread[1]) for spread in self.spreads.values()), 0)
 
-    def prediction(self, name: str) -> list[float] | None:
+    @property
+    def lost(self) -> int:
+        return self.sent - self.scored
+
+    @property
+    def bound(self) -> float | None:
+        total, count = self.sums.get("lost_bound", (0, 0))
+        if BOUND not in self.expected and not count:
+            return None
+        return (sum(self.expected.get(BOUND, ())) + total) / (self.scored + count)
+
+    @property
+    def bound_covers_lost(self) -> bool:
+        return self.sums.get("lost_bound", (0, 0))[1] == self.lost
+
+    def mean(self, name: str) -> float | None:
+        total, count = self.sums.get(name, (0, 0))
+        return total / count if count else None
+
+    def mean_db(self, name: str) -> float | None:
+        return to_db(mean) if (mean := self.mean(name)) else None
+
+    def result(self, name: str) -> ReceiverResult:
+        """A point that scored nothing has one pass, since all would be alike."""
         totals = self.expected.get(theory_name(name))
-        return totals and [total / self.scored for total in totals]
+        prediction = tuple(total / self.scored for total in totals) if totals else None
+        passes = (self.tallies.get(name) or Tally(1, 1)).results(self.lost)
+        return ReceiverResult(channel_knowledge(name), passes, prediction)
 
     def add(self, profile: Profile, numbers: range, outcome: Outcome) -> None:
-        kinds = {re.sub(r"[\d.,+-]+", "", text) for text in self.warnings}
-        self.warnings += [w for w in outcome.warnings if re.sub(r"[\d.,+-]+", "", w) not in kinds]
+        kinds = set(map(_kind, self.warnings))
+        self.warnings += [
+            f"{text} (Seen first among packets {numbers[0]} to {numbers[-1]}.)"
+            for text in outcome.warnings
+            if _kind(text) not in kinds
+        ]
+        level = None if outcome.level_dbfs is None else from_db(outcome.level_dbfs)
         for number in numbers:
             self.sent += 1
-            scores, expected = outcome.packets.get(number, ({}, {}))
-            for name, each in scores.items():
-                assert each.bit_errors is not None
-                if name not in self.tallies:
-                    rows, users = each.bit_errors.shape
-                    self.tallies[name] = Tally(rows, 8 * profile.frame.payload_bytes, users)
-                    self.spreads[name] = [[0] * _BINS, [0] * _BINS]
-                self.tallies[name].add(each)
-                errors = int(each.bit_errors[-1].sum())
-                self.spreads[name][0][errors.bit_length()] += 1
-                self.spreads[name][1][errors.bit_length()] += errors
-            for name, rates in expected.items():
-                self.expected[name] = np.add(self.expected.get(name, 0), rates).tolist()
+            self._sum(level=level, clipped_share=outcome.clipped_share)
+            if number in outcome.scored:
+                self._add_scored(profile, outcome.scored[number])
+            else:
+                self.damaged += number in outcome.damaged
+                self._sum(lost_bound=_true_bound(profile, number))
             has_enough = self.sent >= LEAST_PACKETS and self.errors >= profile.sweep.min_errors
             if has_enough or self.sent >= profile.sweep.max_packets:
                 self.is_done = True
                 return
+
+    def _add_scored(self, profile: Profile, packet: Scored) -> None:
+        for name, each in packet.scores.items():
+            assert each.bit_errors is not None
+            if name not in self.tallies:
+                rows, users = each.bit_errors.shape
+                self.tallies[name] = Tally(rows, 8 * profile.frame.payload_bytes, users)
+                self.spreads[name] = [[0] * _BINS, [0] * _BINS]
+            self.tallies[name].add(each)
+            errors = int(each.bit_errors[-1].sum())
+            self.spreads[name][0][errors.bit_length()] += 1
+            self.spreads[name][1][errors.bit_length()] += errors
+        for name, rates in packet.expected.items():
+            self.expected[name] = np.add(self.expected.get(name, 0), rates).tolist()
+        self._sum(ebn0=None if packet.ebn0_db is None else from_db(packet.ebn0_db))
+
+    def _sum(self, **values: float | None) -> None:
+        for name, value in values.items():
+            if value is not None:
+                total, count = self.sums.get(name, (0, 0))
+                self.sums[name] = [total + value, count + 1]
 
     def likely_packets(self, profile: Profile) -> int:
         """How many it will have taken in the end."""
@@ -78,6 +128,8 @@ class Point:
             },
             "expected": dict(sorted(self.expected.items())),
             "warnings": self.warnings,
+            "damaged": self.damaged,
+            "sums": dict(sorted(self.sums.items())),
         }
 
     @classmethod
@@ -90,4 +142,19 @@ class Point:
             {name: each["spread"] for name, each in receivers.items()},
             dict(state["expected"]),
             list(state["warnings"]),
+            # Release 0.1.0 stored neither of these.
+            int(state.get("damaged", 0)),
+            {name: [float(t), int(n)] for name, (t, n) in state.get("sums", {}).items()},
         )
+
+
+def _true_bound(profile: Profile, number: int) -> float | None:
+    ebn0_db = profile.channel.ebn0_db
+    if ebn0_db is None or profile.frame.code or not profile.radio.traits.knows_channel:
+        return None
+    return emulated_bound(profile, profile.frame_format(), ebn0_db, number)
+
+
+def _kind(warning: str) -> str:
+    """Without the numbers and names in which two batches' warnings of one thing differ."""
+    return re.sub(r"\(.*?\)|[^a-rt-z]", "", warning)

@@ -4,22 +4,19 @@ import csv
 import io
 import itertools
 import json
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from testbed.files import csv_label
-from testbed.receivers.registry import channel_knowledge
-from testbed.scoring.expectation import BOUND
-from testbed.scoring.summary import PassResult
+from testbed.scoring.advice.caveats import far_from_predictions, no_errors_caveat
+from testbed.scoring.summary import PassResult, ReceiverResult
 from testbed.sweeps.point import Point
+from testbed.text import as_text, csv_label
 
-_COLUMNS = (
-    *("receiver", "channel_knowledge", "pass", "packets_sent", "packets_missed", "bit_errors"),
-    *("bits", "ber", "interval_low", "interval_high", "packet_errors", "evm_db", "predicted_ber"),
-    *("bound_ber", "complete"),
-)
+EBN0 = "channel.ebn0_db"
+_MOST_WARNINGS, _MOST_NAMED_POINTS = 20, 6
 
 
 @dataclass(frozen=True)
@@ -28,6 +25,7 @@ class Results:
     profile: dict[str, Any]  # Resolved, for the first point.
     versions: list[str]
     points: list[Point]
+    plug_ins: dict[str, str] = field(default_factory=dict)  # The digest of each module.
 
     @property
     def axes(self) -> dict[str, list[Any]]:
@@ -50,49 +48,111 @@ class Results:
             key, (self.profile[section] if section else self.profile)[name]
         )
 
+    def receivers(self, index: int) -> dict[str, ReceiverResult]:
+        point = self.points[index]
+        return {name: point.result(name) for name in self.value(index, "receivers") if point.sent}
+
     def rows(self) -> Iterator[dict[str, Any]]:
         """One for each point, receiver and pass. A point that scored nothing has one a receiver."""
         for index, point in enumerate(self.points):
-            for name in self.value(index, "receivers") if point.sent else ():
-                predicted, bound = point.prediction(name), point.prediction(BOUND)
-                tally = point.tallies.get(name)
-                for row in tally.results() if tally else [PassResult(1)]:
-                    values = (
-                        *(name, channel_knowledge(name), row.number),
-                        *(point.sent, point.sent - point.scored, row.bit_errors, row.bits, row.ber),
-                        *(row.interval or (None, None)),
-                        *(row.packet_errors, row.evm_db, predicted and predicted[row.number - 1]),
-                        *(bound and bound[0], point.is_done),
-                    )
-                    yield self.settings[index] | dict(zip(_COLUMNS, values, strict=True))
+            for name, result in self.receivers(index).items():
+                for row in result.passes:
+                    yield self.settings[index] | _figures(point, name, result, row)
 
     def csv_text(self) -> str:
-        text = io.StringIO()
+        text, blank = io.StringIO(), Point().result("")
+        columns = _figures(Point(), "", blank, blank.passes[0])
         table = csv.writer(text, lineterminator="\n")
-        table.writerow([*self.axes, *_COLUMNS])
+        table.writerow([*self.axes, *columns])
         for row in self.rows():
             table.writerow(
-                _cell(value, is_setting=column not in _COLUMNS) for column, value in row.items()
+                _cell(value, is_setting=column not in columns) for column, value in row.items()
             )
         return text.getvalue()
 
     def warnings(self) -> list[str]:
-        warnings = list(dict.fromkeys(text for point in self.points for text in point.warnings))[
-            :20
-        ]
-        if bursty := sum(any(t.rests_on_few for t in p.tallies.values()) for p in self.points):
-            warnings.append(
-                f"At {bursty} points a few packets hold most of the errors, so the intervals may "
-                "be too narrow. Raise sweep.min_errors and sweep.max_packets."
-            )
+        """Each names the points that it holds for."""
+        by_text: defaultdict[str, list[int]] = defaultdict(list)
+        for index in range(len(self.points)):
+            for text in _warnings_of(self.points[index]):
+                by_text[text].append(index)
+        warnings = [f"At {self._named(indices)}: {text}" for text, indices in by_text.items()]
+        if (more := len(warnings) - _MOST_WARNINGS) > 0:
+            warnings[_MOST_WARNINGS:] = [f"{more} more warnings are in results.csv, by point."]
         return warnings
+
+    def _named(self, indices: list[int]) -> str:
+        if len(indices) == len(self.points) > _MOST_NAMED_POINTS or not self.axes:
+            return "every point"
+        labels = [
+            ", ".join(setting_label(*each) for each in self.settings[index].items())
+            for index in indices[:_MOST_NAMED_POINTS]
+        ]
+        more = len(indices) - len(labels)
+        return "; ".join(labels) + f"; and {more} more points" * (more > 0)
+
+
+def _warnings_of(point: Point) -> Iterator[str]:
+    if point.lost:
+        yield (
+            f"{point.lost} of {point.sent} packets were lost. The curves and ber_with_lost count "
+            "half of their bits as wrong."
+        )
+    if point.bound is not None and not point.bound_covers_lost:
+        yield "The bound covers only the packets that were scored."
+    yield from point.warnings
+    yield from far_from_predictions({name: point.result(name) for name in point.tallies})
+    if any(tally.rests_on_few for tally in point.tallies.values()):
+        yield (
+            "A few packets hold most of the errors, so the intervals may be too narrow. Raise "
+            "sweep.min_errors and sweep.max_packets."
+        )
+
+
+def _figures(point: Point, name: str, result: ReceiverResult, row: PassResult) -> dict[str, Any]:
+    """By column. New ones go last, for programs that count them."""
+    low, high = row.interval or (None, None)
+    low_with_lost, high_with_lost = row.interval_with_lost or (None, None)
+    is_last = row is result.passes[-1]
+    return {
+        "receiver": name,
+        "channel_knowledge": result.channel_knowledge,
+        "pass": row.number,
+        "packets_sent": point.sent,
+        "packets_missed": point.lost,
+        "bit_errors": row.bit_errors,
+        "bits": row.bits,
+        "ber": row.ber,
+        "interval_low": low,
+        "interval_high": high,
+        "packet_errors": row.packet_errors,
+        "evm_db": row.evm_db,
+        "predicted_ber": result.prediction and result.prediction[row.number - 1],
+        "bound_ber": point.bound,
+        "complete": point.is_done,
+        "ber_with_lost": row.ber_with_lost,
+        "interval_with_lost_low": low_with_lost,
+        "interval_with_lost_high": high_with_lost,
+        "packets_damaged": point.damaged,
+        "packet_error_rate": row.packet_error_rate,
+        "packet_error_rate_high": row.packet_error_interval and row.packet_error_interval[1],
+        "estimated_ebn0_db": point.mean_db("ebn0"),
+        "level_dbfs": point.mean_db("level"),
+        "clipped_share": point.mean("clipped_share"),
+        "caveat": no_errors_caveat(row),
+        "warnings": " ".join(_warnings_of(point)) or None if is_last else None,
+    }
+
+
+def setting_label(key: str, value: Any) -> str:
+    return f"Eb/N0 = {shown(value)} dB" if key == EBN0 else f"{key} = {shown(value)[:40]}"
 
 
 def shown(value: Any) -> str:
     """A setting as a profile would spell it."""
     if isinstance(value, float):
         return f"{value:.12g}"
-    return value if isinstance(value, str) else json.dumps(value).replace("null", "none")
+    return as_text(value) if isinstance(value, str) else json.dumps(value).replace("null", "none")
 
 
 def _cell(value: Any, *, is_setting: bool) -> str:

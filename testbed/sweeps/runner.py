@@ -11,7 +11,9 @@ from testbed.errors import DeviceError, InputError, TestbedError
 from testbed.files import writing
 from testbed.jobs.monitor import Monitor
 from testbed.jobs.pools import cluster_pool, process_pool, worker_count
+from testbed.pipeline.size import check_size
 from testbed.profile.loading import Layer
+from testbed.profile.model import Profile
 from testbed.receivers.plugins import folders_looked_in
 from testbed.sweeps import store
 from testbed.sweeps.batch import LEAST_PACKETS, Batch, Outcome, batch_from, run_batch
@@ -34,13 +36,15 @@ class SweepOptions:
 def run_sweep(layer: Layer, folder: Path, options: SweepOptions, monitor: Monitor) -> Results:
     grid, workers = Grid.of(layer), worker_count(options.workers)
     grid.check()
+    if options.scheduler is None and grid.can_be_shared:
+        check_size(max(grid.profiles, key=_samples_a_block), workers)
     if options.scheduler is not None and (options.keep_captures or not grid.can_be_shared):
         raise InputError(
             "a sweep with a radio, or one that keeps captures, runs without --scheduler"
         )
     if options.keep_captures and not all(each.radio.traits.has_waveform for each in grid.profiles):
         raise InputError("the symbol level has no waveform to keep; use radio.kind=emulator")
-    with store.claimed(folder, grid, force=options.force) as results:
+    with store.claimed(folder, grid, layer.files, force=options.force) as results:
         sweep = _Sweep(grid, results, folder, options, monitor)
         try:
             if all(point.is_done for point in results.points):
@@ -59,6 +63,10 @@ def run_sweep(layer: Layer, folder: Path, options: SweepOptions, monitor: Monito
             raise
         sweep.save()
     return results
+
+
+def _samples_a_block(profile: Profile) -> float:
+    return profile.frame.block_symbols * profile.waveform.samples_per_symbol
 
 
 class _Sweep:

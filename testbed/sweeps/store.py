@@ -3,23 +3,30 @@
 import json
 import math
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from testbed.errors import InputError
-from testbed.files import replace_file, writing
+from testbed.files import check_outputs, replace_file, writing
 from testbed.profile.loading import flat_layer
 from testbed.profile.sweep_settings import axes_of
+from testbed.receivers.plugin_sources import source_digests, source_files
 from testbed.sweeps.grid import Grid
 from testbed.sweeps.point import Point
 from testbed.sweeps.results import Results
+from testbed.text import as_text
 from testbed.version import __version__
 
 SWEEP_VERSION = 1
-_HEAD, _LOCK, _POINTS = "sweep.json", ".lock", "points"
+_HEAD, _LOCK, _POINTS, _TABLE = "sweep.json", ".lock", "points", "results.csv"
+FIGURES = "ber", "passes", "packets"
+REPORT_FILES = (
+    "report.html",
+    *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf", "svg")),
+)
 
 
 def load_results(folder: Path) -> Results:
@@ -30,7 +37,8 @@ def load_results(folder: Path) -> Results:
             raise InputError(f"{path} has version {head['version']}; upgrade iterdec-testbed")
         count = math.prod(map(len, axes_of(head["profile"]["sweep"]["over"]).values()))
         points = [_load_point(_point_path(folder, index)) for index in range(count)]
-        return Results(folder.resolve().name, head["profile"], list(head["testbed"]), points)
+        name, plug_ins = as_text(folder.resolve().name), dict(head.get("plug_ins", {}))
+        return Results(name, head["profile"], list(head["testbed"]), points, plug_ins)
     except OSError as error:
         raise InputError(
             f"{folder} holds no sweep: cannot read {_HEAD}: {error.strerror}"
@@ -44,13 +52,16 @@ def load_results(folder: Path) -> Results:
 def save(folder: Path, results: Results, changed: set[int]) -> None:
     for index in sorted(changed):
         replace_file(_point_path(folder, index), json.dumps(results.points[index].state()) + "\n")
-    replace_file(folder / "results.csv", results.csv_text())
+    replace_file(folder / _TABLE, results.csv_text())
 
 
 @contextmanager
-def claimed(folder: Path, grid: Grid, *, force: bool) -> Iterator[Results]:
+def claimed(folder: Path, grid: Grid, inputs: Iterable[Path], *, force: bool) -> Iterator[Results]:
     """The folder's results so far, for this process alone."""
-    _resumable(folder, grid, force)
+    receivers = {name for profile in grid.profiles for name in profile.receivers}
+    digests = source_digests(receivers)
+    _resumable(folder, grid, digests, force)
+    _check_inputs_are_safe(folder, [*inputs, *source_files(receivers)])
     lock = FileLock(folder / _LOCK, timeout=0)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -61,7 +72,7 @@ def claimed(folder: Path, grid: Grid, *, force: bool) -> Iterator[Results]:
                 f"{folder} is in use by another sweep; wait, or choose another"
             ) from None
     try:
-        before = _resumable(folder, grid, force)  # Another process may have got in first.
+        before = _resumable(folder, grid, digests, force)  # Another process may have got in first.
         with writing(folder):
             for name in () if before else (_POINTS, "captures"):
                 shutil.rmtree(folder / name, ignore_errors=True)
@@ -69,6 +80,7 @@ def claimed(folder: Path, grid: Grid, *, force: bool) -> Iterator[Results]:
                 draft.unlink()
         versions = list(dict.fromkeys([*(before.versions if before else ()), __version__]))
         head = {"version": SWEEP_VERSION, "testbed": versions, "profile": grid.description()}
+        head |= {"plug_ins": digests} if digests else {}
         replace_file(folder / _HEAD, json.dumps(head, indent=1) + "\n")
         with writing(folder):
             (folder / _POINTS).mkdir(exist_ok=True)
@@ -77,7 +89,15 @@ def claimed(folder: Path, grid: Grid, *, force: bool) -> Iterator[Results]:
         lock.release()
 
 
-def _resumable(folder: Path, grid: Grid, force: bool) -> Results | None:
+def _check_inputs_are_safe(folder: Path, inputs: list[Path]) -> None:
+    """From all that a sweep overwrites or discards."""
+    ours = [*(folder / name for name in (_HEAD, _TABLE, *REPORT_FILES))]
+    ours += [*folder.glob(f"{_POINTS}/**/*"), *folder.glob("captures/**/*")]
+    for path in filter(Path.is_file, ours):
+        check_outputs([path], force=True, inputs=inputs)
+
+
+def _resumable(folder: Path, grid: Grid, digests: dict[str, str], force: bool) -> Results | None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; --out names a folder")
     if not (folder / _HEAD).exists():
@@ -98,6 +118,13 @@ def _resumable(folder: Path, grid: Grid, force: bool) -> Results | None:
                 f"{folder} holds another experiment, which differs in {key}; choose another "
                 "folder, or use --force to discard it"
             )
+    # Release 0.1.0 stored none, so its sweeps are taken on trust.
+    stored_digests = results.plug_ins or digests
+    if changed := sorted(stored_digests.items() ^ digests.items()):
+        raise InputError(
+            f"{folder} was measured with another version of the plug-in's module {changed[0][0]}; "
+            "undo the change, choose another folder, or use --force to discard the results"
+        )
     return results
 
 

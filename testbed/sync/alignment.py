@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, tone
+from testbed.dsp.arrays import Complexes, Floats, energy, tone
 from testbed.dsp.compiled import compiled
 from testbed.dsp.interpolation import Interpolator, lowpass
 from testbed.link.waveform import Waveform
@@ -15,6 +15,8 @@ from testbed.link.waveform import Waveform
 ROWS = 2  # Samples a symbol. One would lose energy on multipath.
 KNOT_SAMPLES = 8  # What the coarse carrier leaves turns very little in so few.
 _FILTER_SLOPE_PER_SYMBOL = 0.3  # A sharper filter is longer, and a wider one lets in more noise.
+# They fit into the silence before our own packets, clear of the pulse, and give N0 to a fifth.
+_QUIET_SYMBOLS, _TAIL_SYMBOLS = 20, 3
 
 
 def receive_filter(waveform: Waveform) -> Interpolator:
@@ -112,6 +114,23 @@ class Alignment:
     def sample_of(self, symbols: float) -> float:
         """Where in the capture this time lies."""
         return self.first_index + self.origin_sample + symbols * self.symbol_period_samples
+
+    def between(self, start_symbols: float, symbols: int) -> Complexes:
+        """Any stretch, even outside the packet, on this clock but with no other correction."""
+        period, reach = self.symbol_period_samples, self.interpolator.half_width
+        first = self.origin_sample + start_symbols * period
+        cut = max(0, math.floor(first) - reach)
+        held = self.baseband[cut : max(0, math.ceil(first + symbols * period)) + reach]
+        return self.interpolator(held, first - cut, period / ROWS, ROWS * symbols)
+
+    def noise_beside(self, frame: range) -> float | None:
+        """N0 just before or after these symbol periods, whichever is quieter, as `rows` show it."""
+        starts = frame.start - _TAIL_SYMBOLS - _QUIET_SYMBOLS, frame.stop + _TAIL_SYMBOLS
+        quiet = (self.between(start, _QUIET_SYMBOLS) for start in starts)
+        # Zeros stand for what lies outside the capture.
+        powers = [energy(each) / len(each) for each in quiet if each[0] and each[-1]]
+        scale = energy(self.correction) / len(self.correction) / self.noise_share
+        return min(powers) * scale if powers else None
 
     def turned(self, rad_per_symbol: float, about_symbol: float = 0.0) -> Self:
         """With this much more carrier removed."""

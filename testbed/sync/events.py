@@ -10,10 +10,23 @@ from testbed.sync.measurements import Measurements
 
 
 class Loss(Enum):
-    TRUNCATED = "truncated"
-    BROKEN = "samples lost inside"
+    """Why a packet was not scored."""
+
+    TRUNCATED = "truncated"  # By an end of the capture, which is no fault of the link.
+    NOT_FOUND = "not found"
     UNREADABLE_HEADER = "unreadable header"
     OTHER_FRAME = "other frame"
+    DROPPED = "samples lost"
+    INSERTED = "samples inserted"
+    SLIPPED = "samples lost or inserted"
+    REPEATED = "samples repeated"
+    BLANKED = "samples zeroed"
+    NOT_NUMBERS = "samples not numbers"
+
+    @property
+    def is_damage(self) -> bool:
+        """Whether the capture's samples are at fault, and not the channel."""
+        return self.value.startswith("samples")
 
 
 @dataclass(frozen=True, eq=False)

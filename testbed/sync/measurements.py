@@ -45,6 +45,8 @@ class Measurements:
     # The delays that the channel spans, where much of it lies outside the receiver's window.
     overlong_symbols: int | None = None
     is_too_fast: bool = False
+    ends_whole: bool = False  # In a described frame: whether its very last symbol is surely there.
+    quiet_noise: float | None = None  # N0 beside the frame, on the scale of its observation.
     # A frame too weak to fix its carrier borrows a neighbour's, or keeps what tracking gave.
     carrier_source: Literal["own", "borrowed", "guessed"] = "own"
 
@@ -65,6 +67,11 @@ class Measurements:
             taps[0].T.ravel(),
             _delay_variance(delay_profile(taps).astype(float), error),
         )
+
+    @property
+    def start_doubt_symbols(self) -> float:
+        """The next frame's strongest path may be another, and equal paths lie two spreads apart."""
+        return 3 * math.sqrt(self.delay_variance)
 
     def in_motion(self, channel: ChannelEstimate) -> Self:
         """With what a channel that was followed shows of its fading."""

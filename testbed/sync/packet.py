@@ -113,6 +113,7 @@ class PacketAligner:
         samples = alignment.rows[:, frame.block_span]
         return replace(observation, samples=samples, prior=prior), moved, gained
 
+    @cached_property
     def measurements(self) -> Measurements:
         equations, taps = self.equations, self.equations.taps
         # The estimate's own noise adds to the taps' energy. The floor keeps the difference above 0.
@@ -142,6 +143,12 @@ class PacketAligner:
         return overlong_symbols(
             echoes, length, energy(equations.taps), ROWS * equations.noise_power
         )
+
+    def lead_as_foretold(self) -> list[Complexes]:
+        """The lead's samples, and what the preamble's taps and the header's foretell of them."""
+        span = slice(ROWS * self.frame.prefix_symbols, ROWS * len(self.lead))
+        foretold = (convolved(half.taps, self.lead).T.ravel() for half in self._halves)
+        return [each[span] for each in (self.alignment.samples, *foretold)]
 
     @cached_property
     def equations(self) -> NormalEquations:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from testbed.dsp.arrays import DAMAGED_LEVEL, Complexes, energy, is_undamaged, parts_of
+from testbed.sync.events import Loss
 
 _DAMAGE_REACH_SAMPLES = 257  # Random bytes seldom go 128 samples without a huge value.
 
@@ -26,17 +27,19 @@ class SampleBuffer:
         self._parts = [self._joined()[count:]]
         self._held_from += count
 
-    def holds(self, start: int, stop: int) -> bool:
-        """Whether all these samples lie in the run, undamaged."""
-        peak = np.abs(parts_of(self._held(start, stop))).max(initial=0)
-        return self.first_index <= start and stop <= self.end_index and bool(peak < DAMAGED_LEVEL)
+    def flaw(self, start: int, stop: int) -> Loss | None:
+        """Why not all of these samples can be read, if they cannot."""
+        if start < self.first_index or stop > self.end_index:
+            return Loss.TRUNCATED
+        peak = np.abs(parts_of(self.held(start, stop))).max(initial=0)
+        return None if peak < DAMAGED_LEVEL else Loss.NOT_NUMBERS
 
     def cleaned(self, start: int, stop: int) -> tuple[Complexes, float]:
         """Samples less their mean, over their peak, and that peak.
 
         Zeros stand for samples that are not finite or lie outside the run.
         """
-        held, result = self._held(start, stop), np.zeros(stop - start, np.complex64)
+        held, result = self.held(start, stop), np.zeros(stop - start, np.complex64)
         parts, finite = parts_of(held), None
         peak = float(max(parts.max(initial=0), -parts.min(initial=0)))
         if not peak < DAMAGED_LEVEL:
@@ -59,7 +62,8 @@ class SampleBuffer:
         # Of a constant, only rounding errors are left, and they repeat.
         return (result, peak) if energy(inside) > 1e-12 * len(inside) else (0 * result, 0.0)
 
-    def _held(self, start: int, stop: int) -> Complexes:
+    def held(self, start: int, stop: int) -> Complexes:
+        """As they were captured."""
         return self._joined()[max(0, start - self._held_from) : max(0, stop - self._held_from)]
 
     def _joined(self) -> Complexes:

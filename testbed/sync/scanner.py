@@ -1,12 +1,12 @@
 """Turns chunks of samples into frames of any format, whole or not."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 
 from testbed.captures.capture import Chunk
 from testbed.dsp.arrays import energy
 from testbed.link.formats.format import FrameFormat
-from testbed.link.header import Header
 from testbed.link.waveform import Waveform
 from testbed.sync.events import Event, Loss, LostPacket, Packet, RunEdge
 from testbed.sync.measurements import Measurements
@@ -21,6 +21,8 @@ _FRAGMENT_SHARE = 0.6
 _SUSPECT_PACKETS = 2.4
 # A frame lends its carrier no further. A replay's sections overlap by more, so its workers agree.
 _NEIGHBOUR_FRAMES = 8
+_CLOCK_SHARE = 1e-3  # A fast clock shortens a frame by less.
+_SPARE_SYMBOLS = 12  # The tail of a pulse.
 
 
 class Scanner:
@@ -36,23 +38,30 @@ class Scanner:
         return chain.from_iterable(self.events_by_chunk(chunks))
 
     def events_by_chunk(self, chunks: Iterable[Chunk]) -> Iterator[list[Event]]:
-        """Nothing is sought across a gap, so each unbroken run of samples starts afresh."""
+        """Nothing is sought across a gap, so each unbroken run of samples starts afresh.
+
+        A dropout lies inside the capture: it is no edge, and what it cuts is damaged.
+        """
         run = None
         for chunk in chunks:
             if run is not None and chunk.gap:
-                yield list(run.finish())
+                yield list(run.finish(in_dropout=chunk.is_dropout))
             if run is None or chunk.gap:
-                run = _Run(self.synchroniser, chunk.index, self._lossless)
-                yield [RunEdge(chunk.index)]
+                follows_dropout = run is not None and chunk.is_dropout
+                run = _Run(self.synchroniser, chunk.index, self._lossless, follows_dropout)
+                yield [] if follows_dropout else [RunEdge(chunk.index)]
             yield list(run.feed(chunk))
         if run is not None:
-            yield list(run.finish())
+            yield list(run.finish(in_dropout=False))
 
 
 class _Run:
     """Scans one unbroken run of samples, in stretches that lie on a fixed grid."""
 
-    def __init__(self, sync: Synchroniser, first_index: int, lossless: bool) -> None:
+    def __init__(
+        self, sync: Synchroniser, first_index: int, lossless: bool, follows_dropout: bool
+    ) -> None:
+        self._follows_dropout, self._in_dropout = follows_dropout, False
         self._sync, self._detector, self._lossless = sync, sync.detector, lossless
         self._buffer = SampleBuffer(first_index)
         self._edge_samples = _EDGE_SYMBOLS * sync.per_symbol
@@ -63,6 +72,7 @@ class _Run:
         # The last packet waits until no other can turn out to start inside it.
         self._waiting: Packet | None = None
         self._first_power: float | None = None
+        self._had_room = False
 
     def feed(self, chunk: Chunk) -> Iterator[Event]:
         self._buffer.append(chunk.samples)
@@ -71,11 +81,14 @@ class _Run:
         )
         yield from self._scan_up_to(self._buffer.end_index - needed + 1)
 
-    def finish(self) -> Iterator[Event]:
+    def finish(self, *, in_dropout: bool) -> Iterator[Event]:
+        self._in_dropout = in_dropout
         end, frame = self._buffer.end_index, self._sync.frame
         last_power = self._edge_power(end - round(self._edge_samples))
         yield from self._scan_up_to(end - self._detector.margin_samples)
         yield from self._release()
+        if in_dropout:
+            return
         if self._last_origin is not None:
             spare = (end - self._last_origin - self._sync.frame_samples) / self._sync.per_symbol
             if _EDGE_SYMBOLS + frame.prefix_symbols < spare < frame.packet_symbols:
@@ -122,33 +135,50 @@ class _Run:
             measured, origins = event.measurements, (guess.origin_sample for guess in sighting)
             origin = min(origins, key=lambda guess: abs(guess - measured.start_sample))
             self._last_sure = measured if measured.carrier_source == "own" else sure
+        self._had_room |= waiting is None and isinstance(self._last_read, Packet)
         self._last_origin, self._last_read = origin, event
-        if waiting and before is not None and self._was_cut(waiting, event.header, origin - before):
-            yield LostPacket(Loss.BROKEN, before, waiting.header)
+        if waiting and before is not None and self._was_cut(waiting, event, origin - before):
+            yield LostPacket(Loss.DROPPED, waiting.measurements.start_sample, waiting.header)
             self._waiting = None
         yield from self._release()
         spare_samples = origin - self._buffer.first_index
-        if before is None and self._edge_samples < spare_samples < 2 * self._sync.frame_samples:
+        is_first = before is None and not self._follows_dropout
+        if is_first and self._edge_samples < spare_samples < 2 * self._sync.frame_samples:
             yield from self._fragment(self._first_power or 0.0, self._buffer.first_index)
         if isinstance(event, Packet):
             self._waiting = event
-        else:
+        elif event.loss is not Loss.TRUNCATED:
+            yield event
+        elif spare_samples >= 0 and self._in_dropout:
+            yield replace(event, loss=Loss.DROPPED)
+        elif spare_samples >= 0 or not self._follows_dropout:  # Its head has counted already.
             yield event
 
-    def _was_cut(self, packet: Packet, following: Header | None, apart_samples: float) -> bool:
-        """Whether the next header came too soon for all of this packet to have arrived."""
-        if following is None or packet.header is None:
+    def _was_cut(self, packet: Packet, after: Packet | LostPacket, apart_samples: float) -> bool:
+        """Whether the next frame came too soon for all of this one to have arrived."""
+        due_packets, sync, header, following = 1, self._sync, packet.header, after.header
+        if self._lossless or (header and not following):  # A preamble alone may be a false alarm.
             return False
-        due_packets, sync = 1, self._sync
         # Headers between may be lost too. The training tells if the loss began in this packet.
         if (
-            packet.measurements.training_vanishes
-            and following.stream == packet.header.stream
+            header
+            and following
+            and packet.measurements.training_vanishes
+            and following.stream == header.stream
             and apart_samples < _SUSPECT_PACKETS * sync.frame_samples
         ):
-            due_packets = max(1, following.number - packet.header.number)
+            due_packets = max(1, following.number - header.number)
         early_symbols = (due_packets * sync.frame_samples - apart_samples) / sync.per_symbol
-        return early_symbols > sync.frame.prefix_symbols
+        clock_symbols = _CLOCK_SHARE * sync.frame.packet_symbols
+        if header or not isinstance(after, Packet) or after.measurements.doppler_spread_cycles:
+            self._had_room = False
+            return early_symbols > sync.overlap_symbols + clock_symbols
+        # A description may be a little too long, unless the last two still frames had room for it.
+        doubt_symbols = max(each.measurements.start_doubt_symbols for each in (packet, after))
+        apart_samples = after.measurements.start_sample - packet.measurements.start_sample
+        early_symbols = (sync.frame_samples - apart_samples) / sync.per_symbol - doubt_symbols
+        had_room, self._had_room = self._had_room, early_symbols <= clock_symbols
+        return early_symbols > clock_symbols + (0 if had_room else _SPARE_SYMBOLS)
 
     def _fragment(self, edge_power: float, sample: int) -> Iterator[Event]:
         """A piece of a packet has no preamble, but is as loud as the whole packet next to it."""

@@ -7,6 +7,8 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from testbed.dsp.arrays import Complexes, energy
 from testbed.errors import InputError
 from testbed.link.block import Block
@@ -21,6 +23,10 @@ from testbed.receivers.estimators.moving import is_sure_motion
 from testbed.receivers.observation import Observation
 from testbed.receivers.tracker import Aligner
 from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.damage.ending import silent_tail
+from testbed.sync.damage.samples import damage_in
+from testbed.sync.damage.slips import LIKELY, has_changed, vanishing_point
+from testbed.sync.damage.verdicts import SURE, described_damage, packet_damage
 from testbed.sync.described.reader import DescribedReader
 from testbed.sync.events import Loss, LostPacket, Packet
 from testbed.sync.following import follow, following, prior_of
@@ -30,7 +36,6 @@ from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection, Detector, Sighting
 from testbed.sync.search.known_search import KnownSearch
 from testbed.sync.search.repeat_search import RepeatSearch
-from testbed.sync.slips import LIKELY, SUSPECT, has_changed, reappears_earlier, vanishing_point
 from testbed.sync.users import UsersAligner, of_packet
 
 MAX_FRAME_SAMPLES = 2**21
@@ -45,6 +50,7 @@ class Synchroniser(ABC):
     detector: Detector
     lookback_samples = 0  # How long before a run a frame may start and still be sighted.
     least_spacing_samples: float  # Sightings that lie closer are of the same frame.
+    overlap_symbols: int  # Whole frames may seem to overlap this far, as their paths differ.
 
     def __init__(self, frame: FrameFormat, waveform: Waveform) -> None:
         self.frame, self.waveform = frame, waveform
@@ -61,6 +67,14 @@ class Synchroniser(ABC):
         `last` is of the last frame that fixed its own carrier, if that was only just before.
         """
 
+    def _flaw(
+        self, buffer: SampleBuffer, first: float, symbols: int, lossless: bool
+    ) -> Loss | None:
+        """What the captured values alone show to be wrong, from this sample on."""
+        span = round(first), round(first + symbols * self.per_symbol)
+        flaw = buffer.flaw(*span)
+        return flaw if flaw or lossless else damage_in(buffer.held(*span), self.per_symbol)
+
     def _cut(self, buffer: SampleBuffer, origin: float, spare: int) -> tuple[int, Complexes, float]:
         """The index of a frame's first spare sample, the samples from there, and their peak."""
         start = math.floor(origin) - spare
@@ -74,6 +88,7 @@ class PacketSynchroniser(Synchroniser):
         super().__init__(frame, waveform)
         self.detector = RepeatSearch(frame, waveform, carrier_hz)
         self.least_spacing_samples = len(frame.preamble) * self.per_symbol
+        self.overlap_symbols = frame.prefix_symbols
 
     def read(
         self, buffer: SampleBuffer, sighting: Sighting, lossless: bool, last: Measurements | None
@@ -85,15 +100,16 @@ class PacketSynchroniser(Synchroniser):
         if header is not None and header.frame_tag != frame.tag:
             return LostPacket(Loss.OTHER_FRAME, origin, header)
         # The first path lies somewhere in the window; a packet is whole if it may be.
-        first = round(origin + (frame.prefix_symbols - GUARD_SYMBOLS) * self.per_symbol)
-        if not buffer.holds(first, round(origin + self.frame_samples)):
-            return LostPacket(Loss.TRUNCATED, origin, header)
+        latest = frame.prefix_symbols - GUARD_SYMBOLS
+        first = origin + latest * self.per_symbol
+        if flaw := self._flaw(buffer, first, frame.packet_symbols - latest, lossless):
+            return LostPacket(flaw, origin, header)
         if header is None:
             is_cut = origin < buffer.first_index
             return LostPacket(Loss.TRUNCATED if is_cut else Loss.UNREADABLE_HEADER, origin)
         read = self._read_block(PacketAligner(frame, frame.lead(header), coarse), lossless)
-        if read is None:
-            return LostPacket(Loss.BROKEN, origin, header)
+        if isinstance(read, Loss):
+            return LostPacket(read, origin, header)
         return Packet(header, *read, power)
 
     def _headed(
@@ -106,8 +122,7 @@ class PacketSynchroniser(Synchroniser):
         power = energy(captured[slack:-slack]) / self.frame_samples * peak**2
         return read_header(self.frame, coarse), origin, coarse, power
 
-    def _read_block(self, coarse: PacketAligner, lossless: bool) -> _Read | None:
-        """None where samples were lost inside it."""
+    def _read_block(self, coarse: PacketAligner, lossless: bool) -> _Read | Loss:
         frame, (aligner, expected) = self.frame, coarse.acquired()
         block = slice(ROWS * frame.block_span.start, ROWS * frame.packet_symbols)
         compared = (
@@ -116,23 +131,24 @@ class PacketSynchroniser(Synchroniser):
             expected.weighted[block],
         )
         gone, absence = (0, 0.0) if lossless else vanishing_point(*compared)
-        # Fast fading can make a channel resemble itself, as early as its window is long.
-        least_early = ROWS * frame.prefix_symbols if aligner.lead_moves else 2
-        if absence > SUSPECT and reappears_earlier(*compared, gone, least_early):
-            return None
+        if not lossless and (damage := packet_damage(coarse, aligner, compared, gone, absence)):
+            return damage
         moving = aligner.lead_moves or has_changed(*compared)
         observation, handle, measured = (
             self._followed(aligner, coarse.alignment) if moving else self._still(aligner)
         )
-        vanishes, overlong = absence > LIKELY, aligner.overlong_symbols()
-        return (
-            observation,
-            handle,
-            replace(measured, training_vanishes=vanishes, overlong_symbols=overlong),
+        measured = replace(
+            measured,
+            training_vanishes=absence > LIKELY,
+            overlong_symbols=aligner.overlong_symbols(),
+            quiet_noise=aligner.alignment.noise_beside(
+                range(frame.packet_symbols + frame.prefix_symbols)
+            ),
         )
+        return observation, handle, measured
 
     def _still(self, aligner: PacketAligner) -> _Read:
-        return aligner.observation(self.frame.block), aligner, aligner.measurements()
+        return aligner.observation(self.frame.block), aligner, aligner.measurements
 
     def _followed(self, tracked: PacketAligner, coarse: Alignment) -> _Read:
         """From the coarse alignment, since tracking takes a fade for a turn of phase or clock."""
@@ -151,7 +167,7 @@ class UsersSynchroniser(PacketSynchroniser):
 
     def _still(self, aligner: PacketAligner) -> _Read:
         summed = aligner.observation(Block.unknown(self.frame.body_symbols))
-        return of_packet(self.frame, summed), UsersAligner(), aligner.measurements()
+        return of_packet(self.frame, summed), UsersAligner(), aligner.measurements
 
     def _followed(self, tracked: PacketAligner, coarse: Alignment) -> _Read:
         """Their receivers take the channel as still, so fading is only measured, on the lead."""
@@ -167,6 +183,8 @@ class UsersSynchroniser(PacketSynchroniser):
 
 
 class DescribedSynchroniser(Synchroniser):
+    detector: KnownSearch
+
     def __init__(self, frame: DescribedFormat, waveform: Waveform, _carrier_hz: float) -> None:
         super().__init__(frame, waveform)
         if self.frame_samples > MAX_FRAME_SAMPLES:
@@ -177,7 +195,14 @@ class DescribedSynchroniser(Synchroniser):
         self._reader = DescribedReader(frame, search.channel_length, search.groups[0])
         # A frame that began before the run must be found too, or a side lobe would stand for it.
         self.lookback_samples = self.frame_samples
-        self.least_spacing_samples = self.frame_samples / 2
+        self.least_spacing_samples = min(
+            self.frame_samples / 2, search.nearest_symbols * self.per_symbol
+        )
+        self.overlap_symbols = search.channel_length
+        # It may end in known silence.
+        self._loud_symbols = (
+            int(np.flatnonzero(frame.block.known[0] + ~frame.block.is_known)[-1]) + 1
+        )
 
     def read(
         self, buffer: SampleBuffer, sighting: Sighting, lossless: bool, last: Measurements | None
@@ -198,12 +223,36 @@ class DescribedSynchroniser(Synchroniser):
                 captured, start, self.waveform, first, at.carrier_cycles, symbols
             )
 
-        packet = self._reader.read(sighting, aligned, last.carrier_cycles if last else None)
-        first = packet.measurements.start_sample
-        end = first + (self.frame.packet_symbols - 1) * packet.measurements.symbol_period_samples
-        if not buffer.holds(round(first), round(end) + 1):
-            return LostPacket(Loss.TRUNCATED, origin)
-        return packet
+        # Wherever in its window the frame lies, it holds these samples.
+        window = self.detector.channel_length
+        inner = origin + window * self.per_symbol
+        if flaw := self._flaw(buffer, inner, self._loud_symbols - window, lossless):
+            return LostPacket(flaw, origin)
+        still, *_ = stills = self._reader.stills(sighting, aligned)
+        tail = silent_tail(self.frame.block, still.estimates.soft[0])
+        # Damage is sought on still taps, since moving ones would follow it.
+        if not (lossless or self._end_flaw(buffer, still.measurements)) and (
+            damage := described_damage(
+                still, self._loud_symbols, tail * bool(last and last.ends_whole)
+            )
+        ):
+            return LostPacket(damage, still.measurements.start_sample)
+        packet = self._reader.read(stills, aligned, last.carrier_cycles if last else None)
+        measured = replace(packet.measurements, ends_whole=tail < -SURE)
+        flaw = self._end_flaw(buffer, measured) or self._flaw(
+            buffer, measured.start_sample, self._loud_symbols - 2, lossless
+        )
+        return (
+            LostPacket(flaw, measured.start_sample)
+            if flaw
+            else replace(packet, measurements=measured)
+        )
+
+    def _end_flaw(self, buffer: SampleBuffer, measured: Measurements) -> Loss | None:
+        span_samples = (self.frame.packet_symbols - 1) * measured.symbol_period_samples
+        return buffer.flaw(
+            round(measured.start_sample), round(measured.start_sample + span_samples) + 1
+        )
 
 
 SYNCHRONISERS: dict[type[FrameFormat], Callable[[Any, Waveform, float], Synchroniser]] = {

@@ -7,7 +7,7 @@ _UNSEEN_BURSTS = 4
 
 
 def ber_interval(
-    packets: int, bits_per_packet: int, errors: int, squared_errors: int
+    packets: int, bits_per_packet: float, errors: float, squared_errors: float
 ) -> tuple[float, float]:
     """A 95% interval. `squared_errors` is the sum over packets of each one's errors, squared.
 
@@ -30,3 +30,15 @@ def ber_interval(
     unseen = 1 + _UNSEEN_BURSTS * (1 - 1 / inflation)
     low, high = betaincinv(wrong, right + 1, 0.025), betaincinv(wrong + unseen, right, 0.975)
     return float(low), float(high)
+
+
+def share_interval(failed: int, count: int) -> tuple[float, float]:
+    """A 95% Clopper–Pearson interval. With no failures it is one-sided, by the rule of three."""
+    if failed == 0:
+        return 0.0, min(1.0, 3 / count)
+    if failed == count:
+        return max(0.0, 1 - 3 / count), 1.0
+    passed = count - failed
+    return float(betaincinv(failed, passed + 1, 0.025)), float(
+        betaincinv(failed + 1, passed, 0.975)
+    )

@@ -7,14 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from testbed.captures.capture import Chunk
 from testbed.channels.emulation import paths_met
-from testbed.dsp.arrays import Complexes, Floats, Mask, energy, is_undamaged, parts_of, power
+from testbed.dsp.arrays import Complexes, Floats, Mask, energy, is_undamaged, power
 from testbed.link.waveform import pulse_spectrum
+from testbed.pipeline.survey import SampleSurvey
+from testbed.scoring.counting.ledger import Absence
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.tally import evm_of
 from testbed.sync.alignment import ROWS
 from testbed.sync.true_channel import fitted_response
-from testbed.theory.error_rates import to_db
 
 EXTENT = 1.9
 _MOST_POINTS = 4096
@@ -92,8 +94,6 @@ class Scope:
     """The recent past of a measurement. Its size is fixed, and another thread may read it."""
 
     def __init__(self) -> None:
-        self.level_dbfs: float | None = None
-        self.clipped_share = 0.0
         self.frequencies_hz: Floats = np.zeros(0)
         self.spectrum_db: Floats = np.zeros(0)
         self._bits = 1
@@ -108,12 +108,11 @@ class Scope:
             return
         self._row_due_s = time.monotonic() + _ROW_INTERVAL_S
         samples = np.where(is_undamaged(samples), samples, 0)
-        sizes, rate_hz = np.abs(parts_of(samples)), measurement.profile.waveform.sample_rate_hz
-        # A converter's limit shows as many values at the very peak.
-        at_peak = np.count_nonzero(sizes >= 0.999 * sizes.max()) if sizes.any() else 0
-        self.clipped_share = float(at_peak / len(sizes)) if at_peak > 20 else 0.0
-        wide = samples[: len(samples) // _SPECTRUM_BINS * _SPECTRUM_BINS].astype(complex)
-        self.level_dbfs = to_db(energy(wide) / len(wide) + 1e-30)
+        rate_hz, survey = measurement.profile.waveform.sample_rate_hz, measurement.survey
+        if not survey.count:  # It has yet to see these samples.
+            (survey := SampleSurvey()).add(Chunk(samples, 0), in_depth=False)
+        whole = samples[: len(samples) // _SPECTRUM_BINS * _SPECTRUM_BINS]
+        wide = whole.astype(complex) / survey.full_scale
         window = np.hanning(_SPECTRUM_BINS)
         spectra = fft.fftshift(power(fft.fft(wide.reshape(-1, _SPECTRUM_BINS) * window)), axes=1)
         if not measurement.traits.has_waveform:
@@ -133,6 +132,13 @@ class Scope:
         self._packets, self._bits = self._packets + 1, bits
         self._history.append((self._packets, rates, [evm_of(s.error_power[-1]) for s in scores]))
 
+    def add_absence(self, absence: Absence, receivers: int) -> None:
+        count = absence.count * absence.is_lost
+        for before in range(max(0, count - _HISTORY_PACKETS), count):
+            row = self._packets + before + 1, [0.5] * receivers, [np.nan] * receivers
+            self._history.append(row)
+        self._packets += count
+
     def waterfall_db(self) -> Floats:
         """The newest row is last."""
         return np.array(self._rows.copy())
@@ -140,7 +146,8 @@ class Scope:
     def history(self) -> tuple[Floats, Floats, Floats, float]:
         """For groups of recent packets: the count so far, and each receiver's BER and EVM.
 
-        Last comes the BER that a group without errors lies below.
+        Half of a lost packet's bits count as wrong. Last comes the BER that a group without errors
+        lies below.
         """
         rows = list(self._history.copy())
         size = 1 if len(rows) < 50 else 5 if len(rows) < 300 else 20
@@ -151,5 +158,6 @@ class Scope:
         if not rows:
             return np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0)), 1
         counts, rates, evm_db = (np.array(column) for column in zip(*rows, strict=True))
-        grouped = (each.reshape(-1, size, each.shape[1]).mean(axis=1).T for each in (rates, evm_db))
-        return counts[size - 1 :: size], next(grouped), next(grouped), 3 / (size * self._bits)
+        rates, evm_db = (each.reshape(-1, size, each.shape[1]) for each in (rates, evm_db))
+        arrived_db = np.ma.masked_invalid(evm_db).mean(axis=1).filled(np.nan)
+        return counts[size - 1 :: size], rates.mean(axis=1).T, arrived_db.T, 3 / (size * self._bits)

@@ -10,9 +10,9 @@ from typing import Any, Self
 import yaml
 
 from testbed.captures.opening import is_capture, open_recording
-from testbed.captures.sigmf_names import sigmf_pair
+from testbed.captures.sigmf_names import pair_to_write
 from testbed.errors import TestbedError
-from testbed.files import check_outputs
+from testbed.files import check_outputs, claimed, replace_file
 from testbed.jobs.measuring import replay_capture, run_link
 from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
@@ -23,6 +23,7 @@ from testbed.pipeline.analyse import Analyser, check_runnable
 from testbed.profile.loading import Layer, build_profile, flat_layer, layer_of, layer_of_assignments
 from testbed.profile.model import PROFILE_VERSION, Profile
 from testbed.radios.registry import traits_of
+from testbed.receivers.plugin_sources import source_files
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.report import Report
 from testbed.sweeps.grid import Grid
@@ -31,7 +32,7 @@ from testbed.views.form import as_text
 
 def checked_recording(path: Path) -> Path:
     """A dialog has asked about `path` itself, but not about other files of its pair."""
-    check_outputs(sigmf_pair(path), force=path.exists() and path in sigmf_pair(path))
+    check_outputs(pair := pair_to_write(path), force=path.exists() and path in pair)
     return path
 
 
@@ -71,7 +72,7 @@ class Source:
 
     def texts(self, valid: Profile | None) -> dict[str, str]:
         """Each key's value for a form, as far as it is known. Other keys have their defaults."""
-        layer: Layer = {}
+        layer = Layer()
         with suppress(TestbedError):
             layer = (
                 flat_layer(valid.model_dump(mode="json"), "")
@@ -80,6 +81,21 @@ class Source:
             )
         return {key: as_text(setting.value) for key, setting in layer.items()} | dict(self.changes)
 
+    def files(self) -> list[Path]:
+        """All that it reads, as far as that is known."""
+        files = [Path(name) for name in (self.profile_name, self.capture) if name]
+        with suppress(TestbedError):
+            files += (layer := self.layer()).files
+            files += open_replay(self.capture, layer)[0].files if self.capture else ()
+            files += source_files(self.profile().receivers)
+        return files
+
+    def save_profile(self, path: Path) -> None:
+        """It may replace the profile that is open, and no other input."""
+        others = [each for each in self.files() if each != Path(self.profile_name or "")]
+        with claimed([path], force=True, inputs=others):
+            replace_file(path, self.profile_text())
+
     def sweep_transmits(self) -> bool:
         return Grid.of(self.layer()).radiates
 
@@ -87,8 +103,9 @@ class Source:
         """Without a count, a run goes on until it is stopped. A capture is replayed whole."""
         if self.capture is not None:
             return replay_capture(self.capture, self.layer(), None, Outputs(), monitor)
-        outputs = Outputs(record=record, force=True)  # The window has asked already.
-        return run_link(build_profile(self.layer()), packets or MAX_PACKETS, outputs, monitor)
+        layer = self.layer()
+        outputs = Outputs(record, force=True, inputs=layer.files)  # The window has asked already.
+        return run_link(build_profile(layer), packets or MAX_PACKETS, outputs, monitor)
 
     def packet_near(self, sample: int, direction: int, monitor: Monitor) -> PacketResult | None:
         """A capture's first packet from this sample on, or for −1 its last one before."""

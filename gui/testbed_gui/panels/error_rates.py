@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from testbed.scoring.report import Report
-from testbed.scoring.report_text import bound_name
-from testbed.scoring.summary import PassResult
+from testbed.scoring.report_text import bound_name, no_errors_key
+from testbed.scoring.summary import PassResult, UserResult
 from testbed.sweeps.curves import receiver_label
 from testbed.sweeps.palette import colour
 from testbed.views.pictures import Scope
@@ -30,6 +30,7 @@ def measured_series(
     )
     if np.isfinite(bounds).any():
         series.append(Series(f"{label}: no errors, so below", x, bounds, shade, None, "t"))
+        series.append(Series(no_errors_key(rows), [], [], line=None))
     return series
 
 
@@ -52,10 +53,18 @@ class PassesPanel:
         series: list[Series] = []
         for shown, prefix, shade in ((self.reference, " held: ", _REFERENCE), (report, "", "")):
             for index, (name, result) in enumerate(shown.receivers.items() if shown else ()):
-                label, rows = prefix + receiver_label(name), result.passes
+                label, rows = prefix + receiver_label(name), [r.leading() for r in result.passes]
                 series += measured_series(label, [each.number for each in rows], rows, index, shade)
                 passes = max(passes, len(rows))
         series += [Series("held", [], [], _REFERENCE)] * (self.reference is not None)
+        if report and (lost := report.packets.lost):
+            is_known = report.packets.missed is not None
+            note = (
+                f"with {lost} missed or damaged packets"
+                if is_known
+                else f"{lost} damaged frames left out"
+            )
+            series.append(Series(note, [], [], line=None))
         if report and report.packets.detected and not report.packets.scored:
             series.append(Series("No BER: the sent bits are unknown", [], [], line=None))
         elif report and report.theory:
@@ -92,7 +101,9 @@ class HistoryPanel:
             bounds = np.where(ber == 0, bound, np.nan)
             errors += [
                 Series(label, counts, ber, shade, "-", "o"),
-                Series(f"{label}: below", counts, bounds, shade, None, "t"),
+                Series(
+                    f"{label}: below, if errors are independent", counts, bounds, shade, None, "t"
+                ),
             ]
             vectors.append(Series(label, counts, evm, shade))
         self.ber.show_series(errors)
@@ -101,10 +112,17 @@ class HistoryPanel:
         self.ber.set_limits(span)
         self.evm.set_limits(
             span,
-            (math.floor(evm_db.min() - 0.3), math.ceil(evm_db.max() + 0.3))
-            if evm_db.size
+            (math.floor(np.nanmin(evm_db) - 0.3), math.ceil(np.nanmax(evm_db) + 0.3))
+            if np.isfinite(evm_db).any()
             else (-20, 0),
         )
+
+
+def _user_row(user: UserResult, row: int) -> PassResult:
+    """Only the last pass has an interval."""
+    ber, is_last = user.ber_with_lost[row], row == len(user.ber) - 1
+    interval = user.interval_with_lost if is_last else (ber, ber or 3 / user.bits)
+    return PassResult(row + 1, ber=ber, interval=interval)
 
 
 class UsersPanel:
@@ -123,16 +141,7 @@ class UsersPanel:
         for index, row in enumerate(
             dict.fromkeys((0, min(number, len(users[0].ber)) - 1)) if users else ()
         ):
-            rows = [
-                PassResult(
-                    row + 1,
-                    ber=u.ber[row],
-                    interval=u.interval
-                    if row == len(u.ber) - 1
-                    else (u.ber[row], u.ber[row] or 3 / u.bits),
-                )
-                for u in users or ()
-            ]
+            rows = [_user_row(user, row) for user in users or ()]
             label = f"{receiver_label(receiver)}, pass {row + 1}"
             series += [
                 replace(each, line=None)

@@ -15,8 +15,9 @@ from PyQt5.QtSvg import QSvgGenerator
 from PyQt5.QtWidgets import QMenu
 
 from testbed.errors import DeviceError, InputError
-from testbed.files import csv_label, writing
+from testbed.files import writing
 from testbed.sweeps.palette import COLOURS
+from testbed.text import csv_label
 from testbed_gui.panels.dots import Dots
 
 ALERT = "#C8400A"

@@ -51,7 +51,7 @@ class SweepPanel:
                 for mark in curve.marks
             ]
             series += measured_series(
-                curve.label, x, [mark.passes[-1] for mark in curve.marks], index
+                curve.legend, x, [mark.passes[-1] for mark in curve.marks], index
             )
             if index == 0:
                 bounds = [mark.bound or 0 for mark in curve.marks]

@@ -83,8 +83,7 @@ class DescribedLock:
         self._first = range(margin + first_group[0], margin + first_group[-1] + 1)
 
     def acquire(self, coarse: Alignment, *, tracks: bool = True) -> Reading:
-        known, inside = self._wide.known[0], self._inside
-        fit = self._fit(coarse, known, np.zeros(len(known)), self._first)
+        inside, fit = self._inside, self._opening(coarse)
         # Judged before tracking, which would turn the data until it fits.
         data_fit = self._data_fit(self._equalize(fit).soft[0, inside])
         for trusted in self._stretches() if tracks else ():
@@ -95,6 +94,14 @@ class DescribedLock:
         estimates = Estimates(wide.soft[:, inside], wide.variance)
         measured = replace(self._measure(fit), data_fit=data_fit)
         return Reading(self, coarse, fit.alignment, channel, estimates, measured)
+
+    def opening_response(self, coarse: Alignment) -> Complexes:
+        """From the best group of known symbols alone, at two samples a symbol."""
+        return self._opening(coarse).taps.T.ravel()
+
+    def _opening(self, coarse: Alignment) -> _Fit:
+        known = self._wide.known[0]
+        return self._fit(coarse, known, np.zeros(len(known)), self._first)
 
     def observation(self, alignment: Alignment) -> Observation:
         """The samples that the frame's own symbols reach."""

@@ -49,10 +49,14 @@ class DescribedReader:
         self._known_is_white = lines.max() < _WHITE_PEAK * lines.mean()
         self.margin_symbols = self._lock.margin_symbols
 
-    def read(self, sighting: Sighting, aligned: Aligned, last_cycles: float | None) -> Packet:
+    def stills(self, sighting: Sighting, aligned: Aligned) -> list[Reading]:
+        """A reading on still taps for each guess, the best first."""
+        guesses = (aligned(each, self.margin_symbols) for each in sighting)
+        return sorted(map(self._lock.acquire, guesses), key=lambda reading: reading.misfit)
+
+    def read(self, stills: list[Reading], aligned: Aligned, last_cycles: float | None) -> Packet:
         """`last_cycles` is the carrier of a frame just before, for one too weak to fix its own."""
-        guesses = [aligned(each, self.margin_symbols) for each in sighting]
-        best, echoes = self._widened(self._best(self._lock, guesses), aligned)
+        best, echoes = self._widened(self._best(stills), aligned)
         is_own = fixes_carrier(self._block, best.estimates)
         borrowed = None if is_own else self._on_carrier(best, aligned, last_cycles)
         best = borrowed or best
@@ -64,14 +68,16 @@ class DescribedReader:
                 echoes, lock.length, channel.mean_energy, unexplained
             ),
             carrier_source="own" if is_own else "borrowed" if borrowed else "guessed",
+            quiet_noise=best.alignment.noise_beside(
+                range(lock.margin_symbols, lock.margin_symbols + len(self._block) + lock.length)
+            ),
         )
         observation, aligner = observe(lock, best.alignment, channel, *best.believed)
         return Packet(None, observation, None if borrowed else aligner, measured)
 
-    def _best(self, lock: DescribedLock, guesses: list[Alignment]) -> Reading:
+    def _best(self, stills: list[Reading]) -> Reading:
         """Fading is followed from a coarse alignment, as tracking takes it for phase and clock."""
-        stills = sorted(map(lock.acquire, guesses), key=lambda reading: reading.misfit)
-        best = stills[0]
+        best, lock = stills[0], stills[0].lock
         sent = best.channel.observation.sent_spectrum(best.believed[0][np.newaxis])
         # On one path tracking hides the motion, but in a fade it may slip, which no misfit shows.
         fades = best.alignment.gain.max() > _FADE_GAIN * best.alignment.gain.min()
@@ -122,7 +128,7 @@ class DescribedReader:
             added = min(before + after, room)
             lock = DescribedLock(self._block, best.lock.length + added, self._run)
             coarse = self._moved(best, before * added // (before + after), lock, aligned)
-            wider = self._best(lock, [coarse])
+            wider = self._best([lock.acquire(coarse)])
             if wider.estimates.variance.mean() > _WORTH_WIDENING * best.estimates.variance.mean():
                 break
             best, echoes = wider, self._echoes(wider)

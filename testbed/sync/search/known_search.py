@@ -14,7 +14,7 @@ from scipy.linalg import eigvalsh, toeplitz
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import betainccinv
 
-from testbed.dsp.arrays import Complexes, Floats, Integers, energy, phasors, power
+from testbed.dsp.arrays import Complexes, Floats, Integers, Mask, energy, phasors, power
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS, USUAL_DELAY_SYMBOLS
@@ -40,6 +40,9 @@ _POOLED_GROUPS, _POOLED_DEVIATIONS = 3, 7  # Side lobes then pass the floor at o
 _TONE_SHARE = 0.7  # With more than this of its energy in one line, a stretch is a tone.
 _RIVAL_SHARE = 0.6  # Of the best carrier's energy. Noise can lift a wrong carrier that far over it.
 _MAIN_LOBE_BINS = 12  # More rival bins than one carrier's own lobe has are the mark of a chirp.
+# With so many known symbols, data never reaches this share of a frame's peak by chance. The known
+# symbols themselves do not at a lag where they resemble each other by less than the last share.
+_TELLING_SYMBOLS, _NEIGHBOUR_SHARE, _LOBE_SHARE = 48, 0.6, 0.15
 
 
 def autocorrelation(known: Complexes, lags: int) -> Complexes:
@@ -127,6 +130,8 @@ class KnownSearch(Detector):
         self._gate_limits = self._limits(self.groups[:1], _GATE_RATE)
         self._full_limits = self._limits(self.groups, _FALSE_ALARM_RATE)
         self.threshold = self._full_limits[0]
+        self._is_shadow = self._shadow()
+        self.nearest_symbols = int(np.argmin([*self._is_shadow, False])) // ROWS
 
     def _spectrum(self, positions: Integers, values: Complexes | int) -> Complexes:
         spread = np.zeros(len(self._matched), np.complex64)
@@ -193,15 +198,38 @@ class KnownSearch(Detector):
         best = peaks.max(axis=0)
         return set(self._shifts[np.argmax(peaks, axis=0)[best >= min(1, best.max())]].tolist())
 
+    def _shadow(self) -> Mask:
+        """The lags, in samples, at which the known symbols may pass for a second frame."""
+        length, count = len(self._known), sum(map(len, self.groups))
+        apart = max(length // 2, length - self._window - 2 - length // 1000)
+        shadow = np.ones(apart, bool)
+        if count >= _TELLING_SYMBOLS:
+            bins, lobes = fast_length(2 * length), np.zeros(length)
+            for group in self.groups:
+                pattern = np.zeros(bins, complex)
+                pattern[group] = self._known[group]
+                shares = power(idft(dft(self._known, bins) * dft(pattern).conj())) / energy(pattern)
+                lobes += shares[:length] + shares[-np.arange(length)]
+            is_lobe = lobes > _LOBE_SHARE * sum(energy(self._known[g]) for g in self.groups)
+            # A chirp has lobes on other carriers, as far as it is long.
+            is_lobe[: np.ptp(self.groups[0])] = True
+            shadow = maximum_filter1d(is_lobe, 4 * self.channel_length + 1)[:apart]
+        return shadow.repeat(ROWS)
+
     def _peaks(self, likeness: Floats) -> list[int]:
-        """Strongest first, each keeping others a frame away: side lobes can be nearly as high."""
-        length = len(self._known)
-        apart = ROWS * max(length // 2, length - self._window - 2 - length // 1000)
+        """Strongest first, each keeping others a frame away: side lobes can be nearly as high.
+
+        Lost samples bring frames closer, so a strong peak is kept where no side lobe can lie.
+        """
         is_peak = (likeness > 1) & (likeness == maximum_filter1d(likeness, 2 * ROWS + 1))
-        lags, is_free, kept = np.flatnonzero(is_peak), np.ones(len(likeness), bool), []
+        lags, reach = np.flatnonzero(is_peak), len(self._is_shadow)
+        needed, kept = np.zeros(len(likeness) + 2 * reach), []
+        shadow = np.concatenate([self._is_shadow[:0:-1], self._is_shadow])
         for lag in lags[np.argsort(-likeness[lags], kind="stable")].tolist():
-            if is_free[lag]:
-                is_free[max(0, lag - apart + 1) : lag + apart] = False
+            if likeness[lag] > needed[lag + reach]:
+                around = needed[lag + 1 : lag + 2 * reach]
+                least = np.where(shadow, np.inf, _NEIGHBOUR_SHARE * likeness[lag])
+                np.maximum(around, least, out=around)
                 kept.append(lag)
         edge = ROWS * (self._margin_symbols - 2 * self.channel_length)
         return sorted(lag for lag in kept if edge <= lag < len(likeness) - edge)

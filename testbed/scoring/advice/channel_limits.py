@@ -21,6 +21,10 @@ class ChannelLimits:
         self._guessed += measured.carrier_source == "guessed"
         self._longest_symbols = max(self._longest_symbols, measured.overlong_symbols or 0)
 
+    @property
+    def explain_a_poor_fit(self) -> bool:
+        return max(self._too_fast, self._too_long) > self._packets / 2
+
     def warnings(self) -> Iterator[str]:
         if self._too_fast > _TELLING_SHARE * self._packets:
             yield (

@@ -1,4 +1,4 @@
-"""Finds where a packet's training stops matching: samples were lost, or the channel has moved."""
+"""Finds where a packet's training stops matching: samples slipped, or the channel has moved."""
 
 import numpy as np
 
@@ -47,28 +47,33 @@ def has_changed(samples: Complexes, expected: Complexes, weighted: Complexes) ->
     )
 
 
-def reappears_earlier(
-    samples: Complexes, expected: Complexes, weighted: Complexes, start: int, least_early: int
-) -> bool:
-    """Whether the known waveform that vanished at `start` goes on, ahead of its time."""
+def training_slip(
+    samples: Complexes, expected: Complexes, weighted: Complexes, start: int, least_slip: int
+) -> int:
+    """How many samples late the known waveform goes on, after it vanished at `start`.
+
+    It is 0 unless that is sure, and at least `least_slip` either way.
+    """
     count = len(samples) - start
     bins = fast_length(2 * count)
-    spectrum = dft(weighted[start:], bins) * dft(samples[start:], bins).conj()
-    correlation = np.abs(idft(spectrum)[:count])
-    early = int(np.argmax(correlation))
-    overlaps = np.cumsum((weighted[start:].conj() * expected[start:]).real[::-1])[::-1]
+    spectrum = dft(weighted[start:], bins).conj() * dft(samples[start:], bins)
+    lags = np.arange(1 - count, count)
+    correlation = np.abs(idft(spectrum)[lags])
+    strengths = (weighted[start:].conj() * expected[start:]).real
+    overlaps = np.concatenate([np.cumsum(strengths[::-1])[:-1], np.cumsum(strengths)[::-1]])
     # Where the channel has moved, `weighted` no longer fits it, and every lag reads higher.
-    levels = correlation[: count // 2 + 1] ** 2 / np.maximum(overlaps[: count // 2 + 1], 1e-9)
-    noise, overlap = max(1.0, float(np.median(levels) / np.log(2))), overlaps[early]
-    is_certain = overlap > _LEAST_OVERLAP and correlation[early] ** 2 > _CERTAIN * noise * overlap
-    if not (early >= least_early and is_certain and correlation[early] > _REAPPEARS * overlap):
-        return False
-    # A fading channel can come to resemble itself a little earlier, but it does so gradually.
-    before = slice(max(0, start - _BEFORE_SAMPLES), start)
-    if early > _LONGEST_ECHO_SAMPLES or start < _BEFORE_SAMPLES // 8:
-        return True
-    in_place, shifted = (
-        abs(np.vdot(weighted[lag:][before], samples[before])) for lag in (0, early)
-    )
+    levels = (correlation**2 / np.maximum(overlaps, 1e-9))[np.abs(lags) <= count // 2]
+    best, noise = int(np.argmax(correlation)), max(1.0, float(np.median(levels) / np.log(2)))
+    late, peak, overlap = int(lags[best]), correlation[best], overlaps[best]
+    is_certain = overlap > _LEAST_OVERLAP and peak**2 > _CERTAIN * noise * overlap
+    if not (abs(late) >= least_slip and is_certain and peak > _REAPPEARS * overlap):
+        return 0
+    if abs(late) > _LONGEST_ECHO_SAMPLES or start < _BEFORE_SAMPLES // 8:
+        return late
+    # A fading channel can come to resemble itself at another delay, but it does so gradually.
+    before = np.arange(max(0, start - _BEFORE_SAMPLES), start)
+    moved = np.clip(before - late, 0, len(weighted) - 1)
+    in_place, shifted = (abs(np.vdot(weighted[each], samples[before])) for each in (before, moved))
     strength = np.vdot(weighted[before], expected[before]).real
-    return bool(in_place > _IN_PLACE * strength and in_place - shifted > _NOT_SHIFTED * strength)
+    is_sudden = in_place > _IN_PLACE * strength and in_place - shifted > _NOT_SHIFTED * strength
+    return late if is_sudden else 0

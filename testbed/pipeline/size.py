@@ -1,0 +1,21 @@
+"""How much memory a profile's frame takes, as measured on frames of many sizes."""
+
+from testbed.memory import check_memory
+from testbed.profile.model import Profile
+
+_BYTES_A_SAMPLE = 150  # Shaping, the emulated channel, and the samples that wait to be searched.
+_BYTES_A_SYMBOL = 600  # The search, the alignment and the receiver.
+_BYTES_A_PASS = 16  # For each symbol: its decision and its soft value.
+_HARMLESS_BYTES = 2**27  # Less than Python and its libraries take, so not worth asking about.
+
+
+def check_size(profile: Profile, processes: int = 1) -> None:
+    frame = profile.frame_format()
+    per_symbol = profile.waveform.samples_per_symbol if profile.radio.traits.has_waveform else 1
+    samples, passes = frame.packet_symbols * per_symbol, profile.passes * len(profile.receivers)
+    needed_bytes = _BYTES_A_SAMPLE * samples + _BYTES_A_PASS * frame.block.known.size * passes
+    needed_bytes += _BYTES_A_SYMBOL * frame.packet_symbols * profile.radio.traits.has_waveform
+    if needed_bytes > _HARMLESS_BYTES:
+        what = f"a packet of {samples:,.0f} samples" + f" in {processes} workers" * (processes > 1)
+        remedy = "lower frame.data_symbols, waveform.sample_rate_hz or passes"
+        check_memory(processes * needed_bytes, what, remedy + ", or --workers" * (processes > 1))

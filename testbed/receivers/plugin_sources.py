@@ -1,0 +1,90 @@
+"""The files that a user's receiver is made of, found without running them."""
+
+import ast
+import hashlib
+import importlib
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from importlib.metadata import entry_points
+from importlib.util import cache_from_source, find_spec
+from pathlib import Path
+
+from testbed.receivers.plugins import ENTRY_POINT_GROUP, look_in
+from testbed.receivers.registry import TRUE_CHANNEL, is_built_in
+
+# Each module's digest when a sweep last asked, to tell that the copy in memory is out of date.
+_last_digests: dict[str, str] = {}
+
+
+def source_files(receivers: Iterable[str]) -> list[Path]:
+    return list(_modules(receivers).values())
+
+
+def source_digests(receivers: Iterable[str]) -> dict[str, str]:
+    """By module. If one has changed since the last call, all will be imported afresh."""
+    modules = _modules(receivers)
+    digests = {
+        name: hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
+        for name, path in sorted(modules.items())
+    }
+    if any(_last_digests.get(name, digest) != digest for name, digest in digests.items()):
+        for name, path in modules.items():
+            sys.modules.pop(name, None)
+            with suppress(OSError):  # Python trusts it after an edit within the same second.
+                Path(cache_from_source(str(path))).unlink()
+    _last_digests.update(digests)
+    return digests
+
+
+def _modules(receivers: Iterable[str]) -> dict[str, Path]:
+    """Each plug-in's module, and those that it imports from its own package or folder."""
+    found: dict[str, Path] = {}
+    for receiver in {
+        name.removesuffix(TRUE_CHANNEL) for name in receivers if not is_built_in(name)
+    }:
+        module = receiver.partition(":")[0].removesuffix(".py")
+        if ":" not in receiver:
+            module = entry_points(group=ENTRY_POINT_GROUP)[receiver].module
+        if root := _root_of(top := module.partition(".")[0]):
+            only = top if root.name in ("site-packages", "dist-packages") else None
+            _collect(module, root, only, found)
+    return found
+
+
+def _root_of(top: str) -> Path | None:
+    """The folder on the path that holds a module or package."""
+    look_in(Path.cwd())
+    importlib.invalidate_caches()
+    with suppress(ImportError, ValueError):
+        if spec := find_spec(top):
+            place = next(iter(spec.submodule_search_locations or ()), spec.origin)
+            return Path(place).parent if place else None
+    return None
+
+
+def _collect(module: str, root: Path, only: str | None, found: dict[str, Path]) -> None:
+    parts = module.split(".")
+    if module in found or parts[0] == "testbed" or only not in (None, parts[0]) or not all(parts):
+        return
+    stem = root.joinpath(*parts)
+    files = (each for each in (stem / "__init__.py", stem.with_suffix(".py")) if each.is_file())
+    if path := next(files, None):
+        found[module] = path
+        package = parts if path.name == "__init__.py" else parts[:-1]
+        for name in (".".join(parts[:-1]), *_imported(path, package)):
+            _collect(name, root, only, found)
+
+
+def _imported(path: Path, package: list[str]) -> Iterator[str]:
+    try:
+        nodes = list(ast.walk(ast.parse(path.read_bytes())))
+    except (SyntaxError, ValueError):  # Loading it reports that.
+        return
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            above = package[: len(package) + 1 - node.level] if node.level else []
+            base = [*above, *filter(None, [node.module])]
+            yield from (".".join(base), *(".".join([*base, alias.name]) for alias in node.names))

@@ -1,0 +1,1 @@
+"""The warnings and caveats that go with the figures."""

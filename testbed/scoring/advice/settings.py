@@ -1,0 +1,53 @@
+"""Warns of settings that will not do what the user expects."""
+
+from collections.abc import Iterator
+
+from testbed.channels.advice import channel_warnings
+from testbed.channels.settings import MAX_TAPS
+from testbed.link.formats.format import FrameFormat
+from testbed.profile.model import Profile
+from testbed.radios.radio import Traits
+from testbed.radios.registry import RADIOS
+from testbed.receivers.estimators.training import training_warning
+from testbed.receivers.registry import TRUE_CHANNEL
+from testbed.settings.section import Section
+
+_EMULATED_RADIO_KEYS = {"kind", "carrier_hz"}
+
+
+def setting_warnings(profile: Profile, frame: FrameFormat, traits: Traits) -> Iterator[str]:
+    """`traits` are those of the samples' source."""
+    is_told = all(name.endswith(TRUE_CHANNEL) for name in profile.receivers)
+    is_emulated = traits.knows_channel or traits.impairs(profile.radio)
+    if is_emulated:
+        # At the symbol level, these receivers are given the channel's own length.
+        is_unlimited = (is_told or profile.users.count) and not traits.has_waveform
+        longest = MAX_TAPS if is_unlimited else profile.frame.max_delay_symbols
+        yield from channel_warnings(
+            profile.emulated, profile.waveform, longest, frame.repeat_symbols
+        )
+    learns_from_training = not (traits.has_waveform or is_told or frame.block.is_spread)
+    if learns_from_training and (
+        warning := training_warning(frame.block, profile.frame.max_delay_symbols)
+    ):
+        yield f"{warning} Raise frame.training_symbols, or lower frame.max_delay_symbols."
+    if traits is RADIOS[profile.radio.kind].traits:
+        yield from _ignored_keys(profile, traits, is_emulated)
+
+
+def _ignored_keys(profile: Profile, traits: Traits, is_emulated: bool) -> Iterator[str]:
+    kind = f"radio.kind={profile.radio.kind}"
+    if not traits.radiates and (keys := _changed(profile.radio) - _EMULATED_RADIO_KEYS):
+        yield f"{kind} ignores {_spelt('radio', keys)}. To use a radio, set radio.kind=pluto."
+    if not is_emulated and (keys := _changed(profile.channel)):
+        remedy = "radio.impair=true" if traits.radiates else "radio.kind=emulator"
+        yield f"{kind} ignores {_spelt('channel', keys)}. To apply a channel, set {remedy}."
+
+
+def _changed(section: Section) -> set[str]:
+    defaults = type(section).model_validate({})
+    return {key for key, value in section if value != getattr(defaults, key)}
+
+
+def _spelt(section: str, keys: set[str]) -> str:
+    return ", ".join(f"{section}.{key}" for key in sorted(keys))

@@ -1,0 +1,1 @@
+"""Accounts for every packet that was sent."""

@@ -1,0 +1,139 @@
+"""Damage that shows in the captured values themselves: noise neither stops nor repeats."""
+
+import math
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, Integers, energy
+from testbed.dsp.compiled import compiled
+from testbed.sync.events import Loss
+
+_CHANCE = 1e-7  # That quantisation alone gives a sound frame as many equal values.
+_BESIDE_SAMPLES = 32
+# Of the frame's power. A pulse's tail or a squelch reaches silence from below this, and so does a
+# noiseless waveform part from a repeat of itself.
+_ABRUPT_SHARE, _EDGE_SYMBOLS = 0.03, 2
+# Clipped, coarse or noiseless samples equal their neighbours more often than this.
+_MOST_EQUAL_SHARE = 0.01
+_STUCK_SYMBOLS = 8
+_AT_LIMIT = 0.99  # Of the peak. Clipped values repeat by themselves.
+# Every sixteenth run of four samples is remembered, which finds any copy as long as their sum.
+_PROBE_STEP, _PROBE_SAMPLES = 16, 4
+_LONG_COPY_SAMPLES = _PROBE_STEP + _PROBE_SAMPLES
+
+
+def damage_in(samples: Complexes, per_symbol: float) -> Loss | None:
+    """`samples` are as captured, from a frame's first symbol to its last."""
+    codes = np.ascontiguousarray(samples, np.complex64).view(np.int64)
+    start, stop, equal = _longest_run(codes)
+    equal_share = (equal - max(stop - start - 1, 0)) / max(len(codes) - (stop - start), 1)
+    if stop > start and _is_blank(samples.astype(complex), start, stop, equal_share, per_symbol):
+        return Loss.BLANKED
+    if equal_share < _MOST_EQUAL_SHARE:
+        for start, stop, lag in (_longest_copy(codes), _longest_stutter(codes)):
+            if stop > start and _is_copy(samples.astype(complex), start, stop, lag, per_symbol):
+                return Loss.REPEATED
+    return None
+
+
+def _is_blank(
+    samples: Complexes, start: int, stop: int, equal_share: float, per_symbol: float
+) -> bool:
+    if not _is_abrupt(samples, samples - samples[start], start, stop, per_symbol):
+        return False
+    if not samples[start]:
+        chance = max(_chance_of_equal(samples, start, stop), equal_share)
+        return chance ** (stop - start) * len(samples) < _CHANCE
+    # Another value may be a converter's limit, or one that a noiseless signal settles to.
+    jumps = np.diff(samples)
+    largest = max((abs(jumps[n]) for n in (start - 1, stop - 1) if 0 <= n < len(jumps)), default=0)
+    return (
+        stop - start > _STUCK_SYMBOLS * per_symbol
+        and equal_share < _MOST_EQUAL_SHARE
+        and largest**2 > _ABRUPT_SHARE * energy(jumps) / len(jumps)
+    )
+
+
+def _is_copy(samples: Complexes, start: int, stop: int, lag: int, per_symbol: float) -> bool:
+    """A noiseless waveform repeats too, but its copies begin and end by the least of steps."""
+    sizes = np.abs(samples.view(float))
+    if 2 * np.count_nonzero(sizes[2 * start : 2 * stop] > _AT_LIMIT * sizes.max()) >= stop - start:
+        return False
+    change = samples[lag:] - samples[:-lag]
+    chance = _chance_of_equal(samples, start, stop) ** (stop - start) * len(samples) ** 2
+    return chance < _CHANCE and _is_abrupt(samples, change, start - lag, stop - lag, per_symbol)
+
+
+def _chance_of_equal(samples: Complexes, start: int, stop: int) -> float:
+    """That a sample near this stretch takes a given value, from the size of the least step."""
+    steps = np.abs(np.diff(samples).view(float))
+    step = float(steps.min(where=steps > 0, initial=math.inf))
+    beside = np.concatenate([samples[:start][-_BESIDE_SAMPLES:], samples[stop:][:_BESIDE_SAMPLES]])
+    by_part = min(step / math.sqrt(math.pi * float(np.var(beside)) + 1e-300), 1)
+    return by_part**2 if beside.imag.any() else by_part
+
+
+def _is_abrupt(
+    samples: Complexes, change: Complexes, start: int, stop: int, per_symbol: float
+) -> bool:
+    """Whether `change`, which is zero from start to stop, is at full size on either side."""
+    edge = math.ceil(_EDGE_SYMBOLS * per_symbol)
+    sides = [side for side in (change[:start][-edge:], change[stop:][:edge]) if len(side)]
+    least = _ABRUPT_SHARE * float(np.var(np.delete(samples, slice(start, stop)))) if sides else 0
+    return any(energy(side) / len(side) > least for side in sides)
+
+
+@compiled
+def _longest_run(codes: Integers) -> tuple[int, int, int]:
+    """The longest run of equal samples, or else a zero; and how many equal the one before."""
+    best_start, best_stop, start, equal = 0, 0, 0, 0
+    for n in range(len(codes)):
+        if n and codes[n] == codes[n - 1]:
+            equal += 1
+        else:
+            start = n
+        if (n > start or codes[n] == 0) and n + 1 - start > best_stop - best_start:
+            best_start, best_stop = start, n + 1
+    return best_start, best_stop, equal
+
+
+@compiled
+def _longest_stutter(codes: Integers) -> tuple[int, int, int]:
+    """The longest short stretch that comes twice in a row: the copy's start, stop and length."""
+    for lag in range(_LONG_COPY_SAMPLES - 1, 0, -1):
+        for n in range(lag, len(codes), lag):
+            if codes[n] == codes[n - lag]:
+                start, stop = n, n + 1
+                while stop < len(codes) and codes[stop] == codes[stop - lag]:
+                    stop += 1
+                while start > lag and codes[start - 1] == codes[start - 1 - lag]:
+                    start -= 1
+                if stop - start == lag:
+                    return start, stop, lag
+    return 0, 0, 0
+
+
+@compiled
+def _longest_copy(codes: Integers) -> tuple[int, int, int]:
+    """The longest long stretch that equals an earlier one, and how much earlier that is."""
+    mask = (1 << int(math.log2(len(codes) + 1))) - 1
+    places, best, n = np.full(mask + 1, -1, np.int32), (0, 0, 0), 0
+    while n + _PROBE_SAMPLES <= len(codes):
+        key = 0
+        for k in range(_PROBE_SAMPLES):
+            code = codes[n + k]  # Whole numbers have only zeros in a float's low bits.
+            key = 31 * key + ((code ^ code >> 13 ^ code >> 29 ^ code >> 43) & 0xFFFFFF)
+        slot = (key ^ key >> 17) & mask
+        earlier, start, stop = places[slot], n, n
+        if n % _PROBE_STEP == 0:
+            places[slot] = n
+        lag = n - earlier
+        while earlier >= 0 and stop < len(codes) and codes[stop] == codes[stop - lag]:
+            stop += 1
+        while stop > n and start > lag and codes[start - 1] == codes[start - 1 - lag]:
+            start -= 1
+        is_long = stop - start >= _LONG_COPY_SAMPLES
+        if is_long and stop - start > best[1] - best[0]:
+            best = start, stop, lag
+        n = stop if is_long else n + 1
+    return best
