@@ -1,0 +1,244 @@
+"""A sweep's table, curves and report, from points that are made by hand."""
+
+import csv
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import testbed
+from testbed.profile.loading import build_profile, layer_of
+from testbed.scoring.summary import PassResult
+from testbed.sweeps import figures, page
+from testbed.sweeps.batch import Outcome, Scored
+from testbed.sweeps.crossing import crossing
+from testbed.sweeps.curves import curves_of, x_key_of
+from testbed.sweeps.point import Point
+from testbed.sweeps.results import EBN0, Results
+from tests.support.outside import qpsk_ber
+from tests.support.scores import SHORT, scores
+
+NAME = "iterated-soft"
+
+
+def profile_at(ebn0_db, **sweep):
+    return build_profile(layer_of(SHORT | {EBN0: ebn0_db, "sweep": sweep}))
+
+
+def point_of(errors, ebn0_db=5, warnings=(), predicted=None, **sweep):
+    """Each packet's errors in the last of two passes; None was missed and "d" damaged."""
+    rate = predicted or np.mean([each for each in errors if isinstance(each, int)] or [0]) / 480
+    expected = {"bound": [qpsk_ber(ebn0_db)], "iterated": [0.3, rate]}
+    scored = {
+        n: Scored({NAME: scores(each + 9, each)}, expected, 10.0 * (n % 2))
+        for n, each in enumerate(errors)
+        if isinstance(each, int)
+    }
+    damaged, point = {n for n, each in enumerate(errors) if each == "d"}, Point()
+    outcome = Outcome(scored, damaged, -12.0, 0.02, tuple(warnings))
+    limits = {"max_packets": len(errors), "min_errors": 10**6} | sweep
+    point.add(profile_at(ebn0_db, **limits), range(len(errors)), outcome)
+    return point
+
+
+def results_of(points, over=None, name="s"):
+    over = over or {EBN0: [5.0 + n for n in range(len(points))]}
+    sweep = {"over": over, "target_ber": 1e-2}
+    return Results(name, profile_at(5).resolved() | {"sweep": sweep}, ["1"], points)
+
+
+def table(results):
+    return list(csv.DictReader(results.csv_text().splitlines()))
+
+
+def test_a_row_accounts_for_every_packet():
+    results = results_of([point_of([12, 0, None, "d", None])])
+    first, last = table(results)
+    result = results.points[0].result(NAME).passes[-1]
+    expected = {EBN0: 5, "pass": 2, "packets_sent": 5, "packets_missed": 3, "packets_damaged": 1}
+    expected |= {"bit_errors": 12, "bits": 960, "ber": 12 / 960, "ber_with_lost": 732 / 2400}
+    expected |= {"packet_errors": 1, "packet_error_rate": 0.8, "evm_db": -10}
+    expected |= {"predicted_ber": 12 / 960, "bound_ber": qpsk_ber(5), "level_dbfs": -12}
+    expected |= {"estimated_ebn0_db": 10 * np.log10(5.5), "clipped_share": 0.02}
+    for name in ("interval", "interval_with_lost"):
+        expected |= dict(zip((f"{name}_low", f"{name}_high"), getattr(result, name), strict=True))
+    expected["packet_error_rate_high"] = result.packet_error_interval[1]
+    assert {key: float(last[key]) for key in expected} == pytest.approx(expected, 1e-5)
+    assert (last["receiver"], last["complete"], last["caveat"]) == (NAME, "true", "")
+    assert (first["bit_errors"], first["predicted_ber"], first["warnings"]) == ("30", "0.3", "")
+    assert last["warnings"].startswith("3 of 5 packets were lost")
+
+
+def test_a_point_that_lost_everything_is_drawn_as_a_coin():
+    results = results_of([point_of([None, None]), Point()])
+    (row,) = table(results)
+    assert (row["ber"], row["ber_with_lost"], row["estimated_ebn0_db"]) == ("", "0.5", "")
+    assert float(row["bound_ber"]) == pytest.approx(qpsk_ber(5), 1e-5)
+    assert [mark.ber for mark in curves_of([results], EBN0)[0].marks] == [0.5]
+
+
+def test_no_errors_carry_their_caveat_into_the_table_and_the_plots():
+    results = results_of([point_of([0] * 20)])
+    row, (curve,) = table(results)[-1], curves_of([results], EBN0)
+    assert (row["packet_error_rate_high"], "independent" in row["caveat"]) == ("0.15", True)
+    for axes in figures.by_setting([curve], EBN0), figures.by_pass([("a", curve.marks[0])]):
+        assert "no errors: bound if independent; PER below 0.15" in legend(axes)
+        (bound,) = (line for line in axes.get_lines() if line.get_markersize() == 7)
+        assert np.nanmax(bound.get_ydata()) == 3 / 9600
+
+
+def legend(axes):
+    return [text.get_text() for text in figures.finished(axes).legends[0].get_texts()]
+
+
+def drawn(axes):
+    return [np.asarray(line.get_ydata()).tolist() for line in axes.get_lines()]
+
+
+def test_every_plot_counts_the_lost_packets_and_says_so():
+    points = [point_of([48, 1, None, "d"]), point_of([24], ebn0_db=6)]
+    (curve,) = curves_of([results_of(points)], EBN0)
+    series = [(NAME, curve.marks[0])]
+    plots = figures.by_setting([curve], EBN0), figures.by_pass(series), figures.by_packet(series)
+    assert [drawn(axes)[0] for axes in plots] == [
+        [529 / 1920, 24 / 480],
+        [547 / 1920, 529 / 1920],
+        [1] + [0.75] * 5,
+    ]
+    assert [qpsk_ber(5), qpsk_ber(6)] == pytest.approx(drawn(plots[0])[-2])
+    assert [49 / 960, 24 / 480] in drawn(plots[0])
+    for axes in plots:
+        assert legend(axes)[0] == f"{NAME} (2 missed or damaged, counted)"
+    assert legend(figures.by_pass([(NAME, curve.marks[1])]))[0] == NAME
+
+
+def test_warnings_name_their_points():
+    clipped = ["4.1% of the values sit at the limit."]
+    points = [point_of([3], warnings=clipped), point_of([3]), point_of([3], warnings=clipped)]
+    points += [point_of([200] + [0] * 9), point_of([100] * 9, predicted=1e-9)]
+    clipping, bursts, far = results_of(points).warnings()
+    assert clipping.startswith("At Eb/N0 = 5 dB; Eb/N0 = 7 dB: 4.1% of the values")
+    assert bursts.startswith("At Eb/N0 = 8 dB: A few packets hold most")
+    assert far.startswith("At Eb/N0 = 9 dB: The BER of iterated-soft, 2.1e-01, lies far above")
+
+
+def test_many_points_and_many_warnings_are_cut_short():
+    lost, sound = point_of([3, None]), point_of([3])
+    assert results_of([lost] * 7).warnings()[0].startswith("At every point: 1 of 2")
+    assert "10 dB; and 2 more points: 1 of" in results_of([lost] * 8 + [sound]).warnings()[0]
+    warnings = results_of([point_of([3], warnings=["a" * n]) for n in range(1, 24)]).warnings()
+    assert (len(warnings), warnings[-1][:15]) == (21, "3 more warnings")
+
+
+def test_a_later_batch_repeats_no_warning_with_other_numbers():
+    point = point_of([1], warnings=["1 packet (number 4) was lost."], max_packets=9)
+    again = "12 packets (numbers 7 and 9) was lost.", "Something else."
+    point.add(profile_at(5), range(1, 3), Outcome({}, set(), None, None, again))
+    assert [text.partition(" (Seen first among packets ")[2] for text in point.warnings] == [
+        "0 to 0.)",
+        "1 to 2.)",
+    ]
+    assert (point.sent, point.is_done, point.mean_db("level")) == (3, False, pytest.approx(-12))
+
+
+def test_a_point_ends_with_enough_errors_but_not_before_20_packets():
+    assert point_of([50] * 30, min_errors=100).sent == 20
+    assert point_of([4] * 30, min_errors=100).sent == 25
+    unfinished = point_of([2] * 10, min_errors=100, max_packets=900)
+    limits = [(100, 900), (100, 30), (1, 900)]
+    likely = [
+        unfinished.likely_packets(profile_at(5, min_errors=e, max_packets=n)) for e, n in limits
+    ]
+    assert likely == [50, 30, 20]
+
+
+def test_a_stored_point_comes_back_whole():
+    point = point_of([12, 0, None, "d"], warnings=["Careful."])
+    again = Point.restored(json.loads(json.dumps(point.state())))
+    assert table(results_of([again])) == table(results_of([point]))
+
+
+def test_an_older_points_bound_is_marked_as_leaving_out_its_lost_packets():
+    state = point_of([12, None]).state()
+    del state["sums"], state["damaged"]
+    results = results_of([Point.restored(state)])
+    assert results.warnings()[1].endswith("The bound covers only the packets that were scored.")
+    assert table(results)[-1]["packets_damaged"] == "0"
+
+
+def test_curves_run_in_order_along_the_key_with_the_most_numbers():
+    over = {"frame.modulation": ["bpsk", "qpsk", "8psk"], "passes": [9, 2]}
+    results = results_of([point_of([n]) for n in range(1, 7)], over)
+    assert x_key_of(results) == "passes"
+    curves = curves_of([results, results_of([point_of([1])], name="t")], "passes")
+    assert curves[0].label == "s: iterated-soft, frame.modulation = bpsk"
+    assert [(mark.x, mark.passes[-1].bit_errors) for mark in curves[1].marks] == [(2, 4), (9, 3)]
+    assert (len(curves), curves[1].marks[0].at_pass(1).bit_errors) == (4, 13)
+
+
+def rayleigh_ber(ebn0_db):
+    return (1 - np.sqrt(1 / (1 + 10 ** (-ebn0_db / 10)))) / 2
+
+
+def on_curve(ber_at, places, share=0.0):
+    rates = [ber_at(x) for x in places]
+    rows = [PassResult(1, ber=r, interval=(r * (1 - share), r * (1 + share))) for r in rates]
+    return list(zip(places, rows, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("ber_at", "places", "answer_db"),
+    [(qpsk_ber, [0, 4, 9], 6.79), (qpsk_ber, [6, 7], 6.79), (rayleigh_ber, [15, 30], 23.97)],
+)
+def test_the_needed_ebn0_is_exact_on_both_textbook_curves(ber_at, places, answer_db):
+    found = crossing(on_curve(ber_at, places), 1e-3)
+    assert found.ebn0_db == pytest.approx(answer_db, abs=0.005)
+    assert found.is_too_wide == ("too wide" in str(found)) == (np.diff(places)[-1] > 3)
+    width_db = np.diff(found.interval_db)[0]
+    assert width_db > 0.5 if found.is_too_wide else width_db < 0.1
+
+
+def test_its_interval_is_where_the_ends_of_the_points_intervals_cross():
+    found = crossing(on_curve(qpsk_ber, [6, 7], share=0.3), 1e-3)
+    low_db, high_db = found.interval_db
+    assert [0.7 * qpsk_ber(low_db), 1.3 * qpsk_ber(high_db)] == pytest.approx([1e-3] * 2, 0.01)
+    assert str(found) == f"6.79 dB ({low_db:.2f} to {high_db:.2f})"
+    assert not crossing(on_curve(qpsk_ber, [5, 8]), 1e-3).is_too_wide
+
+
+def test_no_ebn0_is_made_up_where_no_two_points_with_errors_enclose_it():
+    assert crossing(on_curve(qpsk_ber, [4, 6]), 1e-3) is None
+    assert crossing(on_curve(lambda x: qpsk_ber(x) * (x < 5), [4, 9]), 1e-3) is None
+
+
+def test_the_page_leads_with_lost_packets_and_gives_intervals(monkeypatch):
+    monkeypatch.setattr(figures, "save_figure", lambda *_: "")
+    points = [point_of([60, 4] + [0] * 7 + [None]), point_of([1, 0], max_packets=9)]
+    page.write_report([results := results_of(points)], Path())
+    text = Path("report.html").read_text()
+    cells = [re.findall("<td>(.*?)</td>", line) for line in text.splitlines() if "<td>" in line]
+    assert cells[0] == [NAME, str(page.needed_ebn0([results])[NAME])]
+    del cells[1][3]
+    assert cells[1] == [NAME, "5", "6.33e-02", "0.3", "64", "9", "1", "84%"]
+    assert re.search(
+        "At Eb/N0 = 5 dB: 1 of 10 packets were lost.*1 points are left", text, re.DOTALL
+    )
+    assert "assumes independent errors" in text
+
+
+def test_a_real_sweep_agrees_with_its_run_and_doubts_a_wide_gap(monkeypatch):
+    monkeypatch.setattr(figures, "save_figure", lambda *_: "")
+    fading = SHORT | {"channel.taps": 1, "channel.power_fading": True}
+    sweep = {"over": {EBN0: [0, 9]}, "max_packets": 20, "target_ber": 0.15}
+    made = testbed.sweep(settings=fading | {"sweep": sweep}, out="out", workers=1)
+    run, row = testbed.run(packets=20, settings=fading | {EBN0: 0}), made["rows"][1]
+    assert row["packets_missed"] == run.packets.missed > 0
+    assert row["ber_with_lost"] == run.receivers[NAME].passes[-1].ber_with_lost
+    assert row["bound_ber"] == pytest.approx(run.theory.matched_filter_bound)
+    for name in ("estimated_ebn0_db", "level_dbfs", "clipped_share"):
+        assert row[name] == pytest.approx(getattr(run.signal, name))
+    low_db, high_db = made["ebn0_db_for_target_interval"][NAME]
+    assert low_db < made["ebn0_db_for_target"][NAME] < high_db
+    assert "9 dB apart, which is too wide a gap" in made["warnings"][-1]
