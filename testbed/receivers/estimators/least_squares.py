@@ -76,6 +76,8 @@ class LeastSquares(ChannelEstimator):
         ):
             return moving
         afresh, _ = last_round(self.first(observation))
+        # The next pass is judged against this one's decisions, and not against the fresh start's.
+        afresh.residual_power = moving.residual_power
         return self._with_noise(afresh, still)
 
     def _moving(
