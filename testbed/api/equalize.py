@@ -49,8 +49,6 @@ def equalize(
     block = arguments.checked_block(shape, modulation, training_positions, training)
     if taps is None and not block.known.any():
         raise InputError("give training_positions and training_symbols, or the channel")
-    if taps is None and (warning := training_warning(block, length)):
-        warnings.warn(f"{warning} Add training, or lower channel_length.", stacklevel=2)
     scale = arguments.scale_of(samples)
     estimator = arguments.estimator_for(
         None if taps is None else taps[None, None], noise_variance, scale
@@ -58,6 +56,8 @@ def equalize(
     rows = (samples * (1 / scale)).astype(np.complex64)[np.newaxis]
     chosen = make_receiver(receiver, block, estimator=estimator)
     result = chosen.receive(Observation(block, rows, length, cyclic=False), int(passes))
+    if taps is None and (warning := training_warning(block, length)):
+        warnings.warn(f"{warning} Add training, or lower channel_length.", stacklevel=2)
     return [Pass(each.decisions[0], each.soft[0], each.variance) for each in result]
 
 

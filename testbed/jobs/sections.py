@@ -128,4 +128,6 @@ def _light(result: PacketResult, keeps_symbols: bool) -> PacketResult:
             reception.measurements, power_response=_NO_POWERS, impulse_response=_NO_TAPS
         ),
     )
-    return replace(result, scored=replace(result.scored, reception=reception, sent=None))
+    sent = result.scored.sent
+    sent = sent and replace(sent, bits=sent.bits[:0], symbols=sent.symbols[:0])
+    return replace(result, scored=replace(result.scored, reception=reception, sent=sent))

@@ -88,6 +88,8 @@ class Measurement:
                     return
             else:
                 self.totals.cadence.interrupt()
+                if isinstance(event, RunEdge):  # The sender may have started again meanwhile.
+                    self.totals.losses.add_scored(None)
                 yield from self._absent(counter.add(event))
 
     def close(self, *, is_whole: bool) -> list[Absence]:
@@ -177,6 +179,8 @@ class Measurement:
     def _counted(self, result: PacketResult) -> PacketResult:
         scored = result.scored
         self.totals.add(scored)
+        if not self.capture.provenance.cyclic:
+            self.totals.losses.add_scored(scored.reception.header)
         self._quality.add(result.quality, self.totals.bits_per_packet)
         if scored.reception.header is not None:
             return result
@@ -186,7 +190,7 @@ class Measurement:
     def _warnings(self) -> Iterator[str]:
         sighted, survey = self.counter.sighted, self.survey
         yield from survey.warnings(self.traits.converter_bits)
-        yield from self.totals.warnings(sighted)
+        yield from self.totals.warnings(sighted, is_clipped=bool(self._signal().clipped_share))
         if survey.count and not self.counter.detected:
             if not sighted:
                 yield diagnosis(survey, self.analyser.scanner.synchroniser, self.capture.is_real)

@@ -34,14 +34,14 @@ class Totals:
         self.matching.add(scored)
         self._limits.add(scored.reception.measurements)
         self._misfits.add(scored)
-        self.losses.add_scored(scored.reception.header)
         if scored.reception.header is None:
             self.cadence.add(scored.start_sample, scored.reception.measurements)
 
-    def warnings(self, sighted: set[Loss]) -> Iterator[str]:
+    def warnings(self, sighted: set[Loss], *, is_clipped: bool) -> Iterator[str]:
         yield from self.losses.warnings(any_found=self._packets > 0, sighted=sighted)
         yield from self.cadence.warnings()
         yield from self.matching.warnings()
         yield from self._limits.warnings()
-        if not self._limits.explain_a_poor_fit:
+        # Those have warnings of their own, which name the cause.
+        if not (is_clipped or self._limits.explain_a_poor_fit):
             yield from self._misfits.warnings()

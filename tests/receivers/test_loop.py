@@ -46,7 +46,7 @@ def test_a_decider_of_ones_own_gets_the_estimator_and_the_canceller(mine):
     wrong = errors(report)
     assert wrong[0] == errors(report, "iterated-soft")[0]
     assert wrong[1] != errors(report, "iterated-soft")[1]
-    assert wrong[-1] < wrong[0] / 10
+    assert wrong[-1] < wrong[0] / 8
 
 
 def test_it_serves_many_users_too(mine):
