@@ -31,14 +31,24 @@ def compiled(loop: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         except MemoryError:
             raise
         except Exception:  # A damaged cache raises any kind. The loop's own fault comes again.
-            faulty, machine_code = machine_code, _dispatcher(loop, cached=False)
-            result = machine_code(*arguments, **keywords)
+            machine_code, result = _without_cache(loop, machine_code, arguments, keywords)
             _say_why_it_is_slow()
-            with suppress(Exception):
-                faulty.recompile()  # That empties its cache, so the next run can fill it again.
         return result
 
     return call
+
+
+def _without_cache(
+    loop: Callable[..., Any], faulty: Any, arguments: Any, keywords: Any
+) -> tuple[Any, Any]:
+    """The machine code to use from now on, and this call's result."""
+    with suppress(Exception):  # If only saving failed, the code is in memory already.
+        return faulty, faulty(*arguments, **keywords)
+    fresh = _dispatcher(loop, cached=False)
+    result = fresh(*arguments, **keywords)
+    with suppress(Exception):
+        faulty.recompile()  # That empties its cache, so the next run can fill it again.
+    return fresh, result
 
 
 def _dispatcher(loop: Callable[..., Any], *, cached: bool) -> Any:

@@ -126,7 +126,7 @@ class Measurement:
             self.profile.waveform.sample_rate_hz,
             "capture" if self.capture.sample_rate_hz else "profile",
         )
-        said = (*self._notes, *notes, *self._warnings(), *far_from_predictions(receivers))
+        said = (*self._notes, *notes, *self._warnings(receivers))
         warnings = tuple(map(as_text, said))
         rows = [row for each in receivers.values() for row in each.passes]
         caveats = tuple(dict.fromkeys(filter(None, map(no_errors_caveat, rows))))
@@ -187,10 +187,14 @@ class Measurement:
         numbered = replace(scored.reception, number=self.counter.detected - 1)
         return replace(result, scored=replace(scored, reception=numbered))
 
-    def _warnings(self) -> Iterator[str]:
+    def _warnings(self, receivers: dict[str, ReceiverResult]) -> Iterator[str]:
         sighted, survey = self.counter.sighted, self.survey
         yield from survey.warnings(self.traits.converter_bits)
-        yield from self.totals.warnings(sighted, is_clipped=bool(self._signal().clipped_share))
+        yield from self.totals.count_warnings(sighted)
+        is_clipped = bool(survey.clipped_share(self.traits.converter_bits))
+        yield from (causes := [*self.totals.model_warnings(is_clipped=is_clipped)])
+        if not (causes or is_clipped):
+            yield from far_from_predictions(receivers)
         if survey.count and not self.counter.detected:
             if not sighted:
                 yield diagnosis(survey, self.analyser.scanner.synchroniser, self.capture.is_real)

@@ -1,5 +1,6 @@
 """The figures of a run or a replay. Their names are the fields of its JSON."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -59,6 +60,11 @@ class ReceiverResult:
     # What theory gives for each pass, with a known channel; None where it gives nothing.
     prediction: tuple[float, ...] | None
     users: tuple[UserResult, ...] | None = None
+
+
+def prediction_with_lost(prediction: Sequence[float], scored: int, lost: int) -> tuple[float, ...]:
+    """For a plot beside `ber_with_lost`. Theory is given only for the packets that arrived."""
+    return tuple((rate * scored + lost / 2) / (scored + lost) for rate in prediction)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -37,11 +37,13 @@ class Totals:
         if scored.reception.header is None:
             self.cadence.add(scored.start_sample, scored.reception.measurements)
 
-    def warnings(self, sighted: set[Loss], *, is_clipped: bool) -> Iterator[str]:
+    def count_warnings(self, sighted: set[Loss]) -> Iterator[str]:
         yield from self.losses.warnings(any_found=self._packets > 0, sighted=sighted)
         yield from self.cadence.warnings()
         yield from self.matching.warnings()
+
+    def model_warnings(self, *, is_clipped: bool) -> Iterator[str]:
+        """A poor fit needs no warning where its cause has one."""
         yield from self._limits.warnings()
-        # Those have warnings of their own, which name the cause.
         if not (is_clipped or self._limits.explain_a_poor_fit):
             yield from self._misfits.warnings()

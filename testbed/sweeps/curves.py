@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from testbed.receivers.registry import TRUE_CHANNEL
-from testbed.scoring.summary import PassResult
+from testbed.scoring.summary import PassResult, prediction_with_lost
 from testbed.sweeps.crossing import Crossing, crossing
 from testbed.sweeps.results import EBN0, Results, setting_label, shown
 
 
 @dataclass(frozen=True)
 class Mark:
-    """One receiver at one point. The BERs of its `passes` count the lost packets."""
+    """One receiver at one point. Its measured and predicted BERs count the lost packets."""
 
     x: Any
     passes: tuple[PassResult, ...]
@@ -92,7 +92,8 @@ def curves_of(sweeps: Sequence[Results], x_key: str) -> list[Curve]:
                     Mark(
                         xs[index] if is_numeric else shown(xs[index]),
                         tuple(row.leading() for row in result.passes),
-                        result.prediction,
+                        result.prediction
+                        and prediction_with_lost(result.prediction, point.scored, point.lost),
                         point.bound,
                         point.lost,
                         point.spreads.get(name, [[0], [0]]),

@@ -16,6 +16,7 @@ from testbed.theory.error_rates import from_db, to_db
 
 # Bin k holds the packets with 2^(k − 1) to 2^k − 1 errors, and bin 0 those with none.
 _BINS = 32
+_NOMINAL_BITS = 1000  # For a packet of a point that scored none. Its BER is a half in any case.
 
 
 @dataclass
@@ -66,7 +67,7 @@ class Point:
         """A point that scored nothing has one pass, since all would be alike."""
         totals = self.expected.get(theory_name(name))
         prediction = tuple(total / self.scored for total in totals) if totals else None
-        passes = (self.tallies.get(name) or Tally(1, 1)).results(self.lost)
+        passes = (self.tallies.get(name) or Tally(1, _NOMINAL_BITS)).results(self.lost)
         return ReceiverResult(channel_knowledge(name), passes, prediction)
 
     def add(self, profile: Profile, numbers: range, outcome: Outcome) -> None:

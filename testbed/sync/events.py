@@ -17,8 +17,7 @@ class Loss(Enum):
     UNREADABLE_HEADER = "unreadable header"
     OTHER_FRAME = "other frame"
     DROPPED = "samples lost"
-    INSERTED = "samples inserted"
-    SLIPPED = "samples lost or inserted"
+    SLIPPED = "samples lost or inserted"  # A drop into a later packet looks like an insertion.
     REPEATED = "samples repeated"
     BLANKED = "samples zeroed"
     NOT_NUMBERS = "samples not numbers"

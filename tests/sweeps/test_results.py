@@ -108,7 +108,7 @@ def test_every_plot_counts_the_lost_packets_and_says_so():
         [1] + [0.75] * 5,
     ]
     assert [qpsk_ber(5), qpsk_ber(6)] == pytest.approx(drawn(plots[0])[-2])
-    assert [49 / 960, 24 / 480] in drawn(plots[0])
+    assert pytest.approx([529 / 1920, 24 / 480]) == drawn(plots[0])[-4]  # The prediction.
     for axes in plots:
         assert legend(axes)[0] == f"{NAME} (2 missed or damaged, counted)"
     assert legend(figures.by_pass([(NAME, curve.marks[1])]))[0] == NAME

@@ -8,7 +8,7 @@ import numpy as np
 
 from testbed.scoring.report import Report
 from testbed.scoring.report_text import bound_name, no_errors_key
-from testbed.scoring.summary import PassResult, UserResult
+from testbed.scoring.summary import PassResult, UserResult, prediction_with_lost
 from testbed.sweeps.curves import receiver_label
 from testbed.sweeps.palette import colour
 from testbed.views.pictures import Scope
@@ -69,6 +69,8 @@ class PassesPanel:
             series.append(Series("No BER: the sent bits are unknown", [], [], line=None))
         elif report and report.theory:
             if predicted := report.theory.prediction:
+                if (counts := report.packets).missed is not None:
+                    predicted = prediction_with_lost(predicted, counts.detected, counts.lost)
                 label, numbers = "prediction (known channel)", range(1, len(predicted) + 1)
                 series.append(Series(label, numbers, predicted, THEORY, "--", sets_scale=False))
             bound, span = report.theory.matched_filter_bound, (0, passes + 1)

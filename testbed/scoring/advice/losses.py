@@ -14,8 +14,7 @@ _TEXTS = {
         f"Samples were lost inside {{}}, counted as damaged. {_SLOWER} If a described frame always "
         "ends early, its description is too long."
     ),
-    Loss.INSERTED: f"Samples were inserted inside {{}}, counted as damaged. {_SLOWER}",
-    Loss.SLIPPED: f"Samples were lost or inserted inside {{}}, counted as damaged. {_SLOWER}",
+    Loss.SLIPPED: f"Samples were lost inside {{}} or inserted there, counted as damaged. {_SLOWER}",
     Loss.REPEATED: (
         "Samples were repeated inside {}, counted as damaged. Check how the recorder handles its "
         "buffers."

@@ -39,8 +39,8 @@ def packet_damage(
     # Fading can make a channel resemble itself, as far away as its window is long.
     window = ROWS * frame.prefix_symbols
     least_slip = window if aligner.lead_moves else 2
-    if absence > SUSPECT and (late := training_slip(*compared, gone, least_slip)):
-        return _slipped(late)
+    if absence > SUSPECT and training_slip(*compared, gone, least_slip):
+        return Loss.SLIPPED
     # Past a slip near the end, too little training is left to show it.
     delay = round(
         (measured.start_sample - alignment.sample_of(0)) / alignment.symbol_period_samples
@@ -52,7 +52,7 @@ def packet_damage(
         # Training vouches that no other path has taken over.
         is_still = frame.data_share < 1 and not (aligner.lead_moves or has_changed(*compared))
         if abs(late) > window or (is_still and is_steady_up_to(frame.packet_symbols - window)):
-            return _slipped(late)
+            return Loss.SLIPPED
     is_short = ends_early(alignment, range(prefix.start, frame.packet_symbols), measured.snr)
     return Loss.DROPPED if is_short else None
 
@@ -68,7 +68,7 @@ def described_damage(still: Reading, loud_symbols: int, silent_tail: float) -> L
     powers = symbol_powers(coarse, sent)
     late = pilot_slip(lock.block, still.estimates.soft[0], lock.length)
     if abs(late) > lock.length or (late and is_steady(powers)):
-        return _slipped(late)
+        return Loss.SLIPPED
     is_tail_silent = silent_tail > SURE and is_steady(powers[:-TAIL_SYMBOLS][-REACH_SYMBOLS:])
     if is_tail_silent or ends_early(coarse, sent, measured.snr):
         return Loss.DROPPED
@@ -78,7 +78,3 @@ def described_damage(still: Reading, loud_symbols: int, silent_tail: float) -> L
     steps = (step for each in responses for step in timing_steps(samples, each))
     around = (powers[max(0, step - REACH_SYMBOLS) : step + REACH_SYMBOLS] for step in steps)
     return Loss.SLIPPED if any(map(is_steady, around)) else None
-
-
-def _slipped(late: int) -> Loss:
-    return Loss.INSERTED if late > 0 else Loss.DROPPED
