@@ -1,4 +1,4 @@
-"""The table of `--packets-csv`, with a row for each packet, whether or not it arrived."""
+"""The table of `--packets-csv`, with a row for each packet that was detected or lost."""
 
 import csv
 from typing import TextIO
@@ -14,12 +14,11 @@ _MOST_MISSED_ROWS = 100_000
 class PacketTable:
     def __init__(self, file: TextIO, pass_counts: dict[str, int]) -> None:
         columns = ["packet", "start_sample", "carrier_offset_hz", "clock_offset_ppm", "ebn0_db"]
-        columns += ["evm_db", "crc_ok"]
+        columns += ["evm_db", "crc_ok", "status"]
         for name, rows in pass_counts.items():
             columns += [f"errors_{name}_pass_{row + 1}" for row in range(rows)]
-        self._blanks = [""] * (len(columns) - 2)
-        self._table = csv.writer(file)
-        self._table.writerow([*columns, "status"])
+        self._table = csv.DictWriter(file, columns)
+        self._table.writeheader()
 
     def add(self, result: PacketResult) -> None:
         scored, quality = result.scored, result.quality
@@ -31,14 +30,17 @@ class PacketTable:
             f"{quality.ebn0_db:.2f}",
             f"{evm_of(next(iter(scored.scores.values())).error_power[-1]):.2f}",
             "" if scored.crc_ok is None else int(scored.crc_ok),
+            "unscored" if scored.sent is None else "scored",
         ]
         for scores in scored.scores.values():
             errors = scores.bit_errors
             row += [""] * len(scores.error_power) if errors is None else errors.sum(axis=1).tolist()
-        self._table.writerow([*row, "unscored" if scored.sent is None else "scored"])
+        self._table.writerow(dict(zip(self._table.fieldnames, row, strict=True)))
 
     def add_absent(self, absence: Absence) -> None:
+        if not absence.is_lost:
+            return
         numbers, start = absence.numbers, "" if absence.sample is None else f"{absence.sample:.0f}"
         is_long = len(numbers) > _MOST_MISSED_ROWS
         for label in [f"{numbers[0]} to {numbers[-1]}"] if is_long else numbers or [""]:
-            self._table.writerow([label, start, *self._blanks, absence.status])
+            self._table.writerow({"packet": label, "start_sample": start, "status": absence.status})

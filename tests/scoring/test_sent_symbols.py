@@ -1,5 +1,7 @@
 """Scoring a described frame against `--sent`."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -54,8 +56,7 @@ def test_a_frame_that_matches_no_row_is_named_and_fails_if_a_row_is_left_over():
     assert last(report) == (3, 0, 600)
     assert rows(report)[-1]["packet_error_rate"] == 0.25
     assert report["warnings"][0].startswith("No row of --sent matches 1 frame (at sample 2530)")
-    with open("p.csv") as file:  # noqa: PTH123
-        assert [line.split(",")[-1].strip() for line in file][1:].count("unscored") == 1
+    assert Path("p.csv").read_text().count(",unscored,") == 1
     assert rows(scored_against(lambda sent: sent[:3]))[-1]["packet_error_rate"] == 0
 
 

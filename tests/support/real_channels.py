@@ -28,7 +28,7 @@ def through_fading(rng, packets, doppler_hz, ppm, settings=None, taps=16, ebn0_d
 
 
 def ber_with_lost(report, packets, receiver=None):
-    """Half of a lost packet's bits count as wrong, even where the report cannot know of it."""
+    """Half of a lost packet's bits count as wrong."""
     scored = report["packets"]["scored"]
     return ((rows(report, receiver)[-1]["ber"] or 0) * scored + (packets - scored) / 2) / packets
 
@@ -115,5 +115,4 @@ def replay_recording(folder, name, receiver="iterated-soft", **more):
 
 
 def last_errors(frames):
-    scored = (frame for frame in frames if frame["status"] == "scored")
-    return [int(list(frame.values())[-2]) for frame in scored]
+    return [int(list(frame.values())[-1]) for frame in frames]
