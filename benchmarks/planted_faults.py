@@ -214,7 +214,7 @@ def main() -> None:
     if options.only:
         faults = [each for each in faults if str(each).split()[0].endswith(tuple(options.only))]
     trial = Trial(faults)
-    quiet = ["-qs", "--tb=no", "-p", "no:cacheprovider", "-p", "no:timeout"]
+    quiet = ["-qs", "--tb=no", "-p", "no:cacheprovider", "--timeout=0"]
     if pytest.main([*map(str, TESTS), *quiet], [trial]) == pytest.ExitCode.OK:
         caught = len(faults) - len(trial.survivors)
         print(f"Caught {caught} of {len(faults)} faults, drawn from {len(every)}.")

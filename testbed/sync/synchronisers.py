@@ -67,13 +67,10 @@ class Synchroniser(ABC):
         `last` is of the last frame that fixed its own carrier, if that was only just before.
         """
 
-    def _flaw(
-        self, buffer: SampleBuffer, first: float, symbols: int, lossless: bool
-    ) -> Loss | None:
-        """What the captured values alone show to be wrong, from this sample on."""
+    def _flaw(self, buffer: SampleBuffer, first: float, symbols: int) -> Loss | None:
+        """What the values alone show to be wrong. Even a lossless file can be overwritten."""
         span = round(first), round(first + symbols * self.per_symbol)
-        flaw = buffer.flaw(*span)
-        return flaw if flaw or lossless else damage_in(buffer.held(*span), self.per_symbol)
+        return buffer.flaw(*span) or damage_in(buffer.held(*span), self.per_symbol)
 
     def _cut(self, buffer: SampleBuffer, origin: float, spare: int) -> tuple[int, Complexes, float]:
         """The index of a frame's first spare sample, the samples from there, and their peak."""
@@ -102,7 +99,7 @@ class PacketSynchroniser(Synchroniser):
         # The first path lies somewhere in the window; a packet is whole if it may be.
         latest = frame.prefix_symbols - GUARD_SYMBOLS
         first = origin + latest * self.per_symbol
-        if flaw := self._flaw(buffer, first, frame.packet_symbols - latest, lossless):
+        if flaw := self._flaw(buffer, first, frame.packet_symbols - latest):
             return LostPacket(flaw, origin, header)
         if header is None:
             is_cut = origin < buffer.first_index
@@ -195,14 +192,11 @@ class DescribedSynchroniser(Synchroniser):
         self._reader = DescribedReader(frame, search.channel_length, search.groups[0])
         # A frame that began before the run must be found too, or a side lobe would stand for it.
         self.lookback_samples = self.frame_samples
-        self.least_spacing_samples = min(
-            self.frame_samples / 2, search.nearest_symbols * self.per_symbol
-        )
+        nearest_samples = search.nearest_symbols * self.per_symbol
+        self.least_spacing_samples = min(self.frame_samples / 2, nearest_samples)
         self.overlap_symbols = search.channel_length
-        # It may end in known silence.
-        self._loud_symbols = (
-            int(np.flatnonzero(frame.block.known[0] + ~frame.block.is_known)[-1]) + 1
-        )
+        is_loud = (frame.block.known[0] != 0) | ~frame.block.is_known
+        self._loud_symbols = int(np.flatnonzero(is_loud)[-1]) + 1  # It may end in known silence.
 
     def read(
         self, buffer: SampleBuffer, sighting: Sighting, lossless: bool, last: Measurements | None
@@ -224,35 +218,27 @@ class DescribedSynchroniser(Synchroniser):
             )
 
         # Wherever in its window the frame lies, it holds these samples.
-        window = self.detector.channel_length
-        inner = origin + window * self.per_symbol
-        if flaw := self._flaw(buffer, inner, self._loud_symbols - window, lossless):
+        window, loud = self.detector.channel_length, self._loud_symbols
+        if flaw := self._flaw(buffer, origin + window * self.per_symbol, loud - window):
             return LostPacket(flaw, origin)
         still, *_ = stills = self._reader.stills(sighting, aligned)
         tail = silent_tail(self.frame.block, still.estimates.soft[0])
         # Damage is sought on still taps, since moving ones would follow it.
-        if not (lossless or self._end_flaw(buffer, still.measurements)) and (
-            damage := described_damage(
-                still, self._loud_symbols, tail * bool(last and last.ends_whole)
-            )
-        ):
-            return LostPacket(damage, still.measurements.start_sample)
+        if not (lossless or self._end_flaw(buffer, still.measurements)):
+            vouched_tail = tail if last and last.ends_whole else 0
+            if damage := described_damage(still, loud, vouched_tail):
+                return LostPacket(damage, still.measurements.start_sample)
         packet = self._reader.read(stills, aligned, last.carrier_cycles if last else None)
-        measured = replace(packet.measurements, ends_whole=tail < -SURE)
-        flaw = self._end_flaw(buffer, measured) or self._flaw(
-            buffer, measured.start_sample, self._loud_symbols - 2, lossless
-        )
-        return (
-            LostPacket(flaw, measured.start_sample)
-            if flaw
-            else replace(packet, measurements=measured)
-        )
+        measured, first = packet.measurements, packet.measurements.start_sample
+        # The last symbols' pulses may be cut off.
+        if flaw := self._end_flaw(buffer, measured) or self._flaw(buffer, first, loud - 2):
+            return LostPacket(flaw, first)
+        return replace(packet, measurements=replace(measured, ends_whole=tail < -SURE))
 
     def _end_flaw(self, buffer: SampleBuffer, measured: Measurements) -> Loss | None:
-        span_samples = (self.frame.packet_symbols - 1) * measured.symbol_period_samples
-        return buffer.flaw(
-            round(measured.start_sample), round(measured.start_sample + span_samples) + 1
-        )
+        first = measured.start_sample
+        last = first + (self.frame.packet_symbols - 1) * measured.symbol_period_samples
+        return buffer.flaw(round(first), round(last) + 1)
 
 
 SYNCHRONISERS: dict[type[FrameFormat], Callable[[Any, Waveform, float], Synchroniser]] = {

@@ -59,6 +59,13 @@ def test_damage_costs_its_packet_alone_and_is_named(name, kind, at, count, words
     assert place == ["number", "2"] or abs(int(place[-1]) - start) < 200
 
 
+def test_a_recording_that_was_written_over_in_place_is_not_trusted():
+    _, spans, _ = received(3, {"channel.ebn0_db": 16})
+    np.memmap("take.sigmf-data", "<i4")[spans[1][0] + 5000 :][:1024] = 0
+    report = testbed.replay("take")
+    assert (report.packets.sent, report.packets.scored, report.packets.damaged) == (3, 2, 1)
+
+
 def test_a_stuck_value_is_damage_too():
     clean = described_frames()
     clean.samples[clean.spans[2][0] + 900 :][:200] = -1 - 1j  # Zero bytes, read as unsigned.
@@ -131,8 +138,9 @@ def test_a_fade_into_the_noise_is_counted_and_not_excused(name, place):
         {"level_dbfs": 0, "ebn0_db": 20},
         {"level_dbfs": -62},
         {"ebn0_db": None, "oscillator_ppm": 0},
+        {"ebn0_db": None, "oscillator_ppm": 0, "linewidth_hz": 0, "adc_bits": 7},
     ],
-    ids=["two paths", "fast", "clipped", "coarse", "noiseless"],
+    ids=["two paths", "fast", "clipped", "coarse", "noiseless", "noiseless and coarse"],
 )
 def test_nor_is_any_other_habit_of_a_channel_or_a_converter(channel):
     short = {"frame.data_symbols": 700, "frame.training_symbols": 64, "passes": 1}

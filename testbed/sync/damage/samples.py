@@ -13,6 +13,7 @@ _BESIDE_SAMPLES = 32
 # Of the frame's power. A pulse's tail or a squelch reaches silence from below this, and so does a
 # noiseless waveform part from a repeat of itself.
 _ABRUPT_SHARE, _EDGE_SYMBOLS = 0.03, 2
+_ABRUPT_STEPS = 2  # Of a coarse converter, where one step is no sign of a break.
 # Clipped, coarse or noiseless samples equal their neighbours more often than this.
 _MOST_EQUAL_SHARE = 0.01
 _STUCK_SYMBOLS = 8
@@ -64,10 +65,14 @@ def _is_copy(samples: Complexes, start: int, stop: int, lag: int, per_symbol: fl
     return chance < _CHANCE and _is_abrupt(samples, change, start - lag, stop - lag, per_symbol)
 
 
+def _least_step(samples: Complexes) -> float:
+    steps = np.abs(np.diff(samples).view(float))
+    return float(steps.min(where=steps > 0, initial=math.inf))
+
+
 def _chance_of_equal(samples: Complexes, start: int, stop: int) -> float:
     """That a sample near this stretch takes a given value, from the size of the least step."""
-    steps = np.abs(np.diff(samples).view(float))
-    step = float(steps.min(where=steps > 0, initial=math.inf))
+    step = _least_step(samples)
     beside = np.concatenate([samples[:start][-_BESIDE_SAMPLES:], samples[stop:][:_BESIDE_SAMPLES]])
     by_part = min(step / math.sqrt(math.pi * float(np.var(beside)) + 1e-300), 1)
     return by_part**2 if beside.imag.any() else by_part
@@ -80,6 +85,7 @@ def _is_abrupt(
     edge = math.ceil(_EDGE_SYMBOLS * per_symbol)
     sides = [side for side in (change[:start][-edge:], change[stop:][:edge]) if len(side)]
     least = _ABRUPT_SHARE * float(np.var(np.delete(samples, slice(start, stop)))) if sides else 0
+    least = max(least, (_ABRUPT_STEPS * _least_step(samples)) ** 2)
     return any(energy(side) / len(side) > least for side in sides)
 
 
