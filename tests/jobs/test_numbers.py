@@ -85,12 +85,6 @@ def test_pass_1_is_the_linear_equalizer(told):
     assert soft[-1] > soft[0] - 0.5
 
 
-def test_a_result_far_from_its_prediction_says_so():
-    link = {"channel.model": "proakis-c", "channel.ebn0_db": 12}
-    (warning,) = run(6, link, receivers=["iterated+true"])["warnings"]
-    assert "lies far above its prediction of 9.0e-09" in warning
-
-
 def test_an_uncoded_run_at_its_bound_does_not_look_broken():
     report = testbed.run(packets=20, receivers=["iterated-soft"])
     assert "failed the CRC (without a code, about 15 are expected to" in str(report)

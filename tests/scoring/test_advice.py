@@ -37,10 +37,12 @@ def test_losses_are_named_by_cause_and_number():
     log.add(Absence(Loss.TRUNCATED, 9))
     log.add(Absence(Loss.NOT_FOUND, 10, count=3))
     log.add(Absence(Loss.NOT_FOUND, 20, count=4))
+    log.add(Absence(Loss.NOT_FOUND, None, 7))
+    log.add(Absence(Loss.BLANKED, None, None, count=0))
     lost, zeroed, missed = log.warnings(any_found=True)
     assert "lost inside 2 packets (at samples 1234 and 0), counted as damaged" in lost
     assert "zeroed or stuck inside 1 packet (number 3)" in zeroed
-    assert "7 packets (numbers 10, 11, 12, 20 and 21, among others), counted as missed" in missed
+    assert "8 packets (numbers 10, 11, 12, 20 and 21, among others), counted as missed" in missed
     assert [*log.warnings(any_found=False)] == [lost, zeroed]
     waiting = {Loss.OTHER_FRAME}
     assert "headers of some packets" in said(log.warnings(any_found=False, sighted=waiting))

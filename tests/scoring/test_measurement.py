@@ -9,7 +9,15 @@ import pytest
 import testbed
 from tests.support.damage import described_frames
 from tests.support.outside import noise, qpsk_ber
-from tests.support.product import errors, received, replay_samples, rows, run, transmitted
+from tests.support.product import (
+    errors,
+    read_pair,
+    received,
+    replay_samples,
+    rows,
+    run,
+    transmitted,
+)
 from tests.support.scores import SHORT
 
 FADING = SHORT | {"channel.taps": 1, "channel.power_fading": True, "channel.ebn0_db": 3}
@@ -154,3 +162,57 @@ def test_a_lock_that_slips_a_quarter_turn_is_named_by_its_errors():
     np.save("sent.npy", sent)
     warning = clean.replay(clean.samples)["warnings"][0]
     assert "in 1 packet (at sample 1965): the receiver's error is up to" in warning
+
+
+def test_a_packets_row_holds_its_own_figures():
+    report = run(1, SHORT | {"channel.ebn0_db": 2}, packets_csv="p.csv", record="take")
+    ((start, stop),) = read_pair("take")[1]
+    assert stop - start == 2 * (2 * (16 + 510) + 16 + 320)  # As docs/packet.md lays it out.
+    (row,), signal = table(), report["signal"]
+    figures = {"evm_db": rows(report)[-1]["evm_db"], "ebn0_db": signal["estimated_ebn0_db"]}
+    figures |= {"carrier_offset_hz": signal["carrier_offset_hz"], "crc_ok": 0}
+    figures |= {f"errors_iterated-soft_pass_{n}": errors(report)[n - 1] for n in (1, 2)}
+    assert {key: float(row[key]) for key in figures} == pytest.approx(figures, abs=0.05)
+
+
+def test_a_wild_count_of_packets_sent_takes_one_row():
+    run(1, SHORT, record="take")
+    meta = Path("take.sigmf-meta")
+    meta.write_text(meta.read_text().replace('packets_sent": 1', 'packets_sent": 1000000000'))
+    assert testbed.replay("take", packets_csv="p.csv").packets.missed == 10**9 - 1
+    assert [row["packet"] for row in table()] == ["0", "1 to 999999999"]
+
+
+@pytest.mark.parametrize(
+    ("channel", "words"),
+    [
+        ({"level_dbfs": 3, "ebn0_db": 30}, "converter's limit"),
+        ({"taps": [1, *[0] * 29, 0.5], "ebn0_db": 30}, "longer than the receiver's window"),
+        ({"iq_gain_db": 5, "ebn0_db": 30}, "do not fit the description"),
+    ],
+)
+def test_a_poor_fit_gets_one_warning_which_names_its_cause_if_that_is_known(channel, words):
+    samples, *_ = received(3, SHORT | {f"channel.{key}": each for key, each in channel.items()})
+    (warning,) = replay_samples(samples, SHORT)["warnings"]
+    assert words in warning
+
+
+def test_a_result_far_from_its_prediction_says_so():
+    link = {"channel.model": "proakis-c", "channel.ebn0_db": 12}
+    (warning,) = run(6, link, receivers=["iterated+true"])["warnings"]
+    assert "lies far above its prediction of 9.0e-09" in warning
+
+
+def test_swapped_samples_get_their_remedy_and_a_repeat_its_warning():
+    samples, spans, _ = received(3, SHORT)
+    assert "add --swap-iq" in replay_samples(samples.conj(), SHORT)["warnings"][-1]
+    again = np.concatenate([samples, samples[spans[1][1] + 20 :]])
+    assert "went back at 1 packet (number 2)" in replay_samples(again, SHORT)["warnings"][0]
+
+
+def test_a_frame_missing_from_a_steady_run_is_noticed():
+    clean = described_frames(length=164, frames=7)
+    clean.samples[slice(*clean.spans[4])] *= 0.001
+    clean.settings["capture.sent"] = None
+    (warning,) = clean.replay(clean.samples)["warnings"]
+    assert "except 1 of 5 times" in warning

@@ -3,7 +3,8 @@ import re
 import pytest
 
 from testbed.scoring.advice.caveats import far_from_predictions, no_errors_caveat
-from testbed.scoring.summary import RadioSummary, Theory
+from testbed.scoring.report_text import no_errors_key
+from testbed.scoring.summary import PassResult, RadioSummary, ReceiverResult, Theory
 from tests.support.scores import report_of
 
 
@@ -75,7 +76,7 @@ def test_no_errors_read_as_bounds_with_their_caveat():
 
 @pytest.mark.parametrize(
     ("failed", "share", "words"),
-    [(17, 0.77, "about 15 are"), (1, 0.01, "about 0.2 are"), (1, 0.004, None), (0, 0.77, None)],
+    [(17, 0.77, "about 15 are"), (1, 0.006, "about 0.1 are"), (1, 0.004, None), (0, 0.77, None)],
 )
 def test_failed_crcs_are_explained_where_the_bound_expects_them(failed, share, words):
     report = report_of(*[[1]] * 20, crc_failed=failed, theory=Theory(None, 2e-4, share))
@@ -162,3 +163,23 @@ def test_a_result_ten_times_from_its_prediction_says_so(errors, predicted, words
     assert [words in each for each in far_from_predictions(report.receivers)] == [True] * bool(
         words
     )
+
+
+@pytest.mark.parametrize(("delay_s", "shown"), [(2.5, "2.5 s"), (4e-7, "400 ns"), (0, "0 ns")])
+def test_a_delay_spread_takes_the_unit_that_suits_it(delay_s, shown):
+    report = report_of([1], signal={"delay_spread_s": delay_s, "doppler_spread_hz": 0})
+    assert f"delay spread {shown};" in str(report)
+
+
+def test_where_the_sent_bits_are_unknown_no_rate_is_shown():
+    report = report_of([1])
+    report.receivers["mine"] = ReceiverResult("estimated", (PassResult(1),), None)
+    assert set(table(report).values()) == {"1", "-", "unknown"}
+
+
+def test_a_legend_gives_the_loosest_bound_on_packets():
+    rows = [
+        report_of(*[[errors]] * count).receivers["mine"].passes[0]
+        for errors, count in ((0, 10), (0, 30), (1, 1))
+    ]
+    assert no_errors_key(rows) == "no errors: bound if independent; PER below 0.3"

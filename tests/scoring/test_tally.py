@@ -124,6 +124,12 @@ def test_bursts_count_as_single_events_with_four_more_not_yet_seen():
     assert events == pytest.approx(stats.chi2.ppf([0.025, 0.975], [20, 2 * (10 + 1 + 4)]) / 2, 0.01)
 
 
+@pytest.mark.parametrize("squared", [100**2 / 20, 100**2 / 20 + 50])
+def test_packets_that_vary_less_than_chance_get_no_narrower_an_interval(squared):
+    expected = stats.binomtest(100, 20_000).proportion_ci()
+    assert ber_interval(20, 1000, 100, squared) == pytest.approx(tuple(expected))
+
+
 def test_one_packets_errors_are_one_event():
     low, high = ber_interval(1, 10**8, 500, 500**2)
     events = np.array([low, high]) * 10**8 / 500

@@ -12,7 +12,7 @@ import testbed
 from testbed.profile.loading import build_profile, layer_of
 from testbed.scoring.summary import PassResult
 from testbed.sweeps import figures, page
-from testbed.sweeps.batch import Outcome, Scored
+from testbed.sweeps.batch import Outcome, Scored, batch_from
 from testbed.sweeps.crossing import crossing
 from testbed.sweeps.curves import curves_of, x_key_of
 from testbed.sweeps.point import Point
@@ -242,3 +242,48 @@ def test_a_real_sweep_agrees_with_its_run_and_doubts_a_wide_gap(monkeypatch):
     low_db, high_db = made["ebn0_db_for_target_interval"][NAME]
     assert low_db < made["ebn0_db_for_target"][NAME] < high_db
     assert "9 dB apart, which is too wide a gap" in made["warnings"][-1]
+
+
+def test_the_page_shows_the_last_point_with_30_errors_and_the_worst_tenths_share(monkeypatch):
+    legends = []
+    monkeypatch.setattr(
+        figures, "save_figure", lambda figure, _: legends.append(figure.legends[0]) or ""
+    )
+    points = [point_of([9] * 10), point_of([3] * 10), point_of([29]), point_of([0])]
+    page.write_report([results_of(points)], Path())
+    assert NAME in page.needed_ebn0([results_of(points)])
+    assert page.needed_ebn0([results_of(points[:1])]) == {}
+    assert legends[1].get_texts()[0].get_text() == f"{NAME}, at Eb/N0 = 6 dB"
+    rows = [line for line in Path("report.html").read_text().splitlines() if "<td>" in line]
+    assert rows[1].endswith("<td>90</td><td>10</td><td>0</td><td>10%</td></tr>")
+    assert rows[4].endswith("<td>below 1</td><td>0</td><td>1</td><td>0</td><td></td></tr>")
+
+
+def test_the_axes_are_named_and_hold_what_was_measured():
+    (curve,) = curves_of([results_of([point_of([200, 3]), point_of([0])])], EBN0)
+    by_ebn0, by_packet = (
+        figures.by_setting([curve], EBN0),
+        figures.by_packet([("a", curve.marks[0])]),
+    )
+    figures.finished(by_ebn0)
+    assert (by_ebn0.get_xlabel(), by_ebn0.get_yscale()) == ("Eb/N0, dB", "log")
+    assert by_ebn0.get_ylim() == pytest.approx((1e-3, 2.5 * 203 / 960))
+    assert (by_packet.get_xscale(), by_packet.get_xlim()[1]) == ("log", 256)
+    assert by_packet.get_lines()[0].get_xdata().tolist() == [2**n for n in range(8)]
+    assert curve.marks[1].ber == 0
+
+
+@pytest.mark.parametrize(
+    "change", [{EBN0: None}, {"frame.code": "1/2"}, {"radio.kind": "loopback"}]
+)
+def test_a_lost_packet_has_no_bound_where_theory_has_none(change):
+    point = Point()
+    point.add(build_profile(layer_of(SHORT | change)), range(1), Outcome({}, set(), None, None, ()))
+    assert (point.lost, point.bound) == (1, None)
+
+
+def test_batches_grow_where_workers_share_them():
+    sizes = [len(batch_from(profile_at(5), first)) for first in (0, 79, 80, 160, 900, 990)]
+    assert sizes == [20, 20, 40, 60, 100, 10]
+    assert len(batch_from(build_profile(layer_of({"radio.kind": "pluto"})), 160)) == 20
+    assert len(batch_from(build_profile(layer_of({"frame.data_symbols": 40_000})), 0)) == 3
