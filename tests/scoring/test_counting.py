@@ -79,6 +79,7 @@ def test_a_capture_that_starts_late_misses_only_what_would_have_fitted():
     assert in_order((70, "--++")) == [(70, "missed"), (71, "missed")]
     assert in_order((70, "--++"), steady=False) == in_order((70, "--+")) == []
     assert in_order((-2, "--++")) == []
+    assert in_order((70, "+--d-+"))[2] == (73, "damaged")
 
 
 def test_a_recorded_batch_need_not_start_at_zero():
@@ -132,6 +133,7 @@ def test_frames_without_numbers_report_only_what_was_seen():
         (["2D 3+ 0+ 1+ 2+", "6+ 7+ 4+ 5D"], 7, [(5, "damaged")]),
         (["2+ 3- 0u 1+", "6+ 7- 4- 5+"], 4, [(n, "missed") for n in (0, 3, 4, 7)]),
         (["0- 1-", "6+ 7+ 4+ 5+"], 4, [(n, "missed") for n in range(4)]),
+        (["3+ 0D 1- 2+", "4+ 5+ 6+ 7+"], 6, [(0, "damaged"), (1, "missed")]),
         (["0- 1-"], 0, [(n, "missed") for n in range(8)]),
     ],
 )

@@ -7,6 +7,10 @@ import numpy as np
 import pytest
 
 import testbed
+from testbed.captures.capture import Capture, Chunk, Provenance
+from testbed.link.payload import SeededPayload
+from testbed.profile.loading import build_profile, layer_of
+from testbed.scoring.measurement import Measurement
 from tests.support.damage import described_frames
 from tests.support.outside import noise, qpsk_ber
 from tests.support.product import (
@@ -216,3 +220,13 @@ def test_a_frame_missing_from_a_steady_run_is_noticed():
     clean.settings["capture.sent"] = None
     (warning,) = clean.replay(clean.samples)["warnings"]
     assert "except 1 of 5 times" in warning
+
+
+def test_a_foreign_capture_is_searched_for_slips_and_a_limit_ends_it():
+    samples, spans, _ = received(4, SHORT | {"channel.ebn0_db": 20})
+    cut = np.delete(samples, slice(spans[1][1] - 300, spans[1][1] - 200))
+    capture = Capture([Chunk(cut, 0)], provenance=Provenance("pluto"))
+    measurement = Measurement(capture, build_profile(layer_of(SHORT)), SeededPayload(0))
+    *_, last = measurement.packets(capture.chunks, measurement.findings, 2)
+    assert (last.scored.reception.number, measurement.report().packets.damaged) == (2, 1)
+    assert measurement.end_sample(last) == pytest.approx(spans[2][1] - 100 + 2 * 16, abs=3)

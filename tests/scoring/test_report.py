@@ -109,6 +109,7 @@ def test_the_signals_lines():
     simulated = report_of([1], radio=RadioSummary("symbols", False, {}, 2e6, "profile"))
     assert "8 dB set; simulated" in str(simulated).splitlines()[1]
     assert "Rate" not in str(simulated)
+    assert "Signal" not in str(report_of([1]))
 
 
 def test_the_worst_users_are_listed_with_any_lost_packets():

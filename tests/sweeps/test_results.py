@@ -10,11 +10,12 @@ import pytest
 
 import testbed
 from testbed.profile.loading import build_profile, layer_of
+from testbed.radios.emulated import Emulator
 from testbed.scoring.summary import PassResult
 from testbed.sweeps import figures, page
-from testbed.sweeps.batch import Outcome, Scored, batch_from
+from testbed.sweeps.batch import Batch, Outcome, Scored, batch_from, run_batch
 from testbed.sweeps.crossing import crossing
-from testbed.sweeps.curves import curves_of, x_key_of
+from testbed.sweeps.curves import curves_of, receiver_label, x_key_of
 from testbed.sweeps.point import Point
 from testbed.sweeps.results import EBN0, Results
 from tests.support.outside import qpsk_ber
@@ -152,6 +153,7 @@ def test_a_point_ends_with_enough_errors_but_not_before_20_packets():
         unfinished.likely_packets(profile_at(5, min_errors=e, max_packets=n)) for e, n in limits
     ]
     assert likely == [50, 30, 20]
+    assert point_of([0] * 3, max_packets=999).likely_packets(profile_at(5, min_errors=100)) == 300
 
 
 def test_a_stored_point_comes_back_whole():
@@ -226,6 +228,7 @@ def test_the_page_leads_with_lost_packets_and_gives_intervals(monkeypatch):
         "At Eb/N0 = 5 dB: 1 of 10 packets were lost.*1 points are left", text, re.DOTALL
     )
     assert "assumes independent errors" in text
+    assert re.search("By pass.*<img.*Spread over packets.*<img.*data_symbols: 256", text, re.DOTALL)
 
 
 def test_a_real_sweep_agrees_with_its_run_and_doubts_a_wide_gap(monkeypatch):
@@ -241,6 +244,10 @@ def test_a_real_sweep_agrees_with_its_run_and_doubts_a_wide_gap(monkeypatch):
         assert row[name] == pytest.approx(getattr(run.signal, name))
     low_db, high_db = made["ebn0_db_for_target_interval"][NAME]
     assert low_db < made["ebn0_db_for_target"][NAME] < high_db
+    assert testbed.sweep(settings=fading | {"sweep": sweep}, out="out", workers=1) == made
+    assert testbed.report("out", out="new/place")["rows"] == made["rows"]
+    assert Path("new/place/report.html").exists()
+    assert testbed.report("out") == made
     assert "9 dB apart, which is too wide a gap" in made["warnings"][-1]
 
 
@@ -271,6 +278,9 @@ def test_the_axes_are_named_and_hold_what_was_measured():
     assert (by_packet.get_xscale(), by_packet.get_xlim()[1]) == ("log", 256)
     assert by_packet.get_lines()[0].get_xdata().tolist() == [2**n for n in range(8)]
     assert curve.marks[1].ber == 0
+    (bar, _) = by_ebn0.containers[0].lines[2][0].get_segments()
+    assert bar[:, 1] == pytest.approx(curve.marks[0].passes[-1].interval)
+    assert receiver_label("mlsd+true") == "mlsd (true channel)"
 
 
 @pytest.mark.parametrize(
@@ -287,3 +297,16 @@ def test_batches_grow_where_workers_share_them():
     assert sizes == [20, 20, 40, 60, 100, 10]
     assert len(batch_from(build_profile(layer_of({"radio.kind": "pluto"})), 160)) == 20
     assert len(batch_from(build_profile(layer_of({"frame.data_symbols": 40_000})), 0)) == 3
+
+
+def test_a_batch_notes_its_damaged_packets(monkeypatch):
+    carry = Emulator._carry
+
+    def blanked(radio, samples, number, idle):
+        heard = carry(radio, samples, number, idle)
+        heard[-400:-300] *= number != 21
+        return heard
+
+    monkeypatch.setattr(Emulator, "_carry", blanked)
+    outcome = run_batch(Batch(profile_at(12), range(20, 23)))
+    assert (list(outcome.scored), outcome.damaged) == ([20, 22], {21})

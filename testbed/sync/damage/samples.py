@@ -25,7 +25,7 @@ _LONG_COPY_SAMPLES = _PROBE_STEP + _PROBE_SAMPLES
 
 def damage_in(samples: Complexes, per_symbol: float) -> Loss | None:
     """`samples` are as captured, from a frame's first symbol to its last."""
-    codes = np.ascontiguousarray(samples, np.complex64).view(np.int64)
+    codes = np.add(samples, 0, dtype=np.complex64).view(np.int64)  # The sum makes −0 into 0.
     start, stop, equal = _longest_run(codes)
     equal_share = (equal - max(stop - start - 1, 0)) / max(len(codes) - (stop - start), 1)
     if stop > start and _is_blank(samples.astype(complex), start, stop, equal_share, per_symbol):
