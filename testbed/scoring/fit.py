@@ -20,6 +20,7 @@ _MIDWAY_FIT = -0.3
 class Fit:
     surprise: float | None  # The error over what the receiver expects, where that is telling.
     data_misfits: bool  # The data lies far worse on the constellation than the known symbols.
+    has_errors: bool = False  # Then no misfit is too small to matter.
 
 
 def fit_of(block: Block, reception: Reception, error_power: float, has_errors: bool) -> Fit:
@@ -36,4 +37,5 @@ def fit_of(block: Block, reception: Reception, error_power: float, has_errors: b
     # A plug-in's variance may mean anything.
     expected = answer.variance if is_built_in(next(iter(reception.passes))) else None
     allowed = _SURPRISE * (expected or 0) + harmless * (not has_errors)
-    return Fit(error_power / expected if expected and error_power > allowed else None, data_misfits)
+    surprise = error_power / expected if expected and error_power > allowed else None
+    return Fit(surprise, data_misfits, has_errors)

@@ -96,14 +96,18 @@ def test_a_break_in_a_steady_cadence_is_named(spacings, words):
     assert words in text if words else not text
 
 
-def misfit_warning(*packets):
+def misfit_warning(*packets, has_errors=False):
     """Each is what is left, the noise between packets, a burst, a surprise and a data misfit."""
     misfits = Misfits(QPSK)
     for number, given in enumerate(packets):
         left, quiet, burst, surprise, is_off = (*given, *(0, None, False)[len(given) - 2 :])
         leftover = Leftover(left, quiet, burst, left)
         reception = SimpleNamespace(number=number, header=True, leftover=leftover)
-        misfits.add(SimpleNamespace(reception=reception, fit=Fit(surprise, is_off), start_sample=0))
+        misfits.add(
+            SimpleNamespace(
+                reception=reception, fit=Fit(surprise, is_off, has_errors), start_sample=0
+            )
+        )
     return said(misfits.warnings())
 
 
@@ -132,6 +136,11 @@ SOUND = 0.1, 0.1
 def test_a_misfit_must_be_beyond_chance_and_able_to_cause_errors(packets, words):
     text = misfit_warning(*packets)
     assert words in text if words else not text
+
+
+def test_a_small_misfit_matters_once_there_are_errors():
+    assert not misfit_warning((0.05, 0.01))
+    assert "up to 7 dB above the noise" in misfit_warning((0.05, 0.01), has_errors=True)
 
 
 @pytest.mark.parametrize(

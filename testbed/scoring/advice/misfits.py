@@ -29,14 +29,15 @@ class Misfits:
         reception, surprise = scored.reception, scored.fit.surprise
         self._packets += 1
         self._off_points += scored.fit.data_misfits
-        excess, burst = self._add_leftover(reception.leftover) if reception.leftover else (0, 0)
+        leftover, has_errors = reception.leftover, scored.fit.has_errors
+        excess, burst = self._add_leftover(leftover, has_errors) if leftover else (0, 0)
         if excess or burst or surprise:
             self._named.add(reception.number if reception.header else None, scored.start_sample)
             self._worst_excess = max(self._worst_excess, excess)
             self._worst_burst = max(self._worst_burst, burst)
             self._worst_surprise = max(self._worst_surprise, surprise or 0)
 
-    def _add_leftover(self, leftover: Leftover) -> tuple[float, float]:
+    def _add_leftover(self, leftover: Leftover, has_errors: bool) -> tuple[float, float]:
         """How far it stands over the noise between packets, and a burst over it; 0 if not far."""
         unexplained, quiet, peak, total = leftover
         burst = peak / total if peak > _BURST_FACTOR * total + self._harmless else 0
@@ -47,7 +48,7 @@ class Misfits:
         self._measured += 1
         self._unexplained += weight * max(unexplained - self._harmless, 0)
         self._quiet += weight * quiet
-        is_far = unexplained > _factor(1) * quiet + self._harmless
+        is_far = unexplained > _factor(1) * quiet + self._harmless * (not has_errors)
         return unexplained / max(quiet, _LEAST_NOISE) if is_far else 0, burst
 
     def warnings(self) -> Iterator[str]:
