@@ -224,10 +224,9 @@ class DescribedSynchroniser(Synchroniser):
         still, *_ = stills = self._reader.stills(sighting, aligned)
         tail = silent_tail(self.frame.block, still.estimates.soft[0])
         # Damage is sought on still taps, since moving ones would follow it.
-        if not (lossless or self._end_flaw(buffer, still.measurements)):
-            vouched_tail = tail if last and last.ends_whole else 0
-            if damage := described_damage(still, loud, vouched_tail):
-                return LostPacket(damage, still.measurements.start_sample)
+        may_be_damaged = not (lossless or self._end_flaw(buffer, still.measurements))
+        if may_be_damaged and (damage := described_damage(still, loud, tail, last)):
+            return LostPacket(damage, still.measurements.start_sample)
         packet = self._reader.read(stills, aligned, last.carrier_cycles if last else None)
         measured, first = packet.measurements, packet.measurements.start_sample
         # The last symbols' pulses may be cut off.

@@ -15,6 +15,7 @@ from testbed.sync.damage.steadiness import REACH_SYMBOLS, is_steady
 from testbed.sync.damage.timing import timing_steps
 from testbed.sync.described.lock import Reading
 from testbed.sync.events import Loss
+from testbed.sync.measurements import Measurements
 from testbed.sync.packet import PacketAligner
 
 SURE = 12.0  # A log-likelihood ratio, of a tail's silence.
@@ -57,8 +58,13 @@ def packet_damage(
     return Loss.DROPPED if is_short else None
 
 
-def described_damage(still: Reading, loud_symbols: int, silent_tail: float) -> Loss | None:
-    """`still` is a reading on still taps, and `loud_symbols` the frame less any known silence."""
+def described_damage(
+    still: Reading, loud_symbols: int, silent_tail: float, last: Measurements | None
+) -> Loss | None:
+    """`still` is a reading on still taps, and `loud_symbols` the frame less any known silence.
+
+    `last` is of a frame just before, which tells of the transmitter's and the channel's habits.
+    """
     lock, measured = still.lock, still.measurements
     # The coarse clock, since tracking follows a slip, and runs wild in silence.
     coarse = replace(still.coarse, dc_offset=still.alignment.dc_offset)
@@ -69,9 +75,12 @@ def described_damage(still: Reading, loud_symbols: int, silent_tail: float) -> L
     late = pilot_slip(lock.block, still.estimates.soft[0], lock.length)
     if abs(late) > lock.length or (late and is_steady(powers)):
         return Loss.SLIPPED
-    is_tail_silent = silent_tail > SURE and is_steady(powers[:-TAIL_SYMBOLS][-REACH_SYMBOLS:])
+    is_tail_silent = bool(last and last.ends_whole) and silent_tail > SURE
+    is_tail_silent = is_tail_silent and is_steady(powers[:-TAIL_SYMBOLS][-REACH_SYMBOLS:])
     if is_tail_silent or ends_early(coarse, sent, measured.snr):
         return Loss.DROPPED
+    if last and last.doppler_spread_cycles:  # A null that crosses the band swings the timing.
+        return None
     samples = coarse.samples[ROWS * sent.start : ROWS * sent.stop]
     # The whole frame gives the better response, unless a slip has spoilt it.
     responses = measured.impulse_response, lock.opening_response(coarse)
