@@ -14,7 +14,7 @@ _MOST_MISSED_ROWS = 100_000
 class PacketTable:
     def __init__(self, file: TextIO, pass_counts: dict[str, int]) -> None:
         columns = ["packet", "start_sample", "carrier_offset_hz", "clock_offset_ppm", "ebn0_db"]
-        columns += ["evm_db", "crc_ok", "status"]
+        columns += ["evm_db", "crc_ok"]
         for name, rows in pass_counts.items():
             columns += [f"errors_{name}_pass_{row + 1}" for row in range(rows)]
         self._table = csv.DictWriter(file, columns)
@@ -30,7 +30,6 @@ class PacketTable:
             f"{quality.ebn0_db:.2f}",
             f"{evm_of(next(iter(scored.scores.values())).error_power[-1]):.2f}",
             "" if scored.crc_ok is None else int(scored.crc_ok),
-            "unscored" if scored.sent is None else "scored",
         ]
         for scores in scored.scores.values():
             errors = scores.bit_errors
@@ -38,9 +37,10 @@ class PacketTable:
         self._table.writerow(dict(zip(self._table.fieldnames, row, strict=True)))
 
     def add_absent(self, absence: Absence) -> None:
+        """Programs read columns by their place, from either end, so the fate gets no new one."""
         if not absence.is_lost:
             return
         numbers, start = absence.numbers, "" if absence.sample is None else f"{absence.sample:.0f}"
         is_long = len(numbers) > _MOST_MISSED_ROWS
         for label in [f"{numbers[0]} to {numbers[-1]}"] if is_long else numbers or [""]:
-            self._table.writerow({"packet": label, "start_sample": start, "status": absence.status})
+            self._table.writerow({"packet": label, "start_sample": start, "crc_ok": absence.status})

@@ -65,7 +65,7 @@ def test_every_packet_sent_has_a_row_and_a_part_in_every_figure():
     report = run(40, FADING, packets_csv="p.csv")
     packets, last, listed = report["packets"], rows(report)[-1], table()
     assert [int(row["packet"]) for row in listed] == list(range(40))
-    missed = [row for row in listed if row["status"] == "missed"]
+    missed = [row for row in listed if row["crc_ok"] == "missed"]
     assert (packets["sent"], packets["scored"]) == (40, 40 - len(missed))
     assert packets["missed"] == len(missed) > 3
     counted = np.array([int(row["errors_iterated-soft_pass_2"] or 240) for row in listed])
@@ -95,7 +95,7 @@ def test_a_damaged_packet_is_told_from_one_that_the_end_cut():
     samples[spans[1][1] - 300 : spans[1][1] - 200] = 0
     report = replay_samples(samples[: spans[4][1] - 200], SHORT, packets_csv="p.csv")
     assert (report["packets"]["truncated"], report["packets"]["damaged"]) == (2, 1)
-    assert [row["status"] for row in table()] == ["scored", "damaged", "scored", "scored"]
+    assert [row["crc_ok"] for row in table()] == ["1", "damaged", "1", "1"]
     assert (rows(report)[-1]["ber"], rows(report)[-1]["ber_with_lost"]) == (0, 0.5 / 4)
 
 

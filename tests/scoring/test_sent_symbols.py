@@ -56,7 +56,7 @@ def test_a_frame_that_matches_no_row_is_named_and_fails_if_a_row_is_left_over():
     assert last(report) == (3, 0, 600)
     assert rows(report)[-1]["packet_error_rate"] == 0.25
     assert report["warnings"][0].startswith("No row of --sent matches 1 frame (at sample 2530)")
-    assert Path("p.csv").read_text().count(",unscored,") == 1
+    assert [row[-1] == "," for row in Path("p.csv").read_text().split()[1:]] == [0, 0, 1, 0]
     assert rows(scored_against(lambda sent: sent[:3]))[-1]["packet_error_rate"] == 0
 
 
