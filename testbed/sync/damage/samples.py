@@ -13,7 +13,7 @@ _BESIDE_SAMPLES = 32
 # Of the frame's power. A pulse's tail or a squelch reaches silence from below this, and so does a
 # noiseless waveform part from a repeat of itself.
 _ABRUPT_SHARE, _EDGE_SYMBOLS = 0.03, 2
-_ABRUPT_STEPS = 2  # Of a coarse converter, where one step is no sign of a break.
+_ABRUPT_STEPS = 6  # Of a coarse converter, which hides a gradual start until it is steep.
 # Clipped, coarse or noiseless samples equal their neighbours more often than this.
 _MOST_EQUAL_SHARE = 0.01
 _STUCK_SYMBOLS = 8
