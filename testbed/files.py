@@ -5,10 +5,10 @@ import hashlib
 import os
 import stat
 from collections.abc import Hashable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 
-from testbed.errors import DeviceError, InputError
+from testbed.errors import DeviceError, InputError, TestbedError
 
 
 @contextmanager
@@ -71,20 +71,15 @@ def replace_file(path: Path, text: str) -> None:
 
 
 @contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """By a hidden file beside it. The system drops the lock of a process that is killed."""
+def held(marker: Path, refusal: TestbedError, wait_s: float = 0) -> Iterator[None]:
+    """A lock among processes. The system drops that of a process that is killed."""
     from filelock import FileLock, Timeout
 
-    found, target = _status(path), _target(path)
-    name = str(found.st_ino) if found and found.st_nlink > 1 else os.path.normcase(target.name)
-    marker = target.with_name(f".{_digest(name)}.lock")
-    lock, is_held = FileLock(marker, timeout=0), False
+    lock, is_held = FileLock(marker, timeout=wait_s), False
     try:
-        is_held = (not found or stat.S_ISREG(found.st_mode)) and bool(lock.acquire())
+        is_held = bool(lock.acquire())
     except Timeout:
-        raise InputError(
-            f"{path} is being written by another command; choose another name"
-        ) from None
+        raise refusal from None
     except (OSError, NotImplementedError):  # Not every disk can lock. Writing reports a real fault.
         pass
     try:
@@ -94,6 +89,20 @@ def _locked(path: Path) -> Iterator[None]:
             with suppress(OSError):
                 marker.unlink()
             lock.release()
+
+
+def lock_file(folder: Path, name: str) -> Path:
+    return folder / f".{_digest(name)}.lock"
+
+
+def _locked(path: Path) -> AbstractContextManager[None]:
+    """By a hidden file beside it."""
+    found, target = _status(path), _target(path)
+    if found and not stat.S_ISREG(found.st_mode):
+        return nullcontext()
+    name = str(found.st_ino) if found and found.st_nlink > 1 else os.path.normcase(target.name)
+    refusal = InputError(f"{path} is being written by another command; choose another name")
+    return held(lock_file(target.parent, name), refusal)
 
 
 def _status(path: Path) -> os.stat_result | None:

@@ -18,20 +18,22 @@ class StopFlag:
     interrupted line holds, with the transmitter on.
     """
 
-    def __init__(self) -> None:
-        self._is_set = False
+    def __init__(self, also: Callable[[], bool] = lambda: False) -> None:
+        """It also reads as set for as long as `also` holds."""
+        self.times_set = 0
+        self._also = also
 
     def set(self) -> None:
-        self._is_set = True
+        self.times_set += 1
 
     def is_set(self) -> bool:
-        return self._is_set
+        return self.times_set > 0 or self._also()
 
     def wait(self, timeout_s: float = math.inf) -> bool:
         end_s = time.monotonic() + timeout_s
-        while not self._is_set and (left_s := end_s - time.monotonic()) > 0:
+        while not self.is_set() and (left_s := end_s - time.monotonic()) > 0:
             time.sleep(min(left_s, _POLL_S))
-        return self._is_set
+        return self.is_set()
 
 
 @contextmanager

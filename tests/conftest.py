@@ -15,6 +15,7 @@ from testbed import DeviceError
 from testbed.jobs.virtual_bench import virtual_bench
 from testbed.profile.loading import layer_of
 from testbed.radios.pluto import library
+from testbed.radios.virtual.description import Build
 
 # A background job or nohup ignores these, and the commands under test would inherit that.
 for number, handler in (
@@ -81,8 +82,8 @@ def libiio():
 @pytest.fixture
 def serve(libiio):
     with ExitStack() as stack:
-        yield lambda settings=None, pair=False: stack.enter_context(
-            virtual_bench(layer_of(settings), pair=pair)
+        yield lambda settings=None, pair=False, **build: stack.enter_context(
+            virtual_bench(layer_of(settings), pair=pair, build=Build(**build))
         )
 
 

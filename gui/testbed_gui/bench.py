@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, TestbedError
+from testbed.jobs.monitor import is_retuning
 from testbed.jobs.virtual_bench import virtual_bench
 from testbed.profile.loading import layer_of
 from testbed.profile.model import Profile
@@ -49,7 +50,7 @@ class Bench:
 
     def open(self, source: Source) -> None:
         """Choosing a profile is no request to transmit."""
-        was_measuring = self._is_measuring()
+        was_measuring = self.is_measuring()
         self.stop()
         self.record, self._packets = None, None
         if self._adopt(source) and not self.transmits and (was_measuring or source.capture):
@@ -59,13 +60,19 @@ class Bench:
 
     def change(self, settings: Mapping[str, Any]) -> None:
         """The counts start again, so that no BER mixes two settings."""
-        was_measuring, was_on_air, before = self._is_measuring(), self.is_on_air, self.profile
+        was_measuring, was_on_air, before = self.is_measuring(), self.is_on_air, self.profile
         if not self._adopt(self.source.changed(settings)) or all(
             key.startswith("sweep.") for key in settings
         ):
             return
+        is_running = was_measuring and was_on_air and self.measured is self.worker
+        if is_running and before and self.profile and is_retuning(before, self.profile):
+            assert self.worker is not None
+            self.worker.retune(self.profile)
+            self.is_recording = False
+            return
         self.measured = self.inspected = None
-        # Only Transmit may put a radio on the air, or on another frequency or gain.
+        # Only Transmit may put a radio on the air, or open it with other settings.
         is_same_radio = bool(before and self.profile and before.radio == self.profile.radio)
         if self.source.capture or (
             was_measuring and (not self.transmits or (was_on_air and is_same_radio))
@@ -83,7 +90,7 @@ class Bench:
     def record_to(self, path: Path) -> None:
         """A radio that is not on the air waits for Transmit."""
         self.record = checked_recording(path)
-        if not self.transmits or (self._is_measuring() and self.is_on_air):
+        if not self.transmits or (self.is_measuring() and self.is_on_air):
             self.start(self._packets if self.is_busy else None)
 
     def inspect(self, sample: int, direction: int, receiver: str) -> None:
@@ -151,7 +158,7 @@ class Bench:
             self.poll()
         self._virtual.close()
 
-    def _is_measuring(self) -> bool:
+    def is_measuring(self) -> bool:
         job = self._next or self.worker
         return job is not None and job is self.measured and not job.monitor.stop.is_set()
 

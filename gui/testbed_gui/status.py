@@ -28,7 +28,7 @@ class OnAir(QToolBar):
         self.addWidget(self.label)
 
     def show_bench(self, bench: Bench) -> None:
-        if bench.is_on_air and not self.isVisible() and bench.profile:
+        if bench.is_on_air and bench.profile and (bench.is_measuring() or not self.isVisible()):
             radio = bench.profile.radio
             unit = radio.uri or radio.serial or radio.kind
             settings = f"{radio.carrier_hz / 1e6:g} MHz, {radio.tx_gain_db:g} dB, {unit}"

@@ -10,6 +10,7 @@ from testbed.dsp.arrays import Complexes
 from testbed.errors import expected_failures
 from testbed.jobs.monitor import Monitor
 from testbed.jobs.pools import worker_count
+from testbed.profile.model import Profile
 from testbed.scoring.counting.ledger import Absence
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.report import Report
@@ -58,6 +59,9 @@ class Worker(Thread):
     def stop(self) -> None:
         self.monitor.stop.set()
 
+    def retune(self, profile: Profile) -> None:
+        self.monitor.retunings.append(profile)
+
     def measure(self, source: Source, packets: int | None, record: Path | None) -> None:
         self.report = source.measure(packets, record, self.monitor)
         self.note = f"Recorded to {record}" if record else ""
@@ -100,6 +104,9 @@ class Worker(Thread):
             self.scope.add_absence(absence, len(self.measurement.profile.receivers))
 
     def _on_chunk(self, measurement: Measurement, samples: Complexes) -> None:
+        if self.measurement and self.transmits and measurement is not self.measurement:
+            self.scope, self.shown, self.report = Scope(), None, None  # The radio was retuned.
+            self._started_s = self._report_due_s = 0.0
         self.measurement, now_s = measurement, time.monotonic()
         self.scope.add_samples(measurement, samples)
         self._started_s = self._started_s or now_s

@@ -33,20 +33,22 @@ def run(
     packets: int = DEFAULT_PACKETS,
     receivers: Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
+    payload: PathText | None = None,
+    payload_out: PathText | None = None,
     record: PathText | None = None,
     packets_csv: PathText | None = None,
     force: bool = False,
 ) -> Report:
-    """Transmit, capture, receive and score.
+    """Transmit, capture, receive and score. `payload` is a file to send, in place of `packets`.
 
     >>> run(packets=2, settings={"channel.ebn0_db": 12}).as_dict()["packets"]["detected"]
     2
     """
     resolved = build_profile(layer := _layer(profile, settings, receivers))
     outputs = Outputs(
-        record=_path(record), packets_csv=_path(packets_csv), force=force, inputs=layer.files
+        _path(record), _path(payload_out), _path(packets_csv), force=force, inputs=layer.files
     )
-    return run_link(resolved, packets, outputs, Monitor())
+    return run_link(resolved, packets, outputs, Monitor(), payload=_path(payload))
 
 
 @expected_failures()
@@ -117,10 +119,12 @@ def tx(
     profile: ProfileSource = None,
     *,
     duration_s: float | None = None,
+    payload: PathText | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Transmit through a Pluto, and return what `tx --json` prints."""
-    return transmit_link(build_profile(_layer(profile, settings, None)), duration_s, Monitor())
+    resolved = build_profile(_layer(profile, settings, None))
+    return transmit_link(resolved, duration_s, Monitor(), _path(payload))
 
 
 @expected_failures()
@@ -131,16 +135,18 @@ def rx(
     duration_s: float | None = None,
     receivers: Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
+    payload: PathText | None = None,
+    payload_out: PathText | None = None,
     record: PathText | None = None,
     packets_csv: PathText | None = None,
     force: bool = False,
 ) -> Report:
-    """Receive and score what `tx` sends, until either limit is reached."""
+    """Receive and score what `tx` sends, until either limit is reached or a file is whole."""
     resolved = build_profile(layer := _layer(profile, settings, receivers))
     outputs = Outputs(
-        record=_path(record), packets_csv=_path(packets_csv), force=force, inputs=layer.files
+        _path(record), _path(payload_out), _path(packets_csv), force=force, inputs=layer.files
     )
-    return receive_link(resolved, packets, duration_s, outputs, Monitor())
+    return receive_link(resolved, packets, duration_s, outputs, Monitor(), _path(payload))
 
 
 def _layer(

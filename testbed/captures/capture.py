@@ -14,8 +14,8 @@ class Chunk:
     """Samples with full scale at 1. `index` counts the samples delivered before these.
 
     `gap` says that it does not follow on from the last chunk: another capture begins, or, where it
-    `is_dropout`, one capture has lost samples. `overflow` says that the radio reported losing some
-    at an unknown place, from here to the next gap.
+    `is_dropout`, one capture has lost samples. `overflow` marks each chunk of a stretch in which
+    the radio reported losing some.
     """
 
     samples: Complexes

@@ -86,10 +86,9 @@ class Recording:
                 )
             segment = self.segment_at(start)
             opens = segment.start == start
-            flags = segment.gap, segment.overflow, segment.is_dropout
-            gap, overflow, is_dropout = (opens and each for each in flags)
+            gap, is_dropout = opens and segment.gap, opens and segment.is_dropout
             index, time = self._place(segment, start - segment.start)
-            yield Chunk(samples, start, gap, overflow, is_dropout, index, time)
+            yield Chunk(samples, start, gap, segment.overflow, is_dropout, index, time)
 
     def _place(self, segment: Segment, later: int) -> tuple[int | None, datetime | None]:
         """The global index and the time of a sample that lies this far into a segment."""

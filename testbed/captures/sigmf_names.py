@@ -7,7 +7,7 @@ from testbed.errors import InputError
 META_SUFFIX = ".sigmf-meta"
 DATA_SUFFIX = ".sigmf-data"
 EXTENSION = "testbed"
-EXTENSION_VERSION = "1.0.0"
+EXTENSION_VERSION = "1.1.0"
 
 
 def sigmf_pair(path: Path) -> tuple[Path, Path]:

@@ -103,6 +103,7 @@ def _segments(meta: dict[str, Any], path: Path) -> tuple[list[Segment], list[tup
         retuned = None not in (carrier_hz, carrier_before) and carrier_hz != carrier_before
         is_new = each.get("testbed:gap") is True or (bool(segments) and retuned)
         is_dropout = bool(segments) and lost != lost_before and not is_new
+        is_dropout |= bool(segments) and each.get("testbed:dropout") is True
         is_indexed = index is not None or (is_indexed and not is_new)
         lost_before, carrier_before = lost, carrier_before if carrier_hz is None else carrier_hz
         segments[start] = Segment(

@@ -26,20 +26,21 @@ class SigmfWriter:
         self._datatype = datatype_of(capture.datatype)
         self._live = live
         self._description = description
-        self._sample_count = 0
+        self._sample_count, self._is_overflowing = 0, False
         self._segments = [self._segment(Chunk(np.zeros(0, np.complex64), 0))]
         self._annotations: list[tuple[int, int, int]] = []
         with writing(self._data_path):
             self._data = self._data_path.open("wb")
-        self._write_meta({})
+        self._write_meta({}, [])
 
     def write(self, chunk: Chunk) -> None:
         if not self._sample_count:
             self._segments.clear()
-        if chunk.gap or not self._sample_count:
+        if chunk.gap or not self._sample_count or chunk.overflow != self._is_overflowing:
+            self._is_overflowing = chunk.overflow
             self._segments.append(self._segment(chunk))
-            if self._live:
-                self._write_meta({})
+            if self._live:  # Annotations can be many, and a radio that streams does not wait.
+                self._write_meta({}, [])
         with writing(self._data_path):
             self._data.write(self._datatype.encode(chunk.samples))
             self._data.flush()
@@ -63,23 +64,26 @@ class SigmfWriter:
             "testbed:sample_count": self._sample_count,
             "testbed:packets_sent": self._capture.packets_sent,
         }
-        self._write_meta(totals if complete else {})
+        self._write_meta(totals if complete else {}, self._annotations)
 
     def _segment(self, chunk: Chunk) -> dict[str, Any]:
         """An emulator's samples have no time but that at which they were made."""
         time = chunk.time or (datetime.now(UTC) if self._live else None)
+        is_counted = (
+            chunk.is_dropout and chunk.global_index is not None
+        )  # The index's jump marks it.
         return {
             "testbed:rx_gain_db": self._capture.provenance.devices.get("rx", {}).get("gain_db"),
             "core:sample_start": self._sample_count,
             "core:global_index": chunk.global_index,
             "core:frequency": self._capture.carrier_hz,
             "core:datetime": time and time.isoformat("T", "microseconds").replace("+00:00", "Z"),
-            # The jump of the index marks a dropout.
-            "testbed:gap": (chunk.gap and not chunk.is_dropout) or None,
+            "testbed:gap": (chunk.gap and not is_counted) or None,
+            "testbed:dropout": (chunk.is_dropout and not is_counted) or None,
             "testbed:overflow": chunk.overflow or None,
         }
 
-    def _write_meta(self, totals: dict[str, Any]) -> None:
+    def _write_meta(self, totals: dict[str, Any], annotations: list[tuple[int, int, int]]) -> None:
         provenance = self._capture.provenance
         fields = {
             "core:datatype": self._capture.datatype,
@@ -108,7 +112,7 @@ class SigmfWriter:
                     "core:label": f"packet {number}",
                     "testbed:packet_number": number,
                 }
-                for start, count, number in self._annotations
+                for start, count, number in annotations
             ],
         }
         replace_file(self._meta_path, json.dumps(meta, indent=1) + "\n")

@@ -71,7 +71,8 @@ class EmulatedChannel:
         times_s = len(samples) / self._waveform.sample_rate_hz, idle / self._waveform.sample_rate_hz
         paths = draw_paths(settings, self._waveform, self._seed, packet_number, *times_s)
         signal = apply_multipath(samples / TRANSMIT_RMS, paths, self._delay_symbols, self._waveform)
-        signal = self._oscillator.apply(signal, rng)
+        leak = 0 if settings.carrier_leak_db is None else 10 ** (settings.carrier_leak_db / 20)
+        signal = self._oscillator.apply(signal, rng, leak)
         signal += complex_gaussian(rng, len(signal), self._noise_share)
         signal = unbalance(signal, settings.iq_gain_db, settings.iq_phase_deg)
         if settings.dc_offset_db is not None:

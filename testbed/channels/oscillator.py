@@ -30,8 +30,11 @@ class Oscillator:
         self._phase_rad = phase_rad
         self._next_position = 0.0
 
-    def apply(self, samples: Complexes, rng: np.random.Generator) -> Complexes:
-        """`samples` must begin and end in silence: nothing is interpolated across calls."""
+    def apply(self, samples: Complexes, rng: np.random.Generator, leak: float = 0) -> Complexes:
+        """`samples` must begin and end in silence: nothing is interpolated across calls.
+
+        `leak` is the size of the carrier that gets past the transmitter's mixer.
+        """
         if self._step_samples != 1:
             count = math.ceil((len(samples) - self._next_position) / self._step_samples)
             first = self._next_position
@@ -40,4 +43,4 @@ class Oscillator:
         steps_rad = self._step_rad + self._walk_rad * rng.standard_normal(len(samples))
         phase_rad = self._phase_rad + np.cumsum(steps_rad)
         self._phase_rad = float(phase_rad[-1]) % (2 * np.pi)
-        return samples * phasors(phase_rad - steps_rad)
+        return (samples + leak) * phasors(phase_rad - steps_rad)

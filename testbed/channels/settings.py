@@ -110,6 +110,11 @@ class ChannelSettings(Section):
     dc_offset_db: Annotated[Annotated[Number, Field(ge=-200, le=40)] | None, OrNone] = Field(
         -35, description="DC power against the signal's. `none` adds none."
     )
+    carrier_leak_db: Annotated[Annotated[Number, Field(ge=-200, le=40)] | None, OrNone] = Field(
+        None,
+        description="The transmitter's carrier against its signal. `none` adds none, or on a "
+        "virtual Pluto the data sheet's.",
+    )
     iq_gain_db: Number = Field(0.05, ge=-6, le=6, description="The gain of Q against I.")
     iq_phase_deg: Number = Field(0.3, ge=-45, le=45, description="Q's departure from 90°.")
     adc_bits: Annotated[Annotated[Count, Field(ge=1, le=16)] | None, OrNone] = Field(

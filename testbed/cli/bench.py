@@ -15,11 +15,14 @@ from testbed.cli.options import (
     Force,
     MaxBer,
     PacketsCsv,
+    PayloadOut,
+    PayloadSent,
+    PayloadToSend,
     ProfileArgument,
     Receivers,
     Record,
 )
-from testbed.cli.streams import say
+from testbed.cli.streams import say, tell
 from testbed.errors import InputError
 
 app = typer.Typer()
@@ -29,18 +32,23 @@ app = typer.Typer()
 def tx(
     profile: ProfileArgument = None,
     duration: Annotated[float | None, Option(metavar="S", help="Stop after S seconds.")] = None,
+    payload: PayloadToSend = None,
     assignments: Assignments = None,
     as_json: AsJson = False,
 ) -> None:
-    """Transmit packets through a Pluto until stopped."""
+    """Transmit packets, or a file over and over, through a Pluto until stopped."""
     from testbed.cli.console import command_layer, command_profile, monitored
     from testbed.jobs.measuring import transmit_link
 
     resolved = command_profile(command_layer(profile, assignments))
     label = f"Transmitting at {resolved.radio.carrier_hz / 1e6:g} MHz; Ctrl-C stops"
     with monitored(label, as_json, endless=True) as (monitor, show):
-        sent = transmit_link(resolved, duration, monitor)
-        show(sent, f"Queued {sent['packets_queued']:,} packets. The radio is muted.")
+        sent = transmit_link(resolved, duration, monitor, payload)
+        show(
+            sent,
+            f"Queued {sent['packets_queued']:,} packets. The radio is muted.\nIts transmit "
+            "oscillator is off; `testbed doctor --uri URI --restore` turns it on again.",
+        )
 
 
 @app.command()
@@ -52,21 +60,25 @@ def rx(
     ] = None,
     receivers: Receivers = None,
     assignments: Assignments = None,
+    payload: PayloadSent = None,
+    payload_out: PayloadOut = None,
     record: Record = None,
     packets_csv: PacketsCsv = None,
     max_ber: MaxBer = None,
     as_json: AsJson = False,
     force: Force = False,
 ) -> None:
-    """Receive and score what `tx` sends, until stopped."""
+    """Receive and score what `tx` sends, until stopped or until a file is whole."""
     from testbed.cli.console import command_layer, command_profile, measure
     from testbed.jobs.measuring import receive_link
     from testbed.jobs.outputs import Outputs
 
     resolved = command_profile(layer := command_layer(profile, assignments, receivers))
-    outputs = Outputs(record=record, packets_csv=packets_csv, force=force, inputs=layer.files)
-    job = partial(receive_link, resolved, packets, duration, outputs)
-    measure("Receiving; Ctrl-C stops", job, as_json, max_ber, endless=True)
+    outputs = Outputs(record, payload_out, packets_csv, force=force, inputs=layer.files)
+    job = partial(receive_link, resolved, packets, duration, outputs, payload=payload)
+    measure(
+        "Receiving; Ctrl-C stops, and twice skips the rest", job, as_json, max_ber, endless=True
+    )
 
 
 @app.command()
@@ -93,6 +105,9 @@ def virtual_pluto(
         for server in servers:
             say(f"Virtual Pluto {server.unit.serial} at {server.uri}")
         stop.wait()
+        for server in servers:
+            for line in server.unit.radiated.summary():
+                tell(f"{server.unit.serial}: {line}.")
 
 
 @app.command()
@@ -100,6 +115,9 @@ def doctor(
     uri: Annotated[str | None, Option("--uri", metavar="URI", help="Check this radio.")] = None,
     list_usb: Annotated[bool, Option("--list", help="List the radios on USB.")] = False,
     silence: Annotated[bool, Option("--silence", help="Mute the radio.")] = False,
+    restore: Annotated[
+        bool, Option("--restore", help="Turn its transmit oscillator on again, for other programs.")
+    ] = False,
     self_test: Annotated[
         Path | None,
         Option(metavar="FILE", help="Loop packets back inside the chip, and write a report."),
@@ -113,12 +131,14 @@ def doctor(
     from testbed.jobs.doctor import examine
     from testbed.radios.settings import checked_uri
 
-    if uri is None and (silence or self_test):
-        raise InputError("--silence and --self-test need the radio's --uri")
+    if uri is None and (silence or restore or self_test):
+        raise InputError("--silence, --restore and --self-test need the radio's --uri")
     address = None if uri is None else checked_uri(uri)
     hide_native_messages()
     with claimed(filter(None, [self_test]), force=force):
-        result = examine(address, list_usb=list_usb, silence=silence, report=self_test)
+        result = examine(
+            address, list_usb=list_usb, silence=silence, restore=restore, report=self_test
+        )
     print_result(asdict(result), str(result), as_json)
     if failed := {check.name for check in result.checks if not check.ok}:
         sys.exit(1 if failed <= {"Qt", "libiio"} else 3)

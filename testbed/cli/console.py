@@ -100,7 +100,8 @@ def monitored(
     with interruptible(endless=endless) as stop:
         try:
             with progress(label) as on_progress:
-                yield Monitor(stop, on_progress), lambda *result: shown.append(result)
+                monitor = Monitor(stop, on_progress, on_note=lambda note: tell(as_text(note)))
+                yield monitor, lambda *result: shown.append(result)
         finally:
             for document, text in shown:
                 print_result(document, text, as_json)

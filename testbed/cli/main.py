@@ -16,6 +16,8 @@ from testbed.cli.options import (
     Force,
     MaxBer,
     PacketsCsv,
+    PayloadOut,
+    PayloadToSend,
     ProfileArgument,
     Receivers,
     Record,
@@ -45,6 +47,8 @@ def run(
     packets: Annotated[int, Option(metavar="N", help="Packets to send.")] = 20,
     receivers: Receivers = None,
     assignments: Assignments = None,
+    payload: PayloadToSend = None,
+    payload_out: PayloadOut = None,
     record: Record = None,
     packets_csv: PacketsCsv = None,
     max_ber: MaxBer = None,
@@ -57,15 +61,16 @@ def run(
     from testbed.jobs.outputs import Outputs
 
     resolved = command_profile(layer := command_layer(profile, assignments, receivers))
-    outputs = Outputs(record=record, packets_csv=packets_csv, force=force, inputs=layer.files)
-    measure("Running", partial(run_link, resolved, packets, outputs), as_json, max_ber)
+    outputs = Outputs(record, payload_out, packets_csv, force=force, inputs=layer.files)
+    job = partial(run_link, resolved, packets, outputs, payload=payload)
+    measure("Running", job, as_json, max_ber)
 
 
 @app.command()
 def waveform(
     out: Annotated[Path, Option(metavar="PATH", help="Write PATH.sigmf-meta and -data.")],
     profile: ProfileArgument = None,
-    payload: Annotated[Path | None, Option(metavar="FILE", help="Send this file.")] = None,
+    payload: PayloadToSend = None,
     packets: Annotated[
         int | None, Option(metavar="N", help="Seeded packets to write; 20 if not given.")
     ] = None,

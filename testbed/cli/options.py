@@ -17,6 +17,11 @@ Receivers = Annotated[
 Record = Annotated[
     Path | None, Option(metavar="PATH", help="Keep the samples as PATH.sigmf-meta and -data.")
 ]
+PayloadToSend = Annotated[Path | None, Option(metavar="FILE", help="Send this file.")]
+PayloadSent = Annotated[
+    Path | None, Option(metavar="FILE", help="The file that was sent, to count errors against.")
+]
+PayloadOut = Annotated[Path | None, Option(metavar="FILE", help="Write the received payload here.")]
 PacketsCsv = Annotated[Path | None, Option(metavar="FILE", help="Write a row for each packet.")]
 MaxBer = Annotated[
     float | None,

@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from testbed.cli.options import AsJson, Assignments, Force, MaxBer, PacketsCsv, Receivers, Workers
+from testbed.cli.options import (
+    AsJson,
+    Assignments,
+    Force,
+    MaxBer,
+    PacketsCsv,
+    PayloadOut,
+    PayloadSent,
+    Receivers,
+    Workers,
+)
 from testbed.text import as_text
 
 if TYPE_CHECKING:
@@ -43,15 +53,11 @@ def replay(
     profile: ProfileOption = None,
     receivers: Receivers = None,
     assignments: Assignments = None,
-    payload: Annotated[
-        Path | None, Option(metavar="FILE", help="The file that was sent, to count errors against.")
-    ] = None,
+    payload: PayloadSent = None,
     sent: Annotated[
         Path | None, Option(metavar="F.npy", help="The symbols or bits sent in your own frames.")
     ] = None,
-    payload_out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the received payload here.")
-    ] = None,
+    payload_out: PayloadOut = None,
     export: Annotated[
         Path | None, Option(metavar="F.npz", help="Write each frame's symbols here.")
     ] = None,

@@ -3,6 +3,7 @@
 import json
 import platform
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -13,9 +14,13 @@ from testbed.files import replace_file
 from testbed.jobs.measuring import run_link
 from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
+from testbed.pipeline.acquire import setup_of
 from testbed.profile.loading import build_profile, layer_of
-from testbed.radios.pluto import library
-from testbed.radios.pluto.unit import MUTED_DB, RX, RX_LO, TX_LO, PlutoUnit
+from testbed.profile.model import Profile
+from testbed.radios.pluto import claims, habits, library, muting
+from testbed.radios.pluto.radio import Pluto
+from testbed.radios.pluto.unit import CALIBRATION, CARRIER, GAIN, POWERDOWN, STATE, PlutoUnit
+from testbed.stopping import StopFlag
 from testbed.version import __version__
 
 _SELF_TEST_PACKETS = 10
@@ -36,6 +41,7 @@ class Examination:
     checks: list[Check] = field(default_factory=list)
     radio: dict[str, Any] | None = None
     self_test: dict[str, Any] | None = None
+    habits: dict[str, Any] | None = None
 
     def check(self, name: str, action: Callable[[], str]) -> None:
         try:
@@ -48,7 +54,9 @@ class Examination:
         return "\n".join([f"testbed {self.testbed}, {self.system}", *lines])
 
 
-def examine(uri: str | None, *, list_usb: bool, silence: bool, report: Path | None) -> Examination:
+def examine(
+    uri: str | None, *, list_usb: bool, silence: bool, restore: bool, report: Path | None
+) -> Examination:
     """With `report`, runs the self-test and writes everything there."""
     result = Examination()
     if uri and silence:  # Before anything else that could take time or fail.
@@ -58,10 +66,15 @@ def examine(uri: str | None, *, list_usb: bool, silence: bool, report: Path | No
     result.check("libiio", library.versions)
     if list_usb:
         result.check("USB", _attached)
+    if uri and restore and not report:
+        result.check("restore", lambda: _restore(uri))
     if uri:
         result.check("radio", lambda: _describe(uri, result))
     if uri and report:
         result.check("self-test", lambda: _self_test(uri, result))
+        result.check("habits", lambda: _habits(uri, result))
+        if restore:  # The self-test leaves the oscillator off.
+            result.check("restore", lambda: _restore(uri))
         replace_file(report, json.dumps(asdict(result), indent=1) + "\n")
     return result
 
@@ -71,8 +84,26 @@ def _silence(uri: str) -> str:
         unit = PlutoUnit(uri)
     except DeviceError as error:
         raise DeviceError(f"{error} It may still be transmitting; unplug it.") from error
-    unit.silence()
+    with closing(unit):
+        muting.silence(unit)
     return "the transmitter is muted and its oscillator is off"
+
+
+def _restore(uri: str) -> str:
+    """Claiming a role also resets its number of kernel buffers."""
+    with (
+        closing(PlutoUnit(uri)) as unit,
+        claims.turn_to_tune(unit),
+        claims.claimed(unit, "tx"),
+        claims.claimed(unit, "rx"),
+        unit.talking(),
+    ):
+        muting.silence(unit)
+        unit.set(STATE, "fdd")
+        unit.set(CALIBRATION, "auto")
+        for powerdown in POWERDOWN.values():
+            unit.set(powerdown, 0)
+    return "the transmit oscillator is on for other programs, with the gain at its minimum"
 
 
 def _attached() -> str:
@@ -80,28 +111,46 @@ def _attached() -> str:
 
 
 def _describe(uri: str, result: Examination) -> str:
-    unit = PlutoUnit(uri)
-    with unit.talking():
-        low_hz, high_hz = unit.limits(RX_LO, "frequency")
-        oscillator_on = unit.attribute(TX_LO, "powerdown").value.strip() == "0"
+    with closing(PlutoUnit(uri)) as unit, unit.talking():
+        low_hz, high_hz = unit.limits(CARRIER["rx"])
+        oscillator_on = not unit.number(POWERDOWN["tx"])
+        gain_db = max(map(unit.number, muting.transmit_gains(unit)))
         result.radio = radio = {
-            **unit.read_back(),
+            **unit.clock_settings(),
+            **{f"{role}_{k}": v for role in GAIN for k, v in unit.path_settings(role).items()},
             "carrier_range_hz": [low_hz, high_hz],
-            "rx_gain_range_db": list(unit.limits(RX, "hardwaregain")),
+            "rx_gain_range_db": list(unit.limits(GAIN["rx"])),
             "tx_oscillator_on": oscillator_on,
         }
     state = "The transmitter is muted."
-    if oscillator_on and radio["tx_gain_db"] > MUTED_DB:
-        state = f"The transmitter is not muted ({radio['tx_gain_db']:g} dB); --silence mutes it."
+    if not oscillator_on:
+        state += " Its oscillator is off; --restore turns that on, as other programs expect."
+    elif gain_db > muting.MUTED_DB:
+        state = f"The transmitter is not muted ({gain_db:g} dB); --silence mutes it."
     return (
         f"{radio['model']}, serial {radio['serial']}, firmware {radio['firmware']}, "
         f"{low_hz / 1e6:g} to {high_hz / 1e6:g} MHz. {state}"
     )
 
 
+def _looped_back(uri: str) -> Profile:
+    return build_profile(
+        layer_of({"radio": {"kind": "pluto", "uri": uri, "digital_loopback": True}})
+    )
+
+
+def _habits(uri: str, result: Examination) -> str:
+    with Pluto(setup_of(_looped_back(uri), StopFlag())) as radio:
+        result.habits = found = habits.observe(radio.unit("rx"))
+    is_placed = found["gaps_flagged_at_samples"] == found["gaps_found_at_samples"]
+    return (
+        f"the link carries about {found['link_samples_per_s'] / 1e6:.1f} MS/s, and a forced gap "
+        + ("lay where it was flagged" if is_placed else "lay elsewhere; please send the report in")
+    )
+
+
 def _self_test(uri: str, result: Examination) -> str:
-    settings = {"radio": {"kind": "pluto", "uri": uri, "digital_loopback": True}}
-    report = run_link(build_profile(layer_of(settings)), _SELF_TEST_PACKETS, Outputs(), Monitor())
+    report = run_link(_looped_back(uri), _SELF_TEST_PACKETS, Outputs(), Monitor())
     result.self_test = report.as_dict()
     for receiver in result.self_test["receivers"].values():
         del receiver["passes"][:-1]

@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable
 from functools import partial
 from numbers import Integral
 from pathlib import Path
@@ -11,44 +10,53 @@ from typing import Any, TypeVar
 
 from testbed.captures.capture import Capture, Chunk, Provenance
 from testbed.captures.sigmf_names import sigmf_pair
-from testbed.errors import DeviceError, InputError
+from testbed.errors import InputError
+from testbed.jobs.measure_loop import Course, MeasureLoop
 from testbed.jobs.monitor import Monitor
-from testbed.jobs.outputs import Outputs, Sink, recording
+from testbed.jobs.outputs import Outputs, recording
 from testbed.jobs.pools import worker_count
 from testbed.jobs.sections import Sections, is_worth_sharing, shared_findings
 from testbed.jobs.stored_capture import open_replay
 from testbed.link.header import MAX_PACKETS
 from testbed.link.payload import FilePayload, Payload, SeededPayload
 from testbed.pipeline.acquire import acquire, bursts, listen, make_radio, transmitter_of
-from testbed.pipeline.analyse import check_runnable
+from testbed.pipeline.analyse import Analyser, check_runnable
 from testbed.pipeline.size import check_size
 from testbed.profile.loading import Layer
 from testbed.profile.model import Profile
+from testbed.radios.radio import Radio
 from testbed.receivers.plugins import folders_looked_in
-from testbed.scoring.counting.ledger import Absence
-from testbed.scoring.measurement import Finder, Measurement, PacketResult
+from testbed.scoring.measurement import Finder, Measurement
 from testbed.scoring.report import Report
+from testbed.stopping import StopFlag
 
 DEFAULT_PACKETS = 20
-_STOPPED = "Stopped before the end of the capture."
-Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def run_link(
-    profile: Profile, packets: int, outputs: Outputs, monitor: Monitor, first: int = 0
+    profile: Profile,
+    packets: int,
+    outputs: Outputs,
+    monitor: Monitor,
+    first: int = 0,
+    payload: Path | None = None,
 ) -> Report:
+    """A payload is sent once, whole."""
     _check_packets(packets)
     check_runnable(profile)
     if outputs.record and not profile.radio.traits.has_waveform:
         raise InputError("the symbol level has no waveform to record; use radio.kind=emulator")
-    with (
-        outputs.claimed(profile),
-        acquire(profile, range(first, first + packets), monitor.stop) as capture,
-    ):
-        measurement = Measurement(capture, profile, SeededPayload(profile.seed))
-        return _measure(
-            measurement, outputs, monitor, lambda: (capture.packets_sent or 0) / packets
-        )
+    sent = _payload(profile, payload)
+    count = _packet_count(profile, sent, None if packets == DEFAULT_PACKETS else packets)
+
+    def measure(radio: Radio, tuned: Profile, outputs: Outputs) -> Report:
+        capture = acquire(radio, tuned, sent, range(first, first + count))
+        course = Course(lambda: (capture.packets_sent or 0) / count)
+        return MeasureLoop(Measurement(capture, tuned, sent), outputs, monitor, course).run()
+
+    with outputs.claimed(profile, payload):
+        return _for_each_tuning(measure, profile, outputs, monitor)
 
 
 def replay_capture(
@@ -60,10 +68,7 @@ def replay_capture(
     workers: int | None = 1,
 ) -> Report:
     capture, profile = open_replay(path, layer)
-    is_described = profile.frame.known_symbols is not None
-    if is_described and payload:
-        raise InputError("--payload scores our own packets; for other frames give --sent FILE.npy")
-    if not is_described and profile.capture.sent is not None:
+    if profile.frame.known_symbols is None and profile.capture.sent is not None:
         raise InputError("--sent needs frame.known_symbols; for our own packets give --payload")
     sent = _payload(profile, payload)
     measurement, part = Measurement(capture, profile, sent), capture.seekable_part
@@ -73,10 +78,9 @@ def replay_capture(
         job = Sections(path, profile, sent, part, outputs.export is not None, folders_looked_in())
         find = partial(shared_findings, job, count, measurement, monitor.stop)
     total = capture.sample_count or 1
+    course = Course(lambda: measurement.survey.count / total, monitor.stop.is_set, find)
     with outputs.claimed(profile, *capture.files, payload):
-        return _measure(
-            measurement, outputs, monitor, lambda: measurement.survey.count / total, find
-        )
+        return MeasureLoop(measurement, outputs, monitor, course).run()
 
 
 def receive_link(
@@ -85,96 +89,80 @@ def receive_link(
     duration_s: float | None,
     outputs: Outputs,
     monitor: Monitor,
+    payload: Path | None = None,
 ) -> Report:
-    """Whichever limit comes first ends it; without one it goes on until it is stopped."""
+    """It ends at either limit, or once a file is whole. A stop ends the listening, and a second
+    stop the analysis of what has been heard.
+    """
     if packets is not None:
         _check_packets(packets)
     _check_duration(duration_s)
-    with outputs.claimed(profile), listen(profile, duration_s, monitor.stop) as capture:
-        measurement = Measurement(capture, profile, SeededPayload(profile.seed))
+    sent = _payload(profile, payload)
+    Analyser(profile, profile.radio.traits)  # What cannot run is refused before any tuning.
+
+    def is_cut() -> bool:
+        return monitor.stop.times_set > 1 or bool(monitor.retunings)
+
+    def measure(radio: Radio, tuned: Profile, outputs: Outputs) -> Report:
+        measurement = Measurement(listen(radio, tuned, duration_s), tuned, sent)
 
         def share_done() -> float:
-            seconds = measurement.survey.count / profile.waveform.sample_rate_hz
+            seconds = measurement.survey.count / tuned.waveform.sample_rate_hz
             return max(
                 seconds / (duration_s or math.inf),
                 measurement.counter.detected / (packets or math.inf),
             )
 
-        return _measure(measurement, outputs, monitor, share_done, limit=packets)
+        course = Course(share_done, is_cut, most_packets=packets, is_listening=True)
+        return MeasureLoop(measurement, outputs, monitor, course).run()
+
+    with outputs.claimed(profile, payload):
+        return _for_each_tuning(measure, profile, outputs, monitor, sends=False)
 
 
-def transmit_link(profile: Profile, duration_s: float | None, monitor: Monitor) -> dict[str, Any]:
+def transmit_link(
+    profile: Profile, duration_s: float | None, monitor: Monitor, payload: Path | None = None
+) -> dict[str, Any]:
+    """A payload is sent over and over."""
     _check_duration(duration_s)
     check_size(profile)
     profile.sendable_format()  # One that cannot be sent is refused before the radio is touched.
-    sent, start_s = 0, time.monotonic()
-    with make_radio(profile, monitor.stop, listens=False) as radio:
-        radio.transmit(bursts(profile, range(MAX_PACKETS), monitor.stop))
-        for sent in radio.stream(duration_s):  # noqa: B007
+    source, queued, used_s = _payload(profile, payload), 0, 0.0
+
+    def send(radio: Radio, tuned: Profile, _: Outputs) -> dict[str, Any]:
+        nonlocal queued, used_s
+        radio.transmit(bursts(tuned, source, range(queued, MAX_PACKETS), radio.setup.stop))
+        start_s = time.monotonic() - used_s
+        for count in radio.stream(duration_s and duration_s - used_s):
+            queued += count
             monitor.on_progress((time.monotonic() - start_s) / (duration_s or math.inf))
-    return {
-        "packets_queued": sent,
-        "impaired_before_dac": radio.traits.impairs(profile.radio),
-        "devices": radio.devices,
-    }
+        used_s = time.monotonic() - start_s
+        return {
+            "packets_queued": queued,
+            "impaired_before_dac": radio.traits.impairs(tuned.radio),
+            "devices": radio.devices,
+            "warnings": radio.warnings,
+        }
+
+    return _for_each_tuning(send, profile, Outputs(), monitor, listens=False)
 
 
-def _measure(
-    measurement: Measurement,
+def _for_each_tuning(
+    job: Callable[[Radio, Profile, Outputs], Result],
+    profile: Profile,
     outputs: Outputs,
     monitor: Monitor,
-    share_done: Callable[[], float],
-    replaying: Finder | None = None,
-    limit: int | None = None,
-) -> Report:
-    """If the source fails, what it gave is still analysed and kept, and then the failure raised.
-
-    A radio ends its own capture on a stop. A replay is cut short here, where it waits neither for
-    a long silence nor for a slow receiver to get through a chunk.
-    """
-    failures: list[DeviceError] = []
-    is_whole = True
-
-    def until_stopped(items: Iterable[Item]) -> Iterator[Item]:
-        nonlocal is_whole
-        for item in items:
-            if replaying and monitor.stop.is_set():
-                break
-            yield item
-        is_whole = is_whole and not (replaying and monitor.stop.is_set())
-
-    def arriving() -> Iterator[Chunk]:
-        try:
-            for chunk in until_stopped(measurement.capture.chunks):
-                monitor.on_chunk(measurement, chunk.samples)
-                yield chunk
-                monitor.on_progress(share_done())
-        except DeviceError as error:
-            failures.append(error)
-
-    def kept() -> Iterator[Chunk]:
-        for chunk in arriving():
-            for sink in sinks:
-                sink.on_chunk(chunk)
-            yield chunk
-
-    def outcomes() -> Iterator[PacketResult | Absence]:
-        find = replaying or measurement.findings
-        yield from measurement.packets(kept(), lambda each: until_stopped(find(each)), limit)
-        yield from measurement.close(is_whole=is_whole)
-
-    with ExitStack() as stack:
-        sinks = outputs.open(measurement, limit, stack)
-        sinks.append(Sink(monitor.on_packet, on_absence=monitor.on_absence))
-        for outcome in outcomes():
-            for sink in sinks:
-                sink.take(outcome)
-    notes = [_STOPPED] * (not is_whole) + [text for sink in sinks for text in sink.warnings()]
-    report = measurement.report(notes)
-    if failures:
-        monitor.on_partial_report(report)
-        raise failures[0]
-    return report
+    **roles: bool,
+) -> Result:
+    """A retuning starts the job again on the open radio, and ends the outputs: none mixes two."""
+    interruption = StopFlag(lambda: monitor.stop.is_set() or bool(monitor.retunings))
+    with make_radio(profile, interruption, **roles) as radio:
+        while True:
+            result = job(radio, profile, outputs)
+            if monitor.stop.is_set() or not monitor.retunings:
+                return result
+            profile, outputs = monitor.retunings.pop(), Outputs()
+            radio.retune(profile.radio)
 
 
 def write_waveform(
@@ -184,11 +172,7 @@ def write_waveform(
     assert outputs.record is not None
     check_size(profile)
     source, payload_bytes = _payload(profile, payload), profile.sendable_format().payload_bytes
-    if isinstance(source, FilePayload):
-        if packets is not None:
-            raise InputError("the payload's size sets the number of packets; leave --packets out")
-        packets = source.stream.packet_count(payload_bytes)
-    packets = _check_packets(DEFAULT_PACKETS if packets is None else packets)
+    packets = _packet_count(profile, source, packets)
     transmitter = transmitter_of(profile, source)
     capture = Capture(
         (),
@@ -220,7 +204,19 @@ def write_waveform(
 
 
 def _payload(profile: Profile, path: Path | None) -> Payload:
+    if path and profile.frame.known_symbols is not None:
+        raise InputError(
+            "--payload is for our own packets; score other frames with --sent FILE.npy"
+        )
     return SeededPayload(profile.seed) if path is None else FilePayload(path)
+
+
+def _packet_count(profile: Profile, payload: Payload, packets: int | None) -> int:
+    if isinstance(payload, FilePayload):
+        if packets is not None:
+            raise InputError("the payload's size sets the number of packets; leave --packets out")
+        packets = payload.stream.packet_count(profile.sendable_format().payload_bytes)
+    return _check_packets(DEFAULT_PACKETS if packets is None else packets)
 
 
 def _check_packets(packets: int) -> int:

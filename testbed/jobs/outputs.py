@@ -31,6 +31,7 @@ class Sink(NamedTuple):
     on_chunk: Callable[[Chunk], object] = lambda _: None
     warnings: Callable[[], list[str]] = list
     on_absence: Callable[[Absence], object] = lambda _: None
+    share_done: Callable[[], float] = lambda: 0.0  # It is 1 once it needs no more packets.
 
     def take(self, outcome: PacketResult | Absence) -> None:
         if isinstance(outcome, Absence):
@@ -57,10 +58,12 @@ class Outputs:
         read = [*self.inputs, *source_files(profile.receivers), *filter(None, inputs)]
         return claimed(filter(None, [*paths, self.export]), force=self.force, inputs=read)
 
-    def open(self, measurement: Measurement, limit: int | None, stack: ExitStack) -> list[Sink]:
+    def open(
+        self, measurement: Measurement, on_note: Callable[[str], None], stack: ExitStack
+    ) -> list[Sink]:
         wanted: tuple[tuple[Path | None, Callable[..., Any]], ...] = (
-            (self.record, partial(_recording_sink, limit=limit)),
-            (self.payload, _payload_sink),
+            (self.record, _recording_sink),
+            (self.payload, partial(_payload_sink, on_note=on_note)),
             (self.packets_csv, _csv_sink),
             (self.export, _export_sink),
         )
@@ -80,17 +83,17 @@ def recording(path: Path, capture: Capture) -> Iterator[SigmfWriter]:
 
 
 @contextmanager
-def _recording_sink(path: Path, measurement: Measurement, limit: int | None) -> Iterator[Sink]:
+def _recording_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
     with recording(path, measurement.capture) as writer:
 
         def annotate(result: PacketResult) -> None:
             reception = result.scored.reception
             start = max(0, round(reception.measurements.start_sample))
             writer.annotate(start, round(measurement.packet_samples), reception.number)
-            if measurement.counter.detected == limit:  # So that a replay finds no more.
-                writer.end_at(measurement.end_sample(result))
 
         yield Sink(annotate, writer.write)
+        if measurement.enough_at_sample is not None:  # So that a replay finds no more.
+            writer.end_at(measurement.enough_at_sample)
 
 
 @contextmanager
@@ -101,10 +104,17 @@ def _csv_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
 
 
 @contextmanager
-def _payload_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
+def _payload_sink(
+    path: Path, measurement: Measurement, on_note: Callable[[str], None]
+) -> Iterator[Sink]:
     if measurement.frame.has_header:
         assembler = PayloadAssembler(path, measurement.frame.payload_bytes)
-        yield Sink(assembler.add, warnings=assembler.warnings)
+
+        def add(result: PacketResult) -> None:
+            if news := assembler.add(result):
+                on_note(news)
+
+        yield Sink(add, warnings=assembler.warnings, share_done=assembler.share_done)
         return
     with writing(path), path.open("wb") as file:
         yield Sink(lambda result: file.write(result.scored.payload))

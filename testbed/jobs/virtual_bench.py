@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing, contextmanager
 
 from testbed.profile.loading import Layer, build_profile, layer_of
 from testbed.radios.virtual.air import Air
-from testbed.radios.virtual.description import NOMINAL_XO_HZ
+from testbed.radios.virtual.description import NOMINAL_XO_HZ, Build
 from testbed.radios.virtual.device import VirtualPluto
 from testbed.radios.virtual.server import IiodServer
 
@@ -14,7 +14,9 @@ _SERIALS = ("695e0514", "00000123")
 
 
 @contextmanager
-def virtual_bench(layer: Layer, port: int = 0, *, pair: bool = False) -> Iterator[list[IiodServer]]:
+def virtual_bench(
+    layer: Layer, port: int = 0, *, pair: bool = False, build: Build | None = None
+) -> Iterator[list[IiodServer]]:
     """Port 0 takes any that is free. A pair's second unit has the next port."""
     flat = {} if layer.keys() & {"channel.taps", "channel.responses"} else {"channel.model": "flat"}
     profile = build_profile(layer_of(_NOISE_OF_A_CABLE | flat) | layer)
@@ -22,7 +24,7 @@ def virtual_bench(layer: Layer, port: int = 0, *, pair: bool = False) -> Iterato
     # A pair's oscillators err in opposite ways, by the profile's ppm between them.
     error = profile.channel.oscillator_ppm * 1e-6 / 2
     units = [
-        VirtualPluto(serial, air, NOMINAL_XO_HZ * (1 + sign * error))
+        VirtualPluto(serial, air, NOMINAL_XO_HZ * (1 + sign * error), build or Build())
         for serial, sign in zip(_SERIALS, (1, -1) if pair else (1,), strict=False)
     ]
     units[0].cable_to(units[-1])

@@ -28,6 +28,9 @@ _PIECE_SYMBOLS, _SLIP_COST = 24, 3
 class SeededStream:
     seed: int
 
+    def packet_count(self, payload_bytes: int) -> int:
+        return MAX_PACKETS
+
 
 @dataclass(frozen=True)
 class FileStream:

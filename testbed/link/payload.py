@@ -8,6 +8,13 @@ from testbed.errors import DeviceError, InputError
 from testbed.link.header import DIGEST_BITS, MAX_FILE_BYTES, FileStream, SeededStream
 
 
+def digest_of(path: Path) -> int:
+    """As much of the file's SHA-256 as a header holds."""
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").digest()
+    return int.from_bytes(digest[:4], "big") % (1 << DIGEST_BITS)
+
+
 class SeededPayload:
     """Bytes that follow from the seed and the packet's number."""
 
@@ -29,11 +36,9 @@ class FilePayload:
                 raise InputError(f"the payload {path} is not a regular file")
             if size_bytes > MAX_FILE_BYTES:
                 raise InputError(f"the payload {path} is larger than 4 GiB; split it")
-            with path.open("rb") as file:
-                digest = hashlib.file_digest(file, "sha256").digest()
+            self.stream = FileStream(size_bytes, digest_of(path))
         except OSError as error:
             raise InputError(f"cannot read the payload {path}: {error.strerror}") from error
-        self.stream = FileStream(size_bytes, int.from_bytes(digest[:4], "big") % 2**DIGEST_BITS)
 
     def read(self, number: int, payload_bytes: int) -> bytes:
         try:

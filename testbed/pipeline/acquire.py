@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import takewhile
 
@@ -10,7 +9,7 @@ from testbed.captures.capture import Capture, Chunk, Provenance
 from testbed.channels.emulation import EmulatedChannel
 from testbed.channels.user_channels import draw_gains
 from testbed.dsp.arrays import Complexes
-from testbed.link.payload import Payload, SeededPayload
+from testbed.link.payload import Payload
 from testbed.link.transmitter import TRANSMIT_RMS, Burst, Transmitter
 from testbed.pipeline.symbol_level import symbol_level_of
 from testbed.profile.model import Profile
@@ -19,11 +18,15 @@ from testbed.radios.registry import RADIOS
 from testbed.stopping import StopFlag
 
 
-def make_radio(
+def setup_of(
     profile: Profile, stop: StopFlag, *, sends: bool = True, listens: bool = True
-) -> Radio:
+) -> Setup:
     link = profile.radio, profile.waveform, profile.emulated, profile.bits_per_symbol, profile.seed
-    return RADIOS[profile.radio.kind](Setup(*link, sends, listens, stop))
+    return Setup(*link, sends, listens, stop)
+
+
+def make_radio(profile: Profile, stop: StopFlag, **roles: bool) -> Radio:
+    return RADIOS[profile.radio.kind](setup_of(profile, stop, **roles))
 
 
 def transmitter_of(profile: Profile, payload: Payload) -> Transmitter:
@@ -34,20 +37,25 @@ def transmitter_of(profile: Profile, payload: Payload) -> Transmitter:
     return Transmitter(profile.sendable_format(), profile.waveform, payload, user_gains)
 
 
-def bursts(profile: Profile, numbers: range, stop: StopFlag) -> Iterator[Burst]:
-    """Seeded packets, each after its own multipath and noise where the radio adds none."""
-    transmitter, radio = transmitter_of(profile, SeededPayload(profile.seed)), profile.radio
-    wanted = takewhile(lambda _: not stop.is_set(), numbers)
+def bursts(profile: Profile, payload: Payload, turns: range, stop: StopFlag) -> Iterator[Burst]:
+    """A packet for each turn, after its own multipath and noise where the radio adds none.
+
+    A payload that has ended starts again, and its packets then meet new noise.
+    """
+    transmitter, radio = transmitter_of(profile, payload), profile.radio
+    wanted = takewhile(lambda _: not stop.is_set(), turns)
     if not radio.traits.has_waveform:
         level, symbols = symbol_level_of(profile, transmitter.frame), transmitter.block_symbols
         return (Burst(n, level.carry(symbols(n), n), slice(None)) for n in wanted)
-    clean = map(transmitter.burst, wanted)
+    count = payload.stream.packet_count(transmitter.frame.payload_bytes)
+    clean = (transmitter.burst(turn % count) for turn in wanted)
     if not radio.traits.impairs(radio):
         return clean
     at_the_dac = {"adc_bits": None, "level_dbfs": 20 * math.log10(TRANSMIT_RMS)}
     settings, bits = profile.emulated.model_copy(update=at_the_dac), profile.bits_per_symbol
     carry = EmulatedChannel(settings, profile.waveform, radio.carrier_hz, bits, profile.seed).carry
-    return (replace(each, samples=carry(each.samples, each.number)) for each in clean)
+    numbered = enumerate(clean, turns.start)
+    return (replace(each, samples=carry(each.samples, turn)) for turn, each in numbered)
 
 
 def _capture(profile: Profile, radio: Radio, chunks: Iterable[Chunk]) -> Capture:
@@ -57,17 +65,18 @@ def _capture(profile: Profile, radio: Radio, chunks: Iterable[Chunk]) -> Capture
     )
     rate_hz = radio.sample_rate_hz if radio.traits.has_waveform else None
     carrier_hz = radio.devices.get("rx", {}).get("carrier_hz", profile.radio.carrier_hz)
-    return Capture(chunks, rate_hz, carrier_hz, provenance, datatype=radio.datatype)
+    return Capture(
+        chunks, rate_hz, carrier_hz, provenance, datatype=radio.datatype, warnings=radio.warnings
+    )
 
 
-@contextmanager
-def acquire(profile: Profile, numbers: range, stop: StopFlag) -> Iterator[Capture]:
-    """Send packets and capture them. `stop` ends the sending; only whole captures count."""
+def acquire(radio: Radio, profile: Profile, payload: Payload, numbers: range) -> Capture:
+    """Send packets through an open radio and capture them. Only whole captures count."""
     taken = 0
 
     def counted_bursts() -> Iterator[Burst]:
         nonlocal taken
-        for burst in bursts(profile, numbers, stop):
+        for burst in bursts(profile, payload, numbers, radio.setup.stop):
             taken += 1
             yield burst
 
@@ -77,16 +86,13 @@ def acquire(profile: Profile, numbers: range, stop: StopFlag) -> Iterator[Captur
             capture.packets_sent = taken
             yield chunk
 
-    with make_radio(profile, stop) as radio:
-        capture = _capture(profile, radio, chunks())
-        capture.packets_sent, capture.first_packet = 0, numbers.start
-        radio.transmit(counted_bursts())
-        yield capture
+    capture = _capture(profile, radio, chunks())
+    capture.packets_sent, capture.first_packet = 0, numbers.start
+    radio.transmit(counted_bursts())
+    return capture
 
 
-@contextmanager
-def listen(profile: Profile, duration_s: float | None, stop: StopFlag) -> Iterator[Capture]:
+def listen(radio: Radio, profile: Profile, duration_s: float | None) -> Capture:
     """Capture what another host sends."""
     packet_samples = profile.frame_format().packet_symbols * profile.waveform.samples_per_symbol
-    with make_radio(profile, stop, sends=False) as radio:
-        yield _capture(profile, radio, radio.listen(math.ceil(packet_samples), duration_s))
+    return _capture(profile, radio, radio.listen(math.ceil(packet_samples), duration_s))

@@ -9,7 +9,7 @@ from typing import TypeVar
 from testbed.captures.capture import Chunk
 from testbed.channels.emulation import paths_met
 from testbed.errors import InputError
-from testbed.link.header import Header
+from testbed.link.header import Header, Stream
 from testbed.pipeline.leftover import Leftover, leftover_of
 from testbed.pipeline.size import check_size
 from testbed.pipeline.symbol_level import symbol_level_of
@@ -105,10 +105,17 @@ class Analyser:
             for name, receiver in self._receivers.items()
         }
 
-    def analyse(self, chunks: Iterable[Chunk]) -> Iterator[Reception | LostPacket | RunEdge]:
+    def analyse(
+        self, chunks: Iterable[Chunk], stream: Stream
+    ) -> Iterator[Reception | LostPacket | RunEdge]:
+        """`stream` is for the symbol level, whose blocks have no header to name it."""
+        level = self._simulation
+        found = (
+            level.events_by_chunk(chunks, stream) if level else self.scanner.events_by_chunk(chunks)
+        )
         # Each stage takes many packets in a row, which keeps its code in the processor's caches
         # and saves a fifth of the time.
-        for events in (self._simulation or self.scanner).events_by_chunk(chunks):
+        for events in found:
             yield from _in_turns(self._receive(e) if isinstance(e, Packet) else e for e in events)
 
     def _receive(self, packet: Packet) -> Reception:

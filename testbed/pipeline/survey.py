@@ -16,6 +16,7 @@ _CLIPPED_SHARE = 1e-3  # Unclipped samples seldom put so many values at their ve
 _WEAK_PEAK = 1 / 32  # Of full scale: five of the converter's bits are then unused.
 _COUNT_SCALES = 2**11, 2**15  # A Pluto's converter, and a 16-bit one.
 _MOST_UNIT_PEAK = 16  # Floats that were scaled to a full scale or an RMS of 1 stay under this.
+_NAMED_OVERFLOWS = 5
 
 
 def level_text(level_dbfs: float, full_scale: float) -> str:
@@ -26,6 +27,8 @@ def level_text(level_dbfs: float, full_scale: float) -> str:
 class SampleSurvey:
     def __init__(self, excerpt_samples: int = 0) -> None:
         self.count = self._not_finite = self._at_peak = self._overflows = 0
+        self._first_overflows: list[int] = []
+        self._is_overflowing = False
         self.peak = self._energy = 0.0
         self._are_counts = True
         self._excerpt_samples = min(max(excerpt_samples, 2**19), 2**22)
@@ -39,7 +42,11 @@ class SampleSurvey:
     def add(self, chunk: Chunk, *, in_depth: bool) -> None:
         """`in_depth` also gathers what only a diagnosis needs."""
         samples, parts = chunk.samples, np.abs(parts_of(chunk.samples))
-        self.count, self._overflows = self.count + len(samples), self._overflows + chunk.overflow
+        self.count += len(samples)
+        if chunk.overflow and (chunk.gap or not self._is_overflowing):
+            self._overflows += 1
+            self._first_overflows += [chunk.index] * (self._overflows <= _NAMED_OVERFLOWS)
+        self._is_overflowing = chunk.overflow
         if not (peak := float(np.max(parts, initial=0))) < DAMAGED_LEVEL:
             finite = is_undamaged(samples)
             self._not_finite += len(samples) - int(np.count_nonzero(finite))
@@ -92,9 +99,12 @@ class SampleSurvey:
                 "level or the receive gain."
             )
         if self._overflows:
+            places = "; ".join(f"{sample:,}" for sample in self._first_overflows)
+            more = self._overflows - len(self._first_overflows)
             warnings.append(
-                f"The radio reported an overflow in {self._overflows} captures. Lower the sample "
-                "rate or radio.capture_samples."
+                f"The radio reported an overflow at or soon after sample {places}"
+                f"{f' and {more:,} more times' * (more > 0)}, so samples were lost. Lower the "
+                "sample rate, or give the radio a USB port of its own."
             )
         return warnings
 

@@ -14,7 +14,7 @@ from testbed.dsp.transforms import convolved, dft, idft
 from testbed.errors import InputError
 from testbed.link.formats.format import FrameFormat
 from testbed.link.formats.users import UsersFormat
-from testbed.link.header import Header, SeededStream
+from testbed.link.header import Header, Stream
 from testbed.link.signatures import arriving_chips, by_symbol, still_responses
 from testbed.profile.model import Profile
 from testbed.receivers.channel_estimate import Fading
@@ -45,13 +45,13 @@ class SymbolLevel:
         clean, rng = self._echoed(symbols, number), generator(self._profile.seed, "noise", number)
         return clean + complex_gaussian(rng, len(clean), self._noise_variance)
 
-    def events_by_chunk(self, chunks: Iterable[Chunk]) -> Iterator[list[Event]]:
-        """A chunk is a block, and its index the number. The measurements are the truth."""
+    def events_by_chunk(self, chunks: Iterable[Chunk], stream: Stream) -> Iterator[list[Event]]:
+        """A chunk is a block, and its index the number. Headers and measurements are the truth."""
         for chunk in chunks:
             response = power_response((taps := self._taps(chunk.index)).reshape(1, 1, -1))
             snr = float(np.mean(response)) / self._noise_variance
             period = self._profile.waveform.samples_per_symbol
-            header = Header(0, chunk.index, SeededStream(self._profile.seed))
+            header = Header(0, chunk.index, stream)
             measured = Measurements(0, period, 0, snr, response, taps[:0])
             yield [Packet(header, self._observe(chunk.samples), None, measured)]
 

@@ -27,6 +27,7 @@ class Traits:
     knows_channel: bool = False  # The profile's `channel` is all that happens to the signal.
     can_be_shared: bool = False  # Several may run at once, in other processes too.
     has_waveform: bool = True  # Without one, a chunk is a block with one value a symbol.
+    retunes: bool = False  # Its carrier and gains can change while it is open.
     converter_bits: int | None = None  # Where it has a converter and a gain to set.
 
     def impairs(self, settings: RadioSettings) -> bool:
@@ -45,7 +46,7 @@ class Setup:
     seed: int
     sends: bool = True
     listens: bool = True
-    stop: StopFlag = field(default_factory=StopFlag)  # Once set, nothing more goes on the air.
+    stop: StopFlag = field(default_factory=StopFlag)  # While it is set, nothing goes on the air.
 
 
 class Radio(ABC):
@@ -63,6 +64,7 @@ class Radio(ABC):
         # The receiver's rate as the hardware reports it, and what each unit says of itself.
         self.sample_rate_hz: float | None = setup.waveform.sample_rate_hz
         self.devices: dict[str, dict[str, Any]] = {}
+        self.warnings: list[str] = []  # Since it was last tuned.
         self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
@@ -90,6 +92,10 @@ class Radio(ABC):
     def open(self) -> None:  # noqa: B027
         """Connect and tune, without transmitting."""
 
+    def retune(self, settings: RadioSettings) -> None:
+        """Take another carrier or other gains, between one `receive` or stream and the next."""
+        raise InputError("this radio cannot be tuned during a run; stop it first")
+
     def transmit(self, bursts: Iterable[Burst]) -> None:
         """Queue these. The radio takes each from `bursts` only when it is about to send it."""
         self.bursts = iter(bursts)
@@ -103,7 +109,7 @@ class Radio(ABC):
         """Stop transmitting. This must work at any moment, even after `open` failed."""
 
     def stream(self, duration_s: float | None) -> Iterator[int]:
-        """For `tx`: send each burst once, and yield the number queued so far."""
+        """For `tx`: send each burst once, and yield how many were queued, time after time."""
         raise InputError(_RUN_ONLY)
 
     def listen(self, burst_samples: int, duration_s: float | None) -> Iterator[Chunk]:

@@ -8,6 +8,7 @@ from testbed.errors import InputError
 from testbed.settings.section import AnyCase, Count, Number, OrNone, Section
 
 MAX_BUFFER_SAMPLES = 2**22
+TUNING_KEYS = {"carrier_hz", "tx_gain_db", "rx_gain_db", "rx_gain_mode"}  # May change in a run.
 
 
 def checked_uri(uri: str) -> str:
@@ -43,7 +44,7 @@ class RadioSettings(Section):
     rx_serial: Serial = Field(None, description="The same, for the second Pluto.")
     tx_gain_db: Number = Field(-30, description="−89.75 to 0.")
     rx_gain_db: Annotated[Number | Literal["auto"], WrapValidator(_gain_or_auto), AnyCase] = Field(
-        40, description="`auto` chooses a gain for each capture, and holds it throughout."
+        40, description="`auto` chooses a gain, and holds it throughout a capture."
     )
     rx_gain_mode: Annotated[Literal["manual", "slow_attack", "fast_attack", "hybrid"], AnyCase] = (
         Field("manual", description="Or the chip's `slow_attack`, `fast_attack` or `hybrid`.")
@@ -59,7 +60,7 @@ class RadioSettings(Section):
         2**19,
         ge=2**12,
         le=MAX_BUFFER_SAMPLES,
-        description="The longest unbroken capture. It grows if a packet needs more.",
+        description="The longest single capture. It grows if a packet needs more.",
     )
     impair: bool = Field(False, description="Apply `channel.*` before the Pluto's DAC.")
     digital_loopback: bool = Field(

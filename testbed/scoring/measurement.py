@@ -52,12 +52,13 @@ class Measurement:
         self._scorer = Scorer(frame, sent, symbols, analyser.pass_counts)
         self.totals = Totals(frame, self._scorer)
         self._quality = LinkQuality(profile, frame, provenance)
-        once = provenance.cyclic or traits.impairs(profile.radio)
-        self.counter = PacketCounter(self._ledger(), once=once)
+        self._stream, impaired = sent.stream, traits.impairs(profile.radio)
+        self.counter = PacketCounter(self._ledger(), cyclic=provenance.cyclic, impaired=impaired)
         self.survey = SampleSurvey(round(4 * self.packet_samples))
-        self._notes = [*capture.warnings, *setting_warnings(profile, frame, traits)]
+        self._notes = list(setting_warnings(profile, frame, traits))
         self._is_closed = False
         self._sent: int | None = None
+        self.enough_at_sample: int | None = None
 
     @property
     def packet_samples(self) -> float:
@@ -65,7 +66,7 @@ class Measurement:
 
     def findings(self, chunks: Iterable[Chunk]) -> Iterator[Finding]:
         """The part of the work that adds to no total, and so can be done anywhere."""
-        for event in self.analyser.analyse(chunks):
+        for event in self.analyser.analyse(chunks, self._stream):
             if isinstance(event, Reception):
                 quality = self._quality.of(event.measurements, event.number)
                 yield PacketResult(self._scorer.score(event), quality)
@@ -73,8 +74,9 @@ class Measurement:
                 yield event
 
     def packets(
-        self, chunks: Iterable[Chunk], find: Finder, limit: int | None
+        self, chunks: Iterable[Chunk], find: Finder, is_enough: Callable[[], bool]
     ) -> Iterator[PacketResult | Absence]:
+        """`is_enough` is asked after each whole packet."""
         counter = self.counter
         for event in find(self._surveyed(chunks)):
             if isinstance(event, PacketResult):
@@ -83,8 +85,9 @@ class Measurement:
                 yield from self._absent(absences)
                 if counts:
                     yield self._counted(event)
-                if counter.detected == limit:
-                    yield from self._absent(counter.add(RunEdge(self.end_sample(event))))
+                if is_enough():
+                    self.enough_at_sample = self._end_sample(event)
+                    yield from self._absent(counter.add(RunEdge(self.enough_at_sample)))
                     return
             else:
                 self.totals.cadence.interrupt()
@@ -97,7 +100,7 @@ class Measurement:
         self._is_closed, self._sent = True, self.capture.packets_sent if is_whole else None
         return self._absent(self.counter.close(self._sent))
 
-    def end_sample(self, result: PacketResult) -> int:
+    def _end_sample(self, result: PacketResult) -> int:
         """Where a packet ends, with its echoes."""
         start = result.scored.start_sample
         echo_samples = self.frame.prefix_symbols * self.profile.waveform.samples_per_symbol
@@ -126,7 +129,7 @@ class Measurement:
             self.profile.waveform.sample_rate_hz,
             "capture" if self.capture.sample_rate_hz else "profile",
         )
-        said = (*self._notes, *notes, *self._warnings(receivers))
+        said = (*self.capture.warnings, *self._notes, *notes, *self._warnings(receivers))
         warnings = tuple(map(as_text, said))
         rows = [row for each in receivers.values() for row in each.passes]
         caveats = tuple(dict.fromkeys(filter(None, map(no_errors_caveat, rows))))

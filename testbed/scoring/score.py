@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from testbed.dsp.arrays import Bits, Complexes, Floats, Integers, parts_of
+from testbed.dsp.arrays import Bits, Complexes, Floats, Integers, parts_of, power
 from testbed.dsp.compiled import compiled
 from testbed.link.formats.format import FrameFormat
 from testbed.link.payload import Payload
@@ -35,6 +35,8 @@ class ScoredPacket:
     payload: bytes
     crc_ok: bool | None
     fit: Fit
+    # Where the CRC fails: the soft symbols' mean square distance from the decisions.
+    decision_error_power: float = 0.0
 
     @property
     def start_sample(self) -> float:
@@ -65,7 +67,9 @@ class Scorer:
         first = next(iter(scores.values()))
         has_errors = first.bit_errors is not None and bool(first.bit_errors[-1].any())
         fit = fit_of(self._block, reception, float(first.error_power[-1]), has_errors)
-        return ScoredPacket(reception, scores, sent, payload, crc_ok, fit)
+        answer = reception.answer
+        misfit = 0.0 if crc_ok else float(np.mean(power(answer.soft - answer.decisions)))
+        return ScoredPacket(reception, scores, sent, payload, crc_ok, fit, misfit)
 
     def _scores(self, passes: list[Pass], rows: int, sent: Sent | None) -> PassScores:
         users, data = len(self._block.known), self._block.data_positions

@@ -10,7 +10,9 @@ import pytest
 
 import testbed
 from testbed.radios.pluto import library
-from testbed.radios.pluto.unit import PlutoUnit, to_dac
+from testbed.radios.pluto.buffers import load_cyclic, to_dac
+from testbed.radios.pluto.muting import silence
+from testbed.radios.pluto.unit import PlutoUnit
 from testbed.radios.virtual.air import Air
 from tests.support.pluto import MUTED, flags, on, transmitter_state, wait_until_transmitting
 from tests.support.product import COMMAND, command, command_json, counts, errors, rows, run
@@ -97,7 +99,7 @@ def test_opening_receiving_and_refusing_transmit_nothing(server):
     assert transmitter_state(server.uri) == before
     with pytest.raises(testbed.InputError):
         run(1, on(server.uri, {"radio.rx_gain_db": 99}))
-    assert server.unit.emissions == []
+    assert not server.unit.radiated.entries
     assert "No packets were found" in report["warnings"][-1]
 
 
@@ -147,7 +149,7 @@ def test_lost_samples_are_reported_and_cost_one_packet(server, monkeypatch):
     report = run(10, on(server.uri), record="take")
     assert report["packets"]["detected"] == 9
     assert errors(report)[-1] == 0
-    assert any("overflow" in warning for warning in report["warnings"])
+    assert any("Samples were lost inside" in warning for warning in report["warnings"])
     assert testbed.replay("take").as_dict() == report
 
 
@@ -157,10 +159,10 @@ def test_repeats_with_the_same_noise_count_once(server):
     unit = PlutoUnit(server.uri)
     unit.sdr.sample_rate, unit.sdr.tx_lo = 2_000_000, 915_000_000
     unit.sdr.tx_hardwaregain_chan0 = -30
-    unit.load_cyclic(np.fromfile("tx.sigmf-data", np.complex64))
+    load_cyclic(unit, np.fromfile("tx.sigmf-data", np.complex64))
     assert testbed.rx(settings, duration_s=0.1).as_dict()["packets"]["detected"] == 3
     assert testbed.rx(on(server.uri), duration_s=0.1).as_dict()["packets"]["detected"] > 15
-    unit.silence()
+    silence(unit)
 
 
 def test_a_pulled_cable_keeps_the_capture_and_warns(server):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import testbed
+from testbed.link.payload import SeededPayload
 from testbed.pipeline.acquire import bursts, make_radio
 from testbed.profile.loading import build_profile, layer_of
 from testbed.radios.registry import RADIOS
@@ -27,7 +28,7 @@ def settings(kind, server):
 
 def opened(settings, stop):
     profile = build_profile(layer_of(settings))
-    return make_radio(profile, stop), bursts(profile, range(3), stop)
+    return make_radio(profile, stop), bursts(profile, SeededPayload(0), range(3), stop)
 
 
 def test_every_packet_arrives_once_and_without_error(kind, settings):

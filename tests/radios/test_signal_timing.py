@@ -15,7 +15,14 @@ from testbed.radios.pluto import radio
 from testbed.radios.virtual.description import TX
 from tests.support.pluto import MUTED, on
 
-WATCHED = ("radios/radio.py", "pluto/radio.py", "pluto/unit.py", "stopping.py", "threading.py")
+WATCHED = (
+    "radios/radio.py",
+    "pluto/radio.py",
+    "pluto/unit.py",
+    "pluto/muting.py",
+    "stopping.py",
+    "threading.py",
+)
 SHORT = {"frame.data_symbols": 100, "frame.training_symbols": 0, "receivers": "mmse-le"}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from testbed.radios.pluto import library
-from testbed.radios.virtual.description import context_xml
+from testbed.radios.virtual.description import Build, context_xml
 
 pytestmark = pytest.mark.usefixtures("libiio")
 
@@ -41,7 +41,7 @@ def attributes(xml):
         for parent in (device, *device.iter("channel")):
             place = (device.get("id"), device.get("name"), *sorted(parent.attrib.items()))
             found |= {
-                (place, child.tag, child.get("name"), child.get("format"))
+                (place, child.tag, *map(child.get, ("name", "filename", "format")))
                 for child in parent
                 if child.tag != "channel"
             }
@@ -50,7 +50,7 @@ def attributes(xml):
 
 def test_every_attribute_is_one_that_a_real_unit_has(field):
     """The product can use no other, since it runs against the virtual unit."""
-    ours = attributes(context_xml("0"))
+    ours = attributes(context_xml("0", Build()))
     assert len(ours) > 50
     assert ours - attributes((field / "pluto-context.xml").read_text()) == set()
 
@@ -66,12 +66,13 @@ def test_gains_matter_and_samples_have_12_bits(sdr):
     assert (samples.min(), samples.max()) == (-2048, 2047)
 
 
-def test_four_buffers_are_stale_after_a_change(sdr):
+def test_the_queued_buffers_are_stale_after_a_change(sdr):
+    """There are four, and the reader holds one."""
     sdr.tx(TONE)
     before = level(sdr)
     time.sleep(0.05)
     sdr.tx_hardwaregain_chan0 = -89.75
-    assert [level(sdr, fresh=False) > before / 2 for _ in range(5)] == [True] * 4 + [False]
+    assert [level(sdr, fresh=False) > before / 2 for _ in range(4)] == [True] * 3 + [False]
 
 
 def test_a_cyclic_buffer_outlives_close_and_ends_when_destroyed(sdr, server):
@@ -95,9 +96,56 @@ def test_errors_are_the_drivers(sdr, server):
     with pytest.raises(OSError, match="Invalid") as raised:
         sdr.rx_lo = 100_000_000
     assert raised.value.errno == errno.EINVAL
-    sdr.rx()
+    sdr.tx(TONE)
     with pytest.raises(OSError, match="busy"):
-        library.connect(server.uri).rx()
+        library.connect(server.uri).tx(TONE)
+
+
+def test_a_buffer_that_is_not_cyclic_is_shared_but_its_count_is_locked(sdr, server):
+    sdr.rx()
+    other = library.connect(server.uri)
+    assert len(other.rx()) == 1024
+    with pytest.raises(OSError, match="busy"):
+        other._rxadc.set_kernel_buffers_count(2)
+    other.rx_destroy_buffer()
+
+
+@pytest.mark.parametrize(("buffers", "is_flagged"), [(1, True), (64, False)])
+def test_a_sample_that_finds_no_buffer_is_flagged(sdr, buffers, is_flagged):
+    sdr._rxadc.set_kernel_buffers_count(buffers)
+    sdr.rx_buffer_size = 2**17
+    sdr.rx()
+    sdr._rxadc.reg_write(0x80000088, 4)
+    sdr.rx()
+    assert bool(sdr._rxadc.reg_read(0x80000088) & 4) == is_flagged
+
+
+def test_tuning_calibrates_on_the_air_unless_that_is_switched_off(sdr, server):
+    entries = server.unit.radiated.entries
+    tones = [each.carrier_hz for each in entries if each.source == "calibration tone"]
+    assert (tones[0], tones[-1]) == (2.45e9, 915e6)
+    sdr._set_iio_attr("altvoltage1", "powerdown", True, 1)
+    entries.clear()
+    sdr.rx_rf_bandwidth = 1_000_000
+    assert [each.source for each in entries] == ["calibration tone"]
+    sdr._set_iio_dev_attr_str("calib_mode", "manual_tx_quad")
+    sdr.sample_rate, sdr.rx_rf_bandwidth, sdr.tx_lo = 3_000_000, 2_000_000, 433_000_000
+    assert len(entries) == 1
+
+
+def test_the_radio_waits_half_of_the_contexts_timeout(sdr):
+    sdr.ctx.set_timeout(1600)
+    sdr.rx_buffer_size = 2_000_000
+    with pytest.raises(TimeoutError):
+        sdr.rx()
+
+
+def test_the_carrier_leaks_as_the_data_sheet_says(sdr):
+    sdr.rx_lo, sdr.tx_hardwaregain_chan0, sdr.rx_hardwaregain_chan0 = 915_250_000, -40, 50
+    sdr.tx(TONE / 2)  # As loud as packets are.
+    sdr.rx_buffer_size = 2**15
+    spectrum = np.abs(np.fft.fft(sdr.rx() * np.hanning(2**15)))
+    assert 20 * np.log10(spectrum[-4096] / spectrum[-2048]) == pytest.approx(-32, abs=0.5)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ FATES = {"d": Loss.BLANKED, "t": Loss.TRUNCATED, "u": Loss.UNREADABLE_HEADER, "o
 
 def account(ledger, runs, sent=None, stream=SEEDED, once=False):
     """Each run is (number, fate) for slots of 100 samples: "+" is whole, and "-" left no trace."""
-    counter, absences, sample = PacketCounter(ledger, once=once), [], 0
+    counter, absences, sample = PacketCounter(ledger, cyclic=once, impaired=False), [], 0
     for run in runs:
         absences += counter.add(RunEdge(sample))
         for number, fate in run:

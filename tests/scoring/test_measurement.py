@@ -227,6 +227,8 @@ def test_a_foreign_capture_is_searched_for_slips_and_a_limit_ends_it():
     cut = np.delete(samples, slice(spans[1][1] - 300, spans[1][1] - 200))
     capture = Capture([Chunk(cut, 0)], provenance=Provenance("pluto"))
     measurement = Measurement(capture, build_profile(layer_of(SHORT)), SeededPayload(0))
-    *_, last = measurement.packets(capture.chunks, measurement.findings, 2)
+    *_, last = measurement.packets(
+        capture.chunks, measurement.findings, lambda: measurement.counter.detected == 2
+    )
     assert (last.scored.reception.number, measurement.report().packets.damaged) == (2, 1)
     assert measurement.end_sample(last) == pytest.approx(spans[2][1] - 100 + 2 * 16, abs=3)

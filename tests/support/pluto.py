@@ -2,12 +2,25 @@
 
 import subprocess
 import time
+from contextlib import contextmanager
+from threading import Thread
+
+from testbed.errors import TestbedError
+from testbed.jobs.measuring import transmit_link
+from testbed.jobs.monitor import Monitor
+from testbed.profile.loading import build_profile, layer_of
 
 MUTED = (-89.75, 1)
+# A busy machine can still emulate this in real time.
+SLOW = {"waveform.sample_rate_hz": 6e5, "waveform.symbol_rate_hz": 3e5, "receivers": "mmse-le"}
 
 
 def on(uri, settings=None):
     return {"radio.kind": "pluto", "radio.uri": uri, "passes": 5} | (settings or {})
+
+
+def profile_on(uri, settings=None):
+    return build_profile(layer_of(on(uri, settings)))
 
 
 def flags(uri, settings=None):
@@ -33,3 +46,40 @@ def wait_until(condition, process=None):
 
 def wait_until_transmitting(uri, process=None):
     wait_until(lambda: transmitter_state(uri) == (-30, 0), process)
+
+
+class Background(Thread):
+    """Runs `job(monitor)` until the block ends, and keeps its result or its failure."""
+
+    def __init__(self, job, **listeners):
+        super().__init__(daemon=True)
+        self.job, self.monitor, self.result, self.failure = job, Monitor(**listeners), None, None
+
+    def run(self):
+        try:
+            self.result = self.job(self.monitor)
+        except TestbedError as error:
+            self.failure = error
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.monitor.stop.set()
+        self.join()
+
+    def wait_until(self, condition):
+        wait_until(lambda: condition() or not self.is_alive())
+        assert condition(), self.failure
+
+
+@contextmanager
+def sending(uri, settings=None, **options):
+    """`tx`, from its first packets on."""
+    profile, shares = profile_on(uri, settings), []
+    with Background(
+        lambda monitor: transmit_link(profile, None, monitor, **options), on_progress=shares.append
+    ) as sender:
+        sender.wait_until(lambda: shares)
+        yield sender

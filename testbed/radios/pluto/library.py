@@ -1,16 +1,28 @@
 """The one place that loads pyadi-iio and libiio."""
 
 import ctypes
+import errno
 import re
+import sys
 from typing import Any
 
 from testbed.errors import DeviceError, InputError
 from testbed.radios.settings import checked_uri
 
-_INSTALL = "On Debian or Ubuntu: sudo apt-get install libiio0"
+_INSTALL_BY_SYSTEM = {
+    "darwin": "On macOS, install the 0.x package from Analog Devices' libiio releases on GitHub.",
+    "win32": "On Windows, install Analog Devices' Pluto USB driver, and the 0.x setup program "
+    "from its libiio releases on GitHub.",
+}
+_INSTALL_ON_LINUX = "On Debian or Ubuntu: sudo apt-get install libiio0"
+
+
+class BusyError(DeviceError):
+    """Another program is using the radio."""
 
 
 def _modules() -> tuple[Any, Any]:
+    remedy = _INSTALL_BY_SYSTEM.get(sys.platform, _INSTALL_ON_LINUX)
     try:
         import iio
 
@@ -18,12 +30,12 @@ def _modules() -> tuple[Any, Any]:
         if iio.version[0] >= 1:
             raise DeviceError(
                 f"libiio {iio.version[0]}.{iio.version[1]} with pyadi-iio cuts transmit buffers "
-                f"short; install libiio 0.x. {_INSTALL}"
+                f"short; install libiio 0.x. {remedy}"
             )
         import adi
     except (ImportError, OSError, AttributeError, TypeError) as error:
         raise DeviceError(
-            f"libiio 0.x is missing or does not match pylibiio 0.25 ({error}). {_INSTALL}"
+            f"libiio 0.x is missing or does not match pylibiio 0.25 ({error}). {remedy}"
         ) from error
     return adi, iio
 
@@ -39,6 +51,11 @@ def connect(uri: str) -> Any:
     try:
         context = iio.Context(checked_uri(uri))
     except OSError as error:
+        if error.errno == errno.EBUSY:
+            raise BusyError(
+                f"the radio at {uri} is busy: USB allows one program at a time. Close the other, "
+                "or use the radio's ip: address."
+            ) from error
         raise DeviceError(
             f"no radio answers at {uri} ({error.strerror}). Check the cable and the address."
         ) from error
@@ -46,6 +63,13 @@ def connect(uri: str) -> Any:
         return adi.Pluto(context)
     except Exception as error:  # pyadi-iio raises nothing narrower.
         raise DeviceError(f"the device at {uri} is not a Pluto: {error}") from error
+
+
+def receive_buffer(device: Any, count: int) -> Any:
+    """For the first receiver. pyadi-iio would make it only as it first reads."""
+    for name in ("voltage0", "voltage1"):
+        device.find_channel(name).enabled = True
+    return _modules()[1].Buffer(device, count)
 
 
 def usb_radios() -> dict[str, str]:

@@ -4,31 +4,32 @@ import itertools
 import math
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from threading import Thread
+from contextlib import ExitStack
 
 import numpy as np
 
 from testbed.captures.capture import Chunk
 from testbed.dsp.arrays import Complexes
 from testbed.errors import InputError
-from testbed.radios.pluto import library
+from testbed.radios.pluto import buffers, claims, library, muting
 from testbed.radios.pluto.listening import Listener
-from testbed.radios.pluto.tuning import tune_clocks, tune_receiver, tune_transmitter
-from testbed.radios.pluto.unit import MUTED_DB, TX_LO, PlutoUnit
+from testbed.radios.pluto.tuning import Tuner
+from testbed.radios.pluto.unit import CALIBRATION, GAIN, POWERDOWN, PlutoUnit, Role
 from testbed.radios.radio import Radio, Setup, Traits
-from testbed.radios.settings import MAX_BUFFER_SAMPLES
-from testbed.stopping import StopFlag, signals_deferred
+from testbed.radios.settings import MAX_BUFFER_SAMPLES, RadioSettings
 
 # The clocks differ, and a burst grows by its echoes.
 _SPARE_SHARE = 1.002
 _STREAM_BUFFER_S = 0.1  # Two are queued, so a killed sender is soon silent.
+_LEAKY_GAIN_DB = -40  # By the data sheet, the carrier is then only 32 dB under the signal.
 
 
 class Pluto(Radio):
-    """A radio that only receives never touches the transmitter, which another process may own."""
+    """A radio that only receives leaves the transmitter to any other program that is using it."""
 
-    traits = Traits("Received through libiio; core:hw names the device.", converter_bits=12)
+    traits = Traits(
+        "Received through libiio; core:hw names the device.", converter_bits=12, retunes=True
+    )
     datatype = "ci16_le"
 
     def __init__(self, setup: Setup) -> None:
@@ -36,121 +37,162 @@ class Pluto(Radio):
         self._settings = settings = setup.radio
         self._waveform, self._stop = setup.waveform, setup.stop
         self.cyclic = setup.sends and setup.listens
-        self._units: dict[str, PlutoUnit] = {}
-        self._to_silence: list[PlutoUnit] = []
+        self._tuners: dict[Role, Tuner] = {}
+        self._to_silence: PlutoUnit | None = None
+        self._calibrated_hz: float | None = None
         self._has_second = bool(settings.rx_uri or settings.rx_serial)
         if not (settings.uri or settings.serial or (self._has_second and not setup.sends)):
             raise InputError("radio.kind is pluto, so radio.uri is needed, such as ip:HOST")
         if settings.digital_loopback and (self._has_second or not self.cyclic):
             raise InputError("radio.digital_loopback works only with `run` on a single Pluto")
 
+    def unit(self, role: Role) -> PlutoUnit:
+        return self._tuners[role].unit
+
     def open(self) -> None:
-        self._cleanup.callback(self._units.clear)
-        self._cleanup.callback(self._to_silence.clear)
-        settings, waveform = self._settings, self._waveform
+        """Every unit is claimed before any is touched."""
+        settings = self._settings
         first = (settings.uri, settings.serial, settings.xo_correction_hz)
         second = (settings.rx_uri, settings.rx_serial, settings.rx_xo_correction_hz)
         if self.setup.sends:
-            self._units["tx"] = self._connect(*first)
+            self._connect("tx", *first)
         if self.setup.listens:
-            shared = None if self._has_second else self._units.get("tx")
-            self._units["rx"] = shared or self._connect(*(second if self._has_second else first))
-        for role, unit in self._units.items():
-            with unit.talking():
-                (tune_transmitter if role == "tx" else tune_receiver)(unit, settings, waveform)
-                if role == "tx" and settings.digital_loopback:
-                    unit.attribute(TX_LO, "powerdown").value = "1"
-        for role in self._units:
+            self._connect("rx", *(second if self._has_second else first))
+        with self._turns_to_tune():
+            for role, tuner in self._tuners.items():
+                self._cleanup.enter_context(claims.claimed(tuner.unit, role))
+            for tuner in self._each_unit():
+                self._cleanup.callback(tuner.restore)
+            self._to_silence = self.unit("tx") if self.setup.sends else None
+            self._tune()
+
+    def retune(self, settings: RadioSettings) -> None:
+        self._settings = settings
+        with self._turns_to_tune():
+            self._tune()
+
+    def _connect(
+        self, role: Role, uri: str | None, serial: str | None, xo_hz: float | None
+    ) -> None:
+        """One unit may serve both roles, even under two names."""
+        tuner = self._tuners.get("tx")
+        if tuner is None or self._has_second:
+            uri = uri or library.uri_of_serial(serial or "")
+            if tuner is None or uri != tuner.unit.uri:
+                unit = PlutoUnit(uri, serial)
+                self._cleanup.callback(unit.close)
+                if tuner is None or claims.name_of(unit) != claims.name_of(tuner.unit):
+                    tuner = Tuner(unit, xo_hz)
+        tuner.roles.append(role)
+        self._tuners[role] = tuner
+
+    def _each_unit(self) -> list[Tuner]:
+        return list(dict.fromkeys(self._tuners.values()))
+
+    def _turns_to_tune(self) -> ExitStack:
+        """Always in the same order, so that two commands cannot wait for each other."""
+        with ExitStack() as turns:
+            for unit in sorted((each.unit for each in self._each_unit()), key=claims.name_of):
+                turns.enter_context(claims.turn_to_tune(unit))
+            return turns.pop_all()
+
+    def _tune(self) -> None:
+        if len(self._each_unit()) > 1 and not claims.is_in_use(self.unit("rx"), "tx"):
+            muting.silence(self.unit("rx"))  # An earlier program may have left it transmitting.
+        self.warnings = [
+            text for each in self._each_unit() for text in each.tune(self._settings, self._waveform)
+        ]
+        self.warnings += self._sender_warnings() if self.setup.sends else ()
+        for role in self._tuners:
             self._read_back(role)
         clocked = self.devices.get("rx") or self.devices["tx"]
         self.sample_rate_hz = float(clocked["sample_rate_hz"])
 
-    def _connect(self, uri: str | None, serial: str | None, xo_hz: float | None) -> PlutoUnit:
-        unit = PlutoUnit(uri or library.uri_of_serial(serial or ""), serial)
-        if self.setup.sends:  # An earlier program may have left either unit transmitting.
-            self._to_silence.append(unit)
-            unit.silence()
-        with unit.talking():
-            if self.setup.sends and not self._units:
-                # The chip calibrates its transmitter as it is tuned, and needs the oscillator.
-                unit.attribute(TX_LO, "powerdown").value = "0"
-            tune_clocks(unit, self._waveform, xo_hz)
-        return unit
+    def _sender_warnings(self) -> Iterator[str]:
+        sender, waveform = self._tuners["tx"], self._waveform
+        if sender.is_shared:
+            yield (
+                "The transmitter was not calibrated, since that would interrupt the program that "
+                "listens on this unit. Start the sender first for a lower image and carrier leak."
+            )
+        is_on_carrier = abs(waveform.center_offset_hz) < waveform.bandwidth_hz / 2
+        is_leaky = self._settings.tx_gain_db <= _LEAKY_GAIN_DB
+        # One unit's own leak lands on DC, which its receiver removes.
+        if is_on_carrier and is_leaky and "rx" not in sender.roles:
+            yield (
+                "At this gain a Pluto's carrier leaks into the signal at about -32 dBc or more. "
+                "Move the signal aside with waveform.center_offset_hz, as the profile two-plutos "
+                "does, or raise radio.tx_gain_db and add an attenuator."
+            )
 
-    def _read_back(self, role: str) -> None:
-        unit, other = self._units[role], "rx_" if role == "tx" else "tx_"
-        with unit.talking():
-            self.devices[role] = {
-                key.removeprefix(f"{role}_"): value
-                for key, value in unit.read_back().items()
-                if not key.startswith(other)
-            }
+    def _read_back(self, role: Role) -> None:
+        with (unit := self.unit(role)).talking():
+            self.devices[role] = unit.clock_settings() | unit.path_settings(role)
 
     def silence(self) -> None:
-        with ExitStack() as each_even_if_one_fails:
-            for unit in reversed(self._to_silence):
-                each_even_if_one_fails.callback(unit.silence)
+        if self._to_silence is not None:
+            muting.silence(self._to_silence)
 
     def receive(self) -> Iterator[Chunk]:
         """Loops a batch of bursts, and captures one cycle and one burst more: each is whole once.
 
         The transmitter is on only for the capture, not while the samples are analysed.
         """
-        sender, listener = self._units["tx"], self._listener()
+        sender, listener = self.unit("tx"), self._listener()
         for batch in self._batches(self._settings.capture_samples, spare_bursts=1):
             if self._stop.is_set():
                 return
             cycle = np.concatenate(batch)
             with sender.talking():
-                sender.load_cyclic(cycle)
+                self._calibrate()
+                buffers.load_cyclic(sender, cycle)
                 self._raise_gain()
-            with _muting_on(self._stop, sender):
+            with muting.muting_on(self._stop, sender):
                 chunks = listener.capture(math.ceil(_SPARE_SHARE * (len(cycle) + len(batch[0]))))
-            with sender.talking():
-                sender.pause()
+            self._read_back("rx")  # Once the sender is muted, automatic gain follows the noise.
+            for tuner in self._each_unit():
+                with tuner.unit.talking():
+                    tuner.unit.check_settings()
+            muting.pause(sender)
             if self._stop.is_set():  # Its packets were cut off on purpose, so they do not count.
                 return
-            self._read_back("rx")
             yield from chunks
 
     def listen(self, burst_samples: int, duration_s: float | None) -> Iterator[Chunk]:
-        """Capture after capture, until their lengths add up to `duration_s`."""
+        """Until the samples add up to `duration_s`."""
         self._check_fits(burst_samples, 2)
-        listener = self._listener()
         most = min(max(self._settings.capture_samples, 4 * burst_samples), MAX_BUFFER_SAMPLES)
-        left = math.inf if duration_s is None else duration_s * self._waveform.sample_rate_hz
-        while left > 0 and not self._stop.is_set():
-            count = math.ceil(min(most, left))
-            chunks = listener.capture(count)
-            self._read_back("rx")
-            yield from chunks
-            left -= count
+        count = math.inf if duration_s is None else duration_s * self._waveform.sample_rate_hz
+        for chunk in self._listener().listen(count, most, self._stop, self.warnings.append):
+            if chunk.gap or not chunk.index:
+                self._read_back("rx")
+            yield chunk
 
     def stream(self, duration_s: float | None) -> Iterator[int]:
         """Unlike a cyclic buffer, a stream runs dry by itself if this process is killed."""
-        sender, stop, rate_hz = self._units["tx"], self._stop, self._waveform.sample_rate_hz
-        size, sent, due_s, end_s = 0, 0, 0.0, math.inf
+        sender, stop, rate_hz = self.unit("tx"), self._stop, self._waveform.sample_rate_hz
+        size, due_s, end_s = 0, 0.0, math.inf
         for batch in self._batches(round(_STREAM_BUFFER_S * rate_hz), spare_bursts=0):
             samples = np.concatenate(batch)
             with sender.talking():
-                if not sent:
+                if not size:
                     # A buffer's first use fixes its size, and bursts differ by a sample or two.
                     size = len(samples) + 2 * len(batch) + 4
+                    self._calibrate()
                     # Silence first, so that the gain rises on neither a tone nor half a packet.
-                    sender.push(np.zeros(size, np.complex64), size / rate_hz)
+                    buffers.push(sender, np.zeros(size, np.complex64), size / rate_hz)
                     self._raise_gain()
                     end_s = time.monotonic() + (math.inf if duration_s is None else duration_s)
-                sender.push(np.pad(samples, (0, size - len(samples))), size / rate_hz)
-            sent += len(batch)
-            yield sent
+                sender.check_settings()
+                buffers.push(sender, np.pad(samples, (0, size - len(samples))), size / rate_hz)
+            yield len(batch)
             # Two buffers stay queued, whether or not the radio holds the sender back.
             due_s = max(due_s, time.monotonic()) + size / rate_hz
             wake_s = min(due_s - 2 * size / rate_hz, end_s)
             if stop.wait(max(0.0, wake_s - time.monotonic())) or time.monotonic() >= end_s:
                 break
         # Leaving mutes too, but one KeyboardInterrupt could cut that short as it begins.
-        with sender.talking():
-            sender.pause()
+        muting.pause(sender)
 
     def _batches(self, most_samples: int, spare_bursts: int) -> Iterator[list[Complexes]]:
         while (first := next(self.bursts, None)) is not None:
@@ -170,32 +212,24 @@ class Pluto(Radio):
     def _listener(self) -> Listener:
         settings = self._settings
         choose_gain = settings.rx_gain_db == "auto" and settings.rx_gain_mode == "manual"
-        return Listener(self._units["rx"], self._waveform.sample_rate_hz, choose_gain=choose_gain)
+        return Listener(self.unit("rx"), self._waveform.sample_rate_hz, choose_gain=choose_gain)
+
+    def _calibrate(self) -> None:
+        """Once for each carrier. The chip sends itself a tone, which also goes on the air."""
+        settings, sender = self._settings, self._tuners["tx"]
+        if settings.digital_loopback or sender.is_shared:
+            return
+        if self._calibrated_hz != settings.carrier_hz:
+            self._raise_gain()
+            sender.unit.write(CALIBRATION, "tx_quad")
+            muting.pause(sender.unit)
+            self._calibrated_hz = settings.carrier_hz
 
     def _raise_gain(self) -> None:
+        """Never on a carrier that another program has set."""
+        sender = self.unit("tx")
+        sender.check_settings()
         if not self._settings.digital_loopback:
-            self._units["tx"].sdr.tx_hardwaregain_chan0 = float(self._settings.tx_gain_db)
+            sender.set(POWERDOWN["tx"], 0)
+            sender.write(GAIN["tx"], self._settings.tx_gain_db)
         self._read_back("tx")
-
-
-@contextmanager
-def _muting_on(stop: StopFlag, sender: PlutoUnit) -> Iterator[None]:
-    """A capture blocks, for seconds at a low rate, and a stop must not wait for it."""
-    ended = StopFlag()
-
-    def watch() -> None:
-        while not ended.wait(0.01):
-            if stop.is_set():
-                with suppress(OSError):  # The muting that follows the capture reports a failure.
-                    sender.sdr.tx_hardwaregain_chan0 = MUTED_DB
-                return
-
-    watcher = Thread(target=watch, name="testbed-mute", daemon=True)
-    try:
-        with signals_deferred():
-            watcher.start()
-        yield
-    finally:
-        ended.set()
-        if watcher.is_alive():
-            watcher.join()

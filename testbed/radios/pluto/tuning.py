@@ -1,13 +1,191 @@
 """Sets all the state that a measurement depends on, within the radio's own ranges."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
 from testbed.errors import DeviceError, InputError
 from testbed.link.waveform import Waveform
-from testbed.radios.pluto.unit import LOWEST_RATE_HZ, RX, RX_LO, TX, TX_LO, Channel, PlutoUnit
+from testbed.radios.pluto.buffers import reset_kernel_buffers, stop_receiving
+from testbed.radios.pluto.claims import is_in_use, turn_to_tune
+from testbed.radios.pluto.library import BusyError
+from testbed.radios.pluto.muting import silence
+from testbed.radios.pluto.unit import (
+    BANDWIDTH,
+    CALIBRATION,
+    CARRIER,
+    CONVERTERS,
+    GAIN,
+    GAIN_MODE,
+    LOOPBACK,
+    POWERDOWN,
+    RATE,
+    STATE,
+    XO_CORRECTION,
+    Attribute,
+    PlutoUnit,
+    Role,
+)
 from testbed.radios.settings import RadioSettings
+from testbed.stopping import signals_deferred
 
+_LOWEST_RATE_HZ = 521e3  # With the FIR filter that pyadi-iio loads.
 _RATE_TOLERANCE = 1e-4  # Rates read back a few hertz off, which the receiver tracks.
+_SAME_RATE_HZ = 4  # Setting it again would come no nearer.
 # Room in the analogue filters for their slopes and for a carrier offset.
 _BANDWIDTH_MARGIN = 1.4
+_FIR = Attribute("voltage_filter_fir_en", "out")
+_QUIET_MODE = "manual_tx_quad"
+_PORTS = {"tx": "A", "rx": "A_BALANCED"}
+_WORDS = {"tx": "transmit", "rx": "receive"}
+
+
+@contextmanager
+def calibration_off(unit: PlutoUnit) -> Iterator[None]:
+    """Left to itself, the chip sends a tone at each change of rate, filter, bandwidth or band."""
+    if _QUIET_MODE not in unit.read(CALIBRATION.named("calib_mode_available")).split():
+        raise DeviceError(
+            f"the radio at {unit.uri} cannot be tuned without sending tones; update its firmware"
+        )
+    try:
+        unit.write(CALIBRATION, _QUIET_MODE)
+        yield
+    finally:
+        with signals_deferred():
+            unit.write(CALIBRATION, "auto")
+
+
+class Tuner:
+    """For the roles that one command holds on a unit. Another program may hold the other."""
+
+    def __init__(self, unit: PlutoUnit, xo_correction_hz: float | None) -> None:
+        self.unit = unit
+        self.roles: list[Role] = []
+        self.is_shared = False
+        self._xo_correction_hz = xo_correction_hz
+        self._as_found: dict[Attribute, str] = {}
+
+    def tune(self, radio: RadioSettings, waveform: Waveform) -> list[str]:
+        """In your turn to tune. It radiates nothing, and gives any warnings."""
+        unit = self.unit
+        with unit.talking():
+            self.is_shared = self._has_company()
+            if self.is_shared:
+                self._check_clocks_suit(waveform)
+            if "tx" in self.roles or unit.read(STATE) != "fdd":
+                silence(unit)
+            unit.set(STATE, "fdd")
+            bandwidths_hz = {role: self._bandwidth_hz(role, radio, waveform) for role in GAIN}
+            with calibration_off(unit):
+                if not self.is_shared:
+                    self._set_clocks(waveform)
+                    unit.set(LOOPBACK, int(radio.digital_loopback))
+                    # Both, so that whoever joins on the other side need not interrupt this one.
+                    for role, bandwidth_hz in bandwidths_hz.items():
+                        unit.set(BANDWIDTH[role], bandwidth_hz)
+                for role in self.roles:
+                    self._set_path(role, radio)
+            unit.watch(self._watched(radio))
+            return [
+                text
+                for role in self.roles
+                for text in self._bandwidth_warnings(role, bandwidths_hz[role])
+            ]
+
+    def restore(self) -> None:
+        """Put back what other programs do not set for themselves. The radio may be gone."""
+        unit = self.unit
+        with suppress(DeviceError), signals_deferred(), turn_to_tune(unit), unit.talking():
+            if "rx" in self.roles:
+                stop_receiving(unit)
+                reset_kernel_buffers(unit, "rx")
+            for attribute, value in self._as_found.items():
+                if attribute != XO_CORRECTION or not self._has_company():
+                    unit.set(attribute, value)
+
+    def _has_company(self) -> bool:
+        return any(is_in_use(self.unit, role) for role in CONVERTERS if role not in self.roles)
+
+    def _borrow(self, attribute: Attribute, value: str) -> None:
+        self._as_found.setdefault(attribute, self.unit.read(attribute))
+        self.unit.set(attribute, value)
+
+    def _check_clocks_suit(self, waveform: Waveform) -> None:
+        """Both directions run from one clock, which must hold still for whoever came first."""
+        unit, rate_hz, xo_hz = self.unit, waveform.sample_rate_hz, self._xo_correction_hz
+        remedy = ""
+        if unit.read(STATE) != "fdd" or unit.number(LOOPBACK):
+            remedy = "in a mode that cannot be shared. Close"
+        elif abs(unit.number(RATE) / rate_hz - 1) > _RATE_TOLERANCE:
+            remedy = f"at {unit.number(RATE):,} samples a second. Use that rate, or close"
+        elif xo_hz is not None and round(xo_hz) != unit.number(XO_CORRECTION):
+            remedy = f"with xo_correction_hz at {unit.number(XO_CORRECTION):,}. Use that, or close"
+        if remedy:
+            raise BusyError(
+                f"the radio at {unit.uri} is busy: another program runs it {remedy} that program."
+            )
+
+    def _bandwidth_hz(self, role: Role, radio: RadioSettings, waveform: Waveform) -> int:
+        low, high = self.unit.limits(BANDWIDTH[role])
+        if radio.bandwidth_hz and role in self.roles:
+            _checked("radio.bandwidth_hz", radio.bandwidth_hz, (low, high))
+        occupied_hz = waveform.bandwidth_hz + 2 * abs(waveform.center_offset_hz)
+        return round(min(max(radio.bandwidth_hz or _BANDWIDTH_MARGIN * occupied_hz, low), high))
+
+    def _set_clocks(self, waveform: Waveform) -> None:
+        unit, rate_hz = self.unit, round(waveform.sample_rate_hz)
+        _checked("waveform.sample_rate_hz", rate_hz, (_LOWEST_RATE_HZ, unit.limits(RATE)[1]))
+        if self._xo_correction_hz is not None:
+            _checked("xo_correction_hz", self._xo_correction_hz, unit.limits(XO_CORRECTION))
+            self._borrow(XO_CORRECTION, str(round(self._xo_correction_hz)))
+        if abs(unit.number(RATE) - rate_hz) > _SAME_RATE_HZ or not unit.number(_FIR):
+            unit.sdr.sample_rate = rate_hz
+        if abs(unit.number(RATE) / rate_hz - 1) > _RATE_TOLERANCE:
+            raise DeviceError(
+                f"the radio at {unit.uri} runs at {unit.number(RATE):,} samples a second, not "
+                f"{rate_hz:,}; choose another waveform.sample_rate_hz"
+            )
+
+    def _set_path(self, role: Role, radio: RadioSettings) -> None:
+        """A transmitter's gain stays at its minimum, and its oscillator off."""
+        unit = self.unit
+        carrier_hz = _checked("radio.carrier_hz", radio.carrier_hz, unit.limits(CARRIER[role]))
+        rates = Attribute(
+            "sampling_frequency_available", "voltage0", role == "tx", CONVERTERS[role]
+        )
+        if unit.has(rates):  # Not every FPGA design has the filter that divides the rate by 8.
+            unit.set(rates.named(RATE.name), max(map(int, unit.read(rates).split())))
+        unit.set(GAIN[role].named("rf_port_select"), _PORTS[role])
+        unit.set(CARRIER[role], round(carrier_hz))
+        limits = unit.limits(GAIN[role])  # A receiver's range depends on the band.
+        if role == "tx":
+            _checked("radio.tx_gain_db", radio.tx_gain_db, limits)
+            return
+        unit.set(POWERDOWN[role], 0)
+        self._borrow(GAIN_MODE, radio.rx_gain_mode)
+        gain_db = sum(limits) // 2 if radio.rx_gain_db == "auto" else radio.rx_gain_db
+        _checked("radio.rx_gain_db", gain_db, limits)
+        if radio.rx_gain_mode == "manual":
+            unit.set(GAIN[role], gain_db)
+
+    def _watched(self, radio: RadioSettings) -> Iterator[tuple[str, Attribute]]:
+        yield from (("the state", STATE), ("the loopback", LOOPBACK), ("the sample rate", RATE))
+        yield "the oscillator correction", XO_CORRECTION
+        for role in self.roles:
+            yield f"the {_WORDS[role]} carrier", CARRIER[role]
+            yield f"the {_WORDS[role]} bandwidth", BANDWIDTH[role]
+            if role == "rx":
+                yield "the gain mode", GAIN_MODE
+            if role == "tx" or radio.rx_gain_mode == "manual":
+                yield f"the {_WORDS[role]} gain", GAIN[role]
+            yield f"the {_WORDS[role]} oscillator's power-down", POWERDOWN[role]
+
+    def _bandwidth_warnings(self, role: Role, wanted_hz: int) -> Iterator[str]:
+        if (found_hz := self.unit.number(BANDWIDTH[role])) != wanted_hz:
+            why = "another program is using the radio" if self.is_shared else "the chip limits it"
+            yield (
+                f"The {_WORDS[role]} bandwidth is {found_hz / 1e6:g} MHz, not "
+                f"{wanted_hz / 1e6:g}, because {why}."
+            )
 
 
 def _checked(key: str, value: float, limits: tuple[float, float]) -> float:
@@ -15,63 +193,3 @@ def _checked(key: str, value: float, limits: tuple[float, float]) -> float:
     if not low <= value <= high:
         raise InputError(f"{key} is {value:,.10g}; this radio allows {low:,.10g} to {high:,.10g}")
     return value
-
-
-def _set(unit: PlutoUnit, channel: Channel | None, name: str, value: str) -> None:
-    """Only if it differs: a write can recalibrate the chip under another process's feet."""
-    attribute = unit.attribute(channel, name)
-    if attribute.value.strip() != value:
-        attribute.value = value
-
-
-def _bandwidth_hz(unit: PlutoUnit, path: Channel, radio: RadioSettings, waveform: Waveform) -> int:
-    low, high = unit.limits(path, "rf_bandwidth")
-    if radio.bandwidth_hz is not None:
-        return round(_checked("radio.bandwidth_hz", radio.bandwidth_hz, (low, high)))
-    occupied_hz = waveform.bandwidth_hz + 2 * abs(waveform.center_offset_hz)
-    return round(min(max(_BANDWIDTH_MARGIN * occupied_hz, low), high))
-
-
-def tune_clocks(unit: PlutoUnit, waveform: Waveform, xo_correction_hz: float | None) -> None:
-    sdr, highest_hz = unit.sdr, unit.limits(RX, "sampling_frequency")[1]
-    rate_hz = _checked(
-        "waveform.sample_rate_hz", waveform.sample_rate_hz, (LOWEST_RATE_HZ, highest_hz)
-    )
-    if xo_correction_hz is not None:
-        limits = unit.limits(None, "xo_correction")
-        correction_hz = round(_checked("xo_correction_hz", xo_correction_hz, limits))
-        _set(unit, None, "xo_correction", str(correction_hz))
-    _set(unit, None, "ensm_mode", "fdd")
-    sdr.sample_rate = round(rate_hz)
-    if abs(sdr.sample_rate / rate_hz - 1) > _RATE_TOLERANCE:
-        raise DeviceError(
-            f"the radio at {unit.uri} runs at {sdr.sample_rate:,} samples a second, not "
-            f"{rate_hz:,.0f}; choose another waveform.sample_rate_hz"
-        )
-
-
-def tune_transmitter(unit: PlutoUnit, radio: RadioSettings, waveform: Waveform) -> None:
-    """The gain stays at its minimum."""
-    carrier_hz = _checked("radio.carrier_hz", radio.carrier_hz, unit.limits(TX_LO, "frequency"))
-    _checked("radio.tx_gain_db", radio.tx_gain_db, unit.limits(TX, "hardwaregain"))
-    bandwidth_hz = _bandwidth_hz(unit, TX, radio, waveform)
-    unit.sdr.tx_int8_filter_en = False
-    _set(unit, TX, "rf_port_select", "A")
-    unit.sdr.tx_lo = round(carrier_hz)
-    unit.sdr.tx_rf_bandwidth = bandwidth_hz
-
-
-def tune_receiver(unit: PlutoUnit, radio: RadioSettings, waveform: Waveform) -> None:
-    sdr = unit.sdr
-    carrier_hz = _checked("radio.carrier_hz", radio.carrier_hz, unit.limits(RX_LO, "frequency"))
-    sdr.rx_rf_bandwidth = _bandwidth_hz(unit, RX, radio, waveform)
-    sdr.rx_dec8_filter_en = False
-    _set(unit, RX, "rf_port_select", "A_BALANCED")
-    _set(unit, RX_LO, "powerdown", "0")
-    sdr.rx_lo = round(carrier_hz)
-    sdr.loopback = int(radio.digital_loopback)
-    # pyadi-iio ignores a gain unless the mode is already manual. The range depends on the band.
-    sdr.gain_control_mode_chan0 = radio.rx_gain_mode
-    limits = unit.limits(RX, "hardwaregain")
-    gain_db = sum(limits) // 2 if radio.rx_gain_db == "auto" else radio.rx_gain_db
-    sdr.rx_hardwaregain_chan0 = float(_checked("radio.rx_gain_db", gain_db, limits))

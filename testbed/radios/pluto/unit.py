@@ -1,52 +1,61 @@
-"""One Pluto: its settings, its buffers, and how to make it silent."""
+"""The connection to one Pluto, and its settings."""
 
 import errno
 import re
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
-from testbed.dsp.arrays import Complexes
 from testbed.errors import DeviceError, InputError
 from testbed.radios.pluto import library
-from testbed.stopping import signals_deferred
 
-MUTED_DB = -89.75
-LOWEST_RATE_HZ = 521e3  # With the FIR filter that pyadi-iio loads.
 TIMEOUT_S = 3.0  # Beyond a transfer's own length. A stop can wait this long for a dead radio.
-_DAC_FULL_SCALE = 2**15
-_ADC_FULL_SCALE = 2**11
-_STATUS_REGISTER = 0x80000088
-_OVERFLOW = 4
-_DDS_TONES = 4
 _CAUSES: dict[int | None, str] = {
     errno.EBUSY: "is busy ({}). Close the other program that is using it.",
     errno.EINVAL: "refused a setting ({}). Check the profile against `testbed doctor --uri`.",
 }
 
-# Channels of the control device, as (name, is an output).
-RX, TX = ("voltage0", False), ("voltage0", True)
-RX_LO, TX_LO = ("altvoltage0", True), ("altvoltage1", True)
-Channel = tuple[str, bool]
+Role = Literal["tx", "rx"]
+PHY = "ad9361-phy"
+CONVERTERS: dict[Role, str] = {"tx": "cf-ad9361-dds-core-lpc", "rx": "cf-ad9361-lpc"}
 
 
-def to_dac(samples: Complexes) -> Complexes:
-    """Whole DAC steps, in a length that the DMA accepts. Too high a peak would wrap around."""
-    parts = np.pad(samples, (0, -len(samples) % 4)).astype(np.complex64).view(np.float32)
-    scale = (_DAC_FULL_SCALE - 1) / max(1.0, float(np.max(np.abs(parts))))
-    steps: Complexes = np.rint(parts * scale).view(np.complex64)
-    return steps
+class Attribute(NamedTuple):
+    name: str
+    channel: str | None = None
+    is_output: bool = False
+    device: str = PHY
+
+    def named(self, name: str) -> "Attribute":
+        """Another of the same channel."""
+        return self._replace(name=name)
+
+
+STATE, LOOPBACK = Attribute("ensm_mode"), Attribute("loopback")
+XO_CORRECTION, CALIBRATION = Attribute("xo_correction"), Attribute("calib_mode")
+RATE = Attribute("sampling_frequency", "voltage0")
+GAIN_MODE = RATE.named("gain_control_mode")
+GAIN = {role: Attribute("hardwaregain", "voltage0", role == "tx") for role in CONVERTERS}
+BANDWIDTH = {role: each.named("rf_bandwidth") for role, each in GAIN.items()}
+CARRIER: dict[Role, Attribute] = {
+    "rx": Attribute("frequency", "altvoltage0", True),
+    "tx": Attribute("frequency", "altvoltage1", True),
+}
+POWERDOWN = {role: each.named("powerdown") for role, each in CARRIER.items()}
 
 
 class PlutoUnit:
-    """Connecting changes nothing on the radio."""
+    """Connecting changes nothing on the radio. Over USB, nobody else can connect until `close`."""
 
     def __init__(self, uri: str, serial: str | None = None) -> None:
         self.uri = uri
-        self.sdr = library.connect(uri)
+        self.receive_buffer: Any = None
+        self._sdr: Any = None
+        # libiio's objects are slow to look up, and each keeps the connection open.
+        self._found: dict[tuple[object, ...], Any] = {}
+        self._expected: dict[Attribute, tuple[str, str]] = {}
+        self.connect()
         self.identity = {
             name: self.sdr.ctx.attrs.get(attribute, "")
             for name, attribute in (
@@ -56,11 +65,30 @@ class PlutoUnit:
             )
         }
         if serial and not library.serial_matches(serial, self.identity["serial"]):
+            self.close()
             raise InputError(
                 f"the radio at {uri} has serial {self.identity['serial']}, not {serial}"
             )
+
+    def connect(self) -> None:
+        self.close()
+        self._sdr = library.connect(self.uri)
         with self.talking():
-            self._allow_seconds(0)
+            self.allow_seconds(0)
+
+    def close(self) -> None:
+        if self._sdr is not None:
+            self._sdr.tx_destroy_buffer()
+        self.receive_buffer = None
+        self._found.clear()
+        self._sdr = None
+
+    @property
+    def sdr(self) -> Any:
+        """pyadi-iio's object."""
+        if self._sdr is None:
+            raise OSError(errno.ENOTCONN, "the connection is closed")
+        return self._sdr
 
     @contextmanager
     def talking(self) -> Iterator[None]:
@@ -75,93 +103,85 @@ class PlutoUnit:
             cause = _CAUSES.get(error.errno, "stopped answering ({}). Check its cable and power.")
             raise DeviceError(f"the radio at {self.uri} {cause.format(error.strerror)}") from None
 
-    def attribute(self, channel: Channel | None, name: str) -> Any:
-        device = self.sdr.ctx.find_device("ad9361-phy")
-        return (device.find_channel(*channel) if channel else device).attrs[name]
+    def allow_seconds(self, duration_s: float) -> None:
+        """For a transfer. libiio gives the radio itself only half of the timeout."""
+        self.sdr.ctx.set_timeout(round(1000 * (TIMEOUT_S + 2 * duration_s)))
 
-    def limits(self, channel: Channel | None, name: str) -> tuple[float, float]:
+    def device(self, name: str) -> Any:
+        if (name,) not in self._found:
+            self._found[name,] = self.sdr.ctx.find_device(name)
+        return self._found[name,]
+
+    def _owner(self, attribute: Attribute) -> Any:
+        device, key = self.device(attribute.device), attribute[1:]
+        if attribute.channel is None:
+            return device
+        if key not in self._found:
+            self._found[key] = device.find_channel(attribute.channel, attribute.is_output)
+        return self._found[key]
+
+    def has(self, attribute: Attribute) -> bool:
+        return (owner := self._owner(attribute)) is not None and attribute.name in owner.attrs
+
+    def read(self, attribute: Attribute) -> str:
+        owner = self._owner(attribute)
+        return str(_handle(owner, attribute.name).value).strip()
+
+    def write(self, attribute: Attribute, value: str | float) -> None:
+        owner = self._owner(attribute)
+        _handle(owner, attribute.name).value = str(value)
+        if expected := self._expected.get(attribute):
+            self._expected[attribute] = expected[0], self.read(attribute)
+
+    def set(self, attribute: Attribute, value: str | float) -> None:
+        """Only if it differs, since a write can make the chip stop and calibrate itself."""
+        if (self.read if isinstance(value, str) else self.number)(attribute) != value:
+            self.write(attribute, value)
+
+    def number(self, attribute: Attribute) -> float:
+        value = float(self.read(attribute).split()[0])
+        return int(value) if value.is_integer() else value
+
+    def limits(self, attribute: Attribute) -> tuple[float, float]:
         """The radio's own range for a setting."""
-        low, _, high = re.findall(r"-?[\d.]+", self.attribute(channel, f"{name}_available").value)
+        stated = self.read(attribute.named(f"{attribute.name}_available"))
+        low, _, high = re.findall(r"-?[\d.]+", stated)
         return float(low), float(high)
 
-    def read_back(self) -> dict[str, Any]:
-        sdr = self.sdr
+    def watch(self, labelled: Iterable[tuple[str, Attribute]]) -> None:
+        """From now on, these should change only through `write`."""
+        self._expected = {each: (label, self.read(each)) for label, each in labelled}
+
+    def check_settings(self) -> None:
+        for attribute, (label, expected) in list(self._expected.items()):
+            if (found := self.read(attribute)) != expected:
+                raise DeviceError(
+                    f"another program changed {label} of the radio at {self.uri} from {expected} "
+                    f"to {found}. Close that program, and start again."
+                )
+
+    def clock_settings(self) -> dict[str, Any]:
+        """With the unit's identity: what both directions have in common."""
         return {
             **self.identity,
             "uri": self.uri,
-            "sample_rate_hz": sdr.sample_rate,
-            "xo_correction_hz": int(self.attribute(None, "xo_correction").value),
-            "tx_carrier_hz": sdr.tx_lo,
-            "tx_bandwidth_hz": sdr.tx_rf_bandwidth,
-            "tx_gain_db": sdr.tx_hardwaregain_chan0,
-            "rx_carrier_hz": sdr.rx_lo,
-            "rx_bandwidth_hz": sdr.rx_rf_bandwidth,
-            "rx_gain_db": sdr.rx_hardwaregain_chan0,
-            "rx_gain_mode": sdr.gain_control_mode_chan0,
+            "sample_rate_hz": self.number(RATE),
+            "xo_correction_hz": self.number(XO_CORRECTION),
         }
 
-    def load_cyclic(self, samples: Complexes) -> None:
-        self.sdr.tx_destroy_buffer()
-        self.sdr.tx_cyclic_buffer = True
-        self.sdr.tx(to_dac(samples))
+    def path_settings(self, role: Role) -> dict[str, Any]:
+        return {
+            "carrier_hz": self.number(CARRIER[role]),
+            "bandwidth_hz": self.number(BANDWIDTH[role]),
+            "gain_db": self.number(GAIN[role]),
+            **({"gain_mode": self.read(GAIN_MODE)} if role == "rx" else {}),
+        }
 
-    def push(self, samples: Complexes, duration_s: float) -> None:
-        """Queue samples to be sent once. Every call must bring the same number."""
-        self._allow_seconds(4 * duration_s)
-        self.sdr.tx(to_dac(samples))
 
-    def capture(self, count: int, duration_s: float) -> tuple[Complexes, bool]:
-        """Fresh samples without a gap, and whether the radio reported an overflow all the same."""
-        sdr, device = self.sdr, self.sdr.ctx.find_device("cf-ad9361-lpc")
-        self._allow_seconds(duration_s)
-        # Queued buffers would be stale, so there is one, made anew for each capture.
-        device.set_kernel_buffers_count(1)
-        sdr.rx_buffer_size = count + count % 2
-        device.reg_write(_STATUS_REGISTER, _OVERFLOW)
-        try:
-            samples = sdr.rx()
-        finally:
-            sdr.rx_destroy_buffer()
-        overflow = bool(device.reg_read(_STATUS_REGISTER) & _OVERFLOW)
-        return (samples / _ADC_FULL_SCALE).astype(np.complex64), overflow
-
-    def pause(self) -> None:
-        """Quiet, but ready to go on."""
-        self.sdr.tx_hardwaregain_chan0 = MUTED_DB
-        self.sdr.tx_destroy_buffer()
-
-    def silence(self) -> None:
-        """Mute every way in which the radio can transmit, or say that it may still be on."""
-        with signals_deferred():
-            if self._try_silence():
-                return
-            try:  # The connection may be all that broke.
-                if PlutoUnit(self.uri)._try_silence():
-                    return
-            except DeviceError:
-                pass
-        raise DeviceError(
-            f"The radio may still be transmitting: unplug it, or run "
-            f"`testbed doctor --uri {self.uri} --silence`."
-        )
-
-    def _try_silence(self) -> bool:
-        sdr = self.sdr
-        steps: list[Callable[[], object]] = [
-            lambda: setattr(sdr, "tx_hardwaregain_chan0", MUTED_DB),
-            sdr.tx_destroy_buffer,
-            lambda: setattr(sdr, "dds_scales", [0] * _DDS_TONES),
-            sdr.disable_dds,
-            lambda: setattr(sdr, "loopback", 0),
-            lambda: setattr(self.attribute(TX_LO, "powerdown"), "value", "1"),
-        ]
-        succeeded = True
-        for step in steps:
-            try:
-                step()
-            except Exception:  # Whatever went wrong, the later steps may still work.
-                succeeded = False
-        return succeeded
-
-    def _allow_seconds(self, duration_s: float) -> None:
-        self.sdr.ctx.set_timeout(round(1000 * (TIMEOUT_S + duration_s)))
+def _handle(owner: Any, name: str) -> Any:
+    """It is valid only while its owner is held."""
+    if name == LOOPBACK.name:
+        return owner.debug_attrs[name]
+    if owner is None or name not in owner.attrs:
+        raise DeviceError(f"the radio has no setting {name}; update its firmware")
+    return owner.attrs[name]

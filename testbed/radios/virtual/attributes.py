@@ -3,22 +3,36 @@
 import errno
 import math
 
-from testbed.radios.virtual.description import ADC, DAC, FIR, PHY, RX, RX_LO, Place, power_on_values
+from testbed.radios.virtual.description import (
+    ADC,
+    DAC,
+    FIR,
+    PHY,
+    RX,
+    RX_LO,
+    TX_LO,
+    Build,
+    Place,
+    power_on_values,
+)
 
 _STATUS_REGISTER = 0x80000088
 _LOWEST_UNFILTERED_HZ = 2_083_333
+_MOST_BANDWIDTH_HZ = 20_000_000  # An AD9363's driver clamps to this, whatever range it states.
+_RECALIBRATION_HZ = 100e6  # A carrier that moves further is calibrated again.
 
 
 class Attributes:
     """Reads and writes fail with the OSError that the driver would give."""
 
-    def __init__(self) -> None:
-        self._values = power_on_values()
+    def __init__(self, build: Build) -> None:
+        self._values = power_on_values(build)
         self.rate_hz = 30_720_000
         self.status = 0
         self._register = 0
         # The FPGA's own filters divide each converter's rate by 1 or 8.
         self.dividers = {DAC: 1, ADC: 1}
+        self._calibrated_hz = self.number(TX_LO, "frequency")
 
     def number(self, place: Place, name: str) -> float:
         return float(self.read(place, name).split()[0])
@@ -45,14 +59,30 @@ class Attributes:
             return " ".join(f"{stage}:{rate * factor}" for stage, factor in stages.items())
         return hex(self.status if self._register == _STATUS_REGISTER and place[0] == ADC else 0)
 
-    def write(self, place: Place, name: str, text: str) -> None:
-        self.read(place, name)
+    def write(self, place: Place, name: str, text: str) -> bool:
+        """True if it made the chip calibrate its transmitter."""
+        before, text = self.read(place, name), text.strip()
         if name.endswith("_available") or name == "tx_path_rates":
             raise OSError(errno.EACCES, name)
+        is_asleep = self.read((PHY,), "ensm_mode") == "sleep"
+        if is_asleep and place[0] == PHY and name not in ("ensm_mode", "loopback"):
+            raise OSError(errno.EINVAL, name)
         try:
-            self._store(place, name, text.strip())
+            self._store(place, name, text)
         except (ValueError, IndexError, KeyError):
             raise OSError(errno.EINVAL, name) from None
+        return text == "tx_quad" or self._recalibrates(place, name, before)
+
+    def _recalibrates(self, place: Place, name: str, before: str) -> bool:
+        mode, after = self.read((PHY,), "calib_mode"), self.read(place, name)
+        if place[0] != PHY or mode.startswith("manual_tx_quad"):
+            return False
+        if (place, name) == (TX_LO, "frequency"):
+            is_far = mode == "auto" and abs(float(after) - self._calibrated_hz) > _RECALIBRATION_HZ
+            self._calibrated_hz = float(after) if is_far else self._calibrated_hz
+            return is_far
+        is_filter = name in ("rf_bandwidth", "voltage_filter_fir_en")
+        return name == "sampling_frequency" or (is_filter and after != before)
 
     def _store(self, place: Place, name: str, text: str) -> None:
         values = self._values[place]
@@ -62,6 +92,11 @@ class Attributes:
                 self.status &= ~written[0]  # A one clears its bit.
         elif name == "filter_fir_config":
             values[name] = "FIR Rx: 128,4 Tx: 128,4"
+        elif name == "calib_mode":
+            if self._allowed(place, name, text) not in ("tx_quad", "rf_dc_offs"):
+                values[name] = text + " 0" * (text == "manual_tx_quad")  # With the last phase.
+        elif name == "rf_bandwidth":
+            values[name] = str(min(int(self._allowed(place, name, text)), _MOST_BANDWIDTH_HZ))
         elif name == "sampling_frequency" and place[0] != PHY:
             rates = self.read(place, f"{name}_available").split()
             self.dividers[place[0]] = (1, 8)[rates.index(text)]

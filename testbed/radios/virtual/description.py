@@ -1,5 +1,7 @@
 """The virtual Pluto's devices and attributes, with their values at power-on."""
 
+import math
+from dataclasses import dataclass
 from xml.etree import ElementTree
 
 PHY, DAC, ADC = "iio:device0", "iio:device2", "iio:device3"
@@ -11,14 +13,42 @@ Place = tuple[str, ...]
 RX, TX = (PHY, "INPUT", "voltage0"), (PHY, "OUTPUT", "voltage0")
 RX_LO, TX_LO = (PHY, "OUTPUT", "altvoltage0"), (PHY, "OUTPUT", "altvoltage1")
 FIR = (PHY, "INPUT", "out")
-TONES = [(DAC, "OUTPUT", f"altvoltage{index}") for index in range(4)]
+
+
+@dataclass(frozen=True)
+class Build:
+    """The ways in which real units, and their links to a host, differ."""
+
+    transmitters: int = 1  # Only the first is cabled, but each radiates.
+    has_decimator: bool = True
+    is_on_usb: bool = False
+    link_samples_per_s: float = math.inf
+
+
+def transmit_path(index: int) -> Place:
+    return PHY, "OUTPUT", f"voltage{index}"
+
+
+def tones_of(transmitter: int) -> list[Place]:
+    """Two on I, and then two on Q."""
+    return [(DAC, "OUTPUT", f"altvoltage{4 * transmitter + index}") for index in range(4)]
+
 
 _DEVICE_NAMES = {PHY: "ad9361-phy", DAC: "cf-ad9361-dds-core-lpc", ADC: "cf-ad9361-lpc"}
-_CHANNEL_NAMES = {
-    RX_LO: "RX_LO",
-    TX_LO: "TX_LO",
-    **dict(zip(TONES, ("TX1_I_F1", "TX1_I_F2", "TX1_Q_F1", "TX1_Q_F2"), strict=True)),
+_CHANNEL_NAMES = {RX_LO: "RX_LO", TX_LO: "TX_LO"} | {
+    tone: f"TX{index + 1}_{name}"
+    for index in range(2)
+    for tone, name in zip(tones_of(index), ("I_F1", "I_F2", "Q_F1", "Q_F2"), strict=True)
 }
+_TRACKING = ("bb_dc_offset_tracking_en", "quadrature_tracking_en", "rf_dc_offset_tracking_en")
+# The kernel keeps these in one file for all the channels of a kind.
+_SHARED = (
+    *_TRACKING,
+    "gain_control_mode_available",
+    "rf_bandwidth",
+    "rf_port_select_available",
+    "sampling_frequency",
+)
 _SAMPLE_FORMATS = {DAC: "le:S16/16>>0", ADC: "le:S12/16>>0"}
 
 # libiio validates the description against the DTD that comes with it.
@@ -28,12 +58,12 @@ _ELEMENTS = {
     "device": ("(channel|attribute|debug-attribute)*", "id name"),
     "channel": ("(scan-element|attribute)*", "id type name"),
     "scan-element": ("EMPTY", "index format"),
-    "attribute": ("EMPTY", "name"),
+    "attribute": ("EMPTY", "name filename"),
     "debug-attribute": ("EMPTY", "name"),
 }
 
 
-def power_on_values() -> dict[Place, dict[str, str]]:
+def power_on_values(build: Build) -> dict[Place, dict[str, str]]:
     """An empty value is worked out when it is read."""
     path = {
         "rf_bandwidth": "18000000",
@@ -41,9 +71,13 @@ def power_on_values() -> dict[Place, dict[str, str]]:
         "sampling_frequency_available": "",
     }
     oscillator = {"frequency_available": "[325000000 1 3800000000]", "powerdown": "0"}
-    converter = {"sampling_frequency": "", "sampling_frequency_available": ""}
+    converter = {"sampling_frequency": ""}
+    converter |= {"sampling_frequency_available": ""} if build.has_decimator else {}
+    transmitters = range(build.transmitters)
     return {
         (PHY,): {
+            "calib_mode": "auto",
+            "calib_mode_available": "auto manual manual_tx_quad tx_quad rf_dc_offs",
             "ensm_mode": "fdd",
             "ensm_mode_available": "sleep wait alert fdd",
             "filter_fir_config": "FIR Rx: 0,0 Tx: 0,0",
@@ -54,6 +88,7 @@ def power_on_values() -> dict[Place, dict[str, str]]:
         (PHY, "DEBUG"): {"loopback": "0"},
         RX: {
             **path,
+            **dict.fromkeys(_TRACKING, "1"),
             "gain_control_mode": "slow_attack",
             "gain_control_mode_available": "manual fast_attack slow_attack hybrid",
             "hardwaregain": "71.000000 dB",
@@ -62,21 +97,28 @@ def power_on_values() -> dict[Place, dict[str, str]]:
             "rf_port_select": "A_BALANCED",
             "rf_port_select_available": "A_BALANCED B_BALANCED",
         },
-        TX: {
-            **path,
-            "hardwaregain": "-10.000000 dB",
-            "hardwaregain_available": "[-89.750000 0.250000 0.000000]",
-            "rf_bandwidth_available": "[200000 1 40000000]",
-            "rf_port_select": "A",
-            "rf_port_select_available": "A B",
+        **{
+            transmit_path(index): {
+                **path,
+                "hardwaregain": "-10.000000 dB",
+                "hardwaregain_available": "[-89.750000 0.250000 0.000000]",
+                "rf_bandwidth_available": "[200000 1 40000000]",
+                "rf_port_select": "A",
+                "rf_port_select_available": "A B",
+            }
+            for index in transmitters
         },
         RX_LO: {**oscillator, "frequency": "2400000000"},
         TX_LO: {**oscillator, "frequency": "2450000000"},
         FIR: {"voltage_filter_fir_en": "0"},
-        **{(DAC, "OUTPUT", f"voltage{index}"): dict(converter) for index in range(2)},
+        **{
+            (DAC, "OUTPUT", f"voltage{index}"): dict(converter)
+            for index in range(2 * build.transmitters)
+        },
         **{
             tone: {"frequency": "9279985", "phase": phase, "raw": "1", "scale": "0.000000"}
-            for tone, phase in zip(TONES, ("90000", "90000", "0", "0"), strict=True)
+            for index in transmitters
+            for tone, phase in zip(tones_of(index), ("90000", "90000", "0", "0"), strict=True)
         },
         (DAC, "DEBUG"): {"direct_reg_access": ""},
         **{(ADC, "INPUT", f"voltage{index}"): dict(converter) for index in range(2)},
@@ -84,13 +126,22 @@ def power_on_values() -> dict[Place, dict[str, str]]:
     }
 
 
-def context_xml(serial: str) -> str:
+def _filename(place: Place, name: str) -> str:
+    """GNU Radio finds a channel's attributes by these."""
+    _, direction, channel = place
+    if name.startswith(_SHARED):
+        channel = channel.rstrip("0123456789")
+    words = direction.removesuffix("PUT").lower(), channel, _CHANNEL_NAMES.get(place), name
+    return "_".join(filter(None, words))
+
+
+def context_xml(serial: str, build: Build) -> str:
     add = ElementTree.SubElement
     root = ElementTree.Element("context", name="network", description=MODEL)
     for name, value in {"hw_model": MODEL, "hw_serial": serial, "fw_version": "virtual"}.items():
         add(root, "context-attribute", name=name, value=value)
     devices = {key: add(root, "device", id=key, name=name) for key, name in _DEVICE_NAMES.items()}
-    for place, values in power_on_values().items():
+    for place, values in power_on_values(build).items():
         parent = devices[place[0]]
         if len(place) == 3:
             parent = add(parent, "channel", id=place[2], type=place[1].lower())
@@ -99,7 +150,10 @@ def context_xml(serial: str) -> str:
             elif place[0] in _SAMPLE_FORMATS:
                 add(parent, "scan-element", index=place[2][-1], format=_SAMPLE_FORMATS[place[0]])
         for name in values:
-            add(parent, "debug-attribute" if place[-1] == "DEBUG" else "attribute", name=name)
+            tag = "debug-attribute" if place[-1] == "DEBUG" else "attribute"
+            attribute = add(parent, tag, name=name)
+            if len(place) == 3:
+                attribute.set("filename", _filename(place, name))
     dtd = "".join(
         f"<!ELEMENT {tag} {content}>"
         + "".join(f"<!ATTLIST {tag} {name} CDATA #IMPLIED>" for name in names.split())

@@ -6,15 +6,28 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from testbed.dsp.arrays import Complexes
-from testbed.radios.virtual.air import Air, Emission, Front, Signal
+from testbed.radios.virtual.air import CARRIER, Air, Emission, Front, Signal
 from testbed.radios.virtual.attributes import Attributes
-from testbed.radios.virtual.description import ADC, DAC, PHY, RX, RX_LO, TONES, TX, TX_LO, Place
+from testbed.radios.virtual.description import (
+    ADC,
+    DAC,
+    PHY,
+    RX,
+    RX_LO,
+    TX,
+    TX_LO,
+    Build,
+    Place,
+    tones_of,
+    transmit_path,
+)
+from testbed.radios.virtual.radiation import Radiation, RadiationLog, Source
+from testbed.radios.virtual.receive_queue import ReceiveQueue
 
 Fault = Literal["overflow", "stall", "disconnect"]
 
@@ -24,21 +37,11 @@ _HISTORY_S = 10.0
 _TONE_SAMPLES = 1 << 14
 
 
-@dataclass
-class ReceiveBuffer:
-    """The kernel's queue. It fills whether or not anyone reads, and then holds stale samples."""
-
-    samples: int
-    filled_until_s: float
-    queued: deque[tuple[float, Front]] = field(default_factory=deque)
-
-
 class VirtualPluto:
-    def __init__(self, serial: str, air: Air, xo_hz: float) -> None:
-        self.serial = serial
-        self.attributes = Attributes()
+    def __init__(self, serial: str, air: Air, xo_hz: float, build: Build) -> None:
+        self.serial, self.build = serial, build
+        self.attributes = Attributes(build)
         self.heard = self  # The unit whose transmitter is cabled to this receiver.
-        self.emissions: list[Emission] = []
         self.kernel_buffers = {ADC: 4, DAC: 4}
         self.unplugged = threading.Event()
         self._air = air
@@ -47,8 +50,14 @@ class VirtualPluto:
         self._power_on_s = time.monotonic()
         self._tone: Signal | None = None
         self._queue_end_s = 0.0
+        self._is_sending = False
+        self._queue: ReceiveQueue | None = None
         self._fault: Fault | None = None
         self._reads_before_fault = 0
+        self.emissions = [Emission(CARRIER, self._front(TX, TX_LO, DAC), 0, math.inf)]
+        # The receiver's settings from each time on, as far back as a queued buffer may need them.
+        self._tunings = deque([(-math.inf, self._front(RX, RX_LO, ADC))], maxlen=256)
+        self.radiated = RadiationLog(self._on_air())
 
     def cable_to(self, other: "VirtualPluto") -> None:
         """Each then hears the other, and they share one time and one lock."""
@@ -63,18 +72,51 @@ class VirtualPluto:
 
     def read(self, place: Place, name: str) -> str:
         with self._lock:
+            self._flag_overflow()
+            if (place, name) == (RX, "hardwaregain"):
+                front = self._tunings[-1][1]
+                if front.gain_db is None:
+                    gain_db = self._air.automatic_gain_db(
+                        self.heard.emissions, front, self._now_s()
+                    )
+                    return f"{round(gain_db):.6f} dB"
             return self.attributes.read(place, name)
 
     def write(self, place: Place, name: str, text: str) -> None:
         with self._lock:
-            self.attributes.write(place, name, text)
+            if self.attributes.write(place, name, text):
+                # The driver powers the oscillator up for it.
+                self.radiated.entries.extend(self._on_each_transmitter("calibration tone"))
             now_s, front = self._now_s(), self._front(TX, TX_LO, DAC)
             for emission in [e for e in self.emissions if e.stop_s > now_s and e.front != front]:
                 start_s = max(now_s, emission.start_s)
                 self.emissions.append(Emission(emission.signal, front, start_s, emission.stop_s))
                 emission.stop_s = start_s
-            if place in TONES:
+            if place in tones_of(0):
                 self._play_tones()
+            if (tuning := self._front(RX, RX_LO, ADC)) != self._tunings[-1][1]:
+                self._tunings.append((now_s, tuning))
+            self.radiated.update(self._on_air())
+
+    def _on_each_transmitter(self, source: Source) -> list[Radiation]:
+        number = self.attributes.number
+        gains_db = (
+            number(transmit_path(n), "hardwaregain") for n in range(self.build.transmitters)
+        )
+        carrier_hz = number(TX_LO, "frequency")
+        return [Radiation(source, n + 1, carrier_hz, each) for n, each in enumerate(gains_db)]
+
+    def _on_air(self) -> list[Radiation]:
+        if not self._front(TX, TX_LO, DAC).on_air:
+            return []
+        number = self.attributes.number
+        tones = [
+            each
+            for index, each in enumerate(self._on_each_transmitter("DDS tone"))
+            if any(number(tone, "raw") * number(tone, "scale") for tone in tones_of(index))
+        ]
+        samples = self._on_each_transmitter("samples")[: self._is_sending]
+        return self._on_each_transmitter("carrier leak") + tones + samples
 
     def _front(self, path: Place, oscillator: Place, converter: str) -> Front:
         number, read = self.attributes.number, self.attributes.read
@@ -94,12 +136,11 @@ class VirtualPluto:
         self._end(lambda signal: signal is self._tone)
         number, rate_hz = self.attributes.number, self.attributes.rate_hz
         samples = np.zeros(_TONE_SAMPLES, np.complex64)
-        for tone, axis in zip(TONES, (1, 1, 1j, 1j), strict=True):
-            cycles = round(number(tone, "frequency") / rate_hz * _TONE_SAMPLES)
-            turns = cycles * np.arange(_TONE_SAMPLES) / _TONE_SAMPLES + number(tone, "phase") / 36e4
-            samples += (
-                axis * number(tone, "raw") * number(tone, "scale") * np.sin(2 * np.pi * turns)
-            )
+        for tone, axis in zip(tones_of(0), (1, 1, 1j, 1j), strict=True):
+            if size := number(tone, "raw") * number(tone, "scale"):
+                cycles = round(number(tone, "frequency") / rate_hz * _TONE_SAMPLES)
+                turns = cycles * np.arange(_TONE_SAMPLES) / _TONE_SAMPLES
+                samples += axis * size * np.sin(2 * np.pi * (turns + number(tone, "phase") / 36e4))
         if samples.any():
             self._tone = self._emit(samples, self._now_s(), cyclic=True)
 
@@ -118,8 +159,9 @@ class VirtualPluto:
 
     def stop_buffer(self) -> None:
         with self._lock:
-            self._end(lambda signal: signal is not self._tone)
-            self._queue_end_s = 0.0
+            self._end(lambda signal: signal not in (self._tone, CARRIER))
+            self._queue_end_s, self._is_sending = 0.0, False
+            self.radiated.update(self._on_air())
 
     def send(self, data: bytes, *, cyclic: bool) -> None:
         """Only the top 12 bits of each value reach the DAC. A full queue makes the caller wait."""
@@ -129,23 +171,25 @@ class VirtualPluto:
             duration_s = len(samples) / self._front(TX, TX_LO, DAC).rate_hz
             start_s = max(self._now_s(), self._queue_end_s)
             self._emit(samples, start_s, cyclic=cyclic)
-            self._queue_end_s = start_s + duration_s
+            self._queue_end_s, self._is_sending = start_s + duration_s, True
+            self.radiated.update(self._on_air())
         self._sleep_until(start_s - (self.kernel_buffers[DAC] - 1) * duration_s)
 
-    def open_receiver(self, samples: int) -> ReceiveBuffer:
-        buffer = ReceiveBuffer(samples, self._now_s())
-        self._queue_reads(buffer)
-        return buffer
-
-    def _queue_reads(self, buffer: ReceiveBuffer) -> None:
+    def queue_buffers(self, samples: int | None) -> None:
+        """Start the receive queue afresh with buffers of this size, or end it."""
         with self._lock:
-            front = self._front(RX, RX_LO, ADC)
-        while len(buffer.queued) < self.kernel_buffers[ADC]:
-            start_s = max(buffer.filled_until_s, self._now_s())
-            buffer.queued.append((start_s, front))
-            buffer.filled_until_s = start_s + buffer.samples / front.rate_hz
+            self._flag_overflow()
+            self._queue = None
+            if samples is not None:
+                duration_s = samples / self._tunings[-1][1].rate_hz
+                self._queue = ReceiveQueue(self.kernel_buffers[ADC], duration_s, self._now_s())
 
-    def receive(self, buffer: ReceiveBuffer) -> bytes:
+    def _flag_overflow(self) -> None:
+        """The FPGA flags any sample that finds no buffer, even while nobody listens."""
+        if self._queue is None or self._now_s() > self._queue.end_s:
+            self.attributes.status |= _OVERFLOW
+
+    def receive(self, count: int, timeout_s: float) -> bytes:
         fault = self._due_fault()
         if fault == "disconnect":
             self.unplugged.set()
@@ -154,17 +198,23 @@ class VirtualPluto:
         if fault in ("disconnect", "stall"):
             raise ConnectionAbortedError(errno.ECONNABORTED, fault)
         lost = _LOST_SAMPLES if fault == "overflow" else 0
-        start_s, front = buffer.queued.popleft()
-        self._sleep_until(start_s + (buffer.samples + lost) / front.rate_hz)
         with self._lock:
-            source = self if front.digital_loopback else self.heard
-            emissions = list(source.emissions)
-            overran = bool(buffer.queued) and self._now_s() > buffer.filled_until_s
-            self.attributes.status |= _OVERFLOW if lost or overran else 0
-        self._queue_reads(buffer)
-        samples = self._air.hear(emissions, front, start_s, buffer.samples + lost)
-        middle = buffer.samples // 2
-        samples = np.delete(samples, slice(middle, middle + lost))
+            assert self._queue is not None
+            self._flag_overflow()
+            rate_hz, asked_s = self._tunings[-1][1].rate_hz, self._now_s()
+            start_s = self._queue.take(asked_s, lost / rate_hz)
+        full_s = start_s + (count + lost) / rate_hz
+        self._sleep_until(min(full_s, asked_s + timeout_s))
+        if full_s > asked_s + timeout_s:
+            raise TimeoutError(errno.ETIMEDOUT, "the buffer is not full yet")
+        with self._lock:
+            earlier = (each for since_s, each in reversed(self._tunings) if since_s <= start_s)
+            front = next(earlier, self._tunings[0][1])
+            emissions = list((self if front.digital_loopback else self.heard).emissions)
+            self.attributes.status |= _OVERFLOW if lost else 0
+        samples = self._air.hear(emissions, front, start_s, count + lost)
+        samples = np.delete(samples, slice(count // 2, count // 2 + lost))
+        self._sleep_until(max(full_s, asked_s) + count / self.build.link_samples_per_s)
         return bytes((samples.view(np.float32) * 2048).astype("<i2"))
 
     def _due_fault(self) -> Fault | None:

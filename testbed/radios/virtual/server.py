@@ -1,20 +1,23 @@
 """Speaks iiod's text protocol, as libiio 0.x does, on 127.0.0.1 alone."""
 
 import errno
+import math
 import socket
 import threading
+import time
 from contextlib import suppress
 from socketserver import StreamRequestHandler, ThreadingTCPServer
 
 from testbed.errors import DeviceError
 from testbed.radios.virtual.description import ADC, DAC, context_xml
-from testbed.radios.virtual.device import ReceiveBuffer, VirtualPluto
+from testbed.radios.virtual.device import VirtualPluto
 
 _MOST_LINE_BYTES = 1024
 _MOST_VALUE_BYTES = 1 << 16
 _MOST_BUFFER_SAMPLES = 1 << 24
 _SAMPLE_BYTES = 4
 _BOTH_CHANNELS = "00000003"
+_LEAVING_S = 0.5  # A closed socket is noticed later than a released USB interface would be.
 
 
 class IiodServer(ThreadingTCPServer):
@@ -23,7 +26,11 @@ class IiodServer(ThreadingTCPServer):
 
     def __init__(self, unit: VirtualPluto, port: int) -> None:
         self.unit = unit
-        self.buffer_owners: dict[str, _Connection] = {}
+        # By device, those who have its buffer open, and whether each asked for a cyclic one.
+        self.buffer_users: dict[str, dict[_Connection, bool]] = {ADC: {}, DAC: {}}
+        self.contexts: set[_Connection] = set()
+        self.timeout_s = math.inf  # As in iiod, the last client to set it does so for all.
+        self.lock = threading.Lock()
         self.connections: set[socket.socket] = set()
         try:
             super().__init__(("127.0.0.1", port), _Connection)
@@ -49,19 +56,18 @@ class _Connection(StreamRequestHandler):
 
     def handle(self) -> None:
         self._unit = self.server.unit
-        self._receiver: ReceiveBuffer | None = None
-        self._cyclic = False
+        self._buffer_samples = 0
         self.server.connections.add(self.connection)
         try:
             with suppress(ConnectionError):
                 while self._serve_line():
                     pass
         finally:
-            # A cyclic buffer plays on when its owner vanishes; only CLOSE ends it.
             self.server.connections.discard(self.connection)
-            for device in (ADC, DAC):
-                if self.server.buffer_owners.get(device) is self:
-                    del self.server.buffer_owners[device]
+            self.server.contexts.discard(self)
+            for device in filter(self._uses, (ADC, DAC)):
+                # Over USB, nothing tells iiod that a client was killed.
+                self._close(device, plays_on=self._unit.build.is_on_usb)
 
     def _serve_line(self) -> bool:
         line = self.rfile.readline(_MOST_LINE_BYTES)
@@ -82,10 +88,12 @@ class _Connection(StreamRequestHandler):
     def _serve(self, words: list[str]) -> None:
         match words:
             case ["PRINT"]:
-                self._reply_text(context_xml(self._unit.serial))
+                self._take_context()
+                self._reply_text(context_xml(self._unit.serial, self._unit.build))
             case ["VERSION"]:
                 self._reply("0.24.virtual")
-            case ["TIMEOUT", _]:
+            case ["TIMEOUT", milliseconds]:
+                self.server.timeout_s = int(milliseconds) / 1000 or math.inf
                 self._reply(0)
             case ["GETTRIG", _]:
                 self._reply(-errno.ENOENT)
@@ -96,55 +104,68 @@ class _Connection(StreamRequestHandler):
                 self._unit.write(tuple(place), name, value.decode().rstrip("\0"))
                 self._reply(length)
             case ["SET", device, "BUFFERS_COUNT", count] if device in (ADC, DAC):
-                self._check_free(device)
+                if self.server.buffer_users[device]:
+                    raise OSError(errno.EBUSY, device)
                 self._unit.kernel_buffers[device] = _bounded(count, 64)
                 self._reply(0)
             case ["OPEN", device, samples, mask, *flags] if device in (ADC, DAC):
-                self._open(device, _bounded(samples, _MOST_BUFFER_SAMPLES), mask, flags)
+                self._open(device, _bounded(samples, _MOST_BUFFER_SAMPLES), mask, "CYCLIC" in flags)
+                self._reply(0)
             case ["CLOSE", device]:
-                self._close(device)
-            case ["READBUF", device, length] if self._receiver is not None and device == ADC:
-                self._read_buffer(self._receiver, int(length))
-            case ["WRITEBUF", device, length] if self._owns(device) and device == DAC:
+                if not self._uses(device):
+                    raise OSError(errno.EBADF, device)
+                self._close(device, plays_on=False)
+                self._reply(0)
+            case ["READBUF", device, length] if self._uses(device) and device == ADC:
+                self._read_buffer(int(length))
+            case ["WRITEBUF", device, length] if self._uses(device) and device == DAC:
                 size = _bounded(length, _SAMPLE_BYTES * _MOST_BUFFER_SAMPLES)
                 self._reply(0)
-                self._unit.send(self._take(size), cyclic=self._cyclic)
+                self._unit.send(self._take(size), cyclic=self.server.buffer_users[DAC][self])
                 self._reply(size)
             case _:
                 self._reply(-errno.EINVAL)
 
-    def _owns(self, device: str) -> bool:
-        return self.server.buffer_owners.get(device) is self
+    def _take_context(self) -> None:
+        if self._unit.build.is_on_usb:
+            end_s = time.monotonic() + _LEAVING_S
+            while self.server.contexts - {self}:
+                if time.monotonic() > end_s:
+                    raise OSError(errno.EBUSY, "context")
+                time.sleep(0.005)
+        self.server.contexts.add(self)
 
-    def _check_free(self, device: str) -> None:
-        if device in self.server.buffer_owners:
-            raise OSError(errno.EBUSY, device)
+    def _uses(self, device: str) -> bool:
+        return self in self.server.buffer_users.get(device, ())
 
-    def _open(self, device: str, samples: int, mask: str, flags: list[str]) -> None:
+    def _open(self, device: str, samples: int, mask: str, cyclic: bool) -> None:
+        """Clients share a buffer unless it is cyclic. It starts afresh as each comes or goes."""
         if mask != _BOTH_CHANNELS:
             raise ValueError(mask)
-        self._check_free(device)
-        self.server.buffer_owners[device] = self
-        if device == ADC:
-            self._receiver = self._unit.open_receiver(samples)
-        else:
-            self._unit.stop_buffer()
-            self._cyclic = "CYCLIC" in flags
-        self._reply(0)
+        with self.server.lock:
+            users = self.server.buffer_users[device]
+            if users and (cyclic or any(users.values())):
+                raise OSError(errno.EBUSY, device)
+            users[self], self._buffer_samples = cyclic, samples
+            self._restart(device)
 
-    def _close(self, device: str) -> None:
-        if not self._owns(device):
-            raise OSError(errno.EBADF, device)
+    def _close(self, device: str, *, plays_on: bool) -> None:
+        with self.server.lock:
+            del self.server.buffer_users[device][self]
+            if not (plays_on and device == DAC):
+                self._restart(device)
+
+    def _restart(self, device: str) -> None:
         if device == DAC:
             self._unit.stop_buffer()
-        self._receiver = None
-        del self.server.buffer_owners[device]
-        self._reply(0)
+        else:
+            sizes = (each._buffer_samples for each in self.server.buffer_users[ADC])
+            self._unit.queue_buffers(max(sizes, default=None))
 
-    def _read_buffer(self, buffer: ReceiveBuffer, length: int) -> None:
-        if length != _SAMPLE_BYTES * buffer.samples:
+    def _read_buffer(self, length: int) -> None:
+        if length != _SAMPLE_BYTES * self._buffer_samples:
             raise ValueError(length)
-        data = self._unit.receive(buffer)
+        data = self._unit.receive(self._buffer_samples, self.server.timeout_s)
         self._reply(f"{len(data)}\n{_BOTH_CHANNELS}")
         self.wfile.write(data)
 

@@ -48,6 +48,8 @@ class LossLog:
 
     def add(self, absence: Absence) -> None:
         self._by_loss[absence.loss].add(absence.number, absence.sample, absence.count)
+        if absence.number == 0:  # A file has started again.
+            self._last = None
 
     def add_scored(self, header: Header | None) -> None:
         """A file that is played in a loop goes back to 0. A repeated buffer goes back less far."""

@@ -2,23 +2,31 @@
 
 from collections import Counter
 
-from testbed.link.header import Header
+from testbed.link.header import Header, SeededStream
 from testbed.scoring.counting.ledger import Absence, Ledger, SeenPackets
 from testbed.sync.events import Loss, LostPacket, RunEdge
 
 
 class PacketCounter:
-    """`once` counts a repeated number once, as when its noise was added before sending."""
+    """A repeated number counts once in a `cyclic` capture, or where it has the same noise.
 
-    def __init__(self, ledger: Ledger, *, once: bool) -> None:
+    Noise that was added before sending is the same, except in each new round of a file.
+    """
+
+    def __init__(self, ledger: Ledger, *, cyclic: bool, impaired: bool) -> None:
         self.detected = 0
         self.absent: Counter[str] = Counter()  # By status.
         self.sighted: set[Loss] = set()  # Even in copies that cost no packet.
-        self._ledger, self._once, self._seen = ledger, once, SeenPackets()
+        self._ledger, self._seen = ledger, SeenPackets()
+        self._cyclic, self._impaired = cyclic, impaired
 
     def add_whole(self, header: Header | None, sample: float) -> tuple[list[Absence], bool]:
         """The absences that this packet shows, and whether it is to be scored."""
-        counts = header is None or not self._once or self._seen.add(header)
+        counts = True
+        if header and (
+            self._cyclic or (self._impaired and isinstance(header.stream, SeededStream))
+        ):
+            counts = self._seen.add(header)
         self.detected += counts
         return self._counted(self._ledger.whole(header, sample)), counts
 

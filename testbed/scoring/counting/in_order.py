@@ -8,6 +8,8 @@ from testbed.link.header import FileStream, Header
 from testbed.scoring.counting.ledger import Absence, Ledger, not_found
 from testbed.sync.events import Loss, LostPacket
 
+_PAUSE_SHARE = 0.3  # The silence between packets is shorter than this share of one.
+
 
 class _Sighting(NamedTuple):
     header: Header
@@ -74,10 +76,34 @@ class InOrder(Ledger):
             return []
         step = number - last.header.number if sighting.header.stream == last.header.stream else 0
         if step <= 0:
-            return _unplaced(seen)
+            return self._around_the_end(last, sighting, seen)
         spacing = max((sighting.sample - last.sample) / step, self._packet_samples)
         self._spacing_samples = min(self._spacing_samples, spacing)
         return self._placed(range(last.header.number + 1, number), seen, sighting, is_exact=True)
+
+    def _around_the_end(
+        self, last: _Sighting, sighting: _Sighting, seen: list[LostPacket]
+    ) -> list[Absence]:
+        """A file that is sent over and over starts again at 0.
+
+        So does a sender that was restarted, but then the time between does not fit the numbers.
+        """
+        stream, apart_samples = sighting.header.stream, sighting.sample - last.sample
+        count = stream.packet_count(self._payload_bytes)
+        tail, head = range(last.header.number + 1, count), range(sighting.header.number)
+        due_samples = (len(tail) + len(head) + 1) * self._usual_spacing()
+        is_on_time = abs(apart_samples / due_samples - 1) < _PAUSE_SHARE
+        if stream != last.header.stream or not (is_on_time and isinstance(stream, FileStream)):
+            return _unplaced(seen)
+        end_sample = last.sample + (len(tail) + 0.5) * self._usual_spacing()
+        early = [each for each in seen if each.sample < end_sample]
+        return [
+            *self._placed(tail, early, last, is_exact=True),
+            *self._placed(head, seen[len(early) :], sighting, is_exact=True),
+        ]
+
+    def _usual_spacing(self) -> float:
+        return self._spacing_samples if self._spacing_samples < math.inf else self._packet_samples
 
     def _first_sent(self, number: int) -> int | None:
         """A recording does not store it, so it holds only if this number is among those sent."""
@@ -122,9 +148,7 @@ class InOrder(Ledger):
             ]
             kept = sorted(by_weight[: len(numbers)], key=lambda each: each.sample)
             return _unplaced(spare) + self._placed(numbers, kept, anchor)
-        spacing = (
-            self._spacing_samples if self._spacing_samples < math.inf else self._packet_samples
-        )
+        spacing = self._usual_spacing()
         origin = anchor.sample - anchor.header.number * spacing if anchor else 0
         absences, free = [], numbers.start
         for index, each in enumerate(seen):

@@ -1,0 +1,84 @@
+"""Moves samples to and from a Pluto. Call these while `talking`."""
+
+import errno
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes
+from testbed.radios.pluto import library
+from testbed.radios.pluto.unit import CONVERTERS, PlutoUnit, Role
+
+_USUAL_KERNEL_BUFFERS = 4
+_FULL_SCALE = 2**15
+_STATUS_REGISTER = 0x80000088
+_OVERFLOW = 4
+
+
+def to_dac(samples: Complexes) -> Complexes:
+    """Whole DAC steps, in a length that the DMA accepts. Too high a peak would wrap around."""
+    parts = np.pad(samples, (0, -len(samples) % 4)).astype(np.complex64).view(np.float32)
+    scale = (_FULL_SCALE - 1) / max(1.0, float(np.max(np.abs(parts))))
+    steps: Complexes = np.rint(parts * scale).view(np.complex64)
+    return steps
+
+
+def load_cyclic(unit: PlutoUnit, samples: Complexes) -> None:
+    unit.sdr.tx_destroy_buffer()
+    unit.sdr.tx_cyclic_buffer = True
+    unit.sdr.tx(to_dac(samples))
+
+
+def push(unit: PlutoUnit, samples: Complexes, duration_s: float) -> None:
+    """Queue samples to be sent once. Every call must bring the same number."""
+    unit.allow_seconds(_USUAL_KERNEL_BUFFERS * duration_s)
+    unit.sdr.tx(to_dac(samples))
+
+
+def start_receiving(unit: PlutoUnit, count: int, duration_s: float, kernel_buffers: int) -> None:
+    """The radio fills that many buffers of `count` samples in turn, starting now."""
+    unit.allow_seconds(duration_s)
+    unit.device(CONVERTERS["rx"]).set_kernel_buffers_count(kernel_buffers)
+    unit.receive_buffer = library.receive_buffer(unit.device(CONVERTERS["rx"]), count + count % 2)
+
+
+def next_buffer(unit: PlutoUnit) -> Complexes:
+    unit.receive_buffer.refill()
+    # The converter's 12 bits go to the top, which also sets the sign.
+    parts = np.frombuffer(unit.receive_buffer.read(), "<i2") << 4
+    samples: Complexes = (parts * np.float32(1 / _FULL_SCALE)).view(np.complex64)
+    return samples
+
+
+def stop_receiving(unit: PlutoUnit) -> None:
+    unit.receive_buffer = None
+
+
+def capture(unit: PlutoUnit, count: int, duration_s: float) -> Complexes:
+    """Fresh samples without a gap. Queued buffers would be stale, so there is one, made anew.
+
+    The overflow flag says nothing of it: the first sample after it finds no buffer, and sets that.
+    """
+    try:
+        start_receiving(unit, count, duration_s, kernel_buffers=1)
+        return next_buffer(unit)
+    finally:
+        stop_receiving(unit)
+
+
+def take_overflow(unit: PlutoUnit) -> bool:
+    """Whether a sample has found no buffer since the last call."""
+    device = unit.device(CONVERTERS["rx"])
+    if is_flagged := bool(device.reg_read(_STATUS_REGISTER) & _OVERFLOW):
+        device.reg_write(_STATUS_REGISTER, _OVERFLOW)
+    return is_flagged
+
+
+def reset_kernel_buffers(unit: PlutoUnit, role: Role) -> bool:
+    """Back to the number that other programs count on. False if anyone has a buffer open."""
+    try:
+        unit.device(CONVERTERS[role]).set_kernel_buffers_count(_USUAL_KERNEL_BUFFERS)
+    except OSError as error:
+        if error.errno != errno.EBUSY:
+            raise
+        return False
+    return True

@@ -1,0 +1,115 @@
+"""Reads one receive buffer without a break, and works out where samples were lost all the same."""
+
+import math
+import time
+from collections.abc import Generator
+from datetime import UTC, datetime, timedelta
+from itertools import count
+
+from testbed.captures.capture import Chunk
+from testbed.dsp.arrays import Complexes
+from testbed.errors import DeviceError
+from testbed.radios.pluto import buffers
+from testbed.radios.pluto.unit import PlutoUnit
+from testbed.stopping import StopFlag
+
+KERNEL_BUFFERS = 16  # With these blocks, the host may pause for 1.5 s.
+_BLOCK_S = 0.1  # A stop is seen this soon.
+_MOST_BLOCK_SAMPLES = 2**19  # The queue then takes 32 MB of the radio's memory.
+_USB_SAMPLES_PER_S = 5e6  # What USB is sure to carry.
+_CLOCK_SLACK = 1.001  # The host's clock and the radio's differ by far less.
+_SLOW_READ = 1.2  # Of a block's own length; jitter stays under this.
+_PATIENCE = 3  # One pause of the host causes fewer slow reads, and fewer gaps.
+
+
+class Losses:
+    """Places what the overflow flag reports, which comes with neither a time nor a count.
+
+    A host that is late lets the queue run dry. The buffers that wait in it are still whole, and
+    the gap lies just before the one that the host hands back next. Any other overflow happened
+    somewhere among the samples that have come since the last look at the flag.
+    """
+
+    def __init__(self, block_s: float) -> None:
+        self.gaps: dict[int, datetime] = {}  # When each block that follows a gap began.
+        self.doubtful_until = 0  # Blocks before this one, and not yet given out, may lack samples.
+        self.slow_reads = 0
+        self._block_s = block_s
+        self._behind_blocks = 0.0
+
+    def note(self, block: int, since_last_s: float, *, flagged: bool, still_dry: bool) -> None:
+        """Just before asking for this block, which hands back the last one's buffer."""
+        took_blocks, was_behind = since_last_s / self._block_s, self._behind_blocks
+        self.slow_reads = self.slow_reads + 1 if took_blocks > _SLOW_READ else 0
+        self._behind_blocks = min(max(was_behind + took_blocks - _CLOCK_SLACK, 0), KERNEL_BUFFERS)
+        handed_back, now = block + KERNEL_BUFFERS - 1, datetime.now(UTC)
+        if flagged and max(was_behind, self._behind_blocks) > KERNEL_BUFFERS / 2:
+            self.gaps.setdefault(handed_back if still_dry else handed_back - 1, now)
+        elif flagged:
+            self.doubtful_until = block + 1 + int(self._behind_blocks)
+
+
+class Stream:
+    """It ends early, and `is_too_fast`, where the link to the host cannot carry the rate."""
+
+    def __init__(self, unit: PlutoUnit, rate_hz: float, block_s: float | None = None) -> None:
+        self.is_too_fast = False
+        self.block_samples = min(
+            2 * round((block_s or _BLOCK_S) * rate_hz / 2), _MOST_BLOCK_SAMPLES
+        )
+        self._unit, self._rate_hz = unit, rate_hz
+        self._block_s = self.block_samples / rate_hz
+        self._losses = Losses(self._block_s)
+        self._looked_s, self._is_flag_stale = math.nan, True
+        self._index, self._time = 0, datetime.now(UTC)
+
+    def chunks(self, wanted_samples: float, stop: StopFlag) -> Generator[Chunk, None, None]:
+        """Each block waits for the next look at the flag and the settings, which vouches for it."""
+        unit, waiting = self._unit, None
+        try:
+            with unit.talking():
+                buffers.start_receiving(unit, self.block_samples, self._block_s, KERNEL_BUFFERS)
+            self._time = datetime.now(UTC)
+            for block in count():
+                with unit.talking():
+                    unit.check_settings()
+                    self._look_at_flag(block)
+                is_last = wanted_samples <= 0 or stop.is_set() or self.is_too_fast
+                failure, samples = None, None
+                try:
+                    with unit.talking():
+                        samples = None if is_last else buffers.next_buffer(unit)
+                except DeviceError as error:
+                    failure = error
+                if waiting is not None:
+                    yield self._chunk(block - 1, waiting)
+                if failure:
+                    raise failure
+                if samples is None:
+                    return
+                if len(samples) < self.block_samples:  # A short read raises nothing.
+                    self._losses.gaps.setdefault(block + 1, datetime.now(UTC))
+                waiting = samples[: math.ceil(min(wanted_samples, len(samples)))]
+                wanted_samples -= len(waiting)
+        finally:
+            buffers.stop_receiving(unit)
+
+    def _look_at_flag(self, block: int) -> None:
+        flagged = buffers.take_overflow(self._unit)
+        still_dry = flagged and buffers.take_overflow(self._unit)
+        losses, now_s = self._losses, time.monotonic()
+        if block:
+            flagged &= not self._is_flag_stale
+            losses.note(block, now_s - self._looked_s, flagged=flagged, still_dry=still_dry)
+        # It is set from before the start, and an older libiio starts only at the first read.
+        self._looked_s, self._is_flag_stale = now_s, block == 0 and still_dry
+        is_slow = self._rate_hz > _USB_SAMPLES_PER_S and losses.slow_reads >= _PATIENCE
+        self.is_too_fast = is_slow or len(losses.gaps) >= _PATIENCE
+
+    def _chunk(self, block: int, samples: Complexes) -> Chunk:
+        resumed = self._losses.gaps.pop(block, None)
+        index, came, is_cut = self._index, resumed or self._time, resumed is not None
+        self._index += len(samples)
+        self._time = came + timedelta(seconds=len(samples) / self._rate_hz)
+        overflow = is_cut or block < self._losses.doubtful_until
+        return Chunk(samples, index, is_cut, overflow, is_cut, time=came)

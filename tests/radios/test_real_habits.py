@@ -1,0 +1,206 @@
+"""The driver against what the sources of the chip's driver, libiio and the FPGA say."""
+
+import gc
+
+import pytest
+
+import testbed
+from testbed.radios.pluto import library
+from testbed.radios.virtual.description import ADC, DAC, PHY, RX, tones_of, transmit_path
+from tests.support.pluto import MUTED, SLOW, on, transmitter_state
+from tests.support.product import command, counts, run
+
+pytestmark = pytest.mark.usefixtures("libiio")
+
+
+def listen(uri, settings=None):
+    return testbed.rx(on(uri, settings), duration_s=0.02).as_dict()
+
+
+def self_test(uri):
+    assert command("doctor", "--uri", uri, "--self-test=report.json").returncode == 0
+
+
+def send(uri, settings=None):
+    return testbed.tx(on(uri, settings), duration_s=0.05)
+
+
+def loop(uri, settings=None):
+    return run(2, on(uri, settings))
+
+
+def sources(unit):
+    return [each.source for each in unit.radiated.entries]
+
+
+def test_a_single_capture_does_not_warn_of_an_overflow(server):
+    assert loop(server.uri)["warnings"] == []
+
+
+@pytest.mark.parametrize("job", [listen, self_test])
+@pytest.mark.parametrize("state", ["fdd", "sleep"])
+def test_listening_and_the_self_test_radiate_nothing(serve, job, state):
+    (server,) = serve(transmitters=2)
+    server.unit.write((PHY,), "ensm_mode", state)
+    job(server.uri)
+    assert sources(server.unit) == []
+
+
+@pytest.mark.parametrize("options", [[], ["--silence"]])
+def test_nor_does_the_doctor(server, options):
+    assert command("doctor", "--uri", server.uri, *options).returncode == 0
+    assert sources(server.unit) == []
+
+
+@pytest.mark.parametrize("job", [send, loop])
+def test_a_sender_radiates_only_on_its_carrier_and_calibrates_once(server, job):
+    job(server.uri, {"radio.carrier_hz": 433e6, "radio.capture_samples": 4096})
+    entries = server.unit.radiated.entries
+    assert {each.carrier_hz for each in entries} == {433e6}
+    assert max(each.gain_db for each in entries) == -30
+    assert sources(server.unit).count("calibration tone") == 1
+    assert "samples" in sources(server.unit)
+
+
+def test_the_unit_that_receives_for_another_radiates_nothing(serve):
+    first, second = serve(pair=True)
+    assert counts(loop(first.uri, {"radio.rx_uri": second.uri})) == (2, 0, 0)
+    assert sources(second.unit) == []
+
+
+def test_a_refused_setting_radiates_nothing_and_leaves_calibration_automatic(server):
+    with pytest.raises(testbed.InputError):
+        loop(server.uri, {"radio.rx_gain_db": 99})
+    assert sources(server.unit) == []
+    assert server.unit.read((PHY,), "calib_mode") == "auto"
+
+
+def test_firmware_that_cannot_tune_quietly_is_refused(server):
+    server.unit.attributes._values[PHY,]["calib_mode_available"] = "auto manual tx_quad"
+    with pytest.raises(testbed.DeviceError, match="firmware"):
+        listen(server.uri)
+    assert sources(server.unit) == []
+
+
+@pytest.mark.parametrize("job", [listen, loop])
+def test_the_next_program_finds_the_radio_as_it_expects(server, job):
+    job(server.uri, {"radio.xo_correction_hz": 40_000_100})
+    unit = server.unit
+    assert unit.kernel_buffers == {ADC: 4, DAC: 4}
+    assert unit.read((PHY,), "calib_mode") == "auto"
+    assert unit.read((PHY,), "xo_correction") == "40000000"
+    assert unit.read(RX, "gain_control_mode") == "slow_attack"
+
+
+def test_the_doctor_says_how_to_get_the_oscillator_back_and_does_so(server):
+    send(server.uri)
+    server.unit.kernel_buffers[ADC] = 1  # As a killed command leaves them.
+    server.unit.write((PHY,), "calib_mode", "manual_tx_quad")
+    assert "--restore" in command("doctor", "--uri", server.uri).stdout
+    assert command("doctor", "--uri", server.uri, "--restore").returncode == 0
+    assert transmitter_state(server.uri) == (-89.75, 0)
+    assert (server.unit.kernel_buffers[ADC], server.unit.read((PHY,), "calib_mode")) == (4, "auto")
+
+
+def test_over_usb_each_call_releases_the_one_context(serve):
+    (server,) = serve(is_on_usb=True)
+    gc.disable()
+    try:
+        with pytest.raises(testbed.InputError) as kept:
+            loop(server.uri, {"radio.rx_gain_db": 99})
+        for job in (listen, listen, send, loop, self_test):
+            job(server.uri)
+        assert counts(loop(server.uri, {"radio.rx_uri": server.uri})) == (2, 0, 0)
+    finally:
+        gc.enable()
+    assert "rx_gain_db" in str(kept.value)
+
+
+def test_over_usb_a_second_context_is_reported_as_busy(serve):
+    (server,) = serve(is_on_usb=True)
+    other = library.connect(server.uri)
+    with pytest.raises(testbed.DeviceError, match="is busy"):
+        listen(server.uri)
+    assert other.tx_hardwaregain_chan0 == -10
+
+
+def test_over_usb_a_broken_connection_is_released_before_muting_through_another(serve):
+    (server,) = serve(is_on_usb=True)
+    write, failures = server.unit.write, [OSError(5, "once")]
+
+    def failing_once(place, name, text):
+        if name == "powerdown" and text == "1" and "samples" in sources(server.unit) and failures:
+            raise failures.pop()
+        write(place, name, text)
+
+    server.unit.write = failing_once
+    send(server.uri)
+    assert (failures, transmitter_state(server.uri)) == ([], MUTED)
+
+
+def test_a_capture_may_last_longer_than_half_the_timeout(server, monkeypatch):
+    monkeypatch.setattr("testbed.radios.pluto.unit.TIMEOUT_S", 1.0)
+    report = run(75, on(server.uri, SLOW | {"radio.capture_samples": 2**20}))
+    assert counts(report) == (75, 0, 0)
+
+
+def test_a_second_transmitter_and_all_eight_tones_are_muted(serve):
+    (server,) = serve(transmitters=2)
+    unit = server.unit
+    for tone in tones_of(1):
+        unit.write(tone, "scale", "0.5")
+    unit.radiated.entries.clear()
+    assert counts(loop(server.uri)) == (2, 0, 0)
+    assert "DDS tone" not in sources(unit)
+    assert {each.gain_db for each in unit.radiated.entries if each.transmitter == 2} == {-89.75}
+    unit.write(transmit_path(1), "hardwaregain", "-20")
+    library.connect(server.uri)._set_iio_attr("altvoltage1", "powerdown", True, 0)
+    assert "not muted (-20 dB)" in command("doctor", "--uri", server.uri).stdout
+
+
+@pytest.mark.parametrize(("offset_hz", "is_advised"), [(0, True), (9e5, False)])
+def test_two_units_are_advised_to_move_off_a_carrier_that_leaks(serve, offset_hz, is_advised):
+    first, second = serve({"channel.ebn0_db": 60}, pair=True)
+    settings = {"waveform.sample_rate_hz": 4e6, "waveform.center_offset_hz": offset_hz}
+    settings |= {"radio.rx_uri": second.uri, "radio.tx_gain_db": -50, "radio.rx_gain_db": 60}
+    warnings = loop(first.uri, settings)["warnings"]
+    assert any("center_offset_hz" in each for each in warnings) == is_advised
+
+
+@pytest.mark.parametrize("state", ["sleep", "wait", "alert"])
+def test_a_sleeping_unit_is_woken(server, state):
+    server.unit.write((PHY,), "ensm_mode", state)
+    assert counts(loop(server.uri)) == (2, 0, 0)
+    assert {each.carrier_hz for each in server.unit.radiated.entries} == {915e6}
+
+
+def test_a_sleeping_unit_can_be_silenced(server):
+    server.unit.write((PHY,), "ensm_mode", "sleep")
+    assert command("doctor", "--uri", server.uri, "--silence").returncode == 0
+    assert transmitter_state(server.uri) == MUTED
+
+
+def test_a_bandwidth_that_the_chip_clamps_is_read_back_and_named(server):
+    report = loop(server.uri, {"radio.bandwidth_hz": 30e6})
+    assert report["radio"]["devices"]["rx"]["bandwidth_hz"] == 20e6
+    assert [each for each in report["warnings"] if "20 MHz, not 30" in each]
+
+
+def test_a_unit_without_the_fpga_decimator_works(serve):
+    assert counts(loop(serve(has_decimator=False)[0].uri)) == (2, 0, 0)
+
+
+def test_automatic_gain_is_read_while_the_signal_is_on(server):
+    report = loop(server.uri, {"radio.rx_gain_mode": "slow_attack"})
+    # The cable gives -22 dBFS at a gain of 40 dB, and the chip aims at -14.
+    assert report["radio"]["devices"]["rx"]["gain_db"] == pytest.approx(48, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("system", "said"), [("linux", "apt-get"), ("darwin", "macOS"), ("win32", "USB driver")]
+)
+def test_each_system_is_told_how_to_install_libiio(monkeypatch, system, said):
+    monkeypatch.setitem(library.sys.modules, "iio", None)
+    with monkeypatch.context() as patch, pytest.raises(testbed.DeviceError, match=said):  # noqa: PT012
+        patch.setattr(library.sys, "platform", system)
+        library.versions()
