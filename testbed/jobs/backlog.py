@@ -2,7 +2,8 @@
 
 import shutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from queue import SimpleQueue
@@ -32,7 +33,9 @@ class _Stored(NamedTuple):
 class Backlog:
     """While entered, a thread takes every chunk as it comes. Iterate to get them in order."""
 
-    def __init__(self, chunks: Iterator[Chunk], datatype: str, folder: Path | None) -> None:
+    def __init__(
+        self, chunks: Generator[Chunk, None, None], datatype: str, folder: Path | None
+    ) -> None:
         self.skipped_samples = 0
         self._chunks, self._datatype = chunks, datatype_of(datatype)
         self._folder = folder or Path(gettempdir())
@@ -76,10 +79,11 @@ class Backlog:
 
     def _read(self) -> None:
         try:
-            for chunk in self._chunks:
-                self._store(chunk)
-                if self._ended.is_set():
-                    break
+            with closing(self._chunks):  # That frees the radio's buffer.
+                for chunk in self._chunks:
+                    self._store(chunk)
+                    if self._ended.is_set():
+                        break
             self._queue.put(None)
         except BaseException as error:
             self._queue.put(error)

@@ -17,7 +17,7 @@ from testbed.jobs.outputs import Outputs
 from testbed.pipeline.acquire import setup_of
 from testbed.profile.loading import build_profile, layer_of
 from testbed.profile.model import Profile
-from testbed.radios.pluto import claims, habits, library, muting
+from testbed.radios.pluto import buffers, claims, habits, library, muting
 from testbed.radios.pluto.radio import Pluto
 from testbed.radios.pluto.unit import CALIBRATION, CARRIER, GAIN, POWERDOWN, STATE, PlutoUnit
 from testbed.stopping import StopFlag
@@ -90,7 +90,6 @@ def _silence(uri: str) -> str:
 
 
 def _restore(uri: str) -> str:
-    """Claiming a role also resets its number of kernel buffers."""
     with (
         closing(PlutoUnit(uri)) as unit,
         claims.turn_to_tune(unit),
@@ -101,7 +100,8 @@ def _restore(uri: str) -> str:
         muting.silence(unit)
         unit.set(STATE, "fdd")
         unit.set(CALIBRATION, "auto")
-        for powerdown in POWERDOWN.values():
+        for role, powerdown in POWERDOWN.items():
+            buffers.reset_kernel_buffers(unit, role)
             unit.set(powerdown, 0)
     return "the transmit oscillator is on for other programs, with the gain at its minimum"
 

@@ -1,6 +1,6 @@
 """Takes one capture through its measurement and into the outputs."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TypeVar
@@ -51,12 +51,7 @@ class MeasureLoop:
             on_note = monitor.on_note if course.is_listening else lambda _: None
             self._sinks = self._outputs.open(measurement, on_note, stack)
             self._sinks.append(Sink(monitor.on_packet, on_absence=monitor.on_absence))
-            chunks = self._kept()
-            if course.is_listening:
-                folder = self._outputs.record and self._outputs.record.parent
-                backlog = Backlog(chunks, measurement.capture.datatype, folder)
-                self._backlog = stack.enter_context(backlog)
-                chunks = backlog.chunks(self._tell_backlog)
+            chunks = self._backlogged(stack) if course.is_listening else self._kept()
             outcomes = measurement.packets(
                 self._watched(chunks), lambda each: self._until_cut(find(each)), self._is_enough
             )
@@ -79,11 +74,17 @@ class MeasureLoop:
         except DeviceError as error:
             self._failure = error
 
-    def _kept(self) -> Iterator[Chunk]:
+    def _kept(self) -> Generator[Chunk, None, None]:
         for chunk in self._arriving():
             for sink in self._sinks:
                 sink.on_chunk(chunk)
             yield chunk
+
+    def _backlogged(self, stack: ExitStack) -> Iterator[Chunk]:
+        """Beside any recording, since the system's temporary folder may be in memory."""
+        folder = self._outputs.record and self._outputs.record.parent
+        self._backlog = Backlog(self._kept(), self._measurement.capture.datatype, folder)
+        return stack.enter_context(self._backlog).chunks(self._tell_backlog)
 
     def _watched(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         for chunk in self._until_cut(chunks):

@@ -288,3 +288,12 @@ def test_the_legend_keeps_off_the_points(qtbot, rising):
     places = [plot.getViewBox().mapViewToScene(QPointF(*point)) for point in zip(x, y, strict=True)]
     assert plot.getViewBox().sceneBoundingRect().contains(covered)
     assert not any(covered.contains(place) for place in places)
+
+
+def test_a_note_that_two_receivers_share_is_in_the_legend_once(qtbot, window):
+    window.change({"channel.model": "flat", "channel.ebn0_db": 30})
+    run_to_end(qtbot, window, 1)
+    window.panels.draw(everything=True)
+    labels = [label.text for _, label in window.panels.passes.plot.getPlotItem().legend.items]
+    assert len(labels) == len(set(labels))
+    assert sum("no errors, so below" in each for each in labels) == 2

@@ -142,6 +142,11 @@ def test_the_self_test_writes_one_small_report(uri):
     report = json.loads(Path("report.json").read_text())
     assert counts(report["self_test"]) == (10, 0, 0)
     assert report["self_test"]["radio"]["devices"]["tx"]["gain_db"] == -89.75
+    habits = report["habits"]
+    assert habits["gaps_flagged_at_samples"] == habits["gaps_found_at_samples"] != []
+    assert habits["single_buffer_flags_overflow"]
+    assert habits["open_buffers_show"] or not habits["allows_a_second_context"]
+    assert habits["calib_mode_while_tuning"].startswith("manual_tx_quad")
     assert Path("report.json").stat().st_size < 8000
 
 

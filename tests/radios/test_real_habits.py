@@ -1,10 +1,12 @@
 """The driver against what the sources of the chip's driver, libiio and the FPGA say."""
 
 import gc
+from pathlib import Path
 
 import pytest
 
 import testbed
+from testbed.jobs.doctor import examine
 from testbed.radios.pluto import library
 from testbed.radios.virtual.description import ADC, DAC, PHY, RX, tones_of, transmit_path
 from tests.support.pluto import MUTED, SLOW, on, transmitter_state
@@ -18,7 +20,9 @@ def listen(uri, settings=None):
 
 
 def self_test(uri):
-    assert command("doctor", "--uri", uri, "--self-test=report.json").returncode == 0
+    result = examine(uri, list_usb=False, silence=False, restore=False, report=Path("report.json"))
+    assert [check for check in result.checks if not check.ok] == []
+    return result.habits
 
 
 def send(uri, settings=None):
@@ -188,6 +192,16 @@ def test_a_bandwidth_that_the_chip_clamps_is_read_back_and_named(server):
 
 def test_a_unit_without_the_fpga_decimator_works(serve):
     assert counts(loop(serve(has_decimator=False)[0].uri)) == (2, 0, 0)
+
+
+def test_the_self_test_tells_one_build_from_another(serve):
+    usual = self_test(serve()[0].uri)
+    build = {"transmitters": 2, "has_decimator": False, "is_on_usb": True}
+    other = self_test(serve(**build, link_samples_per_s=1e6)[0].uri)
+    keys = "transmitters", "dds_tones", "has_fpga_decimator", "allows_a_second_context"
+    assert [(usual[key], other[key]) for key in keys] == [(1, 2), (4, 8), *[(True, False)] * 2]
+    assert 0 < other["link_samples_per_s"] <= 1e6
+    assert usual["most_bandwidth_hz"] == 20e6
 
 
 def test_automatic_gain_is_read_while_the_signal_is_on(server):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from testbed.radios.pluto import library
-from testbed.radios.virtual.description import Build, context_xml
+from testbed.radios.virtual.description import ADC, Build, context_xml
 
 pytestmark = pytest.mark.usefixtures("libiio")
 
@@ -105,8 +105,8 @@ def test_a_buffer_that_is_not_cyclic_is_shared_but_its_count_is_locked(sdr, serv
     sdr.rx()
     other = library.connect(server.uri)
     assert len(other.rx()) == 1024
-    with pytest.raises(OSError, match="busy"):
-        other._rxadc.set_kernel_buffers_count(2)
+    other._rxadc.set_kernel_buffers_count(2)
+    assert server.unit.kernel_buffers[ADC] == 4
     other.rx_destroy_buffer()
 
 

@@ -157,3 +157,19 @@ def test_a_cyclic_batch_need_not_start_at_zero():
 )
 def test_a_part_of_a_cyclic_capture_misses_only_its_own_holes(runs, expected):
     assert in_cycles(*runs)[1] == [(number, "missed") for number in expected]
+
+
+@settings(max_examples=200)
+@given(st.text("+-uD", max_size=4), st.integers(0, 4))
+def test_a_file_that_starts_again_hides_no_loss(fates, first):
+    slots = [(n % 5, fate) for n, fate in enumerate(f"++{fates}+", first)]
+    ledger = InOrder(Capture(()), 90, 10, steady=False)
+    found = account(ledger, [slots], stream=FileStream(50, 0))[1]
+    statuses = {"-": "missed", "u": "missed", "D": "damaged"}
+    assert found == [(n, statuses[fate]) for n, fate in slots if fate != "+"]
+
+
+def test_a_sender_that_is_restarted_has_missed_nothing():
+    slots = [(0, "+"), (1, "+"), *[(0, "-")] * 20, (0, "+")]
+    ledger = InOrder(Capture(()), 90, 10, steady=False)
+    assert account(ledger, [slots], stream=FileStream(50, 0))[1] == []

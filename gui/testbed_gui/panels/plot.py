@@ -93,6 +93,8 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             self._fit_decades([])
 
     def show_series(self, series: list[Series]) -> None:
+        """A note that several curves bring along is listed once."""
+        series = list({each.label: each for each in series}.values())
         if [(s.label, s.colour) for s in series] != [
             (s.label, s.colour) for s in self.series.values()
         ]:

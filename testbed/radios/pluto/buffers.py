@@ -10,8 +10,10 @@ from testbed.radios.pluto.unit import CONVERTERS, PlutoUnit, Role
 
 _USUAL_KERNEL_BUFFERS = 4
 _FULL_SCALE = 2**15
-_STATUS_REGISTER = 0x80000088
-_OVERFLOW = 4
+_PROBE_SAMPLES = 1024
+# Registers of the FPGA's receive and transmit cores.
+_STATUS_REGISTER, _OVERFLOW = 0x80000088, 4
+_SOURCE_REGISTER, _SOURCE_MASK, _FROM_BUFFER = 0x80000418, 0xF, 2
 
 
 def to_dac(samples: Complexes) -> Complexes:
@@ -30,7 +32,7 @@ def load_cyclic(unit: PlutoUnit, samples: Complexes) -> None:
 
 def push(unit: PlutoUnit, samples: Complexes, duration_s: float) -> None:
     """Queue samples to be sent once. Every call must bring the same number."""
-    unit.allow_seconds(_USUAL_KERNEL_BUFFERS * duration_s)
+    unit.allow_seconds(duration_s)
     unit.sdr.tx(to_dac(samples))
 
 
@@ -73,12 +75,22 @@ def take_overflow(unit: PlutoUnit) -> bool:
     return is_flagged
 
 
-def reset_kernel_buffers(unit: PlutoUnit, role: Role) -> bool:
-    """Back to the number that other programs count on. False if anyone has a buffer open."""
+def reset_kernel_buffers(unit: PlutoUnit, role: Role) -> None:
+    """Back to the number that other programs count on."""
+    unit.device(CONVERTERS[role]).set_kernel_buffers_count(_USUAL_KERNEL_BUFFERS)
+
+
+def is_open(unit: PlutoUnit, role: Role) -> bool:
+    """Whether any program has this buffer open. Asking does that program no harm.
+
+    iiod refuses a cyclic buffer beside any other. Closing a transmit buffer would switch the tones
+    back on, so there the FPGA is asked instead what feeds the DAC.
+    """
+    device = unit.device(CONVERTERS[role])
+    if role == "tx":
+        return bool(device.reg_read(_SOURCE_REGISTER) & _SOURCE_MASK == _FROM_BUFFER)
     try:
-        unit.device(CONVERTERS[role]).set_kernel_buffers_count(_USUAL_KERNEL_BUFFERS)
+        library.receive_buffer(device, _PROBE_SAMPLES, cyclic=True)
     except OSError as error:
-        if error.errno != errno.EBUSY:
-            raise
-        return False
-    return True
+        return error.errno == errno.EBUSY
+    return False

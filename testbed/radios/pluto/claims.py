@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import gettempdir
 
 from testbed.files import held, lock_file
-from testbed.radios.pluto.buffers import reset_kernel_buffers
+from testbed.radios.pluto.buffers import is_open
 from testbed.radios.pluto.library import BusyError
 from testbed.radios.pluto.unit import PlutoUnit, Role
 
@@ -43,9 +43,8 @@ def claimed(unit: PlutoUnit, role: Role) -> Iterator[None]:
     refusal = BusyError(f"the radio at {unit.uri} is busy: another program is {remedy}")
     with held(_lock_file(unit, role), refusal):
         with unit.talking():
-            is_free = reset_kernel_buffers(unit, role)
-        if not is_free:
-            raise refusal
+            if is_open(unit, role):
+                raise refusal
         yield
 
 

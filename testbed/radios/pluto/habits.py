@@ -1,6 +1,7 @@
 """Measures on a unit what the driver has to assume of all. It must be in digital loopback."""
 
 import time
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -31,19 +32,25 @@ def observe(unit: PlutoUnit) -> dict[str, Any]:
             "transmitters": len(transmit_gains(unit)),
             "dds_tones": len(tone_scales(unit)),
             "has_fpga_decimator": unit.has(rates),
-            "allows_a_second_context": _allows_a_second_context(unit),
+            **_second_context(unit, rate_hz),
             **_tuning(unit),
             **_single_buffer(unit, rate_hz),
             **_pause_in_a_stream(unit, rate_hz),
         }
 
 
-def _allows_a_second_context(unit: PlutoUnit) -> bool:
+def _second_context(unit: PlutoUnit, rate_hz: float) -> dict[str, Any]:
+    """Whether another program can connect, and then sees that this one has buffers open."""
     try:
-        PlutoUnit(unit.uri).close()
+        other = PlutoUnit(unit.uri)
     except BusyError:
-        return False
-    return True
+        return {"allows_a_second_context": False, "open_buffers_show": None}
+    with closing(other):
+        buffers.load_cyclic(unit, np.zeros(_STEPS, np.complex64))
+        buffers.start_receiving(unit, _STEPS, _STEPS / rate_hz, kernel_buffers=1)
+        shows = all(buffers.is_open(other, role) for role in CONVERTERS)
+        buffers.stop_receiving(unit)
+    return {"allows_a_second_context": True, "open_buffers_show": shows}
 
 
 def _tuning(unit: PlutoUnit) -> dict[str, Any]:
@@ -60,14 +67,12 @@ def _single_buffer(unit: PlutoUnit, rate_hz: float) -> dict[str, Any]:
     duration_s = _TIMED_SAMPLES / rate_hz
     buffers.start_receiving(unit, _TIMED_SAMPLES, duration_s, kernel_buffers=1)
     buffers.take_overflow(unit)
-    is_locked = not buffers.reset_kernel_buffers(unit, "rx")
     time.sleep(duration_s)  # The read is then all transfer.
     start_s = time.perf_counter()
     count = len(buffers.next_buffer(unit))
     took_s, is_flagged = time.perf_counter() - start_s, buffers.take_overflow(unit)
     buffers.stop_receiving(unit)
     return {
-        "open_buffer_locks_its_count": is_locked,
         "single_buffer_flags_overflow": is_flagged,
         "link_samples_per_s": round(count / took_s, -4),
     }

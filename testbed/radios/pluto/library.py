@@ -65,11 +65,11 @@ def connect(uri: str) -> Any:
         raise DeviceError(f"the device at {uri} is not a Pluto: {error}") from error
 
 
-def receive_buffer(device: Any, count: int) -> Any:
+def receive_buffer(device: Any, count: int, *, cyclic: bool = False) -> Any:
     """For the first receiver. pyadi-iio would make it only as it first reads."""
     for name in ("voltage0", "voltage1"):
         device.find_channel(name).enabled = True
-    return _modules()[1].Buffer(device, count)
+    return _modules()[1].Buffer(device, count, cyclic)
 
 
 def usb_radios() -> dict[str, str]:

@@ -158,6 +158,7 @@ class Tuner:
         unit.set(CARRIER[role], round(carrier_hz))
         limits = unit.limits(GAIN[role])  # A receiver's range depends on the band.
         if role == "tx":
+            reset_kernel_buffers(unit, role)  # With fewer, a stream would stutter.
             _checked("radio.tx_gain_db", radio.tx_gain_db, limits)
             return
         unit.set(POWERDOWN[role], 0)

@@ -104,8 +104,8 @@ class PlutoUnit:
             raise DeviceError(f"the radio at {self.uri} {cause.format(error.strerror)}") from None
 
     def allow_seconds(self, duration_s: float) -> None:
-        """For a transfer. libiio gives the radio itself only half of the timeout."""
-        self.sdr.ctx.set_timeout(round(1000 * (TIMEOUT_S + 2 * duration_s)))
+        """For a transfer. The radio gets half of the timeout, or a quarter behind a second iiod."""
+        self.sdr.ctx.set_timeout(round(1000 * (TIMEOUT_S + 4 * duration_s)))
 
     def device(self, name: str) -> Any:
         if (name,) not in self._found:

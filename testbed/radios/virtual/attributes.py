@@ -16,7 +16,7 @@ from testbed.radios.virtual.description import (
     power_on_values,
 )
 
-_STATUS_REGISTER = 0x80000088
+_STATUS_REGISTER, _SOURCE_REGISTER = (ADC, 0x80000088), (DAC, 0x80000418)
 _LOWEST_UNFILTERED_HZ = 2_083_333
 _MOST_BANDWIDTH_HZ = 20_000_000  # An AD9363's driver clamps to this, whatever range it states.
 _RECALIBRATION_HZ = 100e6  # A carrier that moves further is calibrated again.
@@ -29,7 +29,8 @@ class Attributes:
         self._values = power_on_values(build)
         self.rate_hz = 30_720_000
         self.status = 0
-        self._register = 0
+        self.is_buffer_selected = False  # As the DAC's source, in place of the tones.
+        self._addresses = {DAC: 0, ADC: 0}
         # The FPGA's own filters divide each converter's rate by 1 or 8.
         self.dividers = {DAC: 1, ADC: 1}
         self._calibrated_hz = self.number(TX_LO, "frequency")
@@ -57,7 +58,8 @@ class Attributes:
         if name == "tx_path_rates":
             stages = {"BBPLL": 256, "DAC": 16, "T2": 8, "T1": 4, "TF": 4, "TXSAMP": 1}
             return " ".join(f"{stage}:{rate * factor}" for stage, factor in stages.items())
-        return hex(self.status if self._register == _STATUS_REGISTER and place[0] == ADC else 0)
+        registers = {_STATUS_REGISTER: self.status, _SOURCE_REGISTER: 2 * self.is_buffer_selected}
+        return hex(registers.get((place[0], self._addresses[place[0]]), 0))
 
     def write(self, place: Place, name: str, text: str) -> bool:
         """True if it made the chip calibrate its transmitter."""
@@ -87,8 +89,8 @@ class Attributes:
     def _store(self, place: Place, name: str, text: str) -> None:
         values = self._values[place]
         if name == "direct_reg_access":
-            self._register, *written = (int(word, 0) for word in text.split())
-            if written and self._register == _STATUS_REGISTER and place[0] == ADC:
+            self._addresses[place[0]], *written = (int(word, 0) for word in text.split())
+            if written and (place[0], self._addresses[place[0]]) == _STATUS_REGISTER:
                 self.status &= ~written[0]  # A one clears its bit.
         elif name == "filter_fir_config":
             values[name] = "FIR Rx: 128,4 Tx: 128,4"

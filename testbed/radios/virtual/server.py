@@ -104,9 +104,9 @@ class _Connection(StreamRequestHandler):
                 self._unit.write(tuple(place), name, value.decode().rstrip("\0"))
                 self._reply(length)
             case ["SET", device, "BUFFERS_COUNT", count] if device in (ADC, DAC):
-                if self.server.buffer_users[device]:
-                    raise OSError(errno.EBUSY, device)
-                self._unit.kernel_buffers[device] = _bounded(count, 64)
+                # While a buffer is open the count stays, and iiod reports success all the same.
+                if not self.server.buffer_users[device]:
+                    self._unit.kernel_buffers[device] = _bounded(count, 64)
                 self._reply(0)
             case ["OPEN", device, samples, mask, *flags] if device in (ADC, DAC):
                 self._open(device, _bounded(samples, _MOST_BUFFER_SAMPLES), mask, "CYCLIC" in flags)
@@ -152,12 +152,13 @@ class _Connection(StreamRequestHandler):
     def _close(self, device: str, *, plays_on: bool) -> None:
         with self.server.lock:
             del self.server.buffer_users[device][self]
-            if not (plays_on and device == DAC):
-                self._restart(device)
+            self._restart(device, plays_on=plays_on)
 
-    def _restart(self, device: str) -> None:
+    def _restart(self, device: str, *, plays_on: bool = False) -> None:
         if device == DAC:
-            self._unit.stop_buffer()
+            self._unit.attributes.is_buffer_selected = bool(self.server.buffer_users[DAC])
+            if not plays_on:
+                self._unit.stop_buffer()
         else:
             sizes = (each._buffer_samples for each in self.server.buffer_users[ADC])
             self._unit.queue_buffers(max(sizes, default=None))

@@ -1,0 +1,208 @@
+"""`rx` hears every sample, or says where it did not."""
+
+import json
+import time
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sigmf
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import testbed
+from testbed.jobs.measuring import receive_link
+from testbed.jobs.monitor import Monitor
+from testbed.jobs.outputs import Outputs
+from testbed.radios.pluto import buffers
+from testbed.radios.pluto.streaming import KERNEL_BUFFERS, Losses
+from testbed.radios.virtual.description import TX
+from testbed.radios.virtual.receive_queue import ReceiveQueue
+from tests.support.pluto import SLOW, Background, on, profile_on, sending, wait_until
+from tests.support.product import errors
+
+BLOCK = 60_000
+PACKETS_PER_S = 56  # Of the default frame at this rate, rounded down.
+
+
+@pytest.fixture
+def heard(serve):
+    """The second unit of a pair, while the first sends."""
+    first, second = serve(pair=True)
+    with sending(first.uri, SLOW):
+        yield second
+
+
+def listen(server, duration_s, settings=None, **listeners):
+    profile, outputs = profile_on(server.uri, SLOW | (settings or {})), Outputs(Path("take"))
+    return receive_link(profile, None, duration_s, outputs, Monitor(**listeners)).as_dict()
+
+
+def metadata():
+    return json.loads(Path("take.sigmf-meta").read_text())
+
+
+def marks():
+    keys = "gap", "dropout", "overflow"
+    return [
+        (each["core:sample_start"], *(key for key in keys if each.get(f"testbed:{key}")))
+        for each in metadata()["captures"]
+    ]
+
+
+def skips():
+    """The samples between the two packets around each break in their numbers."""
+    notes = [
+        (each["testbed:packet_number"], each["core:sample_start"])
+        for each in metadata()["annotations"]
+    ]
+    return [range(a[1], b[1]) for a, b in pairwise(notes) if b[0] != a[0] + 1]
+
+
+def test_every_packet_is_heard_and_recorded_while_the_receiver_is_stuck(heard):
+    def wait_for_the_recording(*_):
+        wait_until(lambda: Path("take.sigmf-data").stat().st_size == 4 * 1_500_000)
+
+    notes = []
+    report = listen(heard, 2.5, on_chunk=wait_for_the_recording, on_note=notes.append)
+    assert (marks(), skips(), report["warnings"]) == ([(0,)], [], [])
+    assert report["packets"]["scored"] > 2.3 * PACKETS_PER_S
+    assert errors(report)[-1] == 0
+    assert ["left to analyse" in each for each in notes] == [True]
+    assert testbed.replay("take").as_dict() == report
+
+
+def test_an_injected_overflow_is_flagged_where_it_happened_and_nowhere_else(heard):
+    heard.unit.inject("overflow", after_reads=5)
+    report = listen(heard, 2)
+    start, (flagged, *flags), (end, *later) = marks()
+    assert (start, flagged, flags, later) == ((0,), 5 * BLOCK, ["overflow"], [])
+    assert end <= 14 * BLOCK  # Two blocks, and as many more as a busy host is behind.
+    assert [5.5 * BLOCK - 25_000 < each.start < 5.5 * BLOCK for each in skips()] == [True]
+    assert 1 <= report["packets"]["missed"] + report["packets"]["damaged"] <= 2
+    assert errors(report)[-1] == 0
+    assert any("overflow at or soon after sample 300,000," in each for each in report["warnings"])
+    assert testbed.replay("take").as_dict() == report
+
+
+@pytest.mark.parametrize("is_inside_a_read", [False, True])
+def test_a_host_that_pauses_too_long_gets_a_gap_at_the_right_sample(
+    heard, monkeypatch, is_inside_a_read
+):
+    from testbed.captures.sigmf_writer import SigmfWriter
+
+    owner, name = (buffers, "next_buffer") if is_inside_a_read else (SigmfWriter, "write")
+    original, pauses_s = getattr(owner, name), [2.0, 0, 0]
+
+    def pausing(*arguments):
+        result = original(*arguments)
+        time.sleep(pauses_s.pop() if pauses_s else 0)
+        return result
+
+    monkeypatch.setattr(owner, name, pausing)
+    report = listen(heard, 2.3)
+    _, (cut, *flags), after = marks()
+    assert (flags, after) == (["gap", "dropout", "overflow"], (cut + BLOCK,))
+    assert [cut in each for each in skips()] == [True]
+    assert report["packets"]["missed"] > 0.3 * PACKETS_PER_S
+    assert errors(report)[-1] == 0
+    assert testbed.replay("take").as_dict() == report
+    sigmf.fromfile("take.sigmf-meta").validate()
+
+
+@settings(max_examples=300)
+@given(st.lists(st.tuples(st.integers(1, 59), st.booleans(), st.floats(0.3, 30)), max_size=3))
+def test_the_gaps_are_those_of_the_queue_wherever_the_host_pauses(pauses):
+    """Time is in blocks. A pause comes before a read's request, or before its answer."""
+    pause = {(block, is_inside): length for block, is_inside, length in pauses}
+    queue, losses, starts = ReceiveQueue(KERNEL_BUFFERS, 1, 0), Losses(1), []
+    now, looked, was_dry = 0, 0, False
+    for block in range(60 + KERNEL_BUFFERS):
+        now += pause.get((block, False), 0)
+        is_dry = now > queue.end_s
+        if block:
+            losses.note(block, now - looked, flagged=is_dry or was_dry, still_dry=is_dry)
+        looked, was_dry = now, is_dry
+        starts.append(queue.take(now, 0))
+        now = max(now, starts[-1] + 1) + 0.3 + pause.get((block, True), 0)
+    gaps = [block for block, (a, b) in enumerate(pairwise(starts), 1) if b - a > 1 + 1e-9]
+    assert (sorted(each for each in losses.gaps if each < len(starts)), losses.doubtful_until) == (
+        gaps,
+        0,
+    )
+
+
+def test_above_what_the_link_carries_it_takes_single_captures_and_says_so(serve, monkeypatch):
+    monkeypatch.setattr("testbed.radios.pluto.streaming._BLOCK_S", 0.02)
+    first, second = serve(pair=True, link_samples_per_s=3e5)
+    with sending(first.uri, SLOW):
+        report = listen(second, 0.9, {"radio.capture_samples": 100_000})
+    (warning,) = report["warnings"]
+    assert "single captures of 100,000" in warning
+    assert {each[1:] for each in marks()[1:]} == {("gap",)}
+    assert (report["packets"]["missed"], report["packets"]["damaged"]) == (0, 0)
+    assert report["packets"]["scored"] > 0.6 * PACKETS_PER_S
+
+
+def test_beyond_usb_rates_it_does_not_wait_for_the_queue_to_run_dry(serve):
+    (server,) = serve(link_samples_per_s=5e6)
+    report = testbed.rx(on(server.uri, {"waveform.sample_rate_hz": 8e6}), duration_s=0.27)
+    assert "did not carry 8 MS/s" in report.warnings[0]
+
+
+def test_a_full_backlog_skips_samples_without_calling_their_packets_missed(heard, monkeypatch):
+    monkeypatch.setattr("testbed.jobs.backlog.MOST_BYTES", 3 * 4 * BLOCK)
+    monkeypatch.setattr("testbed.jobs.backlog._FILE_BYTES", 2 * 4 * BLOCK)
+
+    def wait_for_a_second(*_):
+        wait_until(lambda: Path("take.sigmf-data").stat().st_size >= 4 * 10 * BLOCK)
+
+    report = listen(heard, 2, on_chunk=wait_for_a_second)
+    (warning,) = report["warnings"]
+    assert "were not analysed" in warning
+    assert (report["packets"]["missed"], errors(report)[-1], marks()) == (0, 0, [(0,)])
+    assert testbed.replay("take").packets.scored > report["packets"]["scored"] + 20
+
+
+@pytest.mark.parametrize("stops", [1, 2])
+def test_one_stop_ends_the_listening_and_a_second_the_analysis(heard, stops):
+    def stop_after_a_second(*_):
+        if not job.monitor.stop.is_set():
+            wait_until(lambda: Path("take.sigmf-data").stat().st_size >= 4 * 10 * BLOCK)
+            for _ in range(stops):
+                job.monitor.stop.set()
+
+    profile, outputs = profile_on(heard.uri, SLOW), Outputs(Path("take"))
+    job = Background(
+        lambda monitor: receive_link(profile, None, None, outputs, monitor),
+        on_chunk=stop_after_a_second,
+    )
+    job.run()
+    assert (job.result.packets == testbed.replay("take").packets) == (stops == 1)
+    assert any("Stopped before the end" in each for each in job.result.warnings) == (stops == 2)
+
+
+def test_a_pulled_cable_keeps_all_that_was_heard(heard):
+    heard.unit.inject("disconnect", after_reads=4)
+    reports = []
+    with pytest.raises(testbed.DeviceError, match="stopped answering"):
+        listen(heard, 5, on_partial_report=reports.append)
+    assert len(np.fromfile("take.sigmf-data", "<i2")) == 2 * 4 * BLOCK
+    assert reports[0].packets.scored > 0.25 * PACKETS_PER_S
+
+
+def test_automatic_gain_falls_for_a_sender_that_starts_later(serve):
+    first, second = serve(pair=True)
+    profile, chunks = profile_on(second.uri, SLOW | {"radio.rx_gain_db": "auto"}), []
+    with Background(
+        lambda monitor: receive_link(profile, 20, None, Outputs(), monitor),
+        on_chunk=lambda *_: chunks.append(1),
+    ) as listener:
+        listener.wait_until(lambda: chunks)
+        with sending(first.uri, SLOW):
+            assert first.unit.read(TX, "hardwaregain").startswith("-30")
+            listener.join(120)
+    report = listener.result.as_dict()
+    assert (report["packets"]["scored"], errors(report)[-1], report["warnings"]) == (20, 0, [])
+    assert report["radio"]["devices"]["rx"]["gain_db"] == pytest.approx(46, abs=6)
