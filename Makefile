@@ -24,7 +24,7 @@ test: $(VENV)/.checks system
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n auto --maxprocesses 4 --doctest-modules testbed tests
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --maxprocesses 4 --doctest-modules testbed tests
 
 system: | $(BIN)/pip
 	@sh .ci/install-packages $$($(BIN)/python gui/testbed_gui/system_libraries.py)

@@ -20,14 +20,18 @@ class StopFlag:
 
     def __init__(self, also: Callable[[], bool] = lambda: False) -> None:
         """It also reads as set for as long as `also` holds."""
-        self.times_set = 0
         self._also = also
+        self._due_s: float | None = None
 
-    def set(self) -> None:
-        self.times_set += 1
+    def set(self, patience_s: float = math.inf) -> None:
+        """Work that is under way may take this long to finish. Setting it again ends that."""
+        self._due_s = time.monotonic() + (patience_s if self._due_s is None else 0)
 
     def is_set(self) -> bool:
-        return self.times_set > 0 or self._also()
+        return self._due_s is not None or self._also()
+
+    def is_overdue(self) -> bool:
+        return self._due_s is not None and time.monotonic() >= self._due_s
 
     def wait(self, timeout_s: float = math.inf) -> bool:
         end_s = time.monotonic() + timeout_s
@@ -37,13 +41,13 @@ class StopFlag:
 
 
 @contextmanager
-def stop_on_signals(stop: Callable[[], object]) -> Iterator[list[int]]:
+def stop_on_signals(stop: Callable[[int], object]) -> Iterator[list[int]]:
     """Calls `stop` for each such signal, and lists those that came. `stop` must take no lock."""
     received: list[int] = []
 
     def handle(number: int, _frame: object) -> None:
         received.append(number)
-        stop()
+        stop(number)
 
     # A signal that the parent chose to ignore, as nohup does, stays ignored.
     with _handling(handle, lambda handler: handler is not signal.SIG_IGN):
@@ -55,7 +59,7 @@ def signals_deferred() -> Iterator[None]:
     """Holds such signals back until the block has ended."""
     received: list[int] = []
     try:
-        with stop_on_signals(lambda: None) as received:
+        with stop_on_signals(lambda _: None) as received:
             yield
     finally:
         if received:

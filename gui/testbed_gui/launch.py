@@ -55,7 +55,7 @@ def _run_window(source: Source, packets: int | None, screenshot: Path | None) ->
         window.finished.connect(application.quit)
     # The window's timer lets Python handle signals, though Qt's loop is C++.
     with (
-        stop_on_signals(lambda: QTimer.singleShot(0, application.quit)),
+        stop_on_signals(lambda _: QTimer.singleShot(0, application.quit)),
         suspending_refused(lambda: window.bench.is_on_air),
     ):
         try:

@@ -1,6 +1,7 @@
 """What a command does around its job: layers of settings, progress, signals and the result."""
 
 import json
+import math
 import os
 import signal
 import sys
@@ -21,6 +22,8 @@ from testbed.stopping import StopFlag, stop_on_signals
 from testbed.text import as_text
 
 Show = Callable[[dict[str, Any], str], None]  # Takes a result as JSON and as text.
+# Someone can press Ctrl-C again. A supervisor sends one signal, and kills about 10 s later.
+_PATIENCE_S = 5
 
 
 def command_layer(
@@ -46,7 +49,11 @@ def interruptible(*, endless: bool = False) -> Iterator[StopFlag]:
     The command then ends with the usual 128 + signal, unless a signal is how it is meant to end.
     """
     stop = StopFlag()
-    with stop_on_signals(stop.set) as received:
+
+    def on_signal(number: int) -> None:
+        stop.set(math.inf if number == signal.SIGINT else _PATIENCE_S)
+
+    with stop_on_signals(on_signal) as received:
         yield stop
     if received and not endless:
         tell(f"Stopped early by {signal.Signals(received[0]).name}.")

@@ -38,6 +38,7 @@ class MeasureLoop:
     ) -> None:
         self._measurement, self._outputs = measurement, outputs
         self._monitor, self._course = monitor, course
+        self._on_note = monitor.on_note if course.is_listening else lambda _: None
         self._sinks: list[Sink] = []
         self._backlog: Backlog | None = None
         self._failure: DeviceError | None = None
@@ -48,8 +49,7 @@ class MeasureLoop:
         measurement, monitor, course = self._measurement, self._monitor, self._course
         find = course.find or measurement.findings
         with ExitStack() as stack:
-            on_note = monitor.on_note if course.is_listening else lambda _: None
-            self._sinks = self._outputs.open(measurement, on_note, stack)
+            self._sinks = self._outputs.open(measurement, self._on_note, stack)
             self._sinks.append(Sink(monitor.on_packet, on_absence=monitor.on_absence))
             chunks = self._backlogged(stack) if course.is_listening else self._kept()
             outcomes = measurement.packets(
@@ -75,7 +75,11 @@ class MeasureLoop:
             self._failure = error
 
     def _kept(self) -> Generator[Chunk, None, None]:
+        warnings, told = self._measurement.capture.warnings, 0
         for chunk in self._arriving():
+            for warning in warnings[told:]:  # A listener may go on for hours before its report.
+                self._on_note(warning)
+            told = len(warnings)
             for sink in self._sinks:
                 sink.on_chunk(chunk)
             yield chunk
@@ -111,7 +115,7 @@ class MeasureLoop:
 
     def _tell_backlog(self, samples: int) -> None:
         if (left_s := self._seconds(samples)) > _WORTH_TELLING_S:
-            self._monitor.on_note(f"Listening has ended, with {left_s:.0f} s left to analyse.")
+            self._on_note(f"Listening has ended, with {left_s:.0f} s of samples left to analyse.")
 
     def _notes(self) -> Iterator[str]:
         if not self._is_whole:

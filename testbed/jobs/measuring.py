@@ -91,8 +91,9 @@ def receive_link(
     monitor: Monitor,
     payload: Path | None = None,
 ) -> Report:
-    """It ends at either limit, or once a file is whole. A stop ends the listening, and a second
-    stop the analysis of what has been heard.
+    """It ends at either limit, or once a file is whole.
+
+    A stop ends the listening. What was heard is still analysed, until the stop is overdue.
     """
     if packets is not None:
         _check_packets(packets)
@@ -101,7 +102,7 @@ def receive_link(
     Analyser(profile, profile.radio.traits)  # What cannot run is refused before any tuning.
 
     def is_cut() -> bool:
-        return monitor.stop.times_set > 1 or bool(monitor.retunings)
+        return monitor.stop.is_overdue() or bool(monitor.retunings)
 
     def measure(radio: Radio, tuned: Profile, outputs: Outputs) -> Report:
         measurement = Measurement(listen(radio, tuned, duration_s), tuned, sent)

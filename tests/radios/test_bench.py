@@ -21,9 +21,13 @@ pytestmark = pytest.mark.usefixtures("libiio")
 
 
 def test_tx_and_rx_in_separate_processes_share_only_a_profile():
-    Path("link.yaml").write_text("seed: 7\nradio: {kind: pluto, capture_samples: 200_000}")
+    Path("link.yaml").write_text(
+        "seed: 7\nradio: {kind: pluto}\nwaveform: {sample_rate_hz: 6e5, symbol_rate_hz: 3e5}"
+    )
     serving = [*COMMAND, "virtual-pluto", "--port", "0", "--pair"]
-    with subprocess.Popen(serving, stdout=subprocess.PIPE, text=True) as bench:
+    with subprocess.Popen(
+        serving, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as bench:
         try:
             first, second = (bench.stdout.readline().split()[-1] for _ in range(2))
             with subprocess.Popen([*COMMAND, "tx", "link.yaml", f"--set=radio.uri={first}"]) as tx:
@@ -36,6 +40,9 @@ def test_tx_and_rx_in_separate_processes_share_only_a_profile():
             assert transmitter_state(first) == MUTED
         finally:
             bench.terminate()
+        log = bench.stderr.read()
+    assert "695e0514: TX1 radiated samples at 915 MHz, with a gain of up to -30 dB." in log
+    assert "00000123: Nothing was radiated." in log
     assert (report["packets"]["sent"], *counts(report)[:2]) == (None, 40, 0)
     assert report["signal"]["carrier_offset_hz"] == pytest.approx(20 * 915, abs=20)
     assert counts(testbed.replay("take").as_dict()) == counts(report)

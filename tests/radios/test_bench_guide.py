@@ -1,39 +1,36 @@
 import subprocess
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 from docs.update import DOCS
+from tests.support.pluto import SLOW
 from tests.support.product import COMMAND, command
 from tests.test_docs import commands_in
 
 pytestmark = pytest.mark.usefixtures("libiio")
 
 
-def test_the_guides_commands_run_on_a_virtual_pair():
+def test_the_guides_commands_run_on_a_virtual_pair(serve):
     """With free ports in place of the guide's, and without the one that lists USB."""
-    Path("link.yaml").write_text("radio: {kind: pluto}\nreceivers: mmse-le")
-    serve = [*COMMAND, "virtual-pluto", "--port", "0", "--pair"]
-    background = []
-    try:
-        background.append(server := subprocess.Popen(serve, stdout=subprocess.PIPE, text=True))
-        first, second = (server.stdout.readline().split()[-1] for _ in range(2))
-        single = subprocess.Popen(serve[:-1], stdout=subprocess.PIPE, text=True)
-        background.append(single)
-        alone = single.stdout.readline().split()[-1]
-        ran = []
+    Path("link.yaml").write_text(
+        "".join(f"{k}: {v}\n" for k, v in SLOW.items()) + "radio.kind: pluto"
+    )
+    Path("picture.png").write_bytes(bytes(range(256)) * 40)
+    (first, second), (alone,), ran = serve(pair=True), serve(), []
+    with ExitStack() as senders:
         for words in commands_in(DOCS / "bench.md"):
-            uri = {"tx": first, "rx": second}.get(words[0], alone)
+            uri = {"tx": first, "rx": second}.get(words[0], alone).uri
             words = [word.replace("URI", uri).replace("ip:127.0.0.1:30500", uri) for word in words]
             if words[0] == "tx":
-                background.append(subprocess.Popen([*COMMAND, *words]))
+                senders.close()
+                sender = senders.enter_context(subprocess.Popen([*COMMAND, *words]))
+                senders.callback(sender.terminate)
             elif words[0] != "virtual-pluto" and "--list" not in words:
                 assert "ip:127.0.0.1:" in " ".join(words)
                 done = command(*words)
                 assert done.returncode == 0, done.stdout + done.stderr
                 ran.append(words[0])
-        assert ran == ["doctor", "run", "rx", "doctor", "run"]
-    finally:
-        for process in reversed(background):
-            process.terminate()
-            process.communicate()
+    assert ran == ["doctor", "run", "rx", "rx", "doctor", "doctor", "run"]
+    assert Path("copy.png").read_bytes() == Path("picture.png").read_bytes()

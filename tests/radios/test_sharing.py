@@ -11,7 +11,7 @@ from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
 from testbed.pipeline.acquire import make_radio
 from testbed.radios.pluto import library
-from testbed.radios.virtual.description import PHY, RX, RX_LO, TX, TX_LO
+from testbed.radios.virtual.description import ADC, PHY, RX, RX_LO, TX, TX_LO
 from testbed.stopping import StopFlag
 from tests.support.pluto import MUTED, SLOW, flags, on, profile_on, sending, transmitter_state
 from tests.support.product import command, counts, run
@@ -139,6 +139,7 @@ def test_but_not_with_another_clock(server, first, second, setting, said):
         ((TX, "hardwaregain", "-3"), "transmit gain"),
         ((RX, "hardwaregain", "3"), "receive gain"),
         ((RX, "sampling_frequency", "3000000"), "sample rate"),
+        (((ADC, "INPUT", "voltage0"), "sampling_frequency", "249999"), "FPGA's receive rate"),
         (((PHY, "DEBUG"), "loopback", "1"), "loopback"),
     ],
 )

@@ -1,9 +1,11 @@
 """`rx` hears every sample, or says where it did not."""
 
 import json
+import signal
 import time
 from itertools import pairwise
 from pathlib import Path
+from unittest.mock import MagicMock, Mock
 
 import numpy as np
 import pytest
@@ -12,13 +14,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import testbed
+from testbed.captures.sigmf_writer import SigmfWriter
+from testbed.cli.console import interruptible
 from testbed.jobs.measuring import receive_link
 from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
-from testbed.radios.pluto import buffers
+from testbed.radios.pluto import buffers, streaming
 from testbed.radios.pluto.streaming import KERNEL_BUFFERS, Losses
 from testbed.radios.virtual.description import TX
 from testbed.radios.virtual.receive_queue import ReceiveQueue
+from testbed.stopping import StopFlag
 from tests.support.pluto import SLOW, Background, on, profile_on, sending, wait_until
 from tests.support.product import errors
 
@@ -90,8 +95,6 @@ def test_an_injected_overflow_is_flagged_where_it_happened_and_nowhere_else(hear
 def test_a_host_that_pauses_too_long_gets_a_gap_at_the_right_sample(
     heard, monkeypatch, is_inside_a_read
 ):
-    from testbed.captures.sigmf_writer import SigmfWriter
-
     owner, name = (buffers, "next_buffer") if is_inside_a_read else (SigmfWriter, "write")
     original, pauses_s = getattr(owner, name), [2.0, 0, 0]
 
@@ -135,14 +138,37 @@ def test_the_gaps_are_those_of_the_queue_wherever_the_host_pauses(pauses):
 
 def test_above_what_the_link_carries_it_takes_single_captures_and_says_so(serve, monkeypatch):
     monkeypatch.setattr("testbed.radios.pluto.streaming._BLOCK_S", 0.02)
-    first, second = serve(pair=True, link_samples_per_s=3e5)
+    (first, second), notes = serve(pair=True, link_samples_per_s=3e5), []
     with sending(first.uri, SLOW):
-        report = listen(second, 0.9, {"radio.capture_samples": 100_000})
+        report = listen(second, 0.9, {"radio.capture_samples": 100_000}, on_note=notes.append)
     (warning,) = report["warnings"]
+    assert warning in notes
     assert "single captures of 100,000" in warning
     assert {each[1:] for each in marks()[1:]} == {("gap",)}
     assert (report["packets"]["missed"], report["packets"]["damaged"]) == (0, 0)
     assert report["packets"]["scored"] > 0.6 * PACKETS_PER_S
+
+
+@pytest.mark.parametrize(("spell_starts", "falls_back"), [(2, True), (400, False)])
+def test_a_link_that_has_kept_up_is_forgiven_a_busy_spell(monkeypatch, spell_starts, falls_back):
+    """In simulated time, six reads in a row each outlast the queue."""
+    took_s, flags = [], []
+
+    def read(_):
+        is_busy = len(took_s) - spell_starts in range(6)
+        took_s.append(2.0 if is_busy else 0.1)
+        flags.extend([True, True] * is_busy)
+        return np.zeros(100, np.complex64)
+
+    monkeypatch.setattr(streaming, "time", Mock(monotonic=lambda: sum(took_s)))
+    radio = Mock(next_buffer=read, take_overflow=lambda _: bool(flags and flags.pop()))
+    monkeypatch.setattr(streaming, "buffers", radio)
+    stream = streaming.Stream(MagicMock(), 1000)
+    chunks = list(stream.chunks(50_000, StopFlag()))
+    assert (stream.is_too_fast, any(each.is_dropout for each in chunks)) == (
+        falls_back,
+        not falls_back,
+    )
 
 
 def test_beyond_usb_rates_it_does_not_wait_for_the_queue_to_run_dry(serve):
@@ -165,22 +191,25 @@ def test_a_full_backlog_skips_samples_without_calling_their_packets_missed(heard
     assert testbed.replay("take").packets.scored > report["packets"]["scored"] + 20
 
 
-@pytest.mark.parametrize("stops", [1, 2])
-def test_one_stop_ends_the_listening_and_a_second_the_analysis(heard, stops):
-    def stop_after_a_second(*_):
-        if not job.monitor.stop.is_set():
-            wait_until(lambda: Path("take.sigmf-data").stat().st_size >= 4 * 10 * BLOCK)
-            for _ in range(stops):
-                job.monitor.stop.set()
+@pytest.mark.parametrize(
+    ("signals", "is_finished"),
+    [([signal.SIGINT], True), ([signal.SIGINT] * 2, False), ([signal.SIGTERM], False)],
+)
+def test_ctrl_c_ends_the_listening_and_a_second_one_the_analysis(
+    heard, monkeypatch, signals, is_finished
+):
+    monkeypatch.setattr("testbed.cli.console._PATIENCE_S", 0)
 
-    profile, outputs = profile_on(heard.uri, SLOW), Outputs(Path("take"))
-    job = Background(
-        lambda monitor: receive_link(profile, None, None, outputs, monitor),
-        on_chunk=stop_after_a_second,
-    )
-    job.run()
-    assert (job.result.packets == testbed.replay("take").packets) == (stops == 1)
-    assert any("Stopped before the end" in each for each in job.result.warnings) == (stops == 2)
+    def stop_after_a_second(*_):
+        if not stop.is_set():
+            wait_until(lambda: Path("take.sigmf-data").stat().st_size >= 4 * 10 * BLOCK)
+            for number in signals:
+                signal.raise_signal(number)
+
+    with interruptible(endless=True) as stop:
+        report = listen(heard, None, stop=stop, on_chunk=stop_after_a_second)
+    assert (report["packets"] == testbed.replay("take").as_dict()["packets"]) == is_finished
+    assert any("Stopped before the end" in each for each in report["warnings"]) != is_finished
 
 
 def test_a_pulled_cable_keeps_all_that_was_heard(heard):

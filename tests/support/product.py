@@ -8,12 +8,16 @@ from pathlib import Path
 import numpy as np
 
 import testbed
+from tests.support.forked import run_forked
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "testbed"]
 
 
 def command(*arguments, **options):
+    """With any of `subprocess.run`'s options, it starts a new Python, as a user's command does."""
+    if not options and sys.platform == "linux":
+        return run_forked([*map(str, arguments)], timeout_s=300)
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
     )

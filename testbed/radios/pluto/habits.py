@@ -11,7 +11,7 @@ from testbed.radios.pluto.library import BusyError
 from testbed.radios.pluto.muting import tone_scales, transmit_gains
 from testbed.radios.pluto.streaming import KERNEL_BUFFERS, Stream
 from testbed.radios.pluto.tuning import calibration_off
-from testbed.radios.pluto.unit import BANDWIDTH, CALIBRATION, CONVERTERS, RATE, Attribute, PlutoUnit
+from testbed.radios.pluto.unit import BANDWIDTH, CALIBRATION, CONVERTERS, RATE, RATES, PlutoUnit
 from testbed.stopping import StopFlag
 
 _STEPS = 1024  # I counts up to this, and Q counts its turns.
@@ -24,14 +24,13 @@ _MOST_LISTED = 8
 def observe(unit: PlutoUnit) -> dict[str, Any]:
     with unit.talking():
         rate_hz, facts = unit.number(RATE), unit.sdr.ctx.attrs
-        rates = Attribute("sampling_frequency_available", "voltage0", device=CONVERTERS["rx"])
         return {
             "chip": facts.get("ad9361-phy,model"),
             "kernel": facts.get("local,kernel"),
             "iiod": "{}.{}".format(*unit.sdr.ctx.version),
             "transmitters": len(transmit_gains(unit)),
             "dds_tones": len(tone_scales(unit)),
-            "has_fpga_decimator": unit.has(rates),
+            "has_fpga_decimator": unit.has(RATES["rx"]),
             **_second_context(unit, rate_hz),
             **_tuning(unit),
             **_single_buffer(unit, rate_hz),

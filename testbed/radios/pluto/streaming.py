@@ -20,6 +20,7 @@ _USB_SAMPLES_PER_S = 5e6  # What USB is sure to carry.
 _CLOCK_SLACK = 1.001  # The host's clock and the radio's differ by far less.
 _SLOW_READ = 1.2  # Of a block's own length; jitter stays under this.
 _PATIENCE = 3  # One pause of the host causes fewer slow reads, and fewer gaps.
+_MOST_GAP_SHARE = 0.05  # Of the blocks. A link that has kept up for long is forgiven a busy spell.
 
 
 class Losses:
@@ -61,7 +62,7 @@ class Stream:
         self._block_s = self.block_samples / rate_hz
         self._losses = Losses(self._block_s)
         self._looked_s, self._is_flag_stale = math.nan, True
-        self._index, self._time = 0, datetime.now(UTC)
+        self._index, self._gaps_passed, self._time = 0, 0, datetime.now(UTC)
 
     def chunks(self, wanted_samples: float, stop: StopFlag) -> Generator[Chunk, None, None]:
         """Each block waits for the next look at the flag and the settings, which vouches for it."""
@@ -104,12 +105,15 @@ class Stream:
         # It is set from before the start, and an older libiio starts only at the first read.
         self._looked_s, self._is_flag_stale = now_s, block == 0 and still_dry
         is_slow = self._rate_hz > _USB_SAMPLES_PER_S and losses.slow_reads >= _PATIENCE
-        self.is_too_fast = is_slow or len(losses.gaps) >= _PATIENCE
+        gaps = self._gaps_passed + len(losses.gaps)
+        is_broken = gaps >= max(_PATIENCE, _MOST_GAP_SHARE * block)
+        self.is_too_fast = is_broken or (is_slow and block < KERNEL_BUFFERS)
 
     def _chunk(self, block: int, samples: Complexes) -> Chunk:
         resumed = self._losses.gaps.pop(block, None)
         index, came, is_cut = self._index, resumed or self._time, resumed is not None
         self._index += len(samples)
+        self._gaps_passed += is_cut
         self._time = came + timedelta(seconds=len(samples) / self._rate_hz)
         overflow = is_cut or block < self._losses.doubtful_until
         return Chunk(samples, index, is_cut, overflow, is_cut, time=came)

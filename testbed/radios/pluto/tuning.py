@@ -19,6 +19,7 @@ from testbed.radios.pluto.unit import (
     LOOPBACK,
     POWERDOWN,
     RATE,
+    RATES,
     STATE,
     XO_CORRECTION,
     Attribute,
@@ -149,11 +150,10 @@ class Tuner:
         """A transmitter's gain stays at its minimum, and its oscillator off."""
         unit = self.unit
         carrier_hz = _checked("radio.carrier_hz", radio.carrier_hz, unit.limits(CARRIER[role]))
-        rates = Attribute(
-            "sampling_frequency_available", "voltage0", role == "tx", CONVERTERS[role]
-        )
-        if unit.has(rates):  # Not every FPGA design has the filter that divides the rate by 8.
-            unit.set(rates.named(RATE.name), max(map(int, unit.read(rates).split())))
+        if unit.has(
+            RATES[role]
+        ):  # Not every FPGA design has the filter that divides the rate by 8.
+            unit.set(RATES[role].named(RATE.name), int(unit.read(RATES[role]).split()[0]))
         unit.set(GAIN[role].named("rf_port_select"), _PORTS[role])
         unit.set(CARRIER[role], round(carrier_hz))
         limits = unit.limits(GAIN[role])  # A receiver's range depends on the band.
@@ -170,10 +170,11 @@ class Tuner:
 
     def _watched(self, radio: RadioSettings) -> Iterator[tuple[str, Attribute]]:
         yield from (("the state", STATE), ("the loopback", LOOPBACK), ("the sample rate", RATE))
-        yield "the oscillator correction", XO_CORRECTION
+        yield from (("the oscillator correction", XO_CORRECTION), ("the FIR filter", _FIR))
         for role in self.roles:
             yield f"the {_WORDS[role]} carrier", CARRIER[role]
             yield f"the {_WORDS[role]} bandwidth", BANDWIDTH[role]
+            yield f"the FPGA's {_WORDS[role]} rate", RATES[role].named(RATE.name)
             if role == "rx":
                 yield "the gain mode", GAIN_MODE
             if role == "tx" or radio.rx_gain_mode == "manual":

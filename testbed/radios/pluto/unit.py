@@ -38,6 +38,11 @@ RATE = Attribute("sampling_frequency", "voltage0")
 GAIN_MODE = RATE.named("gain_control_mode")
 GAIN = {role: Attribute("hardwaregain", "voltage0", role == "tx") for role in CONVERTERS}
 BANDWIDTH = {role: each.named("rf_bandwidth") for role, each in GAIN.items()}
+# Those that the FPGA can make of the chip's rate, the undivided one first.
+RATES = {
+    role: Attribute("sampling_frequency_available", "voltage0", role == "tx", device)
+    for role, device in CONVERTERS.items()
+}
 CARRIER: dict[Role, Attribute] = {
     "rx": Attribute("frequency", "altvoltage0", True),
     "tx": Attribute("frequency", "altvoltage1", True),
