@@ -76,9 +76,7 @@ def rx(
     resolved = command_profile(layer := command_layer(profile, assignments, receivers))
     outputs = Outputs(record, payload_out, packets_csv, force=force, inputs=layer.files)
     job = partial(receive_link, resolved, packets, duration, outputs, payload=payload)
-    measure(
-        "Receiving; Ctrl-C stops, and twice skips the rest", job, as_json, max_ber, endless=True
-    )
+    measure("Receiving; Ctrl-C stops", job, as_json, max_ber, endless=True)
 
 
 @app.command()

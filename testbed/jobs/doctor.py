@@ -142,10 +142,10 @@ def _looped_back(uri: str) -> Profile:
 def _habits(uri: str, result: Examination) -> str:
     with Pluto(setup_of(_looped_back(uri), StopFlag())) as radio:
         result.habits = found = habits.observe(radio.unit("rx"))
-    is_placed = found["gaps_flagged_at_samples"] == found["gaps_found_at_samples"]
+    is_placed = found["gaps_flagged_at_samples"] == found["gaps_found_at_samples"] != []
     return (
         f"the link carries about {found['link_samples_per_s'] / 1e6:.1f} MS/s, and a forced gap "
-        + ("lay where it was flagged" if is_placed else "lay elsewhere; please send the report in")
+        + ("lay where it was flagged" if is_placed else "was not found where it was flagged")
     )
 
 

@@ -42,7 +42,7 @@ class MeasureLoop:
         self._sinks: list[Sink] = []
         self._backlog: Backlog | None = None
         self._failure: DeviceError | None = None
-        self._is_whole = True
+        self._is_whole, self._is_catching_up = True, False
 
     def run(self) -> Report:
         """If the source fails, what it gave is analysed and kept, and then the failure raised."""
@@ -88,7 +88,7 @@ class MeasureLoop:
         """Beside any recording, since the system's temporary folder may be in memory."""
         folder = self._outputs.record and self._outputs.record.parent
         self._backlog = Backlog(self._kept(), self._measurement.capture.datatype, folder)
-        return stack.enter_context(self._backlog).chunks(self._tell_backlog)
+        return stack.enter_context(self._backlog).chunks(self._listening_ended)
 
     def _watched(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         for chunk in self._until_cut(chunks):
@@ -98,10 +98,14 @@ class MeasureLoop:
 
     def _until_cut(self, items: Iterable[Item]) -> Iterator[Item]:
         for item in items:
-            if self._course.is_cut():
+            if self._is_cut():
                 break
             yield item
-        self._is_whole = self._is_whole and not self._course.is_cut()
+        self._is_whole = self._is_whole and not self._is_cut()
+
+    def _is_cut(self) -> bool:
+        """Once the listening has ended by itself, a stop can only mean the analysis."""
+        return self._course.is_cut() or (self._is_catching_up and self._monitor.stop.is_set())
 
     def _share_of_outputs(self) -> float:
         return max(sink.share_done() for sink in self._sinks) if self._course.is_listening else 0
@@ -113,9 +117,13 @@ class MeasureLoop:
     def _seconds(self, samples: int) -> float:
         return samples / self._measurement.profile.waveform.sample_rate_hz
 
-    def _tell_backlog(self, samples: int) -> None:
+    def _listening_ended(self, samples: int) -> None:
+        self._is_catching_up = not self._monitor.stop.is_set()
         if (left_s := self._seconds(samples)) > _WORTH_TELLING_S:
-            self._on_note(f"Listening has ended, with {left_s:.0f} s of samples left to analyse.")
+            self._on_note(
+                f"Listening has ended, with {left_s:.0f} s of samples left to analyse. Ctrl-C "
+                "skips them."
+            )
 
     def _notes(self) -> Iterator[str]:
         if not self._is_whole:

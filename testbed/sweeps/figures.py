@@ -166,6 +166,7 @@ def save_figure(figure: Figure, stem: Path) -> str:
             "ignore", "Glyph"
         )  # A user's label in a script that the font lacks.
         figure.savefig(f"{stem}.png", dpi=150)
+        figure.set_layout_engine(None)  # The other formats keep this layout, which is slow to find.
         figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
         figure.savefig(text, format="svg", metadata={"Date": None})
         Path(f"{stem}.svg").write_text(text.getvalue(), encoding="utf-8")

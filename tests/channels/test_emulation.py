@@ -100,6 +100,13 @@ def test_phase_and_dc_offset():
     assert np.allclose(np.abs(carry(np.zeros(50), dc_offset_db=-20)), 0.1)
 
 
+def test_the_carrier_leak_turns_with_the_offset():
+    heard = carry(np.zeros(20_000), carrier_leak_db=-20, oscillator_ppm=20)
+    assert np.allclose(np.abs(heard), 0.1)
+    turn_rad = np.angle(np.vdot(heard[:-1], heard[1:]))
+    assert turn_rad / (2 * np.pi) * 2e6 == pytest.approx(20 * 915, rel=1e-3)
+
+
 def test_imbalance_makes_the_textbook_image():
     tone = np.exp(2j * np.pi * np.arange(64) / 8)
     spectrum = np.abs(np.fft.fft(unbalance(tone, 1, 5))) ** 2

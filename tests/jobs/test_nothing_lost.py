@@ -153,11 +153,11 @@ def test_a_conversion_keeps_each_segments_index_and_time():
 
 
 def test_a_plutos_segment_is_stamped_before_it_is_captured(server, monkeypatch):
-    from testbed.radios.pluto.unit import PlutoUnit
+    from testbed.radios.pluto import buffers
 
-    asked, capture = [], PlutoUnit.capture
+    asked, capture = [], buffers.capture
     monkeypatch.setattr(
-        PlutoUnit, "capture", lambda *given: asked.append(datetime.now(UTC)) or capture(*given)
+        buffers, "capture", lambda *given: asked.append(datetime.now(UTC)) or capture(*given)
     )
     settings = on(server.uri, SHORT | {"radio.capture_samples": 2**14})
     testbed.run(packets=6, settings=settings, record="take")

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import threading
 import time
 from itertools import pairwise
 from pathlib import Path
@@ -65,12 +66,13 @@ def skips():
     return [range(a[1], b[1]) for a, b in pairwise(notes) if b[0] != a[0] + 1]
 
 
-def test_every_packet_is_heard_and_recorded_while_the_receiver_is_stuck(heard):
-    def wait_for_the_recording(*_):
-        wait_until(lambda: Path("take.sigmf-data").stat().st_size == 4 * 1_500_000)
+def wait_for_the_end(*_):
+    wait_until(lambda: all(each.name != "testbed-reader" for each in threading.enumerate()))
 
+
+def test_every_packet_is_heard_and_recorded_while_the_receiver_is_stuck(heard):
     notes = []
-    report = listen(heard, 2.5, on_chunk=wait_for_the_recording, on_note=notes.append)
+    report = listen(heard, 2.5, on_chunk=wait_for_the_end, on_note=notes.append)
     assert (marks(), skips(), report["warnings"]) == ([(0,)], [], [])
     assert report["packets"]["scored"] > 2.3 * PACKETS_PER_S
     assert errors(report)[-1] == 0
@@ -136,6 +138,12 @@ def test_the_gaps_are_those_of_the_queue_wherever_the_host_pauses(pauses):
     )
 
 
+def test_a_queue_that_is_shorter_than_was_asked_for_still_has_its_gap_flagged():
+    losses = Losses(1)
+    losses.note(10, 5, flagged=True, still_dry=True)  # Five blocks outlast a queue of four.
+    assert losses.doubtful_until > 10 + 3
+
+
 def test_above_what_the_link_carries_it_takes_single_captures_and_says_so(serve, monkeypatch):
     monkeypatch.setattr("testbed.radios.pluto.streaming._BLOCK_S", 0.02)
     (first, second), notes = serve(pair=True, link_samples_per_s=3e5), []
@@ -164,11 +172,8 @@ def test_a_link_that_has_kept_up_is_forgiven_a_busy_spell(monkeypatch, spell_sta
     radio = Mock(next_buffer=read, take_overflow=lambda _: bool(flags and flags.pop()))
     monkeypatch.setattr(streaming, "buffers", radio)
     stream = streaming.Stream(MagicMock(), 1000)
-    chunks = list(stream.chunks(50_000, StopFlag()))
-    assert (stream.is_too_fast, any(each.is_dropout for each in chunks)) == (
-        falls_back,
-        not falls_back,
-    )
+    verdicts = [stream.is_too_fast for _ in stream.chunks(50_000, StopFlag())]
+    assert any(verdicts) == falls_back
 
 
 def test_beyond_usb_rates_it_does_not_wait_for_the_queue_to_run_dry(serve):
@@ -210,6 +215,12 @@ def test_ctrl_c_ends_the_listening_and_a_second_one_the_analysis(
         report = listen(heard, None, stop=stop, on_chunk=stop_after_a_second)
     assert (report["packets"] == testbed.replay("take").as_dict()["packets"]) == is_finished
     assert any("Stopped before the end" in each for each in report["warnings"]) != is_finished
+
+
+def test_once_the_listening_has_ended_one_stop_is_enough(heard):
+    stop = StopFlag()
+    report = listen(heard, 1.5, stop=stop, on_chunk=wait_for_the_end, on_note=lambda _: stop.set())
+    assert "Stopped before the end of the capture." in report["warnings"]
 
 
 def test_a_pulled_cable_keeps_all_that_was_heard(heard):

@@ -231,4 +231,4 @@ def test_a_foreign_capture_is_searched_for_slips_and_a_limit_ends_it():
         capture.chunks, measurement.findings, lambda: measurement.counter.detected == 2
     )
     assert (last.scored.reception.number, measurement.report().packets.damaged) == (2, 1)
-    assert measurement.end_sample(last) == pytest.approx(spans[2][1] - 100 + 2 * 16, abs=3)
+    assert measurement.enough_at_sample == pytest.approx(spans[2][1] - 100 + 2 * 16, abs=3)

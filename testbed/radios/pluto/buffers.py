@@ -62,7 +62,9 @@ def capture(unit: PlutoUnit, count: int, duration_s: float) -> Complexes:
     """
     try:
         start_receiving(unit, count, duration_s, kernel_buffers=1)
-        return next_buffer(unit)
+        if not len(samples := next_buffer(unit)):
+            raise OSError(errno.EIO, "it sent no samples")
+        return samples
     finally:
         stop_receiving(unit)
 

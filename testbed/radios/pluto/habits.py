@@ -84,7 +84,7 @@ def _pause_in_a_stream(unit: PlutoUnit, rate_hz: float) -> dict[str, Any]:
     counter = (steps + 0.5 + 1j * (turns + 0.5)) / _ADC_FULL_SCALE
     buffers.load_cyclic(unit, counter.astype(np.complex64))
     stream, chunks = Stream(unit, rate_hz, _BLOCK_S), []
-    for chunk in stream.chunks((KERNEL_BUFFERS + 4) * stream.block_samples, StopFlag()):
+    for chunk in stream.chunks((KERNEL_BUFFERS + 2) * stream.block_samples, StopFlag()):
         time.sleep(0 if chunk.index else (KERNEL_BUFFERS + 2) * _BLOCK_S)
         chunks.append(chunk)
     unit.sdr.tx_destroy_buffer()

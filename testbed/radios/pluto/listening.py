@@ -68,7 +68,9 @@ class Listener:
                     if self._choose_gain and self._move_gain(chunk.samples, may_rise=False):
                         break
                 yield self._placed(chunk)
-        return not stream.is_too_fast
+                if stream.is_too_fast:
+                    return False
+        return True
 
     def _too_fast(self, capture_samples: int) -> str:
         rate_hz = self._sample_rate_hz

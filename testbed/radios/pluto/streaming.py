@@ -47,11 +47,13 @@ class Losses:
         if flagged and max(was_behind, self._behind_blocks) > KERNEL_BUFFERS / 2:
             self.gaps.setdefault(handed_back if still_dry else handed_back - 1, now)
         elif flagged:
-            self.doubtful_until = block + 1 + int(self._behind_blocks)
+            # A queue that is dry so soon is shorter than was asked for, by who knows how much.
+            reach = KERNEL_BUFFERS if still_dry else 1 + int(self._behind_blocks)
+            self.doubtful_until = max(self.doubtful_until, block + reach)
 
 
 class Stream:
-    """It ends early, and `is_too_fast`, where the link to the host cannot carry the rate."""
+    """`is_too_fast` says that the link to the host does not carry the rate."""
 
     def __init__(self, unit: PlutoUnit, rate_hz: float, block_s: float | None = None) -> None:
         self.is_too_fast = False
@@ -75,7 +77,7 @@ class Stream:
                 with unit.talking():
                     unit.check_settings()
                     self._look_at_flag(block)
-                is_last = wanted_samples <= 0 or stop.is_set() or self.is_too_fast
+                is_last = wanted_samples <= 0 or stop.is_set()
                 failure, samples = None, None
                 try:
                     with unit.talking():

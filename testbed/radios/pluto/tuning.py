@@ -150,9 +150,8 @@ class Tuner:
         """A transmitter's gain stays at its minimum, and its oscillator off."""
         unit = self.unit
         carrier_hz = _checked("radio.carrier_hz", radio.carrier_hz, unit.limits(CARRIER[role]))
-        if unit.has(
-            RATES[role]
-        ):  # Not every FPGA design has the filter that divides the rate by 8.
+        # Not every FPGA design has the filter that divides the rate by 8.
+        if unit.has(RATES[role]):
             unit.set(RATES[role].named(RATE.name), int(unit.read(RATES[role]).split()[0]))
         unit.set(GAIN[role].named("rf_port_select"), _PORTS[role])
         unit.set(CARRIER[role], round(carrier_hz))
