@@ -5,8 +5,11 @@ import numpy as np
 import pytest
 
 import testbed
+from testbed.link.payload import FilePayload
+from testbed.pipeline.acquire import bursts
 from testbed.radios.registry import RADIOS
-from tests.support.pluto import MUTED, SLOW, flags, on, sending, transmitter_state
+from testbed.stopping import StopFlag
+from tests.support.pluto import MUTED, SLOW, flags, on, profile_on, sending, transmitter_state
 from tests.support.product import COMMAND, command, errors, read_pair, replay_samples
 
 pytestmark = pytest.mark.usefixtures("libiio")
@@ -78,6 +81,15 @@ def test_later_rounds_mend_a_file_and_every_copy_counts(serve):
     assert report.packets.scored > 8
     assert report.packets.crc_failed > 0
     assert testbed.replay("take", payload="sent.bin").packets == report.packets
+
+
+def test_each_round_meets_new_noise():
+    random_file(10)
+    profile = profile_on("ip:127.0.0.1:1", {"radio.impair": True, "channel.oscillator_ppm": 0})
+    first, second = bursts(profile, FilePayload(Path("sent.bin")), range(2), StopFlag())
+    assert first.number == second.number == 0
+    # Before the packet there is only noise.
+    assert abs(np.corrcoef(first.samples[:60], second.samples[:60])[0, 1]) < 0.5
 
 
 def rounds(*noise_by_round, size=2 * PAYLOAD_BYTES):
