@@ -69,9 +69,8 @@ class SigmfWriter:
     def _segment(self, chunk: Chunk) -> dict[str, Any]:
         """An emulator's samples have no time but that at which they were made."""
         time = chunk.time or (datetime.now(UTC) if self._live else None)
-        is_counted = (
-            chunk.is_dropout and chunk.global_index is not None
-        )  # The index's jump marks it.
+        # The jump of the index marks such a dropout.
+        is_counted = chunk.is_dropout and chunk.global_index is not None
         return {
             "testbed:rx_gain_db": self._capture.provenance.devices.get("rx", {}).get("gain_db"),
             "core:sample_start": self._sample_count,

@@ -159,11 +159,11 @@ def test_above_what_the_link_carries_it_takes_single_captures_and_says_so(serve,
 
 @pytest.mark.parametrize(("spell_starts", "falls_back"), [(2, True), (400, False)])
 def test_a_link_that_has_kept_up_is_forgiven_a_busy_spell(monkeypatch, spell_starts, falls_back):
-    """In simulated time, six reads in a row each outlast the queue."""
+    """In simulated time, 14 reads in a row each outlast the queue."""
     took_s, flags = [], []
 
     def read(_):
-        is_busy = len(took_s) - spell_starts in range(6)
+        is_busy = len(took_s) - spell_starts in range(14)
         took_s.append(2.0 if is_busy else 0.1)
         flags.extend([True, True] * is_busy)
         return np.zeros(100, np.complex64)

@@ -19,7 +19,10 @@ _MOST_BLOCK_SAMPLES = 2**19  # The queue then takes 32 MB of the radio's memory.
 _USB_SAMPLES_PER_S = 5e6  # What USB is sure to carry.
 _CLOCK_SLACK = 1.001  # The host's clock and the radio's differ by far less.
 _SLOW_READ = 1.2  # Of a block's own length; jitter stays under this.
-_PATIENCE = 3  # One pause of the host causes fewer slow reads, and fewer gaps.
+_MOST_SLOW_READS = 3  # In a row. One pause of the host causes fewer.
+# A pause leaves the queue without slack, so a few more gaps may follow it. On a link that is too
+# slow every block has one, and this many are known before the first of them is reached.
+_MOST_GAPS = 12
 _MOST_GAP_SHARE = 0.05  # Of the blocks. A link that has kept up for long is forgiven a busy spell.
 
 
@@ -36,19 +39,19 @@ class Losses:
         self.doubtful_until = 0  # Blocks before this one, and not yet given out, may lack samples.
         self.slow_reads = 0
         self._block_s = block_s
-        self._behind_blocks = 0.0
+        self.behind_blocks = 0.0
 
     def note(self, block: int, since_last_s: float, *, flagged: bool, still_dry: bool) -> None:
         """Just before asking for this block, which hands back the last one's buffer."""
-        took_blocks, was_behind = since_last_s / self._block_s, self._behind_blocks
+        took_blocks, was_behind = since_last_s / self._block_s, self.behind_blocks
         self.slow_reads = self.slow_reads + 1 if took_blocks > _SLOW_READ else 0
-        self._behind_blocks = min(max(was_behind + took_blocks - _CLOCK_SLACK, 0), KERNEL_BUFFERS)
+        self.behind_blocks = min(max(was_behind + took_blocks - _CLOCK_SLACK, 0), KERNEL_BUFFERS)
         handed_back, now = block + KERNEL_BUFFERS - 1, datetime.now(UTC)
-        if flagged and max(was_behind, self._behind_blocks) > KERNEL_BUFFERS / 2:
+        if flagged and max(was_behind, self.behind_blocks) > KERNEL_BUFFERS / 2:
             self.gaps.setdefault(handed_back if still_dry else handed_back - 1, now)
         elif flagged:
             # A queue that is dry so soon is shorter than was asked for, by who knows how much.
-            reach = KERNEL_BUFFERS if still_dry else 1 + int(self._behind_blocks)
+            reach = KERNEL_BUFFERS if still_dry else 1 + int(self.behind_blocks)
             self.doubtful_until = max(self.doubtful_until, block + reach)
 
 
@@ -68,14 +71,17 @@ class Stream:
 
     def chunks(self, wanted_samples: float, stop: StopFlag) -> Generator[Chunk, None, None]:
         """Each block waits for the next look at the flag and the settings, which vouches for it."""
-        unit, waiting = self._unit, None
+        unit, waiting, next_check = self._unit, None, 0
         try:
             with unit.talking():
                 buffers.start_receiving(unit, self.block_samples, self._block_s, KERNEL_BUFFERS)
             self._time = datetime.now(UTC)
             for block in count():
                 with unit.talking():
-                    unit.check_settings()
+                    # A check vouches for the queued blocks too, so a late reader needs fewer.
+                    if block >= next_check:
+                        next_check = block + int(self._losses.behind_blocks) // 2
+                        unit.check_settings()
                     self._look_at_flag(block)
                 is_last = wanted_samples <= 0 or stop.is_set()
                 failure, samples = None, None
@@ -106,9 +112,9 @@ class Stream:
             losses.note(block, now_s - self._looked_s, flagged=flagged, still_dry=still_dry)
         # It is set from before the start, and an older libiio starts only at the first read.
         self._looked_s, self._is_flag_stale = now_s, block == 0 and still_dry
-        is_slow = self._rate_hz > _USB_SAMPLES_PER_S and losses.slow_reads >= _PATIENCE
+        is_slow = self._rate_hz > _USB_SAMPLES_PER_S and losses.slow_reads >= _MOST_SLOW_READS
         gaps = self._gaps_passed + len(losses.gaps)
-        is_broken = gaps >= max(_PATIENCE, _MOST_GAP_SHARE * block)
+        is_broken = gaps >= max(_MOST_GAPS, _MOST_GAP_SHARE * block)
         self.is_too_fast = is_broken or (is_slow and block < KERNEL_BUFFERS)
 
     def _chunk(self, block: int, samples: Complexes) -> Chunk:

@@ -77,6 +77,8 @@ class Air:
         if settings.ebn0_db is not None:
             bit_rate_hz = waveform.symbol_rate_hz * bits_per_symbol
             self._noise_per_hz = self._usual_rms**2 / bit_rate_hz / 10 ** (settings.ebn0_db / 10)
+        # Loading their compiled code takes seconds, in which the first stream would overflow.
+        BETWEEN_SAMPLES(tone(0.0, 1, 0.0), 0, 1, 1)
 
     def signal(self, samples: Complexes, rate_hz: float, start_s: float, *, cyclic: bool) -> Signal:
         """Each buffer meets a new draw of the channel."""
