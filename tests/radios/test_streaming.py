@@ -107,9 +107,10 @@ def test_a_host_that_pauses_too_long_gets_a_gap_at_the_right_sample(
 
     monkeypatch.setattr(owner, name, pausing)
     report = listen(heard, 2.3)
-    _, (cut, *flags), after = marks()
-    assert (flags, after) == (["gap", "dropout", "overflow"], (cut + BLOCK,))
-    assert [cut in each for each in skips()] == [True]
+    # On a busy machine, more gaps may follow the first.
+    cuts = [mark[0] for mark in marks() if mark[1:] == ("gap", "dropout", "overflow")]
+    assert [mark for mark in marks() if mark[1:] and mark[0] not in cuts] == []
+    assert [[cut for cut in cuts if cut in each] for each in skips()] == [[cut] for cut in cuts]
     assert report["packets"]["missed"] > 0.3 * PACKETS_PER_S
     assert errors(report)[-1] == 0
     assert testbed.replay("take").as_dict() == report

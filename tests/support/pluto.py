@@ -1,4 +1,4 @@
-"""Looks at a radio through libiio's own tool, and not through the product."""
+"""Runs jobs on a radio, and looks at it through libiio's own tool and not through the product."""
 
 import subprocess
 import time
