@@ -80,6 +80,21 @@ def test_every_packet_is_heard_and_recorded_while_the_receiver_is_stuck(heard):
     assert testbed.replay("take").as_dict() == report
 
 
+def test_a_listener_that_outlasts_the_sender_hears_each_packet_whole(serve):
+    first, second = serve(pair=True)
+    profile, chunks = profile_on(second.uri, SLOW), []
+    with Background(
+        lambda monitor: receive_link(profile, None, None, Outputs(), monitor),
+        on_chunk=lambda *_: chunks.append(1),
+    ) as listener:
+        listener.wait_until(lambda: chunks)
+        queued = testbed.tx(on(first.uri, SLOW), duration_s=0.5)["packets_queued"]
+        time.sleep(2)  # The radio's queue holds no more.
+    packets = listener.result.packets
+    assert (packets.scored, packets.missed, packets.truncated) == (queued, 0, 0)
+    assert queued <= 0.6 * PACKETS_PER_S
+
+
 def test_an_injected_overflow_is_flagged_where_it_happened_and_nowhere_else(heard):
     heard.unit.inject("overflow", after_reads=5)
     report = listen(heard, 2)

@@ -20,7 +20,8 @@ from testbed.radios.settings import MAX_BUFFER_SAMPLES, RadioSettings
 
 # The clocks differ, and a burst grows by its echoes.
 _SPARE_SHARE = 1.002
-_STREAM_BUFFER_S = 0.1  # Two are queued, so a killed sender is soon silent.
+_STREAM_BUFFER_S, _QUEUED_BUFFERS = 0.1, 3  # So few that a killed sender is soon silent.
+_LATENCY_S = 0.01  # From the radio's memory to its antenna takes far less.
 _LEAKY_GAIN_DB = -40  # By the data sheet, the carrier is then only 32 dB under the signal.
 
 
@@ -182,14 +183,17 @@ class Pluto(Radio):
                     # Silence first, so that the gain rises on neither a tone nor half a packet.
                     buffers.push(sender, np.zeros(size, np.complex64), size / rate_hz)
                     self._raise_gain()
-                    end_s = time.monotonic() + (math.inf if duration_s is None else duration_s)
+                    due_s = time.monotonic() + size / rate_hz
+                    end_s = due_s + (math.inf if duration_s is None else duration_s)
                 sender.check_settings()
                 buffers.push(sender, np.pad(samples, (0, size - len(samples))), size / rate_hz)
             yield len(batch)
-            # Two buffers stay queued, whether or not the radio holds the sender back.
-            due_s = max(due_s, time.monotonic()) + size / rate_hz
-            wake_s = min(due_s - 2 * size / rate_hz, end_s)
-            if stop.wait(max(0.0, wake_s - time.monotonic())) or time.monotonic() >= end_s:
+            due_s = max(due_s, time.monotonic()) + size / rate_hz  # When the queue will be empty.
+            is_last = due_s >= end_s
+            # The last buffer plays out, so that no packet is cut. Until then some stay queued,
+            # whether or not the radio holds the sender back.
+            wake_s = due_s + _LATENCY_S if is_last else due_s - _QUEUED_BUFFERS * size / rate_hz
+            if stop.wait(max(0.0, wake_s - time.monotonic())) or is_last:
                 break
         # Leaving mutes too, but one KeyboardInterrupt could cut that short as it begins.
         muting.pause(sender)
