@@ -10,6 +10,7 @@ from typing import Any
 
 from testbed.errors import expected_failures
 from testbed.jobs import stored_capture
+from testbed.jobs.info import describe
 from testbed.jobs.measuring import (
     DEFAULT_PACKETS,
     receive_link,
@@ -81,7 +82,7 @@ def info(
     capture: PathText, *, profile: ProfileSource = None, settings: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
     """Return what `info --json` prints."""
-    return stored_capture.describe(Path(capture), _layer(profile, settings, None))
+    return describe(Path(capture), _layer(profile, settings, None))
 
 
 @expected_failures()

@@ -63,3 +63,7 @@ class Capture:
     files: tuple[Path, ...] = ()  # That it and its profile are read from.
     is_real: bool = False
     likelier_type: Callable[[], str | None] = lambda: None
+
+    @property
+    def rate_source(self) -> str:
+        return "capture" if self.sample_rate_hz else "profile"

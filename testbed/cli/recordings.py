@@ -18,7 +18,6 @@ from testbed.cli.options import (
     Receivers,
     Workers,
 )
-from testbed.text import as_text
 
 if TYPE_CHECKING:
     from testbed.profile.loading import Layer
@@ -98,21 +97,11 @@ def info(
 ) -> None:
     """Print what a recording holds."""
     from testbed.cli.console import command_layer, print_result
-    from testbed.jobs.stored_capture import describe
+    from testbed.jobs.info import describe, info_text
 
     reading = _reading(datatype=datatype, variable=variable, channel=channel)
     facts = describe(capture, command_layer(profile, assignments) | reading)
-    shown = {key: value for key, value in facts.items() if key != "warnings" and value is not None}
-    text = "\n".join(f"{key:26} {_shown(value)}" for key, value in shown.items())
-    print_result(facts, facts.get("choice", text), as_json)
-
-
-def _shown(value: object) -> str:
-    if isinstance(value, list):
-        return " to ".join(map(_shown, value))
-    if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return as_text(str(value))
+    print_result(facts, info_text(facts), as_json)
 
 
 @app.command()

@@ -1,15 +1,14 @@
-"""Opens a recording with the profile that applies to it, and describes or converts it."""
+"""Opens a recording with the profile that applies to it, or converts it."""
 
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import Field, TypeAdapter
 
-from testbed.captures.capture import Capture, Chunk
+from testbed.captures.capture import Capture
 from testbed.captures.opening import open_recording
-from testbed.captures.recording import CHUNK_SAMPLES, ChoiceNeededError, Recording
+from testbed.captures.recording import Recording
 from testbed.captures.settings import CaptureSettings
 from testbed.captures.sigmf_names import pair_to_write, sigmf_pair
 from testbed.captures.sigmf_writer import SigmfWriter
@@ -17,8 +16,6 @@ from testbed.errors import InputError
 from testbed.files import claimed
 from testbed.jobs.monitor import Monitor
 from testbed.link.waveform import MAX_SAMPLES_PER_SYMBOL
-from testbed.pipeline.diagnosis import symbol_rate_cycles
-from testbed.pipeline.survey import SampleSurvey
 from testbed.profile.loading import Layer, Setting, build_profile, capture_settings, stored_layer
 from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
@@ -26,7 +23,6 @@ from testbed.settings.section import Number
 from testbed.text import as_text
 
 _RATE = "waveform.sample_rate_hz"
-_SURVEYED_CHUNKS = 16
 
 
 def open_replay(path: Path, layer: Layer) -> tuple[Capture, Profile]:
@@ -64,61 +60,15 @@ def open_replay(path: Path, layer: Layer) -> tuple[Capture, Profile]:
         warnings.append(
             f"{path.name} gives no sample rate, so the profile's {rate_hz:,.0f} Hz is used."
         )
-    part = _part(recording, settings, rate_hz)
+    part = part_of(recording, settings, rate_hz)
     return recording.capture(part, swap_iq=settings.swap_iq), profile
-
-
-def describe(path: Path, layer: Layer) -> dict[str, Any]:
-    """What `info` prints. The signal's figures come from chunks spread through the file."""
-    settings = capture_settings(layer)
-    try:
-        recording = open_recording(path, settings)
-    except ChoiceNeededError as choice:
-        return {"choice": str(choice), "warnings": []}
-    rate_hz, count = recording.sample_rate_hz or _given_rate_hz(layer), recording.sample_count
-    part, survey = _part(recording, settings, rate_hz), SampleSurvey()
-    for start in part[:: max(CHUNK_SAMPLES, len(part) // _SURVEYED_CHUNKS)]:
-        for chunk in recording.capture(range(start, min(start + CHUNK_SAMPLES, part.stop))).chunks:
-            survey.add(Chunk(chunk.samples, start), in_depth=True)
-    band = survey.band_cycles(is_real=recording.is_real)
-    excerpt = np.concatenate(survey.excerpt).astype(complex)
-    symbol_cycles = band and symbol_rate_cycles(excerpt, band)
-    likelier = recording.likelier_type()
-    return {
-        "format": recording.format,
-        "sample_type": recording.sample_type,
-        "real": recording.is_real,
-        "channels": recording.channels,
-        "samples": count,
-        "sample_rate_hz": rate_hz,
-        "sample_rate_source": "capture" if recording.sample_rate_hz else rate_hz and "profile",
-        "duration_s": rate_hz and count / rate_hz,
-        "carrier_hz": recording.segment_at(part.start).carrier_hz,
-        "segments": len(recording.segments),
-        "gaps": sum(segment.gap for segment in recording.segments[1:]),
-        "description": recording.description,
-        "packets_sent": recording.packets_sent,
-        "level_dbfs": survey.level_dbfs if survey.peak else None,
-        "full_scale": survey.full_scale,
-        "clipped_share": survey.clipped_share(),
-        "peak": survey.peak,
-        "band_cycles_per_sample": band and list(band),
-        "band_hz": band and rate_hz and [edge * rate_hz for edge in band],
-        "band_centre_hz": band and rate_hz and sum(band) / 2 * rate_hz,
-        "likely_samples_per_symbol": symbol_cycles and 1 / symbol_cycles,
-        "warnings": [
-            *recording.warnings,
-            *survey.warnings(),
-            *([f"The bytes look more like {likelier} samples."] if likelier else []),
-        ],
-    }
 
 
 def convert(path: Path, layer: Layer, out: Path, monitor: Monitor, force: bool) -> dict[str, Any]:
     settings = capture_settings(layer)
     recording = open_recording(path, settings)
-    rate_hz = recording.sample_rate_hz or _given_rate_hz(layer)
-    part = _part(recording, settings, rate_hz)
+    rate_hz, _ = rate_of(recording, layer)
+    part = part_of(recording, settings, rate_hz)
     is_short = recording.sample_type[1:].startswith(("i16", "i8", "u16", "u8"))
     capture = replace(
         recording.capture(part, swap_iq=settings.swap_iq),
@@ -147,6 +97,14 @@ def convert(path: Path, layer: Layer, out: Path, monitor: Monitor, force: bool) 
     }
 
 
+def rate_of(recording: Recording, layer: Layer) -> tuple[float | None, str | None]:
+    """The sample rate if one is known, and where it comes from."""
+    if recording.sample_rate_hz:
+        return recording.sample_rate_hz, "capture"
+    rate_hz = _given_rate_hz(layer)
+    return rate_hz, "profile" if rate_hz else None
+
+
 def _given_rate_hz(layer: Layer) -> float | None:
     if _RATE not in layer:
         return None
@@ -161,7 +119,7 @@ def _given_rate_hz(layer: Layer) -> float | None:
     return float(rate_hz)
 
 
-def _part(recording: Recording, settings: CaptureSettings, rate_hz: float | None) -> range:
+def part_of(recording: Recording, settings: CaptureSettings, rate_hz: float | None) -> range:
     count = recording.sample_count
     if not settings.start_s and settings.duration_s is None:
         return range(count)

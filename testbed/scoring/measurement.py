@@ -127,7 +127,7 @@ class Measurement:
             self.traits.impairs(self.profile.radio),
             dict(self.capture.provenance.devices),
             self.profile.waveform.sample_rate_hz,
-            "capture" if self.capture.sample_rate_hz else "profile",
+            self.capture.rate_source,
         )
         said = (*self.capture.warnings, *self._notes, *notes, *self._warnings(receivers))
         warnings = tuple(map(as_text, said))
