@@ -9,6 +9,7 @@ from testbed.channels.randomness import complex_gaussian, generator
 from testbed.channels.settings import ChannelSettings
 from testbed.channels.tap_profiles import TAP_PROFILES
 from testbed.dsp.arrays import Complexes, Floats, phasors, power
+from testbed.link.pulses import Pulse
 from testbed.link.waveform import Waveform
 
 _FIXED_TAPS = {
@@ -46,11 +47,13 @@ class Paths:
         turned = self.rays * np.exp(2j * np.pi * self.shifts_hz * time_s)
         return Paths(self.delays_symbols, turned, self.shifts_hz)
 
-    def energies(self, times_s: Floats, rolloff: float) -> Floats:
+    def energies(self, times_s: Floats, pulse: Pulse) -> Floats:
         """That of a symbol which passes them at each of these times."""
         gains = np.array([self.gains(time_s) for time_s in times_s])
-        # Paths less than a symbol apart overlap, by the raised-cosine pulse at that distance.
-        overlap = gains if self.is_symbol_spaced else gains @ _pulse_overlap(self, rolloff)
+        # Paths less than a symbol apart overlap, by the pulse's likeness at that distance.
+        delays, overlap = self.delays_symbols, gains
+        if not self.is_symbol_spaced:
+            overlap = gains @ pulse.overlap(delays[:, np.newaxis] - delays)
         energies: Floats = np.vecdot(gains, overlap).real
         return energies
 
@@ -116,7 +119,7 @@ def draw_paths(
         return paths
     cycles = float(np.max(np.abs(paths.shifts_hz))) * duration_s
     times_s = np.linspace(0, duration_s, np.clip(int(2 * cycles), 16, 1024) if cycles else 1)
-    energy = float(paths.energies(times_s, waveform.rolloff).mean())
+    energy = float(paths.energies(times_s, waveform.pulse_shape).mean())
     return Paths(paths.delays_symbols, paths.rays / math.sqrt(energy), paths.shifts_hz)
 
 
@@ -144,13 +147,6 @@ def _draw_fading(
     return Paths(
         delays, np.column_stack([rays * np.sqrt(scattered)[:, np.newaxis], line]), shifts_hz
     )
-
-
-def _pulse_overlap(paths: Paths, rolloff: float) -> Floats:
-    apart = paths.delays_symbols[:, np.newaxis] - paths.delays_symbols
-    taper = np.pi / 4 * (np.sinc(rolloff * apart + 0.5) + np.sinc(rolloff * apart - 0.5))
-    overlap: Floats = np.sinc(apart) * taper
-    return overlap
 
 
 def _listed_taps(settings: ChannelSettings) -> Complexes | None:

@@ -45,6 +45,9 @@ def run_link(
     """A payload is sent once, whole."""
     _check_packets(packets)
     check_runnable(profile)
+    # What a replay of this frame is scored against is not what is sent here.
+    unscored = profile.capture.model_copy(update={"sent": None})
+    profile = profile.model_copy(update={"capture": unscored})
     if outputs.record and not profile.radio.traits.has_waveform:
         raise InputError("the symbol level has no waveform to record; use radio.kind=emulator")
     sent = _payload(profile, payload)
@@ -68,8 +71,10 @@ def replay_capture(
     workers: int | None = 1,
 ) -> Report:
     capture, profile = open_replay(path, layer)
-    if profile.frame.known_symbols is None and profile.capture.sent is not None:
-        raise InputError("--sent needs frame.known_symbols; for our own packets give --payload")
+    if not profile.frame.is_described and profile.capture.sent is not None:
+        raise InputError(
+            "--sent needs frame.layout or frame.known_symbols; for our own packets give --payload"
+        )
     sent = _payload(profile, payload)
     measurement, part = Measurement(capture, profile, sent), capture.seekable_part
     find: Finder = measurement.findings
@@ -205,7 +210,7 @@ def write_waveform(
 
 
 def _payload(profile: Profile, path: Path | None) -> Payload:
-    if path and profile.frame.known_symbols is not None:
+    if path and profile.frame.is_described:
         raise InputError(
             "--payload is for our own packets; score other frames with --sent FILE.npy"
         )

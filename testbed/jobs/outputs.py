@@ -1,22 +1,18 @@
 """Files that a measurement writes as its packets arrive."""
 
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Any, NamedTuple
-from zipfile import ZipFile
-
-import numpy as np
 
 from testbed.captures.capture import Capture, Chunk
 from testbed.captures.sigmf_names import pair_to_write
 from testbed.captures.sigmf_writer import SigmfWriter
 from testbed.errors import DeviceError
 from testbed.files import claimed, writing
+from testbed.jobs.export import exporting
 from testbed.jobs.packet_table import PacketTable
 from testbed.jobs.payload_file import PayloadAssembler
 from testbed.profile.model import Profile
@@ -122,30 +118,5 @@ def _payload_sink(
 
 @contextmanager
 def _export_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
-    """The arrays grow on disk, since a long capture's would not fit in memory."""
-    block, count = measurement.frame.block, 0
-    shape = block.known.shape if block.is_spread else (len(block),)
-    with writing(path), ExitStack() as stack:
-        types = {"decisions": "<c8", "soft": "<c8", "start_sample": "<i8"}
-        files = {
-            name: stack.enter_context(TemporaryFile(dir=path.resolve().parent)) for name in types
-        }
-
-        def add(result: PacketResult) -> None:
-            nonlocal count
-            reception = result.scored.reception
-            start = round(reception.measurements.start_sample)
-            values = reception.answer.decisions, reception.answer.soft, start
-            for (name, dtype), value in zip(types.items(), values, strict=True):
-                files[name].write(np.asarray(value, dtype).tobytes())
-            count += 1
-
-        yield Sink(add)
-        with ZipFile(path, "w") as archive:
-            for name, dtype in types.items():
-                whole = (count,) if name == "start_sample" else (count, *shape)
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    header = {"descr": dtype, "fortran_order": False, "shape": whole}
-                    np.lib.format.write_array_header_1_0(member, header)
-                    files[name].seek(0)
-                    shutil.copyfileobj(files[name], member)
+    with exporting(path, measurement.frame) as add:
+        yield Sink(lambda result: add(result.scored))

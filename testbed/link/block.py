@@ -1,12 +1,15 @@
 """A block of symbols as a receiver may know it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.coding.code import Code
-from testbed.dsp.arrays import Bits, Complexes, Floats, Integers, Mask, picked
+from testbed.dsp.arrays import Bits, Complexes, Floats, Integers, Mask, phasors, picked
 from testbed.dsp.transforms import dft, idft
 from testbed.link.constellation import QPSK, Constellation
 
@@ -26,6 +29,10 @@ class Block:
     is_spread: bool = False  # Whether its symbols ride on CDMA signatures, even for one user.
     # Whether no symbol period interferes with another, as in synchronous CDMA.
     is_memoryless: bool = False
+    # (symbols,): on the air, each data symbol is a point of the constellation times its phasor.
+    scrambler: Complexes | None = None
+    # Whether each data symbol is also turned by the sector that the symbol before it lies in.
+    is_differential: bool = False
 
     @staticmethod
     @cache
@@ -34,6 +41,31 @@ class Block:
 
     def __len__(self) -> int:
         return len(self.is_known)
+
+    def first(self, symbols: int) -> "Block":
+        """What is left of a frame that ends early."""
+        return self if symbols == len(self) else self.mapped(lambda values: values[..., :symbols])
+
+    def mapped(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> "Block":
+        """With its symbols cut or padded in time. Zeros are padded in as unscrambled data."""
+        scrambler = None if self.scrambler is None else change(self.scrambler - 1) + 1
+        known, is_known = change(self.known), change(self.is_known)
+        return replace(self, known=known, is_known=is_known, interleaver=None, scrambler=scrambler)
+
+    @property
+    def phasors(self) -> Complexes:
+        """The scrambler, or ones."""
+        return np.ones(len(self), np.complex64) if self.scrambler is None else self.scrambler
+
+    def scrambled(self, symbols: Complexes) -> Complexes:
+        return symbols if self.scrambler is None else symbols * self.scrambler
+
+    def descrambled(self, symbols: Complexes) -> Complexes:
+        return symbols if self.scrambler is None else symbols * self.scrambler.conj()
+
+    def nearest(self, symbols: Complexes) -> Complexes:
+        """The nearest values that data could have in each place."""
+        return self.scrambled(self.constellation.slice(self.descrambled(symbols)))
 
     @cached_property
     def data_positions(self) -> Integers:
@@ -70,14 +102,40 @@ class Block:
         """All the block's symbols, (users, symbols), for these information bits, (users, bits)."""
         sent = np.array([self.code.encode(row) for row in bits]) if self.code else bits
         data = self.constellation.modulate(sent).reshape(len(bits), -1)
-        return picked(np.concatenate([data, self.training], axis=1), self._places)
+        symbols = picked(np.concatenate([data, self.training], axis=1), self._places)
+        if self.scrambler is None and not self.is_differential:
+            return symbols
+        symbols = self._accumulated(symbols) if self.is_differential else symbols
+        return self._with_training(self.scrambled(symbols))
+
+    def _accumulated(self, changes: Complexes) -> Complexes:
+        """Each run of data starts from the sector of the known symbol before it."""
+        points, times = self.constellation, np.arange(len(self))
+        steps = points.sectors(np.where(self.is_known, self.descrambled(self.known), changes))
+        last_known = np.maximum.accumulate(times * self.is_known)
+        totals = np.cumsum(steps, axis=1)
+        return points.slice(self._turned(changes, totals - (totals - steps)[:, last_known]))
+
+    def _turned(self, symbols: Complexes, sectors: Integers) -> Complexes:
+        """Each by as many sectors as its predecessor has here."""
+        before = np.pad(sectors[..., :-1], ((0, 0), (1, 0)))
+        return symbols * phasors(2 * np.pi / self.constellation.symmetry * before)
+
+    def _with_training(self, symbols: Complexes) -> Complexes:
+        symbols[:, self.known_positions] = self.training
+        return symbols
 
     def bits_of(self, symbols: Complexes, variance: Floats | None = None) -> Bits:
         """The information bits nearest to a block's soft symbols or decisions.
 
         Where each symbol has a `variance` of its own, (users, symbols), a decoder weighs by it.
         """
-        data = picked(symbols, self.data_positions)
+        if self.is_differential:
+            decided = self.descrambled(self.slice(symbols))
+            plain = self._turned(decided, -self.constellation.sectors(decided))
+        else:
+            plain = self.descrambled(symbols)
+        data = picked(plain, self.data_positions)
         if self.code is None:
             return self.constellation.demodulate(data)
         llr = np.array([self.constellation.scaled_llr(row) for row in data])
@@ -88,9 +146,7 @@ class Block:
 
     def slice(self, soft: Complexes) -> Complexes:
         """The nearest points, with the known symbols in their places."""
-        decisions = self.constellation.slice(soft)
-        decisions[:, self.known_positions] = self.training
-        return decisions
+        return self._with_training(self.nearest(soft))
 
     def to_spectrum(self, symbols: Complexes, bins: int) -> Complexes:
         """The DFT of what is sent for these symbols. An interleaved block takes no padding."""

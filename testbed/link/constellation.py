@@ -1,4 +1,4 @@
-"""Gray-mapped constellations of unit mean energy."""
+"""Constellations of unit mean energy, and the bits that their points carry."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,12 +8,19 @@ import numpy as np
 from testbed.dsp.arrays import Bits, Complexes, Floats, Integers, parts_of, power
 from testbed.errors import InputError
 
+MAX_POINTS = 256  # A label fits a byte.
+# Of the least distance. Points that were typed to two or three digits still count as the same.
+_TYPED_SHARE = 0.05
+# A point on the edge between two sectors belongs to the later one, however it was rounded.
+_SECTOR_MARGIN = 0.02
+
 
 @dataclass(frozen=True, eq=False)
 class Constellation:
     """`points[k]` carries `labels[k]`.
 
     PSK points go anticlockwise. Square QAM goes through the `levels` of I for each level of Q.
+    A user's points are neither, and `given_scale` brought them to unit energy.
 
     >>> constellation("bpsk").modulate(np.array([0, 1], np.uint8)).real.tolist()
     [1.0, -1.0]
@@ -23,34 +30,58 @@ class Constellation:
     points: Complexes
     labels: Bits
     levels: Floats | None = None
+    given_scale: float | None = None
+    rotation_deg: float = 0.0
+
+    @property
+    def is_psk(self) -> bool:
+        return self.levels is None and self.given_scale is None
 
     @property
     def bits_per_symbol(self) -> int:
         return int(self.labels.shape[1])
 
-    @property
+    @cached_property
     def symmetry(self) -> int:
         """How many rotations leave it as it is."""
-        return len(self.points) if self.levels is None else 4
+        if self.given_scale is None:
+            return len(self.points) if self.is_psk else 4
+        orders = range(len(self.points), 0, -1)
+        return next(n for n in orders if self.holds(self.points * np.exp(2j * np.pi / n)))
 
     @cached_property
     def least_distance(self) -> float:
-        return float(np.min(np.abs(self.points[1:] - self.points[0])))
+        apart = np.abs(self.points - self.points[:, np.newaxis])
+        return float(apart[np.triu_indices(len(apart), 1)].min())
+
+    def holds(self, symbols: Complexes) -> bool:
+        """Whether each of these is one of its points."""
+        off = np.abs(symbols - self.slice(symbols.astype(np.complex64)))
+        return bool(np.all(off < _TYPED_SHARE * self.least_distance))
 
     def turned(self, angle_deg: float) -> "Constellation":
         if not angle_deg:
             return self
-        if self.levels is not None:
-            raise InputError("frame.rotation_deg applies to PSK alone")
-        turn = np.exp(1j * np.radians(angle_deg))
-        return replace(self, points=(self.points * turn).astype(np.complex64))
+        points = (self.points * np.exp(1j * np.radians(angle_deg))).astype(np.complex64)
+        scale = self.given_scale if self.levels is None else 1.0
+        return replace(self, points=points, levels=None, given_scale=scale, rotation_deg=angle_deg)
+
+    def in_natural_order(self) -> "Constellation":
+        """The labels count up along the points."""
+        return replace(self, labels=_binary(np.arange(len(self.points)), self.bits_per_symbol))
+
+    def sectors(self, symbols: Complexes) -> Integers:
+        """Which of its `symmetry` alike sectors each lies in, anticlockwise from the I axis."""
+        turns = (np.angle(symbols, deg=True) - self.rotation_deg) / 360
+        counts: Integers = np.floor(turns * self.symmetry + _SECTOR_MARGIN).astype(np.intp)
+        return counts % self.symmetry
 
     def modulate(self, bits: Bits) -> Complexes:
         columns = bits.reshape(-1, self.bits_per_symbol).T
         values = columns[0].astype(np.uint8)
         for column in columns[1:]:
             values += values + column
-        symbols: Complexes = self._by_label.take(values)
+        symbols: Complexes = self.by_label.take(values)
         return symbols
 
     def demodulate(self, symbols: Complexes) -> Bits:
@@ -66,7 +97,7 @@ class Constellation:
         return self.points.take(self._nearest(symbols))
 
     @cached_property
-    def _by_label(self) -> Complexes:
+    def by_label(self) -> Complexes:
         weights = 1 << np.arange(self.bits_per_symbol)[::-1]
         return self.points[np.argsort(self.labels @ weights)]
 
@@ -84,16 +115,32 @@ class Constellation:
             edges = (self.levels[1:] + self.levels[:-1]) / 2
             row, column = np.searchsorted(edges, symbols.imag), np.searchsorted(edges, symbols.real)
             return row * len(self.levels) + column
+        if not self.is_psk:
+            return self._nearest_of_any(symbols)
         order = len(self.points)
         steps = np.angle(symbols * self.points[0].conjugate()) * (order / (2 * np.pi))
         indices: Integers = np.rint(steps).astype(np.intp) % order
         return indices
 
+    def _nearest_of_any(self, symbols: Complexes) -> Integers:
+        """A point at a time, so that memory does not grow with their number."""
+        indices, least = np.zeros(symbols.shape, np.intp), np.full(symbols.shape, np.inf)
+        for index, point in enumerate(self.points):
+            distances = power(symbols - point)
+            indices[distances < least] = index
+            np.minimum(least, distances, out=least)
+        return indices
+
+
+def _binary(values: Integers, bits: int) -> Bits:
+    """Most significant bit first."""
+    labels: Bits = (values[:, np.newaxis] >> np.arange(bits)[::-1] & 1).astype(np.uint8)
+    return labels
+
 
 def _gray_labels(bits: int) -> Bits:
     steps = np.arange(2**bits)
-    labels: Bits = ((steps ^ (steps >> 1))[:, None] >> np.arange(bits)[::-1] & 1).astype(np.uint8)
-    return labels
+    return _binary(steps ^ (steps >> 1), bits)
 
 
 def _psk(name: str, bits_per_symbol: int, first_rad: float = 0.0) -> Constellation:
@@ -124,3 +171,19 @@ def constellation(name: str) -> Constellation:
         raise InputError(
             f"unknown modulation {name!r}; choose from {', '.join(CONSTELLATIONS)}"
         ) from None
+
+
+def constellation_of(points: Complexes) -> Constellation:
+    """From a user's points, in the order of their labels."""
+    count = points.size
+    if points.ndim != 1 or count.bit_count() != 1 or not 2 <= count <= MAX_POINTS:
+        raise InputError(f"should list 2, 4, 8, … or {MAX_POINTS} points, not {count}")
+    if not np.all(np.abs(points) < 1e30) or not np.abs(points).max() > 1e-30:
+        raise InputError("should list finite points that are not all zero")
+    scale = float(np.mean(power(points))) ** -0.5
+    labels = _binary(np.arange(count), count.bit_length() - 1)
+    scaled = (scale * points).astype(np.complex64)
+    made = Constellation("frame.mapping", scaled, labels, given_scale=scale)
+    if made.least_distance < 1e-3:
+        raise InputError("lists the same point twice")
+    return made

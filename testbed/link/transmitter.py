@@ -40,7 +40,7 @@ class Transmitter:
     user_gains: Callable[[int], Complexes] = lambda _: np.ones((1, 1, 1), np.complex64)
 
     def block_symbols(self, number: int) -> Complexes:
-        payload = self.payload.read(number, self.frame.payload_bytes)
+        payload = self.payload.read(number % self.frame.distinct_payloads, self.frame.payload_bytes)
         return self.frame.block.carrying(self.frame.bits(payload, number))
 
     def symbols(self, number: int) -> Complexes:

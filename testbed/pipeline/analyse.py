@@ -148,14 +148,14 @@ class Analyser:
             return (
                 observation,
                 aligner,
-                true_channel(observation, paths.response, waveform.rolloff, noise),
+                true_channel(observation, paths.response, waveform.pulse_shape, noise),
             )
         assert isinstance(aligner, PacketAligner)
         return true_moving_channel(
             observation,
             aligner,
             lambda symbols: paths.after(symbols / waveform.symbol_rate_hz).response,
-            waveform.rolloff,
+            waveform.pulse_shape,
             noise,
             is_too_fast=packet.measurements.is_too_fast,
         )
@@ -165,7 +165,7 @@ class Analyser:
         if self._told and block.is_spread and traits.has_waveform:
             raise InputError(f"with several users, {TRUE_CHANNEL} needs radio.kind=symbols")
         if self._told and not (traits.knows_channel and self.frame.has_header):
-            raise InputError(f"{TRUE_CHANNEL} needs the emulator")
+            raise InputError(f"{TRUE_CHANNEL} needs the emulator, and our own packets")
         if len(self._told) == len(profile.receivers):
             return
         cycles = profile.users.doppler_per_chip * len(block) * profile.users.chips_per_symbol

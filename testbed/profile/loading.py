@@ -12,13 +12,16 @@ from pydantic.fields import FieldInfo
 
 from testbed.captures.settings import CaptureSettings
 from testbed.errors import InputError
+from testbed.link.formats.layout import is_parts, with_files_read
+from testbed.link.formats.symbols import is_bits
 from testbed.profile.model import Profile
 from testbed.profile.sweep_settings import axes_of
 from testbed.profile.yaml_text import Keys, parse_yaml, read_yaml
 from testbed.receivers.plugins import look_in
 from testbed.receivers.registry import is_built_in
-from testbed.settings.array_setting import load_array
+from testbed.settings.array_setting import ArrayValue, load_array
 from testbed.settings.bundled import bundled_profiles, figure_profiles
+from testbed.settings.name_or_array import is_file_name, reason_of
 from testbed.settings.section import Section
 
 ProfileSource = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -58,10 +61,15 @@ _KEYS = profile_keys()
 ARRAY_KEYS = {
     "channel.responses",
     "frame.known_symbols",
+    "frame.mapping",
+    "frame.scrambler",
+    "waveform.pulse",
     "capture.sent",
     "users.signature_values",
     "users.responses",
 }
+_KEYS_WITH_FILES = ARRAY_KEYS | {"frame.layout"}
+_KEYS_WITH_NAMES = {"frame.mapping", "waveform.pulse"}
 _SECTIONS = {key.rpartition(".")[0] for key in _KEYS} - {""}
 
 
@@ -73,8 +81,13 @@ def layer_of(source: ProfileSource, origin: str = "settings") -> Layer:
         path = _find(Path(source))
         tree, origin, folder, files = read_yaml(path), str(path), path.parent, [path]
     layer = flat_layer(tree, origin)
-    for key in layer.keys() & ARRAY_KEYS:
+    given_known = layer.get("frame.known_symbols")
+    for key in layer.keys() & _KEYS_WITH_FILES:
         layer[key] = _loaded(layer[key], key, folder, files)
+    if given_known and "frame.layout" not in layer and _is_file_of_bits(given_known, layer):
+        known = layer["frame.known_symbols"]
+        layer["frame.layout"] = Setting([{"bits": known.value}], known.origin)
+        layer["frame.known_symbols"] = Setting(None, known.origin)
     if "sweep.over" in layer:
         layer["sweep.over"] = _loaded_axes(layer["sweep.over"], folder, files)
     layer.files = tuple(files)
@@ -101,13 +114,28 @@ def stored_layer(tree: Mapping[str, Any] | None, origin: str) -> tuple[Layer, li
 
 def _loaded(setting: Setting, key: str, folder: Path, files: list[Path]) -> Setting:
     """A file that it reads is added to `files`."""
-    if not isinstance(setting.value, str | os.PathLike) or str(setting.value).lower() == "none":
-        return setting
-    try:
-        files.append(folder / os.path.expanduser(setting.value))  # noqa: PTH111, as Path's can raise
-        return Setting(load_array(files[-1]), setting.origin)
-    except InputError as error:
-        raise InputError(f"{setting.origin}: {key}: {error}") from None
+
+    def read(name: Any) -> ArrayValue:
+        files.append(folder / os.path.expanduser(name))  # noqa: PTH111, as Path's can raise
+        try:
+            return load_array(files[-1])
+        except InputError as error:
+            raise InputError(f"{setting.origin}: {key}: {error}") from None
+
+    value = setting.value
+    if not isinstance(value, str | os.PathLike) or key not in ARRAY_KEYS:
+        return Setting(with_files_read(value, read), setting.origin)
+    is_name = key in _KEYS_WITH_NAMES and not is_file_name(str(value))
+    return (
+        setting if is_name or str(value).lower() == "none" else Setting(read(value), setting.origin)
+    )
+
+
+def _is_file_of_bits(given_known: Setting, layer: Layer) -> bool:
+    """In a `.npy` or a list of known symbols, a 0 has always meant silence."""
+    name, known = given_known.value, layer["frame.known_symbols"].value
+    is_other_file = isinstance(name, str | os.PathLike) and Path(name).suffix.lower() != ".npy"
+    return is_other_file and isinstance(known, ArrayValue) and is_bits(known.values)
 
 
 def _loaded_axes(over: Setting, folder: Path, files: list[Path]) -> Setting:
@@ -120,7 +148,7 @@ def _loaded_axes(over: Setting, folder: Path, files: list[Path]) -> Setting:
             raise InputError(
                 f"{over.origin}: cannot sweep over {key[:80]!r}; did you mean {_nearest(key)}?"
             )
-        if key in ARRAY_KEYS:
+        if key in _KEYS_WITH_FILES:
             axes[key] = tuple(
                 _loaded(Setting(v, over.origin), key, folder, files).value for v in values
             )
@@ -204,10 +232,11 @@ def _explain(error: ValidationError, layer: Mapping[str, Setting]) -> str:
     detail = error.errors()[0]
     parts = [str(part) for part in detail["loc"]]
     key = parts[0] if parts and parts[0] in _KEYS else ".".join(parts[:2])
-    reason = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
-    reason = reason.partition(", unable to")[0]
+    reason = reason_of(error)
     if key not in layer:
         return f"{key}: {reason}" if key else reason
     setting = layer[key]
+    if is_parts(setting.value):  # The reason names the part.
+        return f"{setting.origin}: {key}: {reason}"
     shown = "empty" if setting.value is None else repr(setting.value)[:60]
     return f"{setting.origin}: {key} is {shown}: {reason}"

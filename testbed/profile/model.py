@@ -8,13 +8,13 @@ from testbed.captures.settings import CaptureSettings
 from testbed.channels.paths import mean_powers
 from testbed.channels.settings import MAX_DOPPLER_HZ, MAX_TAPS, ChannelSettings
 from testbed.errors import InputError
-from testbed.link.formats.described import DescribedFormat
+from testbed.link.formats.described import LEAST_SENT_BITS, DescribedFormat
 from testbed.link.formats.format import FrameFormat
 from testbed.link.formats.packet import PacketFormat
 from testbed.link.formats.settings import MAX_BLOCK_SYMBOLS, FrameSettings
 from testbed.link.formats.users import PILOT_SHARE, UsersFormat
 from testbed.link.users import UsersSettings
-from testbed.link.waveform import Waveform
+from testbed.link.waveform import MAX_SAMPLES_PER_SYMBOL, Waveform
 from testbed.profile.sweep_settings import SweepSettings
 from testbed.radios.registry import RadioChoice
 from testbed.receivers.registry import MAX_PASSES, receiver_name
@@ -62,6 +62,15 @@ class Profile(Section):
     capture: CaptureSettings = CaptureSettings.model_validate({})
 
     @model_validator(mode="after")
+    def _check_rate(self) -> Self:
+        if self.waveform.is_symbol_spaced and not self.frame.is_described:
+            raise ValueError(
+                f"waveform.sample_rate_hz must be 2 to {MAX_SAMPLES_PER_SYMBOL} times "
+                "waveform.symbol_rate_hz; one sample a symbol needs a frame.layout"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _check_channel(self) -> Self:
         longest_symbols = max(mean_powers(self.channel, self.waveform)[0])
         if longest_symbols > MAX_TAPS:
@@ -82,8 +91,8 @@ class Profile(Section):
         users = self.users
         if users.count is None:
             return self
-        if self.frame.known_symbols is not None:
-            raise ValueError("users.count does not apply to frame.known_symbols")
+        if self.frame.is_described:
+            raise ValueError("users.count does not apply to frame.layout or frame.known_symbols")
         chips = self.frame.block_symbols * users.chips_per_symbol
         most = MAX_BLOCK_SYMBOLS if self.radio.traits.has_waveform else _MAX_SIMULATED_CHIPS
         rows = users.own_taps + max(users.delays_chips) if users.doppler_per_chip else 0
@@ -115,15 +124,22 @@ class Profile(Section):
         return 0 if ebn0_db is None else 10 ** (-ebn0_db / 10) / self.frame.information_bits
 
     def frame_format(self) -> FrameFormat:
-        if self.frame.known_symbols is not None:
+        if self.frame.is_described:
             return DescribedFormat(self.frame)
         return UsersFormat(self.frame, self.users) if self.users.count else PacketFormat(self.frame)
 
     def sendable_format(self) -> FrameFormat:
-        if not (frame := self.frame_format()).has_header:
+        frame = self.frame_format()
+        if self.waveform.is_symbol_spaced:
             raise InputError(
-                "frame.known_symbols describes someone else's frame, which can be received but not "
-                "sent; use replay or rx"
+                "one sample a symbol can be received but not sent; raise waveform.sample_rate_hz"
+            )
+        if not (frame.has_header or self.radio.traits.has_waveform):
+            raise InputError("a described frame needs a waveform; use radio.kind=emulator")
+        if not frame.has_header and frame.payload_bits < LEAST_SENT_BITS:
+            raise InputError(
+                f"a described frame needs {LEAST_SENT_BITS} bits of data to be sent, since they "
+                f"tell the frames apart; this one has {frame.payload_bits}"
             )
         return frame
 

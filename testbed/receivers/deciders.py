@@ -60,10 +60,11 @@ def _error_energies(channel: ChannelEstimate, decisions: Complexes) -> Floats:
 def decide_soft(estimates: Estimates, before: Beliefs, channel: ChannelEstimate) -> Beliefs:
     """Expectation propagation: each symbol's posterior, less what the canceller itself said."""
     block = channel.observation.block
-    if block.constellation is QPSK and not block.is_spread and estimates.variance.ndim == 1:
+    is_plain = block.scrambler is None and not block.is_spread
+    if block.constellation is QPSK and is_plain and estimates.variance.ndim == 1:
         return _decide_soft_qpsk(block, estimates, before)
     variance = _by_symbol(estimates.variance)
-    mean, by_symbol = posterior(block.constellation, estimates.soft, variance)
+    mean, by_symbol = posterior(block, estimates.soft, variance)
     mean, by_symbol = np.where(block.is_known, block.known, mean), by_symbol * ~block.is_known
     by_user = np.mean(by_symbol, axis=1, keepdims=True, dtype=float) + 1e-12
     # Periods that do not interfere converge apart, as do stretches of a fading block, and a slow
@@ -126,10 +127,15 @@ def _by_symbol(variance: Floats) -> Floats:
     return variance.reshape(len(variance), -1)
 
 
-def posterior(
+def posterior(block: Block, soft: Complexes, variance: Floats) -> tuple[Complexes, Floats]:
+    """Each symbol's mean and variance, given its estimate and each user's error variance."""
+    mean, by_symbol = _posterior(block.constellation, block.descrambled(soft), variance)
+    return block.scrambled(mean), by_symbol
+
+
+def _posterior(
     constellation: Constellation, soft: Complexes, variance: Floats
 ) -> tuple[Complexes, Floats]:
-    """Each symbol's mean and variance, given its estimate and each user's error variance."""
     precision = (1 / _by_symbol(variance)).astype(np.float32)
     if constellation is QPSK:
         parts = parts_of(soft)

@@ -28,7 +28,8 @@ class Observation:
     """One synchronised block, as a plug-in receiver sees it.
 
     `samples` has a row for each sample of a symbol period. `known` has a value for each of the
-    block's N symbols, zero where `is_known` is false. `points` is the constellation.
+    block's N symbols, zero where `is_known` is false. `points` is the constellation, and on the air
+    each data symbol is a point times its value in `scrambler`.
     """
 
     def __init__(self, observation: internal.Observation, settle: Callable[[], ChannelEstimate]):
@@ -38,6 +39,7 @@ class Observation:
         self.known = observation.block.known[0].copy()
         self.is_known = observation.block.is_known.copy()
         self.points = observation.block.constellation.points.copy()
+        self.scrambler = observation.block.phasors.copy()
 
     def spectra(self) -> tuple[Complexes, Complexes, float]:
         """R, A and N0 in R = A·DFT(symbols) + noise, with any interleaving undone.
@@ -54,7 +56,7 @@ class Observation:
 
     def slice(self, soft: Complexes) -> Complexes:
         """The nearest points, with the known symbols in their places."""
-        decisions = self._block.constellation.slice(soft)
+        decisions = self._block.nearest(soft)
         decisions[..., self._block.known_positions] = self._block.training[0]
         return decisions
 

@@ -6,7 +6,6 @@ from testbed.channels.emulation import paths_met
 from testbed.channels.paths import draw_paths
 from testbed.channels.user_channels import draw_gains
 from testbed.dsp.arrays import Floats
-from testbed.link.constellation import constellation
 from testbed.link.formats.format import FrameFormat
 from testbed.link.formats.users import UsersFormat
 from testbed.link.signatures import by_symbol, still_responses
@@ -39,8 +38,7 @@ def single_user_rates(
     profile: Profile, snr: float, power_response: Floats
 ) -> dict[str, list[float]]:
     """BER by pass, under each theory's name. `power_response` is (stretches, bins)."""
-    is_interleaved = profile.frame.frequency_interleaving and profile.frame.known_symbols is None
-    if is_interleaved or len(power_response) == 1:  # Each symbol meets every stretch.
+    if profile.frame.is_interleaved or len(power_response) == 1:  # Each symbol meets all.
         return _still_rates(profile, snr, power_response.ravel())
     levels = power_response.mean(axis=1, dtype=float)
     snrs = snr * levels / levels.mean()
@@ -52,7 +50,7 @@ def single_user_rates(
 
 
 def _still_rates(profile: Profile, snr: float, power_response: Floats) -> dict[str, list[float]]:
-    points = constellation(profile.frame.modulation)
+    points = profile.frame.points
     rates = {
         BOUND: [matched_filter_bound(points, snr)],
         ITERATED: iterate(points, channel_sinr(snr, power_response), profile.passes),
@@ -65,7 +63,7 @@ def _still_rates(profile: Profile, snr: float, power_response: Floats) -> dict[s
 
 def users_rates(profile: Profile, snr: float) -> dict[str, list[float]]:
     """The same for several users, where the papers have a formula. The bound is one user alone."""
-    points, users = constellation(profile.frame.modulation), profile.users
+    points, users = profile.frame.points, profile.users
     energies = user_energies(users)
     rates = {BOUND: [_bound(profile, snr)]}
     taps = draw_paths(profile.channel, profile.waveform, profile.seed, 0).gains()
@@ -92,13 +90,17 @@ def user_energies(users: UsersSettings) -> Floats:
 
 
 def _bound(profile: Profile, snr: float) -> float:
-    points = constellation(profile.frame.modulation)
+    points = profile.frame.points
     energies = user_energies(profile.users).tolist() if profile.users.count else [1]
     return sum(matched_filter_bound(points, snr * each) for each in energies) / len(energies)
 
 
-def emulated_bound(profile: Profile, frame: FrameFormat, ebn0_db: float, number: int) -> float:
+def emulated_bound(
+    profile: Profile, frame: FrameFormat, ebn0_db: float | None, number: int
+) -> float | None:
     """The bound for the channel that the emulator gave this packet, whether or not it arrived."""
+    if ebn0_db is None or not profile.frame.has_theory:
+        return None
     channel, waveform = profile.emulated, profile.waveform
     snr = from_db(min(ebn0_db, MOST_EBN0_DB)) * profile.frame.information_bits
     if not (channel.power_fading or channel.moves):
@@ -108,8 +110,10 @@ def emulated_bound(profile: Profile, frame: FrameFormat, ebn0_db: float, number:
     cycles = float(np.max(np.abs(paths.shifts_hz))) * block_s
     count = min(max(int(_TIMES_A_CYCLE * cycles), _TIMES_A_CYCLE), _MOST_TIMES) if cycles else 1
     end_s = frame.packet_symbols / waveform.symbol_rate_hz
-    energies = paths.energies(end_s - block_s * (np.arange(count) + 0.5) / count, waveform.rolloff)
-    if profile.frame.frequency_interleaving and not profile.users.count:
+    energies = paths.energies(
+        end_s - block_s * (np.arange(count) + 0.5) / count, waveform.pulse_shape
+    )
+    if profile.frame.is_interleaved and not profile.users.count:
         return _bound(profile, snr * float(energies.mean()))  # Each symbol meets the whole block.
     return sum(_bound(profile, snr * each) for each in energies.tolist()) / len(energies)
 
@@ -146,6 +150,6 @@ def kalman_errors(profile: Profile, snr: float, lag: int | None) -> Floats | Non
 def _kalman_rates(profile: Profile, snr: float) -> dict[str, list[float]]:
     if (errors := kalman_errors(profile, snr, profile.users.smoothing_lag)) is None:
         return {}
-    points = constellation(profile.frame.modulation)
+    points = profile.frame.points
     rates = [bit_error_rate(points, max(1 / error - 1, 0)) for error in errors[-1]]
     return {"kalman-mmse": [float(np.mean(rates))]}

@@ -53,7 +53,7 @@ class LinkQuality:
         self._lost = 0
         self._lost_bounds = self._packet_bounds = 0.0
 
-    def of(self, measured: Measurements, number: int) -> PacketQuality:
+    def of(self, measured: Measurements, number: int | None) -> PacketQuality:
         profile, waveform = self._profile, self._profile.waveform
         bits = profile.frame.information_bits
         ebn0_db = to_db(measured.snr / (bits if self._is_simulated else profile.bits_per_symbol))
@@ -61,15 +61,13 @@ class LinkQuality:
         is_set = self._set_ebn0_db is not None and not profile.channel.power_fading
         nominal_db = min(self._set_ebn0_db or 0 if is_set else ebn0_db, MOST_EBN0_DB)
         expected: Rates = {}
-        if profile.frame.code is None and profile.users.count:
+        if profile.frame.has_theory and profile.users.count:
             expected = self._users_rates(from_db(round(nominal_db, 2 if is_set else 1)) * bits)
-        elif profile.frame.code is None:
+        elif profile.frame.has_theory:
             expected = single_user_rates(
                 profile, from_db(nominal_db) * bits, measured.power_response
             )
-        if (bound := self.true_bound(number)) is not None:
-            expected = expected | {BOUND: [bound]}
-        return PacketQuality(
+        quality = PacketQuality(
             ebn0_db,
             measured.carrier_cycles * waveform.sample_rate_hz - waveform.center_offset_hz,
             (waveform.samples_per_symbol / measured.symbol_period_samples - 1) * 1e6,
@@ -78,12 +76,16 @@ class LinkQuality:
             measured.doppler_spread_cycles * waveform.symbol_rate_hz,
             expected,
         )
+        return quality if number is None else self.numbered(quality, number)
+
+    def numbered(self, quality: PacketQuality, number: int) -> PacketQuality:
+        """A packet's number tells which channel the emulator gave it."""
+        bound = self.true_bound(number)
+        known = {} if bound is None else {BOUND: [bound]}
+        return replace(quality, expected=quality.expected | known)
 
     def true_bound(self, number: int) -> float | None:
-        profile, ebn0_db = self._profile, self._set_ebn0_db
-        if ebn0_db is None or profile.frame.code is not None or not self._frame.has_header:
-            return None
-        return emulated_bound(profile, self._frame, ebn0_db, number)
+        return emulated_bound(self._profile, self._frame, self._set_ebn0_db, number)
 
     def add_lost(self, numbers: range) -> None:
         bounds = [self.true_bound(n) for n in numbers[:: len(numbers) // _MOST_DRAWN + 1]]
@@ -137,7 +139,7 @@ class LinkQuality:
         ebn0, carrier_hz, ppm, ppm_squared, foreseen_squared, delay_variance, doppler_squared = (
             means
         )
-        pulse_variance = 1 / (16 * waveform.rolloff)  # Of a root-raised cosine's power.
+        pulse_variance = waveform.pulse_shape.delay_variance
         # A few packets' scatter says little, so then each one's own judgement counts too.
         scatter_squared = max(ppm_squared - ppm**2, 0) * count / max(count - 1, 1)
         error_squared = max(scatter_squared, foreseen_squared * (count < _ENOUGH_PACKETS)) / count

@@ -17,7 +17,16 @@ from testbed.scoring.counting.counter import PacketCounter
 from testbed.scoring.counting.in_cycles import InCycles
 from testbed.scoring.counting.in_order import InOrder
 from testbed.scoring.counting.ledger import Absence, Ledger
+from testbed.scoring.counting.numbering import FrameNumbers, OnceNumbered, was_sent_here
 from testbed.scoring.link_quality import LinkQuality, PacketQuality
+from testbed.scoring.references import (
+    MOST_CHANCE,
+    SURE_CHANCE,
+    PayloadReference,
+    Reference,
+    SeededReference,
+    SymbolReference,
+)
 from testbed.scoring.report import Report
 from testbed.scoring.score import ScoredPacket, Scorer
 from testbed.scoring.summary import PacketCounts, RadioSummary, ReceiverResult, SignalSummary
@@ -48,12 +57,13 @@ class Measurement:
         lossless = not (traits.loses_samples or provenance.is_altered)
         self.analyser = analyser = Analyser(profile, traits, lossless=lossless)
         self.frame = frame = analyser.frame
-        symbols = profile.capture.sent and profile.capture.sent.values
-        self._scorer = Scorer(frame, sent, symbols, analyser.pass_counts)
+        self._stream, impaired = sent.stream, traits.impairs(profile.radio)
+        self._numbers: FrameNumbers | None = None
+        reference, self._ledger = self._bookkeeping(sent)
+        self._scorer = Scorer(frame, reference, analyser.pass_counts)
         self.totals = Totals(frame, self._scorer)
         self._quality = LinkQuality(profile, frame, provenance)
-        self._stream, impaired = sent.stream, traits.impairs(profile.radio)
-        self.counter = PacketCounter(self._ledger(), cyclic=provenance.cyclic, impaired=impaired)
+        self.counter = PacketCounter(self._ledger, cyclic=provenance.cyclic, impaired=impaired)
         self.survey = SampleSurvey(round(4 * self.packet_samples))
         self._notes = list(setting_warnings(profile, frame, traits))
         self._is_closed = False
@@ -68,7 +78,8 @@ class Measurement:
         """The part of the work that adds to no total, and so can be done anywhere."""
         for event in self.analyser.analyse(chunks, self._stream):
             if isinstance(event, Reception):
-                quality = self._quality.of(event.measurements, event.number)
+                number = event.number if event.header else None
+                quality = self._quality.of(event.measurements, number)
                 yield PacketResult(self._scorer.score(event), quality)
             else:
                 yield event
@@ -78,7 +89,7 @@ class Measurement:
     ) -> Iterator[PacketResult | Absence]:
         """`is_enough` is asked after each whole packet."""
         counter = self.counter
-        for event in find(self._surveyed(chunks)):
+        for event in map(self._numbered, find(self._surveyed(chunks))):
             if isinstance(event, PacketResult):
                 scored = event.scored
                 absences, counts = counter.add_whole(scored.reception.header, scored.start_sample)
@@ -140,7 +151,7 @@ class Measurement:
         return PacketCounts(
             sent=self._sent,
             detected=self.counter.detected,
-            missed=absent["missed"] if has_header else None,
+            missed=absent["missed"] if self._ledger.knows_numbers else None,
             truncated=absent["truncated"] + absent["damaged"],
             crc_failed=self.totals.crc_failed if has_header else None,
             scored=self.totals.matching.scored,
@@ -159,13 +170,35 @@ class Measurement:
             clipped_share=clipped,
         )
 
-    def _ledger(self) -> Ledger:
-        if not self.frame.has_header:
-            return Ledger()
-        if self.capture.provenance.cyclic:
-            return InCycles(self.capture)
+    def _bookkeeping(self, sent: Payload) -> tuple[Reference, Ledger]:
+        """How to tell what each frame should hold, and which frames never came."""
+        capture, frame, given = self.capture, self.frame, self.profile.capture.sent
         steady = not self.traits.radiates
-        return InOrder(self.capture, self.packet_samples, self.frame.payload_bytes, steady=steady)
+        ledger = (
+            InCycles(capture)
+            if capture.provenance.cyclic
+            else InOrder(capture, self.packet_samples, frame.payload_bytes, steady=steady)
+        )
+        if frame.has_header:
+            return PayloadReference(frame, sent), ledger
+        if given is not None:
+            return SymbolReference(frame, given.values), Ledger()
+        period = frame.distinct_payloads
+        self._numbers = FrameNumbers(capture, sent.stream, period, self.packet_samples)
+        if was_sent_here(capture, self.profile):
+            return SeededReference(frame, sent, MOST_CHANCE), ledger
+        return SeededReference(frame, sent, SURE_CHANCE), OnceNumbered(ledger)
+
+    def _numbered(self, event: Finding) -> Finding:
+        if self._numbers is None or not isinstance(event, PacketResult):
+            return event
+        scored = event.scored
+        if header := self._numbers.header(scored.sent, scored.start_sample):
+            reception = replace(scored.reception, number=header.number, header=header)
+            quality = self._quality.numbered(event.quality, header.number)
+            return PacketResult(replace(scored, reception=reception), quality)
+        is_lost = self._ledger.knows_numbers
+        return LostPacket(Loss.OTHER_DATA, scored.start_sample) if is_lost else event
 
     def _absent(self, absences: list[Absence]) -> list[Absence]:
         for each in absences:

@@ -1,20 +1,25 @@
-"""What was sent, from the header of each packet or from the symbols that the user gives."""
+"""What was sent: from each packet's header, from a frame's seeded data, or as the user gives it."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import bdtr
 
 from testbed.dsp.arrays import Bits, Complexes, Mask
-from testbed.errors import InputError
-from testbed.link.formats.described import at_unit_energy
+from testbed.link.block import Block
 from testbed.link.formats.format import FrameFormat
+from testbed.link.header import Header
 from testbed.link.payload import Payload
-from testbed.pipeline.analyse import Reception
+from testbed.scoring.relabelling import Relabelling, relabelling_of
+from testbed.scoring.sent_rows import sent_rows
 
-_OFF_POINT = 0.05  # Rounding in a user's file stays under this, and 64-QAM's points lie 0.3 apart.
 # A frame is matched with a row unless unrelated rows would agree as well more often than this.
 MOST_CHANCE = 1e-3
+SURE_CHANCE = 1e-9  # For a match that nothing else supports, among millions of frames.
+_MATCHED_BYTES = 512  # They still name a seeded frame at a BER of 0.45.
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,100 +27,110 @@ class Sent:
     bits: Bits  # (users, bits)
     symbols: Complexes  # (users, symbols), NaN where a symbol is not scored.
     is_counted: Mask  # (bits,)
-    row: int = 0  # Which of the user's rows it is.
+    row: int = 0  # Which of the user's rows it is, or of the seeded frames.
     chance: float = 0.0  # That some row would agree as well, if none had been sent.
 
+    def errors_in(self, bits: Bits) -> list[int]:
+        """For each user. Where a frame seemed to end too early, half of the rest count as wrong."""
+        count = bits.shape[1]
+        wrong = (bits != self.bits[:, :count]) & self.is_counted[:count]
+        guessed = -(-int(np.count_nonzero(self.is_counted[count:])) // 2)
+        return [int(np.count_nonzero(user)) + guessed for user in wrong]
 
-class PayloadReference:
-    """For the packets whose header names this payload. A CRC's bits are not counted."""
+    def symbols_beside(self, block: Block, decisions: Complexes) -> Complexes:
+        """As many as arrived. A differential frame's data may be turned as a whole."""
+        symbols = self.symbols[:, : len(block)]
+        if not block.is_differential:
+            return symbols
+        step_rad, data = 2 * np.pi / block.constellation.symmetry, block.data_positions
+        turn_rad = np.angle(np.nansum(decisions[:, data] * symbols[:, data].conj()))
+        turn = np.complex64(np.exp(1j * step_rad * np.rint(turn_rad / step_rad)))
+        return np.where(block.is_known, symbols, symbols * turn)
 
+
+class Reference(ABC):
+    most_bits: int  # That one user's part of a frame is scored on.
     notes: tuple[str, ...] = ()
     row_numbers: tuple[int, ...] = ()
 
+    @abstractmethod
+    def sent_in(self, header: Header | None, block: Block, decisions: Complexes) -> Sent | None:
+        """`block` is as much of the frame as arrived."""
+
+    def relabelling(self, block: Block, soft: Complexes) -> Relabelling | None:
+        """For a frame that fits badly, if it would fit with its points labelled otherwise."""
+        return None
+
+
+class PayloadReference(Reference):
+    """For the packets whose header names this payload. A CRC's bits are not counted."""
+
     def __init__(self, frame: FrameFormat, payload: Payload) -> None:
         self._frame, self._payload = frame, payload
-        self.most_bits = 8 * frame.settings.payload_bytes
+        self.most_bits = frame.payload_bits // len(frame.block.known)
         self._is_counted = np.arange(frame.settings.data_bits) < self.most_bits
 
-    def sent_in(self, reception: Reception) -> Sent | None:
-        frame, header = self._frame, reception.header
+    def sent_in(self, header: Header | None, block: Block, decisions: Complexes) -> Sent | None:
+        frame = self._frame
         if header is None or header.stream != self._payload.stream:
             return None
         bits = frame.bits(self._payload.read(header.number, frame.payload_bytes), header.number)
         return Sent(bits, frame.block.carrying(bits), self._is_counted)
 
 
-class SymbolReference:
+class SeededReference(Reference):
+    """A described frame has no header, so its data must show which of the seeded frames it is."""
+
+    def __init__(self, frame: FrameFormat, payload: Payload, most_chance: float) -> None:
+        self._frame, self._payload, self._most_chance = frame, payload, most_chance
+        self.most_bits = frame.payload_bits
+        self._is_counted = np.ones(frame.payload_bits, bool)
+        self._words = min(-(-frame.payload_bits // 64), _MATCHED_BYTES // 8)
+
+    @cached_property
+    def _openings(self) -> NDArray[np.uint64]:
+        numbers, size = range(self._frame.distinct_payloads), 8 * self._words
+        joined = b"".join(self._payload.read(number, size) for number in numbers)
+        return np.frombuffer(joined, np.uint64).reshape(len(numbers), -1)
+
+    def _packed(self, bits: Bits) -> NDArray[np.uint64]:
+        return np.packbits(np.pad(bits, (0, 64 * self._words - len(bits)))).view(np.uint64)
+
+    def sent_in(self, header: Header | None, block: Block, decisions: Complexes) -> Sent | None:
+        frame, heard = self._frame, block.bits_of(decisions)[0, : 64 * self._words]
+        wrong = (self._openings ^ self._packed(heard)) & self._packed(np.ones_like(heard))
+        errors = np.bitwise_count(wrong).sum(axis=1, dtype=np.int32)
+        row = int(np.argmin(errors))
+        chance = len(errors) * float(bdtr(errors[row], len(heard), 0.5))
+        if chance > self._most_chance:
+            return None
+        bits = frame.bits(self._payload.read(row, frame.payload_bytes), row)
+        return Sent(bits, frame.block.carrying(bits), self._is_counted, row, chance)
+
+
+class SymbolReference(Reference):
     """With several rows of sent values, each frame is scored against the row that it resembles."""
 
-    notes: tuple[str, ...] = ()
-
     def __init__(self, frame: FrameFormat, sent: Complexes) -> None:
-        self._block = block = frame.block
-        rows = self._data_rows(sent)
-        # Rows that are alike stand as one, and a row of NaN alone stands for nothing.
-        firsts = {row.tobytes(): n for n, row in reversed([*enumerate(rows)])}
-        self.row_numbers = tuple(n for n in sorted(firsts.values()) if not np.isnan(rows[n]).all())
-        self._rows = rows[list(self.row_numbers)]
-        per_symbol = block.constellation.bits_per_symbol
-        self._is_counted = (~np.isnan(self._rows)).repeat(per_symbol, axis=1)
-        self._bits = block.constellation.demodulate(np.nan_to_num(self._rows))
-        self._sizes = self._is_counted.sum(axis=1)
-        self.most_bits = int(self._sizes.max())
+        self._rows = rows = sent_rows(frame, sent)
+        self.notes, self.row_numbers = rows.notes, rows.numbers
+        self.most_bits = int(rows.is_counted.sum(axis=1).max())
 
-    def sent_in(self, reception: Reception) -> Sent | None:
+    def sent_in(self, header: Header | None, block: Block, decisions: Complexes) -> Sent | None:
         """None where chance explains the best match: picking it would flatter a frame of noise."""
-        block, index, chance = self._block, 0, 0.0
-        if len(self._rows) > 1:
-            wrong = (self._bits != block.bits_of(reception.answer.decisions)) & self._is_counted
-            errors = wrong.sum(axis=1)
+        rows, index, chance = self._rows, 0, 0.0
+        if len(rows.numbers) > 1:
+            heard = block.bits_of(decisions)
+            is_counted = rows.is_counted[:, : heard.shape[1]]
+            errors = ((rows.bits[:, : heard.shape[1]] != heard) & is_counted).sum(axis=1)
+            sizes = is_counted.sum(axis=1)
             # By deviations from a guess, since long rows all have a chance that rounds to zero.
-            index = int(np.argmax((self._sizes - 2 * errors) / np.sqrt(self._sizes)))
-            chance = len(self._rows) * float(bdtr(errors[index], self._sizes[index], 0.5))
+            index = int(np.argmax((sizes - 2 * errors) / np.sqrt(np.maximum(sizes, 1))))
+            chance = len(rows.numbers) * float(bdtr(errors[index], sizes[index], 0.5))
             if chance > MOST_CHANCE:
                 return None
-        symbols = block.known.copy()
-        symbols[0, block.data_positions] = self._rows[index]
-        bits, is_counted = self._bits[index : index + 1], self._is_counted[index]
-        return Sent(bits, symbols, is_counted, self.row_numbers[index], chance)
+        bits, symbols = rows.bits[index : index + 1], rows.symbols[index : index + 1]
+        return Sent(bits, symbols, rows.is_counted[index], rows.numbers[index], chance)
 
-    def _data_rows(self, sent: Complexes) -> Complexes:
-        block = self._block
-        constellation, data = block.constellation, len(block.data_positions)
-        if sent.ndim > 2 or np.isinf(sent).any():
-            raise InputError(
-                "--sent should be a finite vector, or a matrix with a row for each frame"
-            )
-        rows, given = np.atleast_2d(sent), sent[~np.isnan(sent)]
-        per_symbol = constellation.bits_per_symbol
-        if np.isin(given, (0, 1)).all() and (given == 0).any():
-            if rows.shape[1] % per_symbol:
-                raise InputError(f"--sent holds {rows.shape[1]} bits, which is not whole symbols")
-            missing = np.isnan(rows).reshape(len(rows), -1, per_symbol).any(axis=2)
-            bits = np.nan_to_num(rows.real).astype(np.uint8)
-            rows = np.where(missing, np.nan, constellation.modulate(bits).reshape(missing.shape))
-        rows = at_unit_energy(rows, constellation)
-        if rows.shape[1] == len(block):
-            rows = rows[:, block.data_positions]
-        elif rows.shape[1] % data == 0:
-            rows = rows.reshape(-1, data)
-        elif rows.shape[1] < data:
-            self.notes = (
-                f"--sent has {rows.shape[1]:,} of a frame's {data:,} data symbols, and stands for "
-                "the last ones.",
-            )
-            rows = np.pad(rows, ((0, 0), (data - rows.shape[1], 0)), constant_values=np.nan)
-        else:
-            raise InputError(
-                f"--sent has {rows.shape[1]:,} symbols, but a frame has {data:,} of data"
-            )
-        is_scored = ~np.isnan(rows)
-        given = rows[is_scored]
-        if not given.size or np.max(np.abs(given - constellation.slice(given))) > _OFF_POINT:
-            raise InputError(
-                f"--sent holds neither bits nor {constellation.name} symbols of unit mean energy; "
-                "check frame.modulation and frame.rotation_deg"
-            )
-        return np.where(is_scored, constellation.slice(np.nan_to_num(rows)), np.nan).astype(
-            np.complex64
-        )
+    def relabelling(self, block: Block, soft: Complexes) -> Relabelling | None:
+        return relabelling_of(self._rows, block, soft)

@@ -6,14 +6,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from testbed.dsp.arrays import Bits, Complexes, Floats, Integers, parts_of, power
+from testbed.dsp.arrays import Bits, Floats, Integers, parts_of, power
 from testbed.dsp.compiled import compiled
+from testbed.link.block import Block
 from testbed.link.formats.format import FrameFormat
-from testbed.link.payload import Payload
 from testbed.pipeline.analyse import Reception
 from testbed.receivers.receiver import Pass
 from testbed.scoring.fit import Fit, fit_of
-from testbed.scoring.references import PayloadReference, Sent, SymbolReference
+from testbed.scoring.references import Reference, Sent
+from testbed.scoring.relabelling import Relabelling
+
+_SUSPECT_BER = 0.02  # Two of 16-QAM's labels exchanged give this much.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,8 @@ class ScoredPacket:
     fit: Fit
     # Where the CRC fails: the soft symbols' mean square distance from the decisions.
     decision_error_power: float = 0.0
+    payload_bits: int = 0
+    relabelling: Relabelling | None = None
 
     @property
     def start_sample(self) -> float:
@@ -51,44 +56,48 @@ class ScoredPacket:
 class Scorer:
     """Keeps no totals, so it can work in any process."""
 
-    def __init__(
-        self, frame: FrameFormat, payload: Payload, symbols: Complexes | None, rows: dict[str, int]
-    ) -> None:
-        self._frame, self._block, self.pass_counts = frame, frame.block, rows
-        self.reference: PayloadReference | SymbolReference = PayloadReference(frame, payload)
-        if symbols is not None and not frame.has_header:
-            self.reference = SymbolReference(frame, symbols)
-        self.bits_per_user = self.reference.most_bits
+    def __init__(self, frame: FrameFormat, reference: Reference, rows: dict[str, int]) -> None:
+        self._frame, self.reference, self.pass_counts = frame, reference, rows
+        self.bits_per_user = reference.most_bits
 
     def score(self, reception: Reception) -> ScoredPacket:
-        sent, passes = self.reference.sent_in(reception), reception.passes
-        scores = {name: self._scores(passes[name], n, sent) for name, n in self.pass_counts.items()}
-        payload, crc_ok = self._frame.payload(self._bits_in(reception.answer), reception.number)
-        first = next(iter(scores.values()))
-        has_errors = first.bit_errors is not None and bool(first.bit_errors[-1].any())
-        fit = fit_of(self._block, reception, float(first.error_power[-1]), has_errors)
-        answer = reception.answer
+        answer, passes = reception.answer, reception.passes
+        block = self._frame.block.first(answer.decisions.shape[1])
+        sent = self.reference.sent_in(reception.header, block, answer.decisions)
+        scores = {
+            name: self._scores(block, passes[name], rows, sent)
+            for name, rows in self.pass_counts.items()
+        }
+        bits, first = _bits_in(block, answer), next(iter(scores.values()))
+        payload, crc_ok = self._frame.payload(bits, reception.number)
+        errors = 0 if first.bit_errors is None else int(first.bit_errors[-1].sum())
+        fit = fit_of(block, reception, float(first.error_power[-1]), errors > 0)
         misfit = 0.0 if crc_ok else float(np.mean(power(answer.soft - answer.decisions)))
-        return ScoredPacket(reception, scores, sent, payload, crc_ok, fit, misfit)
+        is_suspect = sent is None or errors > _SUSPECT_BER * bits.size or fit.data_misfits
+        relabelling = self.reference.relabelling(block, answer.soft) if is_suspect else None
+        count = min(bits.size, self._frame.payload_bits)
+        return ScoredPacket(
+            reception, scores, sent, payload, crc_ok, fit, misfit, count, relabelling
+        )
 
-    def _scores(self, passes: list[Pass], rows: int, sent: Sent | None) -> PassScores:
-        users, data = len(self._block.known), self._block.data_positions
+    def _scores(self, block: Block, passes: list[Pass], rows: int, sent: Sent | None) -> PassScores:
+        users, data = len(block.known), block.data_positions
         errors, error_power, changed = np.zeros((rows, users), int), np.zeros(rows), np.zeros(rows)
         for row, (before, each) in enumerate(pairwise([passes[0], *passes])):
-            reference = sent.symbols if sent else each.decisions
+            reference = sent.symbols_beside(block, each.decisions) if sent else each.decisions
             parts = map(parts_of, (each.soft, each.decisions, before.decisions, reference))
             error_power[row:], changed[row] = _compare(data, *parts)
             if sent is not None and (row == 0 or changed[row]):
                 # Whitening flips the same bits on both sides, so it need not be undone.
-                wrong = (self._bits_in(each) != sent.bits) & sent.is_counted
-                errors[row:] = [np.count_nonzero(user) for user in wrong]
+                errors[row:] = sent.errors_in(_bits_in(block, each))
         if sent is None:
             return PassScores(None, error_power, changed)
         unscored_bits = self.bits_per_user - int(np.count_nonzero(sent.is_counted))
         return PassScores(errors, error_power, changed, unscored_bits)
 
-    def _bits_in(self, result: Pass) -> Bits:
-        return self._block.bits_of(result.decisions) if result.bits is None else result.bits
+
+def _bits_in(block: Block, result: Pass) -> Bits:
+    return block.bits_of(result.decisions) if result.bits is None else result.bits
 
 
 @compiled

@@ -6,6 +6,7 @@ from testbed.link.formats.format import FrameFormat
 from testbed.scoring.advice.cadence import Cadence
 from testbed.scoring.advice.channel_limits import ChannelLimits
 from testbed.scoring.advice.losses import LossLog
+from testbed.scoring.advice.mappings import Mappings
 from testbed.scoring.advice.matching import Matching
 from testbed.scoring.advice.misfits import Misfits
 from testbed.scoring.score import ScoredPacket, Scorer
@@ -24,7 +25,8 @@ class Totals:
         self.crc_failed = self._packets = 0
         self.losses, self.cadence = LossLog(), Cadence()
         self.matching, self._limits = Matching(scorer.reference), ChannelLimits(frame)
-        self._misfits = Misfits(frame.block.constellation)
+        self._misfits, self._mappings = Misfits(frame.block.constellation), Mappings(frame)
+        self._may_end_early = frame.settings.variable_length
 
     def add(self, scored: ScoredPacket) -> None:
         for name, scores in scored.scores.items():
@@ -34,7 +36,8 @@ class Totals:
         self.matching.add(scored)
         self._limits.add(scored.reception.measurements)
         self._misfits.add(scored)
-        if scored.reception.header is None:
+        self._mappings.add(scored)
+        if scored.reception.header is None and not self._may_end_early:
             self.cadence.add(scored.start_sample, scored.reception.measurements)
 
     def count_warnings(self, sighted: set[Loss]) -> Iterator[str]:
@@ -45,5 +48,6 @@ class Totals:
     def model_warnings(self, *, is_clipped: bool) -> Iterator[str]:
         """A poor fit needs no warning where its cause has one."""
         yield from self._limits.warnings()
-        if not (is_clipped or self._limits.explain_a_poor_fit):
+        yield from (remapped := [*self._mappings.warnings()])
+        if not (is_clipped or remapped or self._limits.explain_a_poor_fit):
             yield from self._misfits.warnings()

@@ -96,7 +96,9 @@ class Point:
             assert each.bit_errors is not None
             if name not in self.tallies:
                 rows, users = each.bit_errors.shape
-                self.tallies[name] = Tally(rows, 8 * profile.frame.payload_bytes, users)
+                self.tallies[name] = Tally(
+                    rows, profile.frame_format().payload_bits // users, users
+                )
                 self.spreads[name] = [[0] * _BINS, [0] * _BINS]
             self.tallies[name].add(each)
             errors = int(each.bit_errors[-1].sum())
@@ -150,9 +152,7 @@ class Point:
 
 
 def _true_bound(profile: Profile, number: int) -> float | None:
-    ebn0_db = profile.channel.ebn0_db
-    if ebn0_db is None or profile.frame.code or not profile.radio.traits.knows_channel:
-        return None
+    ebn0_db = profile.channel.ebn0_db if profile.radio.traits.knows_channel else None
     return emulated_bound(profile, profile.frame_format(), ebn0_db, number)
 
 

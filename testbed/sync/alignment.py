@@ -21,7 +21,7 @@ _QUIET_SYMBOLS, _TAIL_SYMBOLS = 20, 3
 
 def receive_filter(waveform: Waveform) -> Interpolator:
     """Flat across the signal, so that the noise stays white there; the pulse joins the channel."""
-    edge = (1 + waveform.rolloff) / 2
+    edge = waveform.pulse_shape.edge_cycles
     stop = edge + _FILTER_SLOPE_PER_SYMBOL
     excess = max(0.0, edge + stop - min(ROWS, waveform.samples_per_symbol)) / 2
     per_symbol = waveform.samples_per_symbol

@@ -16,6 +16,7 @@ class Loss(Enum):
     NOT_FOUND = "not found"
     UNREADABLE_HEADER = "unreadable header"
     OTHER_FRAME = "other frame"
+    OTHER_DATA = "other data"  # In a described frame, which only its seeded data can number.
     DROPPED = "samples lost"
     SLIPPED = "samples lost or inserted"  # A drop into a later packet looks like an insertion.
     REPEATED = "samples repeated"

@@ -8,7 +8,7 @@ from scipy import fft
 
 from testbed.dsp.arrays import Complexes, Floats, energy, phasors, power
 from testbed.errors import InputError
-from testbed.link.waveform import pulse_spectrum
+from testbed.link.pulses import Pulse
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.receivers.estimators.moving import knot_spacing
@@ -31,7 +31,7 @@ class Fitted(NamedTuple):
 
 
 def true_channel(
-    observation: Observation, response: Response, rolloff: float, noise_variance: float
+    observation: Observation, response: Response, pulse: Pulse, noise_variance: float
 ) -> TrueChannel:
     """One delay and one complex gain, which are the synchroniser's choice, are fitted to the lead.
 
@@ -39,7 +39,7 @@ def true_channel(
     """
     assert observation.prior.lead is not None
     gain, _, shape = _fitted(
-        observation.prior.lead.equations.taps, response, rolloff, _LEAST_LIKENESS
+        observation.prior.lead.equations.taps, response, pulse, _LEAST_LIKENESS
     )
     return _handed(gain, shape[np.newaxis], noise_variance, None)
 
@@ -48,7 +48,7 @@ def true_moving_channel(
     observation: Observation,
     aligner: PacketAligner,
     response_at: Callable[[float], Response],
-    rolloff: float,
+    pulse: Pulse,
     noise_variance: float,
     *,
     is_too_fast: bool,
@@ -66,12 +66,12 @@ def true_moving_channel(
     measured = prior.taps[knot, :, 0] if prior.motion else prior.lead.equations.taps
     middle = knot * spacing if prior.motion else (frame.prefix_symbols + frame.lead_symbols) / 2
     likeness = 0 if is_too_fast else _LEAST_LIKENESS
-    delay_samples = _fitted(measured, response_at(middle), rolloff, likeness).delay_samples
+    delay_samples = _fitted(measured, response_at(middle), pulse, likeness).delay_samples
     # The window opens this long before the first path, and a path's gain applies as it arrives.
     early = delay_samples / ROWS
-    gain = _fitted(measured, response_at(middle - early), rolloff, likeness).gain
+    gain = _fitted(measured, response_at(middle - early), pulse, likeness).gain
     times = np.arange(0, frame.packet_symbols + spacing, spacing) - early
-    shapes = [_shape(response_at(time), rolloff, delay_samples, measured.size) for time in times]
+    shapes = [_shape(response_at(time), pulse, delay_samples, measured.size) for time in times]
     motion = Motion(spacing, np.zeros(len(times)), np.zeros(len(times)))
 
     def handed(gain: complex) -> tuple[TrueChannel, ChannelEstimate]:
@@ -91,8 +91,8 @@ def _handed(
     return TrueChannel(taps.astype(np.complex64), motion=motion, noise_variance=noise)
 
 
-def _fitted(taps: Complexes, response: Response, rolloff: float, likeness: float) -> Fitted:
-    if (fitted := fitted_response(taps.T.ravel(), response, rolloff, likeness)) is None:
+def _fitted(taps: Complexes, response: Response, pulse: Pulse, likeness: float) -> Fitted:
+    if (fitted := fitted_response(taps.T.ravel(), response, pulse, likeness)) is None:
         raise InputError(
             "the samples do not show the profile's channel, or it fades too fast to be handed over"
         )
@@ -100,10 +100,10 @@ def _fitted(taps: Complexes, response: Response, rolloff: float, likeness: float
 
 
 def fitted_response(
-    measured: Complexes, response: Response, rolloff: float, likeness: float = _LEAST_LIKENESS
+    measured: Complexes, response: Response, pulse: Pulse, likeness: float = _LEAST_LIKENESS
 ) -> Fitted | None:
     """The gain and the delay with which a response best matches a measured one."""
-    spectrum = _spectrum(response, rolloff, len(measured))[1]
+    spectrum = _spectrum(response, pulse, len(measured))[1]
     bins = len(spectrum)
     product = fft.fftshift(fft.fft(measured, bins) * spectrum.conj()).astype(np.complex64)
     # The correlation's peak, on a coarse grid and then on a fine one around that.
@@ -112,18 +112,18 @@ def fitted_response(
     turns = phasors(2 * np.pi / bins * np.outer(nearby, np.arange(bins)))
     delay_samples = float(nearby[np.argmax(np.abs(turns @ product))])
     delay_samples -= bins * (delay_samples > bins / 2)
-    shape = _shape(response, rolloff, delay_samples, len(measured))
+    shape = _shape(response, pulse, delay_samples, len(measured))
     gain = complex(np.vdot(shape, measured)) / energy(shape)
     is_like = abs(gain) ** 2 * energy(shape) >= likeness * energy(measured)
     return Fitted(gain, delay_samples, shape) if is_like else None
 
 
-def _spectrum(response: Response, rolloff: float, samples: int) -> tuple[Floats, Complexes]:
+def _spectrum(response: Response, pulse: Pulse, samples: int) -> tuple[Floats, Complexes]:
     frequency = fft.fftfreq(fft.next_fast_len(8 * samples), 1 / ROWS)
-    return frequency, response(frequency) * pulse_spectrum(frequency, rolloff)
+    return frequency, response(frequency) * pulse.spectrum(frequency)
 
 
-def _shape(response: Response, rolloff: float, delay_samples: float, samples: int) -> Complexes:
-    frequency, spectrum = _spectrum(response, rolloff, samples)
+def _shape(response: Response, pulse: Pulse, delay_samples: float, samples: int) -> Complexes:
+    frequency, spectrum = _spectrum(response, pulse, samples)
     delayed: Complexes = fft.ifft(spectrum * np.exp(-2j * np.pi * frequency / ROWS * delay_samples))
     return delayed[:samples]

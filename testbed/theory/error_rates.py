@@ -1,12 +1,14 @@
 """What a slicer makes of a symbol in complex Gaussian noise. SNRs are Es/N0, not in dB."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr, owens_t
 
-from testbed.dsp.arrays import Floats
+from testbed.dsp.arrays import Floats, power
 from testbed.link.constellation import QPSK, Constellation
+from testbed.theory.any_points import mean_cost
 
 
 def from_db(value_db: float) -> float:
@@ -39,6 +41,12 @@ def _level_probabilities(levels: Floats, snr: float) -> Floats:
     return chances
 
 
+@lru_cache(maxsize=8)
+def _wrong_shares(constellation: Constellation) -> Floats:
+    shares: Floats = np.mean(constellation.labels[:, np.newaxis] != constellation.labels, axis=2)
+    return shares
+
+
 def bit_error_rate(constellation: Constellation, snr: float) -> float:
     """Exact; journal (11) and interleaving (15) count the nearest neighbours alone."""
     if constellation is QPSK:
@@ -52,6 +60,8 @@ def bit_error_rate(constellation: Constellation, snr: float) -> float:
             np.sum(_level_probabilities(constellation.levels, snr) * differing) / len(axis)
         )
     labels = constellation.labels
+    if not constellation.is_psk:
+        return mean_cost(constellation, _wrong_shares(constellation), snr)
     order = len(labels)
     slipped = (np.arange(1, order)[:, None] + np.arange(order)) % order
     wrong_share = np.mean(labels[slipped] != labels, axis=(1, 2))
@@ -66,6 +76,12 @@ def decision_correlation(constellation: Constellation, snr: float) -> float:
         chances = _level_probabilities(levels, snr)
         decided_energy = np.sum(chances @ levels**2)
         return float(levels @ chances @ levels / math.sqrt(np.sum(levels**2) * decided_energy))
+    if not constellation.is_psk:
+        points = constellation.points.astype(complex)
+        energies = np.broadcast_to(power(points), (len(points), len(points)))
+        products = np.outer(points, points.conj()).real
+        together, alone = (mean_cost(constellation, each, snr) for each in (products, energies))
+        return min(together / math.sqrt(alone), 1)
     order = len(constellation.points)
     loss = 1 - np.cos(2 * np.pi / order * np.arange(1, order))
     return 1 - float(_slip_probabilities(order, snr) @ loss)

@@ -10,7 +10,6 @@ from scipy import fft
 from testbed.captures.capture import Chunk
 from testbed.channels.emulation import paths_met
 from testbed.dsp.arrays import Complexes, Floats, Mask, energy, is_undamaged, power
-from testbed.link.waveform import pulse_spectrum
 from testbed.pipeline.survey import SampleSurvey
 from testbed.scoring.counting.ledger import Absence
 from testbed.scoring.measurement import Measurement, PacketResult
@@ -43,13 +42,18 @@ class Scatter:
 def scatter_of(
     result: PacketResult, measurement: Measurement, receiver: str, number: int, user: int
 ) -> Scatter:
-    """One pass's data symbols. A receiver that ended earlier shows its last pass."""
-    scored, data = result.scored, measurement.frame.block.data_positions[:_MOST_POINTS]
+    """One pass's data symbols, descrambled. A receiver that ended earlier shows its last pass."""
+    scored = result.scored
     passes, scores = scored.reception.passes[receiver], scored.scores[receiver]
     row = min(number, len(passes)) - 1
-    soft, decisions = passes[row].soft[user, data], passes[row].decisions[user, data]
+    soft, decisions = passes[row].soft, passes[row].decisions
+    block = measurement.frame.block.first(soft.shape[1])
+    sent = decisions if scored.sent is None else scored.sent.symbols_beside(block, decisions)
+    data = block.data_positions[:_MOST_POINTS]
+    soft, decisions, sent = (
+        block.descrambled(each)[user, data] for each in (soft, decisions, sent)
+    )
     caption = f"Pass {number}" + (f" (ended at {row + 1})" if row + 1 < number else "")
-    sent = decisions if scored.sent is None else scored.sent.symbols[user, data]
     known = ~np.isnan(sent)
     caption += f"\nEVM {evm_of(energy((soft - sent)[known]) / max(1, known.sum())):.1f} dB"
     if scores.bit_errors is not None:
@@ -71,13 +75,13 @@ def responses_of(result: PacketResult, measurement: Measurement) -> dict[str, tu
         return {"true": ((delays, stems), (frequency * waveform.symbol_rate_hz, level_db))}
     shapes["estimated"] = measured
     if traits.knows_channel and (
-        fitted := fitted_response(measured, paths.response, waveform.rolloff)
+        fitted := fitted_response(measured, paths.response, waveform.pulse_shape)
     ):
         shapes["true"] = fitted.gain * fitted.shape
     scale = (energy(measured) + 1e-30) ** 0.5
     bins = ROWS * (len(frequency) - 1) * -(-len(measured) // 512)
     band = np.rint(frequency * bins / ROWS).astype(int)
-    pulse = pulse_spectrum(frequency, waveform.rolloff) * ROWS**0.5
+    pulse = waveform.pulse_shape.spectrum(frequency) * ROWS**0.5
     return {
         label: (
             (np.arange(len(shape)) / ROWS, np.abs(shape) / scale),

@@ -95,7 +95,7 @@ def test_bits_and_a_short_row_stand_for_the_frames_end():
         (lambda sent: np.arange(7) % 2, "not whole symbols"),
         (lambda sent: sent.ravel()[:150], "a frame has 100 of data"),
         (lambda sent: 1.07 * sent, "neither bits nor qpsk"),
-        (lambda sent: np.nan * sent, "neither bits nor qpsk"),
+        (lambda sent: np.nan * sent, "all NaN"),
     ],
 )
 def test_a_reference_that_cannot_be_right_is_refused(change, cause):

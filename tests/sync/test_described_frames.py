@@ -212,11 +212,6 @@ def test_a_bad_description_names_its_cause(known, cause):
         replay_samples(np.ones(100), OtherRadio().settings(known))
 
 
-def test_such_a_frame_is_not_sent():
-    with pytest.raises(testbed.InputError, match="use replay"):
-        testbed.run(settings=prepared()[1])
-
-
 @pytest.mark.parametrize(("column", "frames"), list(enumerate([3, 4, 4, 3])))
 def test_real_pluto_qpsk(field, column, frames):
     folder = field / "pluto-qpsk"

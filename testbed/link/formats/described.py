@@ -1,25 +1,16 @@
-"""A frame that the user describes, by its known symbols alone."""
+"""A frame that the user describes, by its known symbols and how its data is mapped."""
 
 import numpy as np
 
 from testbed.coding.sequences import to_bits
 from testbed.dsp.arrays import Bits, Complexes, power
-from testbed.link.block import Block
-from testbed.link.constellation import Constellation, constellation
 from testbed.link.formats.format import FrameFormat
 from testbed.link.formats.settings import FrameSettings
 from testbed.link.header import Stream
 
-
-def at_unit_energy(symbols: Complexes, constellation: Constellation) -> Complexes:
-    """People write QPSK as ±1 ± j and QAM on the odd integers. Other values stay as they are."""
-    step = float(np.min(np.abs(constellation.points.real)))
-    parts = np.ascontiguousarray(symbols[~np.isnan(symbols) & (symbols != 0)]).view(float)
-    is_square = constellation.levels is not None or len(constellation.points) == 4
-    if is_square and step > 0.1 and np.all(parts % 2 == 1):
-        # Training that is ±1 ± j beside QAM data is taken to be on the data's own grid.
-        return symbols * step
-    return symbols
+# With no header, seeded data must tell which frame it is. It repeats after this many frames, which
+# bounds the search, and it takes so many bits to tell them apart beyond chance.
+DISTINCT_FRAMES, LEAST_SENT_BITS = 4096, 48
 
 
 class DescribedFormat(FrameFormat):
@@ -27,19 +18,18 @@ class DescribedFormat(FrameFormat):
 
     has_header = False
     prefix_symbols = 0
+    distinct_payloads = DISTINCT_FRAMES
 
     def __init__(self, settings: FrameSettings) -> None:
-        known, self.settings = settings.known_symbols.values, settings
-        points, is_known = constellation(settings.modulation), ~np.isnan(known)
-        points = points.turned(settings.rotation_deg)
-        values = np.where(is_known, at_unit_energy(known, points), 0).astype(np.complex64)
-        self.block, self.packet_symbols = Block(points, values[np.newaxis], is_known), len(known)
-        self.training_positions = np.flatnonzero(power(values) > 1e-12)
-        self._data_bits = len(self.block.data_positions) * points.bits_per_symbol
-        self.payload_bytes = -(-self._data_bits // 8)
+        self.settings = settings
+        self.block = block = settings.described_block
+        self.packet_symbols = len(block)
+        self.training_positions = np.flatnonzero(power(block.known[0]) > 1e-12)
+        self.payload_bits = len(block.data_positions) * block.constellation.bits_per_symbol
+        self.payload_bytes = -(-self.payload_bits // 8)
 
     def bits(self, payload: bytes, number: int) -> Bits:
-        return to_bits(payload)[np.newaxis, : self._data_bits]
+        return to_bits(payload)[np.newaxis, : self.payload_bits]
 
     def payload(self, bits: Bits, number: int) -> tuple[bytes, None]:
         return np.packbits(bits).tobytes(), None

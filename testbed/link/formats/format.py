@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from testbed.dsp.arrays import Bits, Complexes
 from testbed.link.block import Block
 from testbed.link.formats.settings import FrameSettings
-from testbed.link.header import Stream
+from testbed.link.header import MAX_PACKETS, Stream
 
 
 class FrameFormat(ABC):
@@ -16,6 +16,8 @@ class FrameFormat(ABC):
     packet_symbols: int  # On the air, from the frame's first symbol to its last.
     prefix_symbols: int  # How far past the last one a receiver allows for echoes.
     payload_bytes: int
+    payload_bits: int  # A described frame's need not fill its last byte.
+    distinct_payloads = MAX_PACKETS  # Seeded data repeats after so many frames.
     # A header numbers the frames, names what they carry, and vouches for the settings.
     has_header: bool
     repeat_symbols = 0  # The preamble's period, where the frame is found by its repeat.

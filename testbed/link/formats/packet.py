@@ -6,9 +6,9 @@ import numpy as np
 
 from testbed.coding.checksum import CRC_BYTES, crc_holds, with_crc
 from testbed.coding.sequences import fixed_bits, fixed_bytes, fixed_permutation, maximal_sequence
-from testbed.dsp.arrays import Bits, Complexes
+from testbed.dsp.arrays import Bits, Complexes, parts_of
 from testbed.link.block import Block
-from testbed.link.constellation import QPSK, constellation
+from testbed.link.constellation import QPSK
 from testbed.link.formats.format import FrameFormat
 from testbed.link.formats.settings import FrameSettings
 from testbed.link.header import Header, Stream, header_symbols
@@ -25,7 +25,7 @@ class PacketFormat(FrameFormat):
         self.settings = settings
         self.block = self._make_block()
         self.payload_bytes = settings.payload_bytes * len(self.block.known)
-        self._data_bits = settings.data_bits
+        self.payload_bits, self._data_bits = 8 * self.payload_bytes, settings.data_bits
         self.prefix_symbols = prefix = settings.prefix_symbols
         # A period of twice the channel leaves lags that hold only noise, for the detector.
         degree = max(8, (2 * prefix).bit_length())
@@ -105,7 +105,13 @@ class PacketFormat(FrameFormat):
             f"frame/{settings.modulation}/{settings.data_symbols}/{settings.training_symbols}"
             f"/{settings.max_delay_symbols}/{int(settings.frequency_interleaving)}"
             + (f"/{settings.code}" if settings.code else "")
+            + ("" if settings.mapping == "gray" else f"/{self._points_by_label()}")
         )
+
+    def _points_by_label(self) -> list[int]:
+        """In hundredths, so that two hosts' rounding agrees."""
+        points = self.block.constellation
+        return [round(100 * part) for part in parts_of(points.by_label).tolist()]
 
     def _make_block(self) -> Block:
         settings = self.settings
@@ -114,5 +120,5 @@ class PacketFormat(FrameFormat):
         known = np.zeros(length, np.complex64)
         known[positions] = QPSK.modulate(fixed_bits("training", 2 * training))
         interleaver = fixed_permutation("bins", length) if settings.frequency_interleaving else None
-        points, code = constellation(settings.modulation), settings.block_code()
+        points, code = settings.points, settings.block_code()
         return Block(points, known[np.newaxis], known != 0, interleaver, code)

@@ -1,5 +1,7 @@
 """The `frame` section of a profile."""
 
+from dataclasses import replace
+from functools import lru_cache
 from typing import Annotated, Self
 
 import numpy as np
@@ -7,36 +9,46 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from testbed.coding.checksum import CRC_BYTES
 from testbed.coding.code import Code, code_name, code_rate
-from testbed.errors import InputError
-from testbed.link.constellation import constellation
+from testbed.link.block import Block
+from testbed.link.constellation import Constellation, constellation_of
+from testbed.link.formats.description import check_known, described_block, laid_out
+from testbed.link.formats.layout import BitMapping, Layout, Modulation, Scrambler
+from testbed.link.formats.symbols import Symbols, at_unit_energy, mapped
 from testbed.settings.array_setting import ArraySetting, ArrayValue
 from testbed.settings.section import Count, Number, OrNone, Section
 
 MAX_BLOCK_SYMBOLS = 2**18
 USUAL_DELAY_SYMBOLS, MAX_DELAY_SYMBOLS = 32, 1024
 GUARD_SYMBOLS = 6  # Room on each side of the channel for the tails of the pulse.
-LEAST_KNOWN_SYMBOLS = 12  # With fewer, even a clean frame cannot pass the search's threshold.
+_FOR_DESCRIBED_FRAMES = (
+    "rotation_deg",
+    "turn_per_symbol_deg",
+    "scrambler",
+    "differential",
+    "variable_length",
+)
 
 
 def _checked_known(array: ArrayValue | None) -> ArrayValue | None:
-    if array is None:
-        return None
-    values = array.values
-    if values.ndim != 1:
-        raise InputError(f"should be a vector, not of shape {values.shape}")
-    known = values[~np.isnan(values)]
-    if len(known) == len(values):
-        raise InputError("has no NaN; it must span the whole frame, with NaN for each data symbol")
-    if not np.all(np.abs(known) < 1e6):
-        raise InputError("holds infinity or a huge value")
-    if np.count_nonzero(np.abs(known) > 1e-6) < LEAST_KNOWN_SYMBOLS:
-        raise InputError(f"needs at least {LEAST_KNOWN_SYMBOLS} known symbols that are not zero")
+    if array is not None:
+        check_known(array.values)
     return array
 
 
+def _checked_mapping(mapping: str | ArrayValue) -> str | ArrayValue:
+    if isinstance(mapping, ArrayValue):
+        constellation_of(mapping.values)
+    return mapping
+
+
 class FrameSettings(Section):
-    modulation: Annotated[str, AfterValidator(lambda name: constellation(name).name)] = Field(
+    modulation: Modulation = Field(
         "qpsk", description="`bpsk`, `qpsk`, `8psk`, `16psk`, `16qam` or `64qam`."
+    )
+    mapping: Annotated[BitMapping, AfterValidator(_checked_mapping)] = Field(
+        "gray",
+        description="`gray`, `natural`, or [your own points](your-own-frame.md#mapping) in the "
+        "order of their bit labels, which replace `modulation`.",
     )
     data_symbols: Count = Field(
         3840, ge=1, le=MAX_BLOCK_SYMBOLS, description="Symbols that carry the payload and its CRC."
@@ -48,7 +60,7 @@ class FrameSettings(Section):
         USUAL_DELAY_SYMBOLS,
         ge=1,
         le=MAX_DELAY_SYMBOLS,
-        description="The longest channel that frame and receiver allow for. With `known_symbols` "
+        description="The longest channel that frame and receiver allow for. In a described frame "
         "the window is chosen from the samples, and this limit is 1024 unless it is set.",
     )
     frequency_interleaving: bool = Field(True, description="Permute the block's DFT bins.")
@@ -56,15 +68,53 @@ class FrameSettings(Section):
         None, description="The K = 7 convolutional code at rate `1/2` or `3/4`."
     )
 
+    layout: Layout = Field(
+        None, description="The known and data parts of [your own frame](your-own-frame.md)."
+    )
     known_symbols: Annotated[ArraySetting, AfterValidator(_checked_known)] = Field(
-        None, description="A `.npy` vector for [someone else's frame](your-own-frame.md)."
+        None, description="In place of `layout`, a file with a value for each symbol, NaN for data."
     )
     rotation_deg: Number = Field(
         0, ge=-360, le=360, description="Turns such a frame's data: 45 puts QPSK on the axes."
     )
+    turn_per_symbol_deg: Number = Field(
+        0, ge=-360, le=360, description="Turns its symbol n by n times this: 45 for π/4-QPSK."
+    )
+    scrambler: Scrambler = Field(
+        None, description="The phasors that its data was multiplied by: a list, a file or parts."
+    )
+    differential: bool = Field(
+        False, description="Its bits lie in the change from one symbol to the next."
+    )
+    variable_length: bool = Field(
+        False, description="It may end early, in silence or at the next preamble."
+    )
+
+    @property
+    def is_described(self) -> bool:
+        return self.layout is not None or self.known_symbols is not None
+
+    @property
+    def is_interleaved(self) -> bool:
+        return self.frequency_interleaving and not self.is_described
+
+    @property
+    def has_theory(self) -> bool:
+        """Whether a bit errs just when the slicer gets it wrong, as the predictions assume."""
+        return self.code is None and not self.differential
+
+    @property
+    def points(self) -> Constellation:
+        return _points(self.modulation, self.mapping, self.rotation_deg)
+
+    @property
+    def described_block(self) -> Block:
+        return _described_block(self)
 
     @property
     def block_symbols(self) -> int:
+        if self.is_described:
+            return len(self.described_block)
         return self.data_symbols + self.training_symbols
 
     @property
@@ -74,7 +124,7 @@ class FrameSettings(Section):
     @property
     def information_bits(self) -> float:
         """What a symbol carries, by which Es/N0 is divided to give Eb/N0."""
-        return constellation(self.modulation).bits_per_symbol * code_rate(self.code)
+        return self.points.bits_per_symbol * code_rate(self.code)
 
     @property
     def data_bits(self) -> int:
@@ -84,7 +134,7 @@ class FrameSettings(Section):
 
     @property
     def _sent_bits(self) -> int:
-        return self.data_symbols * constellation(self.modulation).bits_per_symbol
+        return self.data_symbols * self.points.bits_per_symbol
 
     def block_code(self) -> Code | None:
         return None if self.code is None else Code(self.code, self._sent_bits)
@@ -95,18 +145,29 @@ class FrameSettings(Section):
 
     @model_validator(mode="after")
     def _free_window(self) -> Self:
-        if self.known_symbols is not None and "max_delay_symbols" not in self.model_fields_set:
+        if self.is_described and "max_delay_symbols" not in self.model_fields_set:
             object.__setattr__(self, "max_delay_symbols", MAX_DELAY_SYMBOLS)
         return self
 
     @model_validator(mode="after")
-    def _check_sizes(self) -> Self:
-        if self.known_symbols is not None:
-            if self.code is not None:
-                raise ValueError("code does not apply to known_symbols; decode what --export gives")
+    def _check_description(self) -> Self:
+        if not self.is_described:
+            for key in _FOR_DESCRIBED_FRAMES:
+                if getattr(self, key):
+                    raise ValueError(f"{key} needs a frame with a layout or known_symbols")
             return self
-        if self.rotation_deg:
-            raise ValueError("rotation_deg applies only to a frame with known_symbols")
+        if self.layout is not None and self.known_symbols is not None:
+            raise ValueError("layout and known_symbols both describe the frame; set one to none")
+        if self.code is not None:
+            raise ValueError("code does not apply to a described frame; decode what --export gives")
+        if self.described_block.is_differential and self.points.symmetry == 1:
+            raise ValueError("differential needs points that some rotation maps onto each other")
+        return self
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        if self.is_described:
+            return self
         if self.payload_bytes < 1:
             raise ValueError("data_symbols is too few to hold one byte and the 32-bit CRC")
         if not self.prefix_symbols <= self.block_symbols <= MAX_BLOCK_SYMBOLS:
@@ -115,3 +176,20 @@ class FrameSettings(Section):
                 f"max_delay_symbols + {2 * GUARD_SYMBOLS} and {MAX_BLOCK_SYMBOLS}"
             )
         return self
+
+
+# Cached here and not on the settings, which workers get copies of: QPSK is known by its identity.
+@lru_cache(maxsize=32)
+def _points(modulation: str, mapping: str | ArrayValue, rotation_deg: float) -> Constellation:
+    return mapped(modulation, mapping).turned(rotation_deg)
+
+
+@lru_cache(maxsize=8)
+def _described_block(frame: FrameSettings) -> Block:
+    if frame.layout is not None:
+        symbols = laid_out(frame.layout, frame.points)
+    else:
+        values = at_unit_energy(frame.known_symbols.values, frame.points)
+        symbols = Symbols(values, np.zeros(len(values), bool))
+    block = described_block(symbols, frame.points, frame.scrambler, frame.turn_per_symbol_deg)
+    return replace(block, is_differential=frame.differential)

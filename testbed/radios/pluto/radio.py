@@ -11,6 +11,7 @@ import numpy as np
 from testbed.captures.capture import Chunk
 from testbed.dsp.arrays import Complexes
 from testbed.errors import InputError
+from testbed.link.formats.described import DISTINCT_FRAMES
 from testbed.radios.pluto import buffers, claims, library, muting
 from testbed.radios.pluto.listening import Listener
 from testbed.radios.pluto.tuning import Tuner
@@ -20,6 +21,8 @@ from testbed.radios.settings import MAX_BUFFER_SAMPLES, RadioSettings
 
 # The clocks differ, and a burst grows by its echoes.
 _SPARE_SHARE = 1.002
+# Described frames are told apart by their data, whose period must hold two batches.
+_MOST_BURSTS = DISTINCT_FRAMES // 2 - 2
 _STREAM_BUFFER_S, _QUEUED_BUFFERS = 0.1, 3  # So few that a killed sender is soon silent.
 _LATENCY_S = 0.01  # From the radio's memory to its antenna takes far less.
 _LEAKY_GAIN_DB = -40  # By the data sheet, the carrier is then only 32 dB under the signal.
@@ -202,7 +205,7 @@ class Pluto(Radio):
         while (first := next(self.bursts, None)) is not None:
             length = _SPARE_SHARE * len(first.samples)
             self._check_fits(length, 1 + spare_bursts)
-            more = max(0, int(most_samples / length) - spare_bursts - 1)
+            more = min(max(0, int(most_samples / length) - spare_bursts - 1), _MOST_BURSTS)
             yield [burst.samples for burst in (first, *itertools.islice(self.bursts, more))]
 
     @staticmethod

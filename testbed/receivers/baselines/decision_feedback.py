@@ -54,8 +54,9 @@ def _fed_back(channel: ChannelEstimate, zero_forcing: bool) -> Pass:
     if not observation.cyclic:
         decisions[:memory] = 0
     predictor, points = np.asarray(predictor, np.complex64), block.constellation.points
+    phasors = block.phasors[order % len(block)]
     soft = _decide_in_order(
-        linear[order % len(linear)], decisions, is_known, predictor, scale, points
+        linear[order % len(linear)], decisions, is_known, predictor, scale, points, phasors
     )
     return Pass(
         decisions[np.newaxis, -len(block) :], soft[np.newaxis, -len(block) :], error * scale
@@ -70,6 +71,7 @@ def _decide_in_order(
     predictor: Complexes,
     scale: float,
     points: Complexes,
+    phasors: Complexes,
 ) -> Complexes:
     """Overwrites the decisions that are not known."""
     soft = np.zeros_like(linear)
@@ -79,5 +81,6 @@ def _decide_in_order(
             value -= predictor[k] * (linear[n - 1 - k] - decisions[n - 1 - k])
         soft[n] = value * scale
         if not is_known[n]:
-            decisions[n] = points[np.argmin(np.abs(points - soft[n]))]
+            plain = soft[n] * np.conj(phasors[n])
+            decisions[n] = points[np.argmin(np.abs(points - plain))] * phasors[n]
     return soft

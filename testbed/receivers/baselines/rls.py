@@ -97,6 +97,7 @@ class _Filter:
             history,
             is_known,
             block.constellation.points,
+            block.phasors,
             self._weights,
             self._inverse,
             self._keep,
@@ -112,6 +113,7 @@ def _adapt(
     history: Complexes,
     is_known: Mask,
     points: Complexes,
+    phasors: Complexes,
     weights: Complexes,
     inverse: Complexes,
     keep: float,
@@ -130,7 +132,8 @@ def _adapt(
         # A least-squares output is shrunk by its own mean square error, of the last 200 symbols.
         soft[n] = output / (1 - min(error_power, 0.5))
         if not is_known[n]:
-            history[n + memory] = points[np.argmin(np.abs(points - soft[n]))]
+            plain = soft[n] * np.conj(phasors[n])
+            history[n + memory] = points[np.argmin(np.abs(points - plain))] * phasors[n]
         error = history[n + memory] - output
         error_power += (abs(error) ** 2 - error_power) / min(n + 1, 200)
         direction = inverse @ inputs

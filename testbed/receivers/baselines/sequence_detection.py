@@ -38,9 +38,8 @@ def _detected(channel: ChannelEstimate) -> Pass:
     outputs = idft(matched - gain * dft(block.known[0], observation.bins))[: len(block)]
     margin = _RUN_IN * memory if observation.cyclic else 0
     order = np.arange(-margin, len(block) + margin) % len(block)
-    found = _best_path(
-        outputs[order], block.is_known[order], lags[: memory + 1], block.constellation.points
-    )
+    points, phasors = block.constellation.points, block.phasors[order]
+    found = _best_path(outputs[order], block.is_known[order], lags[: memory + 1], points, phasors)
     decisions = block.known + found[margin : margin + len(block)]
     # It has no slicer, so `soft` is each symbol with the others' interference removed.
     estimates = cancel(channel, Beliefs.hard(decisions, decisions, 0))
@@ -67,7 +66,9 @@ def _memory(lags: Complexes, channel: ChannelEstimate) -> int:
 
 
 @compiled
-def _best_path(outputs: Complexes, is_zero: Mask, lags: Complexes, points: Complexes) -> Complexes:
+def _best_path(
+    outputs: Complexes, is_zero: Mask, lags: Complexes, points: Complexes, phasors: Complexes
+) -> Complexes:
     """Maximises Σ Re conj(x[n])·(2y[n] − g[0]·x[n] − 2·Σ g[k]·x[n − k]), Ungerboeck's metric.
 
     A state's digits are the last symbols, the newest lowest. Symbols before the first are zero.
@@ -80,14 +81,14 @@ def _best_path(outputs: Complexes, is_zero: Mask, lags: Complexes, points: Compl
     for n in range(len(outputs)):
         echoes[0], filled = 0, 1
         for k in range(1, memory + 1):
-            lag = lags[k] if n >= k and not is_zero[n - k] else 0
+            lag = lags[k] * phasors[n - k] if n >= k and not is_zero[n - k] else 0
             for digit in range(order - 1, -1, -1):
                 for state in range(filled):
                     echoes[digit * filled + state] = echoes[state] + lag * points[digit]
             filled *= order
         following[:] = -np.inf
         for state in range(states):
-            pull = 2 * (outputs[n] - echoes[state])
+            pull = 2 * (outputs[n] - echoes[state]) * np.conj(phasors[n])
             for digit in range(order):
                 point = 0 if is_zero[n] else points[digit]
                 metric = metrics[state] + (np.conj(point) * (pull - lags[0].real * point)).real
@@ -99,5 +100,5 @@ def _best_path(outputs: Complexes, is_zero: Mask, lags: Complexes, points: Compl
     state = int(np.argmax(metrics))
     for n in range(len(outputs) - 1, -1, -1):
         state, digit = divmod(int(best_oldest[n, state]) * states + state, order)
-        path[n] = 0 if is_zero[n] else points[digit]
+        path[n] = 0 if is_zero[n] else points[digit] * phasors[n]
     return path

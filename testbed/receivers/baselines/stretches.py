@@ -1,6 +1,7 @@
 """Lets an equalizer for a still channel work through one that moves, a stretch at a time."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ from numpy.typing import NDArray
 
 from testbed.dsp.arrays import Complexes, Integers
 from testbed.dsp.transforms import dft, fast_length, idft
-from testbed.link.block import Block
 from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
@@ -56,8 +56,7 @@ def _piece(
         return np.asarray(values.take(times, axis=-1, mode="wrap") * is_there)
 
     samples = cut(residual) + idft(dft(taps[0, :, 0], len(times)) * dft(cut(sent)))
-    is_data = cut(~whole.block.is_known)
-    block = Block(whole.block.constellation, cut(whole.block.known), ~is_data)
+    block = replace(whole.block.mapped(cut), is_known=~cut(~whole.block.is_known), code=None)
     observation = Observation(block, samples, whole.channel_length, cyclic=True)
     noise = np.full(len(samples), channel.knot_noise[knot])
     return ChannelEstimate(observation, taps, noise, channel.training_energy)

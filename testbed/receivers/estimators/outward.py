@@ -33,9 +33,7 @@ def learnt_outward(channel: ChannelEstimate) -> Iterator[tuple[ChannelEstimate, 
         while True:
             yield channel, (estimates := linear_estimates(channel))
             is_guessed = _grown(is_guessed, channel)
-            (mean,), (variance,) = posterior(
-                block.constellation, estimates.soft, estimates.variance
-            )
+            (mean,), (variance,) = posterior(block, estimates.soft, estimates.variance)
             mean = np.where(is_data, mean * is_guessed, block.known[0])
             guessed = variance * is_data * is_guessed
             channel = fit_moving(observation, channel, mean, guessed, 1.0 * is_data * ~is_guessed)

@@ -12,7 +12,7 @@ _SLOWER = "Lower the sample rate, or give the radio a USB port of its own."
 _TEXTS = {
     Loss.DROPPED: (
         f"Samples were lost inside {{}}, counted as damaged. {_SLOWER} If a described frame always "
-        "ends early, its description is too long."
+        "ends early, its description is too long; if its length varies, set frame.variable_length."
     ),
     Loss.SLIPPED: f"Samples were lost inside {{}} or inserted there, counted as damaged. {_SLOWER}",
     Loss.REPEATED: (
@@ -32,6 +32,10 @@ _TEXTS = {
     Loss.OTHER_FRAME: (
         "The headers of {} name other frame settings, so they were not decoded. Use the "
         "transmitter's profile."
+    ),
+    Loss.OTHER_DATA: (
+        "The data of {} does not resemble what was sent, so they count as missed. The signal may "
+        "be too weak, the known symbols too few for this channel, or the frames someone else's."
     ),
     Loss.NOT_FOUND: (
         "No preamble was found for {}, counted as missed. The signal may be too weak or have "

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from testbed.link.header import SeededStream, Stream
 from testbed.scoring.advice.naming import NamedPackets, counted, listed
-from testbed.scoring.references import MOST_CHANCE, PayloadReference, SymbolReference
+from testbed.scoring.references import MOST_CHANCE, Reference
 from testbed.scoring.score import ScoredPacket
 
 # Without a header to vouch for it, a reference with a BER above this is not what was sent.
@@ -16,7 +16,7 @@ _MOST_ROWS = 20
 
 
 class Matching:
-    def __init__(self, reference: PayloadReference | SymbolReference) -> None:
+    def __init__(self, reference: Reference) -> None:
         self._reference, self._unused = reference, set(reference.row_numbers)
         self._scored = self._errors = self._bits = 0
         self._least_chance = 1.0
@@ -59,8 +59,8 @@ class Matching:
             if self._scored or self._unmatched.count:
                 yield (
                     "The frames do not resemble --sent more than chance explains, so there is no "
-                    "BER. Check the file, the modulation and --swap-iq. Bits may be mapped "
-                    "otherwise; give symbols."
+                    "BER. Check the file, --swap-iq, and the frame's modulation, mapping and "
+                    "scrambler."
                 )
             return
         if self._unmatched.count:

@@ -55,7 +55,8 @@ class Misfits:
         if 2 * self._off_points > self._packets:
             yield (
                 f"The data fits {self._modulation} far worse than the known symbols fit. Check "
-                "frame.modulation, frame.rotation_deg and the frame's length."
+                "frame.modulation, frame.rotation_deg, frame.turn_per_symbol_deg, frame.scrambler "
+                "and the frame's length."
             )
         elif symptoms := [*self._symptoms()]:
             where = f" in {self._named}" if self._named.count else ""

@@ -15,6 +15,8 @@ class InCycles(Ledger):
     batches. There, only a hole between two sightings is a loss.
     """
 
+    knows_numbers = True
+
     def __init__(self, capture: Capture) -> None:
         self._capture, self._is_open, self._is_first_run = capture, False, True
         self._due: int | None = None  # The first number that no earlier run has answered for.

@@ -9,6 +9,7 @@ from testbed.scoring.counting.ledger import Absence, Ledger, not_found
 from testbed.sync.events import Loss, LostPacket
 
 _PAUSE_SHARE = 0.3  # The silence between packets is shorter than this share of one.
+_MAY_BE_FALSE = Loss.UNREADABLE_HEADER, Loss.OTHER_DATA
 
 
 class _Sighting(NamedTuple):
@@ -18,6 +19,8 @@ class _Sighting(NamedTuple):
 
 class InOrder(Ledger):
     """`steady` says that packets kept coming, so that a long silence at an end hides some."""
+
+    knows_numbers = True
 
     def __init__(
         self, capture: Capture, packet_samples: float, payload_bytes: int, *, steady: bool
@@ -140,7 +143,7 @@ class InOrder(Ledger):
         Exact numbers have the last word: a preamble with none left for it was a false alarm.
         """
         if len(seen) > len(numbers):
-            by_weight = sorted(seen, key=lambda each: each.loss is Loss.UNREADABLE_HEADER)
+            by_weight = sorted(seen, key=lambda each: each.loss in _MAY_BE_FALSE)
             spare = [
                 each
                 for each in by_weight[len(numbers) :]

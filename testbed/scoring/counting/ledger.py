@@ -36,6 +36,8 @@ class Ledger:
     Each call gives the absences that have just become certain, and gives each only once.
     """
 
+    knows_numbers = False
+
     def whole(self, header: Header | None, sample: float) -> list[Absence]:
         return []
 

@@ -52,10 +52,10 @@ def ends_early(alignment: Alignment, sent: range, snr: float) -> bool:
 
 def silent_tail(block: Block, soft: Complexes) -> float:
     """The log-likelihood ratio that up to a few of the last symbols are silence, and not data."""
-    tail, before = soft[-TAIL_SYMBOLS:], soft[-TAIL_SYMBOLS - _EDGE_SYMBOLS : -TAIL_SYMBOLS]
-    if block.is_known[-TAIL_SYMBOLS - _EDGE_SYMBOLS :].any() or not len(before):
+    if block.is_known[-TAIL_SYMBOLS - _EDGE_SYMBOLS :].any() or len(block) <= TAIL_SYMBOLS:
         return 0.0
-    nearest = block.constellation.slice
+    nearest, soft = block.constellation.slice, block.descrambled(soft)
+    tail, before = soft[-TAIL_SYMBOLS:], soft[-TAIL_SYMBOLS - _EDGE_SYMBOLS : -TAIL_SYMBOLS]
     variance = energy(before - nearest(before)) / len(before) + _LEAST_VARIANCE
     ratios = np.cumsum((power(tail - nearest(tail)) - power(tail))[::-1]) / variance
     return float(ratios.max())

@@ -61,7 +61,7 @@ def _likeness(soft: Complexes, known: Complexes, group: Integers, bins: int) -> 
 
 
 def _is_sudden(block: Block, soft: Complexes) -> bool:
-    data, points = soft[block.data_positions], block.constellation
+    data, points = block.descrambled(soft)[block.data_positions], block.constellation
     distances = power(data - points.slice(data))[: len(data) // _WINDOW_SYMBOLS * _WINDOW_SYMBOLS]
     by_window = distances.reshape(-1, _WINDOW_SYMBOLS).mean(axis=1)
     closed = np.count_nonzero(by_window > _CLOSED_EYE * points.least_distance**2)

@@ -55,16 +55,15 @@ class Reading:
     @cached_property
     def misfit(self) -> float:
         """The data's mean square distance from the constellation. A fade's outliers are capped."""
-        constellation = self.lock.block.constellation
-        data = self.estimates.soft[0, self.lock.block.data_positions]
-        distances = power(data - constellation.slice(data))
-        return float(np.mean(np.minimum(distances, constellation.least_distance**2)))
+        block, soft = self.lock.block, self.estimates.soft[0]
+        distances = power(soft - block.nearest(soft))[block.data_positions]
+        return float(np.mean(np.minimum(distances, block.constellation.least_distance**2)))
 
     @cached_property
     def believed(self) -> tuple[Complexes, float]:
         """Each symbol's mean, and their mean variance."""
         block, estimates = self.lock.block, self.estimates
-        (mean,), (variance,) = posterior(block.constellation, estimates.soft, estimates.variance)
+        (mean,), (variance,) = posterior(block, estimates.soft, estimates.variance)
         return np.where(block.is_known, block.known[0], mean), float(
             np.mean(variance * ~block.is_known)
         )
@@ -78,8 +77,7 @@ class DescribedLock:
         self.margin_symbols = margin = 2 * channel_length
         self.symbols = len(block) + 2 * margin
         self._inside = slice(margin, margin + len(block))
-        known = np.pad(block.known, ((0, 0), (margin, margin)))
-        self._wide = Block(block.constellation, known, np.pad(block.is_known, margin))
+        self._wide = block.mapped(lambda a: np.pad(a, [(0, 0)] * (a.ndim - 1) + [(margin, margin)]))
         self._first = range(margin + first_group[0], margin + first_group[-1] + 1)
 
     def acquire(self, coarse: Alignment, *, tracks: bool = True) -> Reading:
@@ -158,16 +156,17 @@ class DescribedLock:
         """Each symbol's mean and variance. Data outside the trusted stretch is not guessed at."""
         wide, is_trusted = self._wide, np.zeros(len(self._wide), bool)
         is_trusted[trusted.start : trusted.stop] = True
-        (mean,), (variance,) = posterior(wide.constellation, estimates.soft, estimates.variance)
+        (mean,), (variance,) = posterior(wide, estimates.soft, estimates.variance)
         mean = np.where(wide.is_known, wide.known[0], mean * is_trusted)
         return mean, np.where(wide.is_known, 0, np.where(is_trusted, variance, 1))
 
     def _data_fit(self, soft: Complexes) -> float:
         data, constellation = self.block.data_positions, self.block.constellation
         middle = (self._first.start + self._first.stop) // 2 - self.margin_symbols
-        nearest = soft[data[np.argsort(np.abs(data - middle))[:_NEARBY_SYMBOLS]]]
-        turns = constellation.symmetry * np.angle(nearest / constellation.points[0])
-        return float(np.mean(np.cos(turns)))
+        nearby = data[np.argsort(np.abs(data - middle))[:_NEARBY_SYMBOLS]]
+        order, plain = constellation.symmetry, self.block.descrambled(soft)[nearby]
+        usual_rad = np.angle(np.sum(np.exp(1j * order * np.angle(constellation.points))))
+        return float(np.mean(np.cos(order * np.angle(plain) - usual_rad)))
 
     def _fit(self, alignment: Alignment, sent: Complexes, variance: Floats, trusted: range) -> _Fit:
         """The taps and N0, from the trusted symbols and the samples that they reach."""

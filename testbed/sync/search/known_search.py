@@ -18,7 +18,7 @@ from testbed.dsp.arrays import Complexes, Floats, Integers, Mask, energy, phasor
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS, USUAL_DELAY_SYMBOLS
-from testbed.link.waveform import Waveform, pulse_spectrum
+from testbed.link.waveform import Waveform
 from testbed.receivers.estimators.estimator import FIRST_NOISE
 from testbed.sync.alignment import ROWS
 from testbed.sync.search.detector import Detector, Sighting
@@ -117,7 +117,7 @@ class KnownSearch(Detector):
         symbols = fast_length(max(8192, 5 * self._margin_symbols))
         super().__init__(waveform, symbols, self._margin_symbols, ROWS)
         self.search_hz = SEARCH_PER_SYMBOL * waveform.symbol_rate_hz
-        self._matched = pulse_spectrum(self._band_cycles, waveform.rolloff).astype(np.float32)
+        self._matched = waveform.pulse_shape.spectrum(self._band_cycles).conj().astype(np.complex64)
         self._templates = [
             (self._spectrum(group, known[group]), self._spectrum(group, 1)) for group in self.groups
         ]

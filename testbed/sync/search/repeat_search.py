@@ -14,7 +14,7 @@ from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft, idft
 from testbed.link.formats.packet import PacketFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS
-from testbed.link.waveform import Waveform, pulse_spectrum
+from testbed.link.waveform import Waveform
 from testbed.sync.search.detector import Detector, Sighting, signed_bins
 
 # The chance that noise passes the test, each time that the gate opens.
@@ -37,7 +37,7 @@ class RepeatSearch(Detector):
         wanted = SEARCH_PPM * 1e-6 * carrier_hz / waveform.symbol_rate_hz
         search = min(max(wanted, _LEAST_SEARCH_PER_SYMBOL), per_symbol / 2)
         self.search_hz = search * waveform.symbol_rate_hz
-        edge = min((1 + waveform.rolloff) / 2 + search, per_symbol / 2)
+        edge = min(waveform.pulse_shape.edge_cycles + search, per_symbol / 2)
 
         self._oversampling = max(2, math.ceil(2 * edge))
         super().__init__(
@@ -54,7 +54,7 @@ class RepeatSearch(Detector):
         lag, self._last_row = self._oversampling * period, 0
         self._shifted_bins = (signed_bins(period) + self._shifts[:, None]) % lag
         self._period_bins = signed_bins(lag)
-        pulse = pulse_spectrum(self._period_bins / period, waveform.rolloff)
+        pulse = waveform.pulse_shape.spectrum(self._period_bins / period).conj()
         self._matched = self._known_spectrum[self._period_bins % period].conj() * pulse
         # For noise, the share of the correlation's energy in one window has a beta distribution.
         window = frame.prefix_symbols
