@@ -7,9 +7,11 @@ import numpy as np
 
 from testbed.captures.capture import Chunk
 from testbed.captures.opening import open_recording
-from testbed.captures.recording import CHUNK_SAMPLES, ChoiceNeededError
+from testbed.captures.recording import CHUNK_SAMPLES, ChoiceNeededError, Recording
+from testbed.dsp.arrays import Complexes, energy, is_undamaged
 from testbed.jobs.stored_capture import part_of, rate_of
-from testbed.pipeline.diagnosis import symbol_rate_cycles
+from testbed.pipeline.blind.estimate import MOST_SAMPLES, Estimate, estimated
+from testbed.pipeline.blind.profile_text import profile_text
 from testbed.pipeline.survey import SampleSurvey
 from testbed.profile.loading import Layer, capture_settings
 from testbed.text import as_text
@@ -25,13 +27,12 @@ def describe(path: Path, layer: Layer) -> dict[str, Any]:
     except ChoiceNeededError as choice:
         return {"choice": str(choice), "warnings": []}
     (rate_hz, rate_source), count = rate_of(recording, layer), recording.sample_count
-    part, survey = part_of(recording, settings, rate_hz), SampleSurvey()
-    for start in part[:: max(CHUNK_SAMPLES, len(part) // _SURVEYED_CHUNKS)]:
-        for chunk in recording.capture(range(start, min(start + CHUNK_SAMPLES, part.stop))).chunks:
-            survey.add(Chunk(chunk.samples, start), in_depth=True)
+    part = part_of(recording, settings, rate_hz)
+    survey, loudest = _surveyed(recording, part)
     band = survey.band_cycles(is_real=recording.is_real)
-    excerpt = np.concatenate(survey.excerpt).astype(complex)
-    symbol_cycles = band and symbol_rate_cycles(excerpt, band)
+    first = max(part.start, min(loudest - MOST_SAMPLES // 4, part.stop - MOST_SAMPLES))
+    stretch = recording.capture(range(first, part.stop)[:MOST_SAMPLES], swap_iq=settings.swap_iq)
+    excerpt = np.concatenate([_undamaged(chunk.samples) for chunk in stretch.chunks])
     likelier = recording.likelier_type()
     return {
         "format": recording.format,
@@ -54,7 +55,7 @@ def describe(path: Path, layer: Layer) -> dict[str, Any]:
         "band_cycles_per_sample": band and list(band),
         "band_hz": band and rate_hz and [edge * rate_hz for edge in band],
         "band_centre_hz": band and rate_hz and sum(band) / 2 * rate_hz,
-        "likely_samples_per_symbol": symbol_cycles and 1 / symbol_cycles,
+        **_signal_facts(estimated(excerpt, is_real=recording.is_real), rate_hz),
         "warnings": [
             *recording.warnings,
             *survey.warnings(),
@@ -63,11 +64,46 @@ def describe(path: Path, layer: Layer) -> dict[str, Any]:
     }
 
 
+def _surveyed(recording: Recording, part: range) -> tuple[SampleSurvey, int]:
+    """Also where the loudest chunk starts, which most likely holds the signal."""
+    survey, energies = SampleSurvey(), {}
+    for start in part[:: max(CHUNK_SAMPLES, len(part) // _SURVEYED_CHUNKS)]:
+        energies[start] = 0.0
+        for chunk in recording.capture(range(start, min(start + CHUNK_SAMPLES, part.stop))).chunks:
+            survey.add(Chunk(chunk.samples, start), in_depth=True)
+            energies[start] += energy(_undamaged(chunk.samples).astype(complex))
+    return survey, max(energies, key=energies.__getitem__)
+
+
+def _undamaged(samples: Complexes) -> Complexes:
+    return np.where(is_undamaged(samples), samples, 0)
+
+
+def _signal_facts(found: Estimate | None, rate_hz: float | None) -> dict[str, Any]:
+    return {
+        "likely_samples_per_symbol": found and found.samples_per_symbol,
+        "symbol_rate_hz": found and rate_hz and rate_hz / found.samples_per_symbol,
+        "center_cycles_per_sample": found and found.centre_cycles,
+        "center_offset_hz": found and rate_hz and rate_hz * found.centre_cycles,
+        "rolloff": found and found.rolloff,
+        "likely_modulation": found and found.modulation,
+        "turn_per_symbol_deg": found and found.turn_per_symbol_deg,
+        "frame_period_symbols": found and found.period_symbols,
+        "profile": found and profile_text(found, rate_hz),
+    }
+
+
 def info_text(facts: dict[str, Any]) -> str:
     if "choice" in facts:
         return str(facts["choice"])
-    shown = {key: value for key, value in facts.items() if key != "warnings" and value is not None}
-    return "\n".join(f"{key:26} {_shown(value)}" for key, value in shown.items())
+    lines = [
+        f"{key:26} {_shown(value)}"
+        for key, value in facts.items()
+        if key not in ("warnings", "profile") and value is not None
+    ]
+    if facts["profile"]:
+        lines += ["", "# A profile to start from:", facts["profile"].rstrip()]
+    return "\n".join(lines)
 
 
 def _shown(value: object) -> str:

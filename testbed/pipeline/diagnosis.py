@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import median_filter
 
 from testbed.captures.capture import Capture, Chunk
-from testbed.dsp.arrays import Complexes, power
+from testbed.dsp.arrays import Complexes
 from testbed.link.waveform import Waveform
+from testbed.pipeline.blind.estimate import estimated
 from testbed.pipeline.survey import SampleSurvey
 from testbed.profile.model import Profile
 from testbed.sync.events import Packet
@@ -73,23 +72,6 @@ def remedies(survey: SampleSurvey, capture: Capture, profile: Profile) -> list[s
     return []
 
 
-def symbol_rate_cycles(samples: Complexes, band: tuple[float, float]) -> float | None:
-    """A shaped signal's envelope has a line at the symbol rate, which lies near its bandwidth."""
-    spectrum, cycles = fft.fft(samples), fft.fftfreq(len(samples))
-    width = band[1] - band[0]
-    inside = np.abs(cycles - sum(band) / 2) < width
-    envelope = power(fft.ifft(spectrum * inside))
-    lines = power(fft.fft((envelope - envelope.mean()) * np.hanning(len(envelope))))
-    near = np.flatnonzero((np.abs(cycles) > 0.6 * width) & (np.abs(cycles) < 2 * width))
-    if len(near) < 100:
-        return None
-    blocks = lines[near[: len(near) // 50 * 50]].reshape(-1, 50)
-    standing = blocks / (median_filter(np.median(blocks, axis=1), 5)[:, np.newaxis] + 1e-30)
-    best = int(np.argmax(standing))
-    # Noise alone puts a bin 35 times over its neighbours' median about once in 1e10.
-    return abs(float(cycles[near[best]])) if standing.flat[best] > 35 else None
-
-
 def _likely_waveforms(
     survey: SampleSurvey, samples: Complexes, waveform: Waveform, is_real: bool
 ) -> Iterator[dict[str, float]]:
@@ -97,8 +79,9 @@ def _likely_waveforms(
         return
     centre = {"center_offset_hz": float(f"{sum(band) / 2 * waveform.sample_rate_hz:.3g}")}
     yield centre
-    if cycles := symbol_rate_cycles(samples, band):
-        rate = {"symbol_rate_hz": float(f"{cycles * waveform.sample_rate_hz:.4g}")}
+    if found := estimated(samples, is_real=is_real):
+        rate_hz = waveform.sample_rate_hz / found.samples_per_symbol
+        rate = {"symbol_rate_hz": float(f"{rate_hz:.4g}")}
         yield from (rate, rate | centre)
 
 

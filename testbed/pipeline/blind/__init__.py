@@ -1,0 +1,1 @@
+"""Estimates a signal's waveform and frame from its samples alone."""
