@@ -11,7 +11,7 @@ from testbed.link.waveform import Waveform
 from testbed.sync.events import Event, Loss, LostPacket, Packet, RunEdge
 from testbed.sync.measurements import Measurements
 from testbed.sync.sample_buffer import SampleBuffer
-from testbed.sync.search.detector import Detection, Sighting
+from testbed.sync.search.detector import Sighting
 from testbed.sync.synchronisers import SYNCHRONISERS, Synchroniser
 
 _EDGE_SYMBOLS = 64  # They give the power at an end of a run to about a tenth.
@@ -108,7 +108,10 @@ class _Run:
     def _detect(self, start: int) -> list[Sighting]:
         stretch, peak = self._buffer.cleaned(start, start + self._detector.stretch_samples)
         found = self._detector.scan(stretch) if peak else []
-        return [[Detection(start + origin, carrier) for origin, carrier in each] for each in found]
+        return [
+            [guess._replace(origin_sample=start + guess.origin_sample) for guess in each]
+            for each in found
+        ]
 
     def _advance(self) -> Iterator[Event]:
         self._stretch_start += self._detector.step_samples
@@ -157,7 +160,9 @@ class _Run:
     def _was_cut(self, packet: Packet, after: Packet | LostPacket, apart_samples: float) -> bool:
         """Whether the next frame came too soon for all of this one to have arrived."""
         due_packets, sync, header, following = 1, self._sync, packet.header, after.header
-        if self._lossless or (header and not following):  # A preamble alone may be a false alarm.
+        if self._lossless or sync.frame.settings.variable_length:
+            return False
+        if header and not following:  # A preamble alone may be a false alarm.
             return False
         # Headers between may be lost too. The training tells if the loss began in this packet.
         if (

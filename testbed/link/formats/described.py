@@ -1,9 +1,12 @@
 """A frame that the user describes, by its known symbols and how its data is mapped."""
 
+from typing import Self
+
 import numpy as np
 
 from testbed.coding.sequences import to_bits
 from testbed.dsp.arrays import Bits, Complexes, power
+from testbed.link.formats.description import LEAST_KNOWN_SYMBOLS
 from testbed.link.formats.format import FrameFormat
 from testbed.link.formats.settings import FrameSettings
 from testbed.link.header import Stream
@@ -20,13 +23,26 @@ class DescribedFormat(FrameFormat):
     prefix_symbols = 0
     distinct_payloads = DISTINCT_FRAMES
 
-    def __init__(self, settings: FrameSettings) -> None:
+    def __init__(self, settings: FrameSettings, symbols: int | None = None) -> None:
+        """`symbols` is the length of one that ended early."""
         self.settings = settings
-        self.block = block = settings.described_block
+        self.block = block = settings.described_block.first(symbols or settings.block_symbols)
         self.packet_symbols = len(block)
         self.training_positions = np.flatnonzero(power(block.known[0]) > 1e-12)
         self.payload_bits = len(block.data_positions) * block.constellation.bits_per_symbol
         self.payload_bytes = -(-self.payload_bits // 8)
+
+    def first(self, symbols: int) -> Self:
+        return self if symbols == self.packet_symbols else type(self)(self.settings, symbols)
+
+    @property
+    def shortest(self) -> Self:
+        """What every frame has: up to the first data that follows enough known symbols."""
+        data = self.block.data_positions
+        later = data[data > self.training_positions[LEAST_KNOWN_SYMBOLS - 1]]
+        return (
+            self.first(int(later[0]) + 1) if self.settings.variable_length and len(later) else self
+        )
 
     def bits(self, payload: bytes, number: int) -> Bits:
         return to_bits(payload)[np.newaxis, : self.payload_bits]

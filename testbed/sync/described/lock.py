@@ -41,6 +41,14 @@ class _Fit(NamedTuple):
     noise: float
 
 
+class Decided(NamedTuple):
+    """A stretch of the frame's symbols that another reading has estimated already."""
+
+    span: range
+    soft: Complexes
+    variance: float
+
+
 @dataclass(frozen=True, eq=False)
 class Reading:
     """A frame as the linear receiver sees it, from one coarse alignment and in one window."""
@@ -80,11 +88,17 @@ class DescribedLock:
         self._wide = block.mapped(lambda a: np.pad(a, [(0, 0)] * (a.ndim - 1) + [(margin, margin)]))
         self._first = range(margin + first_group[0], margin + first_group[-1] + 1)
 
-    def acquire(self, coarse: Alignment, *, tracks: bool = True) -> Reading:
-        inside, fit = self._inside, self._opening(coarse)
+    def acquire(
+        self, coarse: Alignment, decided: Decided | None = None, *, tracks: bool = True
+    ) -> Reading:
+        """It starts from what is `decided`, or else from the known symbols alone."""
+        inside = self._inside
+        fit, first = (
+            self._from(coarse, decided) if decided else (self._opening(coarse), self._first)
+        )
         # Judged before tracking, which would turn the data until it fits.
         data_fit = self._data_fit(self._equalize(fit).soft[0, inside])
-        for trusted in self._stretches() if tracks else ():
+        for trusted in self._stretches(first) if tracks else ():
             fit = self._settled(fit, trusted)
         wide = self._equalize(fit)
         taps, noise = fit.taps[np.newaxis, :, np.newaxis], np.full(ROWS, fit.noise)
@@ -101,6 +115,13 @@ class DescribedLock:
         known = self._wide.known[0]
         return self._fit(coarse, known, np.zeros(len(known)), self._first)
 
+    def _from(self, coarse: Alignment, decided: Decided) -> tuple[_Fit, range]:
+        start = self.margin_symbols + decided.span.start
+        trusted = range(start, start + len(decided.span))
+        soft = np.pad(decided.soft, (start, self.symbols - trusted.stop)).astype(np.complex64)
+        estimates = Estimates(soft[np.newaxis], np.array([decided.variance]))
+        return self._fit(coarse, *self._believed(estimates, trusted), trusted), trusted
+
     def observation(self, alignment: Alignment) -> Observation:
         """The samples that the frame's own symbols reach."""
         start, length = self.margin_symbols, self.length
@@ -116,9 +137,9 @@ class DescribedLock:
         start_symbols = self.margin_symbols + strongest
         return Measurements.of(fit.alignment, start_symbols, snr, fit.taps[np.newaxis], error)
 
-    def _stretches(self) -> Iterator[range]:
+    def _stretches(self, trusted: range) -> Iterator[range]:
         """They end with the whole frame twice, since the first time its ends are new."""
-        trusted, inside = self._first, range(self._inside.start, self._inside.stop)
+        inside = range(self._inside.start, self._inside.stop)
         while trusted != inside:
             yield trusted
             more = round(len(trusted) * (_GROWTH - 1))

@@ -11,15 +11,18 @@ from testbed.dsp.arrays import Integers, power
 from testbed.dsp.transforms import dft
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS, MAX_DELAY_SYMBOLS
+from testbed.link.pulses import Pulse
 from testbed.receivers.estimators.motion_test import shows_motion
 from testbed.receivers.estimators.moving import is_sure_motion
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
 from testbed.sync.described.aligner import observe
-from testbed.sync.described.lock import DescribedLock, Reading
+from testbed.sync.described.lock import Decided, DescribedLock, Reading
+from testbed.sync.described.one_path import one_path
 from testbed.sync.described.weak import fixes_carrier, known_deviation_cycles
 from testbed.sync.echoes import Echoes, echoes_in, overlong_symbols
 from testbed.sync.events import Packet
 from testbed.sync.following import follow
+from testbed.sync.measurements import Measurements
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.known_search import identifiable_length, longest_run
 
@@ -38,21 +41,46 @@ _SAME_CARRIER_DEVIATIONS = 4
 # Over the mean of the known symbols' spectrum. Random ones stay under it. Those that repeat do not,
 # and their distortion repeats with them, which would pass for echoes.
 _WHITE_PEAK = 20
+# A shorter first group starts from one path. It gives way only to a reading that is clearly better,
+# since one that has slipped by a whole step of phase fits just as well.
+_FEW_SYMBOLS, _CLEARLY_BETTER = 64, 0.8
 
 
 class DescribedReader:
-    def __init__(self, frame: DescribedFormat, channel_length: int, first_group: Integers) -> None:
-        self._frame, self._block = frame, frame.block
+    def __init__(
+        self, frame: DescribedFormat, pulse: Pulse, channel_length: int, first_group: Integers
+    ) -> None:
+        self._frame, self._block, self._pulse, self._group = frame, frame.block, pulse, first_group
         self._lock = DescribedLock(frame.block, channel_length, first_group)
         self._run = longest_run(frame.training_positions)
         lines = power(dft(frame.block.known[0]))
         self._known_is_white = lines.max() < _WHITE_PEAK * lines.mean()
+        self._clean_misfit = _CLEAN_MISFIT * frame.block.constellation.least_distance**2
         self.margin_symbols = self._lock.margin_symbols
 
     def stills(self, sighting: Sighting, aligned: Aligned) -> list[Reading]:
         """A reading on still taps for each guess, the best first."""
-        guesses = (aligned(each, self.margin_symbols) for each in sighting)
-        return sorted(map(self._lock.acquire, guesses), key=lambda reading: reading.misfit)
+        readings = (self._still(guess, aligned) for guess in sighting)
+        return sorted(readings, key=lambda reading: reading.misfit)
+
+    def opening(self, coarse: Alignment) -> Measurements:
+        return self._lock.acquire(coarse, tracks=False).measurements
+
+    def _still(self, guess: Detection, aligned: Aligned) -> Reading:
+        lock, margin = self._lock, self.margin_symbols
+        coarse, window = aligned(guess, margin), range(margin, margin + lock.length)
+        is_short = len(self._group) < _FEW_SYMBOLS
+        path = one_path(self._block, self._group, coarse, window, self._pulse) if is_short else None
+        if path is None:
+            return lock.acquire(coarse)
+        period = coarse.symbol_period_samples
+        origin = guess.origin_sample + (path.late_symbols - (lock.length - 1 / ROWS) / 2) * period
+        at = Detection(origin, guess.carrier_cycles + path.carrier_per_symbol / period)
+        direct = lock.acquire(aligned(at, margin), Decided(path.span, path.soft, path.variance))
+        if direct.misfit < self._clean_misfit:
+            return direct
+        usual = lock.acquire(coarse)
+        return usual if usual.misfit < _CLEARLY_BETTER * direct.misfit else direct
 
     def read(self, stills: list[Reading], aligned: Aligned, last_cycles: float | None) -> Packet:
         """`last_cycles` is the carrier of a frame just before, for one too weak to fix its own."""
@@ -93,10 +121,7 @@ class DescribedReader:
             moving = Reading(lock, coarse, alignment, channel, estimates, measured)
             if moving.misfit < least and is_sure_motion(channel):
                 best, least = moving, moving.misfit
-            if (
-                best is moving
-                and least < _CLEAN_MISFIT * self._block.constellation.least_distance**2
-            ):
+            if best is moving and least < self._clean_misfit:
                 break
         return best
 

@@ -15,6 +15,7 @@ from testbed.link.waveform import Waveform
 class Detection(NamedTuple):
     origin_sample: float  # Where the frame's first symbol meets the first tap of the window.
     carrier_cycles: float  # A sample, with the profile's centre offset included.
+    room_symbols: float = math.inf  # Up to the next frame, where a frame's length may vary.
 
 
 # One frame, and the guesses at it with the likeliest first. Pilots can fit several carriers,

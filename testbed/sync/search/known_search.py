@@ -7,6 +7,7 @@ are added, so neither clock error nor phase noise limits their number.
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
+from itertools import zip_longest
 
 import numpy as np
 from scipy import fft
@@ -14,7 +15,7 @@ from scipy.linalg import eigvalsh, toeplitz
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import betainccinv
 
-from testbed.dsp.arrays import Complexes, Floats, Integers, Mask, energy, phasors, power
+from testbed.dsp.arrays import Complexes, Floats, Integers, energy, phasors, power
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS, USUAL_DELAY_SYMBOLS
@@ -22,6 +23,8 @@ from testbed.link.waveform import Waveform
 from testbed.receivers.estimators.estimator import FIRST_NOISE
 from testbed.sync.alignment import ROWS
 from testbed.sync.search.detector import Detector, Sighting
+from testbed.sync.search.peaks import TELLING_SYMBOLS, Peaks
+from testbed.sync.search.short_preamble import ShortPreamble
 
 SEARCH_PER_SYMBOL = 0.06  # Of the symbol rate. The search's time grows with it.
 # The chance that noise passes at one delay and one carrier: the first group, then all of them.
@@ -40,9 +43,6 @@ _POOLED_GROUPS, _POOLED_DEVIATIONS = 3, 7  # Side lobes then pass the floor at o
 _TONE_SHARE = 0.7  # With more than this of its energy in one line, a stretch is a tone.
 _RIVAL_SHARE = 0.6  # Of the best carrier's energy. Noise can lift a wrong carrier that far over it.
 _MAIN_LOBE_BINS = 12  # More rival bins than one carrier's own lobe has are the mark of a chirp.
-# With so many known symbols, data never reaches this share of a frame's peak by chance. The known
-# symbols themselves do not at a lag where they resemble each other by less than the last share.
-_TELLING_SYMBOLS, _NEIGHBOUR_SHARE, _LOBE_SHARE = 48, 0.6, 0.15
 
 
 def autocorrelation(known: Complexes, lags: int) -> Complexes:
@@ -109,11 +109,14 @@ def _past_peak(values: Floats, index: int) -> float:
 
 class KnownSearch(Detector):
     def __init__(self, frame: DescribedFormat, waveform: Waveform) -> None:
-        self._known = known = frame.block.known[0]
-        self.channel_length = length = identifiable_length(frame, *_FIRST_WINDOW)
+        head = frame.shortest
+        self._known = known = head.block.known[0]
+        self.channel_length = length = identifiable_length(head, *_FIRST_WINDOW)
+        self._may_end_early = frame.settings.variable_length
         self._symmetry = frame.block.constellation.symmetry
-        self.groups = _groups(frame.training_positions)
-        self._margin_symbols = 2 * len(known) + 4 * length
+        self._descrambler = frame.block.phasors.conj().repeat(ROWS)
+        self.groups = _groups(head.training_positions)
+        self._margin_symbols = 2 * frame.packet_symbols + 4 * length
         symbols = fast_length(max(8192, 5 * self._margin_symbols))
         super().__init__(waveform, symbols, self._margin_symbols, ROWS)
         self.search_hz = SEARCH_PER_SYMBOL * waveform.symbol_rate_hz
@@ -130,8 +133,11 @@ class KnownSearch(Detector):
         self._gate_limits = self._limits(self.groups[:1], _GATE_RATE)
         self._full_limits = self._limits(self.groups, _FALSE_ALARM_RATE)
         self.threshold = self._full_limits[0]
-        self._is_shadow = self._shadow()
-        self.nearest_symbols = int(np.argmin([*self._is_shadow, False])) // ROWS
+        self._peaks = Peaks(frame, self.groups, self._window, length)
+        self.nearest_symbols = self._peaks.nearest_symbols
+        is_short = len(head.training_positions) < TELLING_SYMBOLS
+        self._short = ShortPreamble(frame, SEARCH_PER_SYMBOL) if is_short else None
+        self._least_likeness = self._short.least_score / self.threshold if self._short else 1
 
     def _spectrum(self, positions: Integers, values: Complexes | int) -> Complexes:
         spread = np.zeros(len(self._matched), np.complex64)
@@ -165,8 +171,31 @@ class KnownSearch(Detector):
             scores = self._scores(spectrum, shift, weights)
             np.maximum(likeness, self._likeness(scores, self._full_limits), out=likeness)
         self.note_score(self.threshold * float(np.max(likeness)))
-        found = (self._examine(band, lag) for lag in self._peaks(likeness))
-        return [sighting for sighting in found if sighting]
+        return self._sightings(band, self._frames(band, likeness))
+
+    def _frames(self, band: Complexes, likeness: Floats) -> list[int]:
+        is_top = likeness == maximum_filter1d(likeness, 2 * ROWS + 1)
+        lags = np.flatnonzero(is_top & (likeness > self._least_likeness))
+        if self._short is None:
+            return self._peaks.chosen(lags, likeness[lags])
+        scores, passes = self.threshold * likeness[lags], likeness[lags] > 1
+        return self._peaks.chosen(*self._short.judged(band, lags, scores, passes))
+
+    def _sightings(self, band: Complexes, lags: list[int]) -> list[Sighting]:
+        edge = ROWS * (self._margin_symbols - 2 * self.channel_length)
+        # A frame in the margin is another stretch's to report, but it may end the one before it.
+        stop = len(band) - edge + self._may_end_early * edge // 2
+        seen = [(lag, *self._examine(band, lag)) for lag in lags if edge <= lag < stop]
+        seen, sightings = [each for each in seen if each[1]], []
+        for (lag, guesses, profile), after in zip_longest(seen, seen[1:]):
+            room = math.inf
+            if after and self._may_end_early:
+                alike = np.correlate(after[2], profile, "full")
+                best = int(np.argmax(alike))
+                room = (after[0] - lag + best + _past_peak(alike, best) - len(profile) + 1) / ROWS
+            if lag < len(band) - edge:
+                sightings.append([each._replace(room_symbols=room) for each in guesses])
+        return sightings
 
     def _scores(self, spectrum: Complexes, shift: int, weights: list[Floats]) -> Floats:
         """At each delay, the share of the energy at the known positions that they explain."""
@@ -196,46 +225,14 @@ class KnownSearch(Detector):
             ]
         )
         best = peaks.max(axis=0)
-        return set(self._shifts[np.argmax(peaks, axis=0)[best >= min(1, best.max())]].tolist())
+        shows = best >= min(self._least_likeness, best.max())
+        return set(self._shifts[np.argmax(peaks, axis=0)[shows]].tolist())
 
-    def _shadow(self) -> Mask:
-        """The lags, in samples, at which the known symbols may pass for a second frame."""
-        length, count = len(self._known), sum(map(len, self.groups))
-        apart = max(length // 2, length - self._window - 2 - length // 1000)
-        shadow = np.ones(apart, bool)
-        if count >= _TELLING_SYMBOLS:
-            bins, lobes = fast_length(2 * length), np.zeros(length)
-            for group in self.groups:
-                pattern = np.zeros(bins, complex)
-                pattern[group] = self._known[group]
-                shares = power(idft(dft(self._known, bins) * dft(pattern).conj())) / energy(pattern)
-                lobes += shares[:length] + shares[-np.arange(length)]
-            is_lobe = lobes > _LOBE_SHARE * sum(energy(self._known[g]) for g in self.groups)
-            # A chirp has lobes on other carriers, as far as it is long.
-            is_lobe[: np.ptp(self.groups[0])] = True
-            shadow = maximum_filter1d(is_lobe, 4 * self.channel_length + 1)[:apart]
-        return shadow.repeat(ROWS)
+    def _examine(self, band: Complexes, lag: int) -> tuple[Sighting, Floats]:
+        """Correlates one group at each nearby delay and every carrier. A tone gives no guess.
 
-    def _peaks(self, likeness: Floats) -> list[int]:
-        """Strongest first, each keeping others a frame away: side lobes can be nearly as high.
-
-        Lost samples bring frames closer, so a strong peak is kept where no side lobe can lie.
+        Also gives the power at each of those delays, on the best carrier.
         """
-        is_peak = (likeness > 1) & (likeness == maximum_filter1d(likeness, 2 * ROWS + 1))
-        lags, reach = np.flatnonzero(is_peak), len(self._is_shadow)
-        needed, kept = np.zeros(len(likeness) + 2 * reach), []
-        shadow = np.concatenate([self._is_shadow[:0:-1], self._is_shadow])
-        for lag in lags[np.argsort(-likeness[lags], kind="stable")].tolist():
-            if likeness[lag] > needed[lag + reach]:
-                around = needed[lag + 1 : lag + 2 * reach]
-                least = np.where(shadow, np.inf, _NEIGHBOUR_SHARE * likeness[lag])
-                np.maximum(around, least, out=around)
-                kept.append(lag)
-        edge = ROWS * (self._margin_symbols - 2 * self.channel_length)
-        return sorted(lag for lag in kept if edge <= lag < len(likeness) - edge)
-
-    def _examine(self, band: Complexes, lag: int) -> Sighting:
-        """Correlates one group at each nearby delay and every carrier. A tone gives none."""
         group, reach = self._unfaded_group(band, lag), ROWS * self.channel_length
         offsets, known = group - group[0], self._known[group]
         heard = band[lag + np.arange(-reach, reach + 1)[:, np.newaxis] + ROWS * group]
@@ -247,13 +244,13 @@ class KnownSearch(Detector):
         levels = power(heard[reach]).astype(float)
         present = np.sum(levels) ** 2 / (np.sum(levels**2) + 1e-60)
         if heard_line / (present + 1e-9) > max(_TONE_SHARE, 2 * known_line / len(group)):
-            return []
+            return [], np.zeros(0)
         guesses = []
         for profile, carrier in self._rivals(powers[:-2], band[lag:]):
             if len(self.groups) >= _POOLED_GROUPS:
                 profile = self._pooled_profile(band, lag, carrier)
             guesses.append(self._detection(lag - reach + self._first_tap(profile), carrier / ROWS))
-        return guesses
+        return guesses, powers[:-2, int(np.argmax(powers[:-2].max(axis=0)))]
 
     def _pooled_profile(self, band: Complexes, lag: int, carrier: float) -> Floats:
         """Over all the groups, side lobes even out, and a path shows that has faded in one."""
@@ -289,7 +286,7 @@ class KnownSearch(Detector):
             yield profiles[:, index], float(carriers[index]) + _past_peak(held, index) / bins
         # A chirp fits every carrier, each at its own delay. The data's own line then settles it.
         if np.count_nonzero(is_near) > _MAIN_LOBE_BINS:
-            carrier = self._data_carrier(band[: ROWS * len(self._known)])
+            carrier = self._data_carrier(band[: len(self._descrambler)] * self._descrambler)
             yield profiles[:, np.argmin(np.abs(carriers - carrier))], carrier
 
     def _data_carrier(self, band: Complexes) -> float:
