@@ -62,9 +62,9 @@ class ShortPreamble:
         limits = np.where(self._follows(sums, lags, *_LONG_SILENCE), self._quiet_limit, self._limit)
         hopeful = np.flatnonzero(passes | (scores > GRID_SHARE * limits))
         hopeful = hopeful[np.argsort(-scores[hopeful] / limits[hopeful])[:_MOST_PEAKS]]
-        fine = np.maximum(self._fine_scores(band, lags[hopeful]), scores[hopeful])
+        lags, fine = self._refined(band, lags[hopeful])
         is_kept = passes[hopeful] | (fine > limits[hopeful])
-        lags, scores = lags[hopeful[is_kept]], fine[is_kept]
+        lags, scores = lags[is_kept], np.maximum(fine, scores[hopeful])[is_kept]
         is_onset, apart = self._follows(sums, lags, *_SHORT_SILENCE), lags - lags[:, np.newaxis]
         if not self._may_end_early:
             return lags, scores, is_onset + self._rhythm(apart)
@@ -79,20 +79,22 @@ class ShortPreamble:
         is_quiet: Mask = (last - first) / (ROWS * symbols) < share * (end - start) / self._opening
         return is_quiet
 
-    def _fine_scores(self, band: Complexes, lags: Integers) -> Floats:
+    def _refined(self, band: Complexes, lags: Integers) -> tuple[Integers, Floats]:
+        """The best lag within a symbol of each, and its score on a single path."""
         if not len(lags):
-            return np.zeros(0)
+            return lags, np.zeros(0)
         spectrum, half = dft(band), len(band) // 2
         fine = idft(np.insert(spectrum, half, np.zeros((_UPSAMPLING - 1) * len(band))))
-        centres = _UPSAMPLING * lags[:, np.newaxis] + np.arange(1 - _UPSAMPLING, _UPSAMPLING)
+        steps = np.arange(-ROWS * _UPSAMPLING, ROWS * _UPSAMPLING + 1)
+        centres = _UPSAMPLING * lags[:, np.newaxis] + steps
         heard = fine.take(
             centres[..., np.newaxis] + _UPSAMPLING * ROWS * self._positions, mode="wrap"
         )
         # The floor keeps rounding errors in silence from counting.
         floor = 1e-4 * len(self._positions) * float(np.max(power(fine)))
         scores = power(heard @ self._templates).max(axis=2) / (power(heard).sum(axis=2) + floor)
-        best: Floats = scores.max(axis=1)
-        return best
+        moves = np.rint(steps[scores.argmax(axis=1)] / _UPSAMPLING).astype(np.intp)
+        return np.maximum(lags + moves, 0), scores.max(axis=1)
 
     def _rhythm(self, apart: Integers) -> Floats:
         """For each peak, how surely it keeps step with others that leave room for whole frames."""
