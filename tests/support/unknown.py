@@ -60,7 +60,7 @@ class Signal:
         return None if self.gap_spread or not self.preamble else self.length + self.gap
 
     def symbols(self, rng):
-        """(frames, symbols), as they are on the air, and which of them are known."""
+        """(frames, symbols), as they are on the air."""
         points = POINTS[self.modulation][0]
         rows = rng.choice(points, (self.frames, self.length))
         is_known = np.arange(self.length) < self.preamble
@@ -68,18 +68,17 @@ class Signal:
         for block in range(1, 5):
             first = self.preamble + block * (self.data // 5 + self.pilots) - self.pilots
             rows[:, first : first + self.pilots] = rows[0, -1 - self.pilots : -1]
-            is_known[first : first + self.pilots] = True
         rows = rows * np.exp(1j * np.radians(self.turn_deg) * np.arange(self.length))
         places = np.arange(self.preamble)
         if self.preamble_kind == "bpsk":
             rows[:, places] = rng.choice([-1, 1], self.preamble)
         elif self.preamble_kind == "chirp":
             rows[:, places] = np.exp(1j * np.pi * places**2 / self.preamble)
-        return rows, is_known
+        return rows
 
     def recorded(self, rng, rows=None):
         pieces = [np.zeros(FINE * 40)]
-        for row in self.symbols(rng)[0] if rows is None else rows:
+        for row in self.symbols(rng) if rows is None else rows:
             impulses = np.zeros(FINE * len(row), complex)
             impulses[::FINE] = row * np.exp(2j * np.pi * rng.random() * (self.gap > 0))
             gap = self.gap + self.gap_spread * rng.random()

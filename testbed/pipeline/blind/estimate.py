@@ -10,7 +10,7 @@ from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.pipeline.blind.bursts import burst_mask, steady_tone
 from testbed.pipeline.blind.frames import Frames, frames_at, likeliest_frames
 from testbed.pipeline.blind.modulation import Reading, equalised_reading, has_eye, reading_of
-from testbed.pipeline.blind.pulse import PulseFit, fitted_pulse
+from testbed.pipeline.blind.pulse import fitted_pulse
 from testbed.pipeline.blind.spectrum import Band, likely_bands, zoomed
 from testbed.pipeline.blind.symbol_rate import symbol_rate_line
 from testbed.pipeline.blind.timing import timed
