@@ -6,16 +6,14 @@ are added, so neither clock error nor phase noise limits their number.
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
 from itertools import zip_longest
 
 import numpy as np
-from scipy import fft
 from scipy.linalg import eigvalsh, toeplitz
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import betainccinv
 
-from testbed.dsp.arrays import Complexes, Floats, Integers, energy, phasors, power
+from testbed.dsp.arrays import Complexes, Floats, Integers, power
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS, USUAL_DELAY_SYMBOLS
@@ -23,26 +21,21 @@ from testbed.link.waveform import Waveform
 from testbed.receivers.estimators.estimator import FIRST_NOISE
 from testbed.sync.alignment import ROWS
 from testbed.sync.search.detector import Detector, Sighting
+from testbed.sync.search.guesses import SEARCH_PER_SYMBOL, Guesser, past_peak
 from testbed.sync.search.peaks import TELLING_SYMBOLS, Peaks
 from testbed.sync.search.short_preamble import ShortPreamble
 
-SEARCH_PER_SYMBOL = 0.06  # Of the symbol rate. The search's time grows with it.
 # The chance that noise passes at one delay and one carrier: the first group, then all of them.
 _GATE_RATE, _FALSE_ALARM_RATE = 1e-8, 1e-11
 # A shorter group cannot pass the gate by itself. A longer one needs a finer grid of carriers, as
 # does one with a long gap inside.
 _GROUP_SYMBOLS, _GROUP_GAP_SYMBOLS = range(24, 129), 64
-_MOST_GROUPS, _MOST_GUESSES = 16, 8  # Each group costs a transform, and each guess an acquisition.
+_MOST_GROUPS = 16  # Each costs a transform.
 # A window's taps can be identified while poor correlation multiplies their error by less than the
 # first, and that error stays under the second share of the signal, where decisions start to help.
 _MOST_GROWTH, _MOST_ERROR = 3, 0.15
 # The window in which a frame is found and first read: its taps, and their share of a known run.
 _FIRST_WINDOW = USUAL_DELAY_SYMBOLS + GUARD_SYMBOLS, 1 / 3
-_FADED_SHARE = 0.4  # Of the loudest group's level. Still groups of 24 symbols differ less.
-_POOLED_GROUPS, _POOLED_DEVIATIONS = 3, 7  # Side lobes then pass the floor at one delay in 1,000.
-_TONE_SHARE = 0.7  # With more than this of its energy in one line, a stretch is a tone.
-_RIVAL_SHARE = 0.6  # Of the best carrier's energy. Noise can lift a wrong carrier that far over it.
-_MAIN_LOBE_BINS = 12  # More rival bins than one carrier's own lobe has are the mark of a chirp.
 
 
 def autocorrelation(known: Complexes, lags: int) -> Complexes:
@@ -99,22 +92,12 @@ def _groups(positions: Integers) -> list[Integers]:
     return sorted(groups, key=lambda group: (-round(math.log2(len(group))), np.ptp(group)))
 
 
-def _past_peak(values: Floats, index: int) -> float:
-    """How far past this highest point the top of a parabola through its neighbours lies."""
-    if not 0 < index < len(values) - 1:
-        return 0.0
-    before, top, after = values[index - 1 : index + 2].tolist()
-    return float((after - before) / (2 * (2 * top - before - after) + 1e-30))
-
-
 class KnownSearch(Detector):
     def __init__(self, frame: DescribedFormat, waveform: Waveform) -> None:
         head = frame.shortest
         self._known = known = head.block.known[0]
         self.channel_length = length = identifiable_length(head, *_FIRST_WINDOW)
         self._may_end_early = frame.settings.variable_length
-        self._symmetry = frame.block.constellation.symmetry
-        self._descrambler = frame.block.phasors.conj().repeat(ROWS)
         self.groups = _groups(head.training_positions)
         self._margin_symbols = 2 * frame.packet_symbols + 4 * length
         symbols = fast_length(max(8192, 5 * self._margin_symbols))
@@ -134,6 +117,7 @@ class KnownSearch(Detector):
         self._full_limits = self._limits(self.groups, _FALSE_ALARM_RATE)
         self.threshold = self._full_limits[0]
         self._peaks = Peaks(frame, self.groups, self._window, length)
+        self._guesser = Guesser(frame, self.groups, self._window, length)
         self.nearest_symbols = self._peaks.nearest_symbols
         is_short = len(head.training_positions) < TELLING_SYMBOLS
         self._short = ShortPreamble(frame, SEARCH_PER_SYMBOL) if is_short else None
@@ -185,16 +169,17 @@ class KnownSearch(Detector):
         edge = ROWS * (self._margin_symbols - 2 * self.channel_length)
         # A frame in the margin is another stretch's to report, but it may end the one before it.
         stop = len(band) - edge + self._may_end_early * edge // 2
-        seen = [(lag, *self._examine(band, lag)) for lag in lags if edge <= lag < stop]
+        seen = [(lag, *self._guesser.examine(band, lag)) for lag in lags if edge <= lag < stop]
         seen, sightings = [each for each in seen if each[1]], []
         for (lag, guesses, profile), after in zip_longest(seen, seen[1:]):
             room = math.inf
             if after and self._may_end_early:
                 alike = np.correlate(after[2], profile, "full")
                 best = int(np.argmax(alike))
-                room = (after[0] - lag + best + _past_peak(alike, best) - len(profile) + 1) / ROWS
+                room = (after[0] - lag + best + past_peak(alike, best) - len(profile) + 1) / ROWS
             if lag < len(band) - edge:
-                sightings.append([each._replace(room_symbols=room) for each in guesses])
+                found = (self._detection(origin, carrier / ROWS) for origin, carrier in guesses)
+                sightings.append([each._replace(room_symbols=room) for each in found])
         return sightings
 
     def _scores(self, spectrum: Complexes, shift: int, weights: list[Floats]) -> Floats:
@@ -227,78 +212,3 @@ class KnownSearch(Detector):
         best = peaks.max(axis=0)
         shows = best >= min(self._least_likeness, best.max())
         return set(self._shifts[np.argmax(peaks, axis=0)[shows]].tolist())
-
-    def _examine(self, band: Complexes, lag: int) -> tuple[Sighting, Floats]:
-        """Correlates one group at each nearby delay and every carrier. A tone gives no guess.
-
-        Also gives the power at each of those delays, on the best carrier.
-        """
-        group, reach = self._unfaded_group(band, lag), ROWS * self.channel_length
-        offsets, known = group - group[0], self._known[group]
-        heard = band[lag + np.arange(-reach, reach + 1)[:, np.newaxis] + ROWS * group]
-        rows = np.zeros((len(heard) + 2, fast_length(8 * (int(offsets[-1]) + 1))), np.complex64)
-        rows[:-2, offsets], rows[-2:, offsets] = heard * known.conj(), (heard[reach], known)
-        powers = power(dft(rows))
-        heard_line, known_line = powers[-2:].max(axis=1) / (powers[-2:].mean(axis=1) + 1e-30)
-        # A tone fits at some shift. It may be cut short by the capture's end.
-        levels = power(heard[reach]).astype(float)
-        present = np.sum(levels) ** 2 / (np.sum(levels**2) + 1e-60)
-        if heard_line / (present + 1e-9) > max(_TONE_SHARE, 2 * known_line / len(group)):
-            return [], np.zeros(0)
-        guesses = []
-        for profile, carrier in self._rivals(powers[:-2], band[lag:]):
-            if len(self.groups) >= _POOLED_GROUPS:
-                profile = self._pooled_profile(band, lag, carrier)
-            guesses.append(self._detection(lag - reach + self._first_tap(profile), carrier / ROWS))
-        return guesses, powers[:-2, int(np.argmax(powers[:-2].max(axis=0)))]
-
-    def _pooled_profile(self, band: Complexes, lag: int, carrier: float) -> Floats:
-        """Over all the groups, side lobes even out, and a path shows that has faded in one."""
-        reach = ROWS * self.channel_length
-        profile: Floats = np.zeros(2 * reach + 1)
-        delays = lag + np.arange(-reach, reach + 1)[:, np.newaxis]
-        for group in self.groups:
-            expected = self._known[group] * phasors(2 * np.pi * carrier * group)
-            profile += power(band[delays + ROWS * group] @ expected.conj())
-        floor = np.median(profile) * (1 + _POOLED_DEVIATIONS / len(self.groups) ** 0.5)
-        above: Floats = np.maximum(profile - min(floor, 0.5 * np.max(profile)), 0)
-        return above
-
-    def _unfaded_group(self, band: Complexes, lag: int) -> Integers:
-        """The first, unless a fade has taken it."""
-        groups = [group for group in self.groups if 2 * len(group) > len(self.groups[0])]
-        levels = [energy(band[lag + ROWS * group]) / energy(self._known[group]) for group in groups]
-        return groups[0 if levels[0] >= _FADED_SHARE * max(levels) else int(np.argmax(levels))]
-
-    def _rivals(self, powers: Floats, band: Complexes) -> Iterator[tuple[Floats, float]]:
-        """The delay profile and the cycles a symbol of each carrier that fits nearly the best."""
-        frequencies = fft.fftfreq(bins := powers.shape[1])
-        within = np.flatnonzero(np.abs(frequencies) <= SEARCH_PER_SYMBOL + 4 / bins)
-        within = within[np.argsort(frequencies[within])]
-        profiles, carriers = powers[:, within], frequencies[within]
-        # Side lobes and noise are taken off, but never more than half of the peak.
-        floor = max(0.05 * profiles.max(), 4 * np.median(profiles))
-        profiles = np.maximum(profiles - min(floor, 0.5 * profiles.max()), 0)
-        held = uniform_filter1d(profiles, ROWS * self._window, axis=0, mode="constant").max(axis=0)
-        is_near = held >= _RIVAL_SHARE * held.max()
-        peaks = np.flatnonzero(is_near & (held == maximum_filter1d(held, 9))).tolist()
-        for index in sorted(peaks, key=lambda index: -held[index])[:_MOST_GUESSES]:
-            yield profiles[:, index], float(carriers[index]) + _past_peak(held, index) / bins
-        # A chirp fits every carrier, each at its own delay. The data's own line then settles it.
-        if np.count_nonzero(is_near) > _MAIN_LOBE_BINS:
-            carrier = self._data_carrier(band[: len(self._descrambler)] * self._descrambler)
-            yield profiles[:, np.argmin(np.abs(carriers - carrier))], carrier
-
-    def _data_carrier(self, band: Complexes) -> float:
-        """In cycles a symbol. Raising the symbols to their order of symmetry leaves a tone."""
-        bins = fast_length(4 * len(band))
-        carriers = fft.fftfreq(bins, self._symmetry / ROWS)
-        lines = np.abs(dft(band.astype(complex) ** self._symmetry, bins))
-        return float(carriers[np.argmax(lines * (np.abs(carriers) <= SEARCH_PER_SYMBOL))])
-
-    def _first_tap(self, profile: Floats) -> float:
-        """Centres the paths in the channel's window."""
-        width = ROWS * max(1, self.channel_length - 3)
-        held = np.convolve(profile, np.ones(width))
-        ends = np.flatnonzero(held >= (1 - 1e-3) * held.max())
-        return float(ends[0] + ends[-1] - width + 1) / 2 - (ROWS * self.channel_length - 1) / 2

@@ -1,0 +1,137 @@
+"""Looks closer at a sighted frame, for the carriers and delays at which it may lie."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from testbed.dsp.arrays import Complexes, Floats, Integers, Mask, energy, phasors, power
+from testbed.dsp.transforms import dft, fast_length
+from testbed.link.formats.described import DescribedFormat
+from testbed.sync.alignment import ROWS
+
+SEARCH_PER_SYMBOL = 0.06  # Of the symbol rate. The search's time grows with it.
+_MOST_GUESSES = 8  # Each costs an acquisition.
+_FADED_SHARE = 0.4  # Of the loudest group's level. Still groups of 24 symbols differ less.
+_POOLED_GROUPS, _POOLED_DEVIATIONS = 3, 7  # Side lobes then pass the floor at one delay in 1,000.
+_TONE_SHARE = 0.7  # With more than this of its energy in one line, a stretch is a tone.
+_RIVAL_SHARE = 0.6  # Of the best carrier's energy. Noise can lift a wrong carrier that far over it.
+_MAIN_LOBE_BINS = 12  # More rival bins than one carrier's own lobe has are the mark of a chirp.
+
+
+def past_peak(values: Floats, index: int) -> float:
+    """How far past this highest point the top of a parabola through its neighbours lies."""
+    if not 0 < index < len(values) - 1:
+        return 0.0
+    before, top, after = values[index - 1 : index + 2].tolist()
+    return float((after - before) / (2 * (2 * top - before - after) + 1e-30))
+
+
+class Guesser:
+    """Bands and lags are at `ROWS` samples a symbol, and carriers in cycles a symbol."""
+
+    def __init__(
+        self, frame: DescribedFormat, groups: list[Integers], window: int, channel_length: int
+    ) -> None:
+        self.groups, self._window, self.channel_length = groups, window, channel_length
+        self._known = frame.shortest.block.known[0]
+        self._symmetry = frame.block.constellation.symmetry
+        self._descrambler = frame.block.phasors.conj().repeat(ROWS)
+
+    def examine(self, band: Complexes, lag: int) -> tuple[list[tuple[float, float]], Floats]:
+        """Each guess's origin and carrier, the likeliest first. A tone gives none.
+
+        Also gives the power at each nearby delay, on the best carrier.
+        """
+        group, reach = self._unfaded_group(band, lag), ROWS * self.channel_length
+        bins = fast_length(8 * (int(np.ptp(group)) + 1))
+        if self._is_tone(band[lag + ROWS * group], group, bins):
+            return [], np.zeros(0)
+        powers = self._correlation(band, lag, group, bins)
+        if is_chirp := np.count_nonzero(self._by_carrier(powers)[3]) > _MAIN_LOBE_BINS:
+            # One piece of a long chirp fits the others too. Only all of them together place it.
+            alike = (each for each in self.groups if np.ptp(each) < 2 * np.ptp(group))
+            powers = np.sum([self._correlation(band, lag, each, bins) for each in alike], axis=0)
+        guesses = []
+        for profile, carrier in self._rivals(powers, band[lag:] if is_chirp else None):
+            if len(self.groups) >= _POOLED_GROUPS:
+                profile = self._pooled_profile(band, lag, carrier)
+            guesses.append((lag - reach + self._first_tap(profile), carrier))
+        return guesses, powers[:, int(np.argmax(powers.max(axis=0)))]
+
+    def _correlation(self, band: Complexes, lag: int, group: Integers, bins: int) -> Floats:
+        """Its power at each nearby delay and every carrier."""
+        reach = ROWS * self.channel_length
+        heard = band[lag + np.arange(-reach, reach + 1)[:, np.newaxis] + ROWS * group]
+        return _lines(heard * self._known[group].conj(), group, bins)
+
+    def _is_tone(self, heard: Complexes, group: Integers, bins: int) -> bool:
+        """A tone fits at some shift. It may be cut short by the capture's end."""
+        lines = _lines(np.array([heard, self._known[group]]), group, bins)
+        heard_line, known_line = lines.max(axis=1) / (lines.mean(axis=1) + 1e-30)
+        levels = power(heard).astype(float)
+        present = np.sum(levels) ** 2 / (np.sum(levels**2) + 1e-60)
+        return bool(heard_line / (present + 1e-9) > max(_TONE_SHARE, 2 * known_line / len(group)))
+
+    def _pooled_profile(self, band: Complexes, lag: int, carrier: float) -> Floats:
+        """Over all the groups, side lobes even out, and a path shows that has faded in one."""
+        reach = ROWS * self.channel_length
+        profile: Floats = np.zeros(2 * reach + 1)
+        delays = lag + np.arange(-reach, reach + 1)[:, np.newaxis]
+        for group in self.groups:
+            expected = self._known[group] * phasors(2 * np.pi * carrier * group)
+            profile += power(band[delays + ROWS * group] @ expected.conj())
+        floor = np.median(profile) * (1 + _POOLED_DEVIATIONS / len(self.groups) ** 0.5)
+        above: Floats = np.maximum(profile - min(floor, 0.5 * np.max(profile)), 0)
+        return above
+
+    def _unfaded_group(self, band: Complexes, lag: int) -> Integers:
+        """The first, unless a fade has taken it."""
+        groups = [group for group in self.groups if 2 * len(group) > len(self.groups[0])]
+        levels = [energy(band[lag + ROWS * group]) / energy(self._known[group]) for group in groups]
+        return groups[0 if levels[0] >= _FADED_SHARE * max(levels) else int(np.argmax(levels))]
+
+    def _by_carrier(self, powers: Floats) -> tuple[Floats, Floats, Floats, Mask]:
+        """The carriers in reach, their profiles, their best window's energy, and the rivals."""
+        frequencies = fft.fftfreq(bins := powers.shape[1])
+        within = np.flatnonzero(np.abs(frequencies) <= SEARCH_PER_SYMBOL + 4 / bins)
+        within = within[np.argsort(frequencies[within])]
+        profiles = powers[:, within]
+        # Side lobes and noise are taken off, but never more than half of the peak.
+        floor = max(0.05 * profiles.max(), 4 * np.median(profiles))
+        profiles = np.maximum(profiles - min(floor, 0.5 * profiles.max()), 0)
+        held = uniform_filter1d(profiles, ROWS * self._window, axis=0, mode="constant").max(axis=0)
+        return frequencies[within], profiles, held, held >= _RIVAL_SHARE * held.max()
+
+    def _rivals(self, powers: Floats, chirp: Complexes | None) -> Iterator[tuple[Floats, float]]:
+        """The delay profile and the carrier of each that fits nearly the best."""
+        carriers, profiles, held, is_near = self._by_carrier(powers)
+        peaks = np.flatnonzero(is_near & (held == maximum_filter1d(held, 9))).tolist()
+        for at in sorted(peaks, key=lambda index: -held[index])[:_MOST_GUESSES]:
+            yield profiles[:, at], float(carriers[at]) + past_peak(held, at) / powers.shape[1]
+        # A chirp fits every carrier, each at its own delay. The data's own line then settles it.
+        if chirp is not None:
+            carrier = self._data_carrier(chirp[: len(self._descrambler)] * self._descrambler)
+            yield profiles[:, np.argmin(np.abs(carriers - carrier))], carrier
+
+    def _data_carrier(self, band: Complexes) -> float:
+        """In cycles a symbol. Raising the symbols to their order of symmetry leaves a tone."""
+        bins = fast_length(4 * len(band))
+        carriers = fft.fftfreq(bins, self._symmetry / ROWS)
+        lines = np.abs(dft(band.astype(complex) ** self._symmetry, bins))
+        return float(carriers[np.argmax(lines * (np.abs(carriers) <= SEARCH_PER_SYMBOL))])
+
+    def _first_tap(self, profile: Floats) -> float:
+        """Centres the paths in the channel's window."""
+        width = ROWS * max(1, self.channel_length - 3)
+        held = np.convolve(profile, np.ones(width))
+        ends = np.flatnonzero(held >= (1 - 1e-3) * held.max())
+        return float(ends[0] + ends[-1] - width + 1) / 2 - (ROWS * self.channel_length - 1) / 2
+
+
+def _lines(values: Complexes, positions: Integers, bins: int) -> Floats:
+    """The power spectrum of each row of values, which lie at these symbols."""
+    rows = np.zeros((len(values), bins), np.complex64)
+    rows[:, positions - positions[0]] = values
+    return power(dft(rows))
