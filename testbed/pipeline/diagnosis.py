@@ -13,7 +13,7 @@ from testbed.pipeline.survey import SampleSurvey
 from testbed.profile.model import Profile
 from testbed.sync.events import Packet
 from testbed.sync.scanner import Scanner
-from testbed.sync.synchronisers import Synchroniser
+from testbed.sync.synchroniser import Synchroniser
 
 
 def diagnosis(survey: SampleSurvey, synchroniser: Synchroniser, is_real: bool) -> str:

@@ -12,7 +12,8 @@ from testbed.sync.events import Event, Loss, LostPacket, Packet, RunEdge
 from testbed.sync.measurements import Measurements
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Sighting
-from testbed.sync.synchronisers import SYNCHRONISERS, Synchroniser
+from testbed.sync.synchroniser import Synchroniser
+from testbed.sync.synchronisers import SYNCHRONISERS
 
 _EDGE_SYMBOLS = 64  # They give the power at an end of a run to about a tenth.
 # A piece of a packet has this share of the next one's signal, and under twice its whole power.

@@ -1,0 +1,118 @@
+"""Cuts a described frame out of the capture, and judges whether it is whole."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache, partial
+
+import numpy as np
+
+from testbed.errors import InputError
+from testbed.link.formats.described import DescribedFormat
+from testbed.link.waveform import Waveform
+from testbed.sync.alignment import Alignment
+from testbed.sync.damage.ending import silent_tail, symbol_powers
+from testbed.sync.damage.verdicts import SURE, described_damage
+from testbed.sync.described.length import last_symbol, loud_symbols
+from testbed.sync.described.reader import DescribedReader
+from testbed.sync.events import Loss, LostPacket, Packet
+from testbed.sync.measurements import Measurements
+from testbed.sync.sample_buffer import SampleBuffer
+from testbed.sync.search.detector import Detection, Sighting
+from testbed.sync.search.known_search import KnownSearch
+from testbed.sync.synchroniser import Synchroniser
+
+MAX_FRAME_SAMPLES = 2**21
+_ROOM_DOUBT_SYMBOLS = 0.35  # The next preamble's place is known better than this.
+_SEEN_SYMBOLS = 3
+
+
+class DescribedSynchroniser(Synchroniser):
+    frame: DescribedFormat
+    detector: KnownSearch
+
+    def __init__(self, frame: DescribedFormat, waveform: Waveform, _carrier_hz: float) -> None:
+        super().__init__(frame, waveform)
+        if self.frame_samples > MAX_FRAME_SAMPLES:
+            raise InputError(
+                f"a described frame may last {MAX_FRAME_SAMPLES:,} samples; shorten it"
+            )
+        self.detector = search = KnownSearch(frame, waveform)
+        self._reader_of = lru_cache(maxsize=4)(self._new_reader)
+        self._shortest_symbols = frame.shortest.packet_symbols
+        # A frame that began before the run must be found too, or a side lobe would stand for it.
+        self.lookback_samples = self.frame_samples
+        nearest_samples = search.nearest_symbols * self.per_symbol
+        self.least_spacing_samples = min(self.frame_samples / 2, nearest_samples)
+        self.overlap_symbols = search.channel_length
+
+    def _new_reader(self, symbols: int) -> DescribedReader:
+        search, pulse = self.detector, self.waveform.pulse_shape
+        return DescribedReader(
+            self.frame.first(symbols), pulse, search.channel_length, search.groups[0]
+        )
+
+    def read(
+        self, buffer: SampleBuffer, sighting: Sighting, lossless: bool, last: Measurements | None
+    ) -> Packet | LostPacket:
+        origin, window = sighting[0].origin_sample, self.detector.channel_length
+        earliest = buffer.first_index - 2 * window * self.per_symbol
+        latest = buffer.end_index - self._shortest_symbols * self.per_symbol + self.slack_samples
+        if not earliest < origin < latest:
+            return LostPacket(Loss.TRUNCATED, origin)
+        symbols = self.frame.packet_symbols
+        if symbols > self._shortest_symbols:
+            symbols = self._length(buffer, sighting)
+        block, reader = self.frame.block.first(symbols), self._reader_of(symbols)
+        # It may end in known silence.
+        loud = int(np.flatnonzero((block.known[0] != 0) | ~block.is_known)[-1]) + 1
+        # Wherever in its window the frame lies, it holds these samples.
+        if flaw := self._flaw(buffer, origin + window * self.per_symbol, loud - window):
+            return LostPacket(flaw, origin)
+        aligned = partial(self._aligned, buffer, symbols)
+        still, *_ = stills = reader.stills(sighting, aligned)
+        tail = silent_tail(block, still.estimates.soft[0])
+        # Damage is sought on still taps, since moving ones would follow it.
+        may_be_damaged = not (lossless or self._end_flaw(buffer, still.measurements, symbols))
+        if may_be_damaged and (damage := described_damage(still, loud, tail, last)):
+            return LostPacket(damage, still.measurements.start_sample)
+        packet = reader.read(stills, aligned, last.carrier_cycles if last else None)
+        measured, first = packet.measurements, packet.measurements.start_sample
+        # The last symbols' pulses may be cut off.
+        if flaw := self._end_flaw(buffer, measured, symbols) or self._flaw(buffer, first, loud - 2):
+            return LostPacket(flaw, first)
+        return replace(packet, measurements=replace(measured, ends_whole=tail < -SURE))
+
+    def _aligned(
+        self, buffer: SampleBuffer, symbols: int, at: Detection, margin_symbols: int
+    ) -> Alignment:
+        before = margin_symbols * self.per_symbol
+        spare = math.ceil(2 * before) + self.slack_samples
+        start = math.floor(at.origin_sample) - spare
+        stop = start + math.ceil(symbols * self.per_symbol) + 2 * spare
+        first, count = at.origin_sample - before, symbols + 2 * margin_symbols
+        return Alignment.coarse(
+            buffer.cleaned(start, stop)[0], start, self.waveform, first, at.carrier_cycles, count
+        )
+
+    def _length(self, buffer: SampleBuffer, sighting: Sighting) -> int:
+        """Up to the silence or the next preamble: first by the power, and then symbol by symbol."""
+        least, window = self._shortest_symbols, self.detector.channel_length
+        room = sighting[0].room_symbols + _ROOM_DOUBT_SYMBOLS
+        most = max(least, int(min(self.frame.packet_symbols, room)))
+        margin = self._reader_of(least).margin_symbols
+        coarse = self._aligned(buffer, most, sighting[0], margin)
+        head = self._reader_of(least).opening(self._aligned(buffer, least, sighting[0], margin))
+        first = round((head.start_sample - coarse.sample_of(0)) / self.per_symbol)
+        powers = symbol_powers(coarse, range(first, first + most))
+        rough = min(loud_symbols(powers, least, head.snr) + window, most)
+        reading, *_ = self._reader_of(rough).stills(sighting, partial(self._aligned, buffer, rough))
+        return last_symbol(reading, least)
+
+    def _end_flaw(self, buffer: SampleBuffer, measured: Measurements, symbols: int) -> Loss | None:
+        """Where a frame seems to end early, the capture must show what follows it."""
+        first, symbols = (
+            measured.start_sample,
+            min(symbols + _SEEN_SYMBOLS, self.frame.packet_symbols),
+        )
+        last = first + (symbols - 1) * measured.symbol_period_samples
+        return buffer.flaw(round(first), round(last) + 1)
