@@ -34,6 +34,7 @@ class Estimate:
     turn_per_symbol_deg: float | None = None
     period_symbols: float | None = None
     frames: Frames | None = None
+    removed_turn_deg: float = 0  # What was taken out of the frames' symbols, with its sign.
 
 
 def estimated(samples: Complexes, *, is_real: bool) -> Estimate | None:
@@ -133,9 +134,10 @@ def _with_frames(estimate: Estimate, reading: Reading, is_on: Mask, times: Float
     turn_deg, offset = _turn(reading)
     return replace(
         estimate,
+        removed_turn_deg=turn_deg or 0,
         centre_cycles=estimate.centre_cycles + offset / estimate.samples_per_symbol,
         modulation=reading.name,
-        turn_per_symbol_deg=turn_deg,
+        turn_per_symbol_deg=turn_deg and abs(turn_deg),
     )
 
 
@@ -161,4 +163,4 @@ def _turn(reading: Reading) -> tuple[float | None, float]:
     offset = reading.cycles - steps * step
     if abs(offset) > step / 3:
         return None, 0.0
-    return 360 * step * (steps % 2), offset
+    return 360 * step * steps, offset

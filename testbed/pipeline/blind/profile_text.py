@@ -98,7 +98,7 @@ def _frame(estimate: Estimate) -> Iterator[str]:
     for start, _ in runs_of(frames.is_known)[_MOST_KNOWN_PARTS:][:1]:
         known[start:] = np.nan
     yield "  layout:"
-    yield from _layout(known, constellation(estimate.modulation), estimate.turn_per_symbol_deg or 0)
+    yield from _layout(known, constellation(estimate.modulation), estimate.removed_turn_deg)
 
 
 def _layout(known: Complexes, points: Constellation, turn_deg: float) -> Iterator[str]:
@@ -121,14 +121,18 @@ def _known_part(values: Complexes, points: Constellation, turns: Complexes | Non
     """As bits where they lie on the data's points, and otherwise as they were on the air."""
     nearest = points.slice(values.astype(np.complex64))
     if np.mean(np.abs(values - nearest) < min(0.3, 0.35 * points.least_distance)) >= 0.9:
+        if turns is not None:  # Bits would hold for only one sign of the turn.
+            return _values(nearest * turns)
         bits = "".join(map(str, points.demodulate(nearest)))
         words = " ".join(textwrap.wrap(bits, 8 * points.bits_per_symbol))
-        return [*_folded(f"- bits: '{words}'"), *["  scrambled: true"] * (turns is not None)]
+        return _folded(f"- bits: '{words}'")
     on_air = values if turns is None else values * turns
     # Most preambles are PSK of some order, and measured values would keep their noise.
     psk = phasors(np.rint(np.angle(on_air) * 4 / np.pi) * np.pi / 4)
-    if np.all(np.abs(on_air - psk) < 0.2):
-        on_air = psk
+    return _values(psk if np.all(np.abs(on_air - psk) < 0.2) else on_air)
+
+
+def _values(on_air: Complexes) -> list[str]:
     return _folded(f"- known: [{', '.join(map(_value, on_air.tolist()))}]")
 
 
