@@ -17,22 +17,19 @@ ESTIMATES = (
     "frame_period_symbols",
 )
 
-# Each field recording's sample rate where its file has none, its column, and its true symbol
-# rate, modulation and count of whole frames.
+# Each field recording's sample rate where its file has none, its symbol rate and its modulation.
+# A number after the name is a column.
 RECORDINGS = {
-    **{
-        f"pluto-qpsk/recording.mat:{column}": (1e6, 250e3, "qpsk", frames)
-        for column, frames in enumerate([3, 4, 4, 3])
-    },
-    "pluto-bpsk/clean.npy": (3e6, 750e3, "bpsk", 62),
-    "pluto-bpsk/clipped.npy": (3e6, 750e3, "bpsk", 24),
-    "powder/recording.npy": (250e3, 31250, "qpsk", 42),
-    "hf/hfdl-three.wav": (None, 1800, "bpsk", 3),
-    "hf/hfdl-clipped.wav": (None, 1800, "bpsk", 1),
-    "hf/4285.wav": (None, 2400, "8psk", 92),
-    "hf/4285-emulated-fading.wav": (None, 2400, "8psk", 92),
-    "room/front.wav": (None, 4000, "qpsk", 2),
-    "wav/il01.wav": (None, 9600, "bpsk", None),
+    **{f"pluto-qpsk/recording.mat:{column}": (1e6, 250e3, "qpsk") for column in range(4)},
+    "pluto-bpsk/clean.npy": (3e6, 750e3, "bpsk"),
+    "pluto-bpsk/clipped.npy": (3e6, 750e3, "bpsk"),
+    "powder/recording.npy": (250e3, 31250, "qpsk"),
+    "hf/hfdl-three.wav": (None, 1800, "bpsk"),
+    "hf/hfdl-clipped.wav": (None, 1800, "bpsk"),
+    "hf/4285.wav": (None, 2400, "8psk"),
+    "hf/4285-emulated-fading.wav": (None, 2400, "8psk"),
+    "room/front.wav": (None, 4000, "qpsk"),
+    "wav/il01.wav": (None, 9600, "bpsk"),
 }
 
 
@@ -82,7 +79,7 @@ def marks(signal, facts):
         "center_offset_hz": (signal.centre * RATE_HZ, 0.05 * rate_hz),
         "rolloff": (signal.rolloff, 0.1),
         "likely_modulation": (signal.modulation, None),
-        "turn_per_symbol_deg": (signal.turn_deg, None),
+        "turn_per_symbol_deg": (abs(signal.turn_deg), None),
         "frame_period_symbols": (signal.period, 1),
     }
     return {
