@@ -17,6 +17,13 @@ from testbed.profile.loading import Layer, capture_settings
 from testbed.text import as_text
 
 _SURVEYED_CHUNKS = 16
+_ALWAYS_SHOWN = {
+    "symbol_rate_hz",
+    "center_offset_hz",
+    "rolloff",
+    "likely_modulation",
+    "frame_period_symbols",
+}
 
 
 def describe(path: Path, layer: Layer) -> dict[str, Any]:
@@ -80,11 +87,12 @@ def _undamaged(samples: Complexes) -> Complexes:
 
 
 def _signal_facts(found: Estimate | None, rate_hz: float | None) -> dict[str, Any]:
+    centre = found.centre_cycles if found and found.is_centre_sure else None
     return {
         "likely_samples_per_symbol": found and found.samples_per_symbol,
         "symbol_rate_hz": found and rate_hz and rate_hz / found.samples_per_symbol,
-        "center_cycles_per_sample": found and found.centre_cycles,
-        "center_offset_hz": found and rate_hz and rate_hz * found.centre_cycles,
+        "center_cycles_per_sample": centre,
+        "center_offset_hz": None if centre is None else rate_hz and rate_hz * centre,
         "rolloff": found and found.rolloff,
         "likely_modulation": found and found.modulation,
         "turn_per_symbol_deg": found and found.turn_per_symbol_deg,
@@ -99,7 +107,7 @@ def info_text(facts: dict[str, Any]) -> str:
     lines = [
         f"{key:26} {_shown(value)}"
         for key, value in facts.items()
-        if key not in ("warnings", "profile") and value is not None
+        if key not in ("warnings", "profile") and (value is not None or key in _ALWAYS_SHOWN)
     ]
     if facts["profile"]:
         lines += ["", "# A profile to start from:", facts["profile"].rstrip()]
@@ -107,6 +115,8 @@ def info_text(facts: dict[str, Any]) -> str:
 
 
 def _shown(value: object) -> str:
+    if value is None:
+        return "not known"
     if isinstance(value, list):
         return " to ".join(map(_shown, value))
     if isinstance(value, float):

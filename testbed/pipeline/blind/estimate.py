@@ -18,7 +18,7 @@ from testbed.pipeline.blind.timing import timed
 MOST_SAMPLES = 2**20
 _MOST_SYMBOLS = 2**16  # Roughly. It keeps the estimate to a second or two.
 _LEAST_SYMBOLS = 100  # Fewer show neither a line nor a constellation.
-_MOST_BANDS = 3
+_MOST_BANDS = 4  # Both edges' heights, at two resolutions. Each takes up to a second.
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Estimate:
     centre_cycles: float
     rolloff: float | None = None
     is_rectangular: bool = False
-    has_tone: bool = False
+    is_centre_sure: bool = False
     modulation: str | None = None
     turn_per_symbol_deg: float | None = None
     period_symbols: float | None = None
@@ -60,16 +60,15 @@ def _in_band(samples: Complexes, band: Band, is_real: bool) -> Estimate | None:
     if np.count_nonzero(is_burst) < _LEAST_SYMBOLS:
         return None
 
-    def cut_out(span: float) -> tuple[Complexes, Mask, Band, bool]:
+    def cut_out(span: float) -> tuple[Complexes, Mask, Band]:
         part, exact = zoomed(spectrum, band.centre, span)
         is_on = is_burst[np.arange(len(part)) * len(is_burst) // len(part)]
-        tone = steady_tone(part, is_on)
-        return part - tone, is_on, exact, bool(tone.any())
+        return part - steady_tone(part, is_on), is_on, exact
 
-    part, is_on, exact, _ = cut_out(4 * band.width)
+    part, is_on, exact = cut_out(4 * band.width)
     line = symbol_rate_line(part, is_on, band.width / exact.width)
     rate_cycles = line.cycles * exact.width
-    part, is_on, exact, has_tone = cut_out(4 * rate_cycles)
+    part, is_on, exact = cut_out(4 * rate_cycles)
     per_symbol = exact.width / rate_cycles
     low, high = (-exact.centre, 0.5 - exact.centre) if is_real else (-0.5, 0.5)
     pulse = fitted_pulse(part * is_on, per_symbol, (low / rate_cycles, high / rate_cycles))
@@ -88,22 +87,26 @@ def _in_band(samples: Complexes, band: Band, is_real: bool) -> Estimate | None:
         line.is_sure or (reading.name and has_eye(symbols.samples, symbols.is_on, reading.shape))
     ):
         return None
+    if line.has_constant_envelope and not pulse.is_rectangular:
+        # FSK's phase steps can land near PSK's points, but it has neither those nor a roll-off.
+        reading, pulse = replace(reading, is_sure=False), replace(pulse, rolloff_error=np.inf)
     estimate = Estimate(
         symbols.per_symbol / exact.width,
         exact.centre + pulse.centre * rate_cycles,
         round(pulse.rolloff, 2) if pulse.is_clear else None,
         pulse.is_rectangular,
-        has_tone,
+        pulse.is_centred,
     )
     return _with_frames(estimate, reading, symbols.is_on, symbols.times / symbols.per_symbol)
 
 
 def _symbol_spaced(samples: Complexes) -> Estimate | None:
     """What another program has filtered and timed fills the band, like noise."""
-    is_on = burst_mask(np.repeat(samples, 2))
+    doubled = np.repeat(samples, 2)
+    is_on = burst_mask(doubled)
     if np.count_nonzero(is_on) < _LEAST_SYMBOLS:
         return None
-    if not (reading := reading_of(samples, is_on, is_on)).name:
+    if not (reading := equalised_reading(doubled, is_on)).name:
         return None
     return _with_frames(Estimate(1.0, 0.0), reading, is_on, np.arange(len(samples), dtype=float))
 
@@ -134,6 +137,7 @@ def _with_frames(estimate: Estimate, reading: Reading, is_on: Mask, times: Float
     turn_deg, offset = _turn(reading)
     return replace(
         estimate,
+        is_centre_sure=estimate.is_centre_sure or turn_deg is not None,
         removed_turn_deg=turn_deg or 0,
         centre_cycles=estimate.centre_cycles + offset / estimate.samples_per_symbol,
         modulation=reading.name,

@@ -109,7 +109,8 @@ def _period(starts: Integers) -> tuple[int | None, Mask]:
     # A frame that was missed leaves a multiple.
     multiples = np.rint(spacings / usual)
     fits = np.abs(spacings - multiples * usual) <= multiples.clip(max=3)
-    if fits.mean() > _MAJORITY and steps.mean() > 1 / 3:
+    # Any two sightings have a spacing, so one spacing is no period.
+    if len(spacings) > 1 and fits.mean() > _MAJORITY and steps.mean() > 1 / 3:
         return usual, steps
     return None, np.zeros_like(steps)
 

@@ -18,6 +18,7 @@ _STAND_IN_ROLLOFF = 0.35  # The commonest. The receiver's equaliser makes up for
 _MOST_KNOWN_SYMBOLS = 2048  # More would fill the screen, and no receiver needs them.
 _MOST_KNOWN_PARTS = 256
 _WIDTH = 96
+_GUESS = "  # A guess: the spectrum does not show it."
 
 
 def profile_text(estimate: Estimate, sample_rate_hz: float | None) -> str:
@@ -55,12 +56,12 @@ def _waveform(estimate: Estimate, sample_rate_hz: float | None) -> Iterator[str]
     room_cycles = max(0, 1 - (1 + rolloff) / per_symbol) / 2
     centre_hz = float(np.clip(estimate.centre_cycles, -room_cycles, room_cycles)) * rate_hz
     step_hz = 10 ** np.floor(np.log10(1e-4 * rate_hz / per_symbol))
-    yield f"  center_offset_hz: {_number(round(centre_hz / step_hz) * step_hz, 9)}"
+    doubt = "" if estimate.is_centre_sure else _GUESS
+    yield f"  center_offset_hz: {_number(round(centre_hz / step_hz) * step_hz, 9)}{doubt}"
     if estimate.is_rectangular:
         yield "  pulse: rectangular"
     elif per_symbol != 1:
-        guess = "  # A guess: the spectrum does not show it." * (estimate.rolloff is None)
-        yield f"  rolloff: {rolloff:g}{guess}"
+        yield f"  rolloff: {rolloff:g}{_GUESS * (estimate.rolloff is None)}"
 
 
 def _frame(estimate: Estimate) -> Iterator[str]:

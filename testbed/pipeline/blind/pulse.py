@@ -19,6 +19,7 @@ _RIPPLE_TERMS = 6  # Of the channel's gain in dB: enough for echoes up to two sy
 _RIPPLE_GAIN = 0.75  # Ripple must leave less of the misfit than this. On noise it leaves 0.9.
 _BINS_ALIKE = 4  # The window and the smoothing make so many neighbours err together.
 _MOST_ROLLOFF_ERROR = 0.035  # One standard error, so that a roll-off that is given is good to 0.1.
+_MOST_CENTRE_ERROR = 0.015  # Likewise, for 0.05 symbol rates. A replay searches over 0.06.
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class PulseFit:
 
     centre: float
     rolloff: float
+    centre_error: float
     rolloff_error: float
     is_rectangular: bool
     misfit: float
@@ -34,6 +36,10 @@ class PulseFit:
     @property
     def is_clear(self) -> bool:
         return not self.is_rectangular and self.rolloff_error < _MOST_ROLLOFF_ERROR
+
+    @property
+    def is_centred(self) -> bool:
+        return self.centre_error < _MOST_CENTRE_ERROR
 
     def matched_filter(self, offsets: Floats) -> Floats:
         if self.is_rectangular:
@@ -63,7 +69,7 @@ def fitted_pulse(samples: Complexes, per_symbol: float, recorded: tuple[float, f
     fits = []
     for terms in (1, 1 + _RIPPLE_TERMS):
         both = (
-            PulseFit(*fit[:3], shape is rectangle, fit[3])
+            PulseFit(*fit[:4], shape is rectangle, fit[4])
             for shape in (raised_cosine, rectangle)
             for fit in [_fit(shape, offsets, density, terms)]
         )
@@ -74,8 +80,8 @@ def fitted_pulse(samples: Complexes, per_symbol: float, recorded: tuple[float, f
 
 def _fit(
     shape: Callable[[float, float], Floats], offsets: Floats, density: Floats, terms: int
-) -> tuple[float, float, float, float]:
-    """The centre, the roll-off, its standard error and the misfit."""
+) -> tuple[float, ...]:
+    """The centre, the roll-off, their standard errors and the misfit."""
     # Sines and cosines, unlike powers, cannot grow at the band's edges and mimic a roll-off.
     orders = np.arange(terms)
     ripple = np.cos(np.pi * np.outer(offsets, (orders + 1) // 2) * 1.25 - np.pi / 2 * (orders % 2))
@@ -92,5 +98,5 @@ def _fit(
     found = least_squares(errors, start, bounds=(low, high), ftol=1e-4, max_nfev=30)
     variance = float(np.mean(found.fun**2))
     spread = np.linalg.inv(found.jac.T @ found.jac + 1e-9 * np.eye(len(start)))
-    error = np.sqrt(_BINS_ALIKE * variance * abs(spread[1, 1]))
-    return float(found.x[0]), float(found.x[1]), float(error), variance**0.5
+    deviations = np.sqrt(_BINS_ALIKE * variance * np.abs(spread.diagonal()[:2]))
+    return *found.x[:2].tolist(), *deviations.tolist(), variance**0.5

@@ -11,9 +11,10 @@ from testbed.dsp.arrays import Floats, Integers, Mask
 
 def likeliest_states(llr: Floats, switch_cost: float) -> Mask:
     """The Viterbi path between two states. `llr` favours True, and both are in nats."""
+    least, most = -float(switch_cost), float(switch_cost)  # NumPy's scalars are far slower here.
 
     def step(before: float, now: float) -> float:
-        return now + (before if abs(before) < switch_cost else switch_cost * (-1) ** (before < 0))
+        return now + (most if before > most else before if before > least else least)
 
     forward = np.fromiter(accumulate(llr.tolist(), step), float)
     backward = np.fromiter(accumulate(llr[::-1].tolist(), step), float)[::-1]

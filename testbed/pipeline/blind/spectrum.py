@@ -40,9 +40,18 @@ def without_lines(density: Floats) -> Floats:
 def likely_bands(samples: Complexes, is_real: bool) -> Iterator[Band]:
     """The strongest band at each resolution, since a narrow signal passes for a tone at first."""
     seen: list[Band] = []
+    for band in _bands(samples, is_real):
+        if not any(_are_alike(band, other) for other in seen):
+            seen.append(band)
+            yield band
+
+
+def _bands(samples: Complexes, is_real: bool) -> Iterator[Band]:
+    """Taking out the tones flattens a band of few bins, so that waits for the next resolution."""
+    blurred: list[Band] = []
     for bins in (128, 1024, 8192):
         if len(samples) < 4 * bins:
-            return
+            break
         spectra = periodograms(samples, bins)
         mean = spectra.mean(axis=0)
         # Loud segments count for more, so that a short burst shows. A tone does not make one loud.
@@ -52,11 +61,13 @@ def likely_bands(samples: Complexes, is_real: bool) -> Iterator[Band]:
         density[: bins // 2 * is_real] = 0  # The mirror image.
         if not density.max() > 1.5 * floor:
             continue
-        for height in _EDGE_HEIGHTS:
-            band = _strongest_band(density - floor, height, floor)
-            if not any(_are_alike(band, other) for other in seen):
-                seen.append(band)
-                yield band
+        bands = [_strongest_band(density - floor, height, floor) for height in _EDGE_HEIGHTS]
+        if bands[0].width * bins > 3 * _LINE_BINS:
+            yield from (bands[0], *blurred[:1], bands[1])
+            blurred = blurred[1:]
+        else:
+            blurred = bands + blurred
+    yield from blurred
 
 
 def _strongest_band(excess: Floats, height: float, floor: float) -> Band:
@@ -72,9 +83,7 @@ def _strongest_band(excess: Floats, height: float, floor: float) -> Band:
 
 
 def _are_alike(one: Band, other: Band) -> bool:
-    return (
-        2 / 3 < one.width / other.width < 3 / 2 and abs(one.centre - other.centre) < one.width / 4
-    )
+    return max(abs(one.width - other.width), abs(one.centre - other.centre)) < one.width / 8
 
 
 def zoomed(spectrum: Complexes, centre: float, span: float) -> tuple[Complexes, Band]:

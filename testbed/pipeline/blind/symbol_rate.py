@@ -29,6 +29,7 @@ class Line:
     cycles: float
     error_cycles: float
     is_sure: bool
+    has_constant_envelope: bool = False
 
 
 def symbol_rate_line(samples: Complexes, is_on: Mask, width_cycles: float) -> Line:
@@ -47,8 +48,8 @@ def symbol_rate_line(samples: Complexes, is_on: Mask, width_cycles: float) -> Li
     # Filtering gives FSK and FM such a line too.
     powers = power(samples[is_on]).astype(float)
     level = uniform_filter1d(powers, round(64 / width_cycles)) + 1e-30
-    is_shaped = np.var(powers / level) > _CONSTANT_ENVELOPE
-    return Line(line.cycles, line.error_cycles, line.is_sure and bool(is_shaped))
+    is_constant = bool(np.var(powers / level) < _CONSTANT_ENVELOPE)
+    return Line(line.cycles, line.error_cycles, line.is_sure and not is_constant, is_constant)
 
 
 def _whitened(samples: Complexes, reach_cycles: float) -> Complexes:

@@ -9,6 +9,9 @@ from testbed.dsp.arrays import Complexes, Floats, Mask, phasors, power
 from testbed.pipeline.blind.runs import Bursts
 from testbed.pipeline.blind.tracking import followed_line
 
+# In symbols. A preamble that repeats within itself puts lines beside the clock's, and a shorter
+# window follows one of those and drops symbols.
+_LEAST_WIDTH = 128
 _SELF_NOISE_SYMBOLS = 9  # Pulses overlap, so the envelope errs alike over about so many.
 _HASTE_COST = 0.1  # It equals a timing error of 0.07 symbols. Long echoes fake smaller gains.
 
@@ -32,9 +35,8 @@ def timed(filtered: Complexes, is_on: Mask, per_symbol: float, doubt: float) -> 
     bursts = Bursts(np.logical_or.reduceat(is_on, firsts))
     # The first estimate joined the bursts, which may have put it off by a cycle in each.
     doubt += 1.5 / float(np.quantile(np.diff(bursts.runs), 0.75, method="higher"))
-    track = followed_line(
-        np.add.reduceat(line, firsts), bursts, doubt, _SELF_NOISE_SYMBOLS, _HASTE_COST
-    )
+    values = np.add.reduceat(line, firsts)
+    track = followed_line(values, bursts, doubt, _LEAST_WIDTH, _SELF_NOISE_SYMBOLS, _HASTE_COST)
     # The envelope peaks wherever this count of symbols is whole.
     counts = np.arange(len(firsts)) + track.phase_rad / (2 * np.pi)
     wanted = np.arange(np.ceil(counts[0]), np.floor(counts[-1]), 0.5)

@@ -27,6 +27,7 @@ def followed_line(
     values: Complexes,
     bursts: Bursts,
     most_cycles: float = 0.5,
+    least_width: int = 0,
     left_out: int = 1,
     haste_cost: float = 0.003,
 ) -> Track:
@@ -40,12 +41,13 @@ def followed_line(
     ramp_rad = 2 * np.pi * np.cumsum(burst_cycles[bursts.numbers])
     level = values * phasors(-ramp_rad)
     own = bursts.moving_sum(level, left_out)
-    sums = [bursts.moving_sum(level, width) - own for width in _WIDTHS]
+    widths = [width for width in _WIDTHS if width >= least_width]
+    sums = [bursts.moving_sum(level, width) - own for width in widths]
     fits = [np.vdot(each / (np.abs(each) + 1e-9), level).real for each in sums]
     best = int(np.argmax(fits * (1 + haste_cost) ** np.arange(len(fits))))
-    is_near = bursts.moving_sum(values != 0, _WIDTHS[best] // 2) > 0
+    is_near = bursts.moving_sum(values != 0, widths[best] // 2) > 0
     phase_rad = ramp_rad + bridged(np.unwrap(np.angle(sums[best][is_near])), is_near)
-    return Track(phase_rad, cycles, _WIDTHS[best])
+    return Track(phase_rad, cycles, widths[best])
 
 
 def _frequencies(values: Complexes, bursts: Bursts, most_cycles: float) -> tuple[Floats, float]:
