@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from testbed.dsp.arrays import Complexes, Floats, Mask, phasors, power
+from testbed.dsp.arrays import Complexes, Floats, Mask, energy, phasors, power
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.pipeline.blind.bursts import burst_mask, steady_tone
 from testbed.pipeline.blind.frames import Frames, frames_at, likeliest_frames
@@ -17,6 +17,8 @@ from testbed.pipeline.blind.timing import timed
 
 MOST_SAMPLES = 2**20
 _MOST_SYMBOLS = 2**16  # Roughly. It keeps the estimate to a second or two.
+_MOST_CENTRE_ERROR = 0.015  # A centre that is given is then within a replay's search of 0.06.
+_MOST_SPACED_LIKENESS = 0.6  # Of neighbours. It is 0.64 where a signal fills only half the band.
 _LEAST_SYMBOLS = 100  # Fewer show neither a line nor a constellation.
 _MOST_BANDS = 4  # Both edges' heights, at two resolutions. Each takes up to a second.
 
@@ -29,12 +31,16 @@ class Estimate:
     centre_cycles: float
     rolloff: float | None = None
     is_rectangular: bool = False
-    is_centre_sure: bool = False
+    centre_error: float = 0  # One standard error, in symbol rates.
     modulation: str | None = None
     turn_per_symbol_deg: float | None = None
     period_symbols: float | None = None
     frames: Frames | None = None
     removed_turn_deg: float = 0  # What was taken out of the frames' symbols, with its sign.
+
+    @property
+    def is_centre_sure(self) -> bool:
+        return self.centre_error < _MOST_CENTRE_ERROR
 
 
 def estimated(samples: Complexes, *, is_real: bool) -> Estimate | None:
@@ -95,13 +101,15 @@ def _in_band(samples: Complexes, band: Band, is_real: bool) -> Estimate | None:
         exact.centre + pulse.centre * rate_cycles,
         round(pulse.rolloff, 2) if pulse.is_clear else None,
         pulse.is_rectangular,
-        pulse.is_centred,
+        pulse.centre_error,
     )
     return _with_frames(estimate, reading, symbols.is_on, symbols.times / symbols.per_symbol)
 
 
 def _symbol_spaced(samples: Complexes) -> Estimate | None:
     """What another program has filtered and timed fills the band, like noise."""
+    if abs(np.vdot(samples[:-1], samples[1:])) > _MOST_SPACED_LIKENESS * energy(samples):
+        return None
     doubled = np.repeat(samples, 2)
     is_on = burst_mask(doubled)
     if np.count_nonzero(is_on) < _LEAST_SYMBOLS:
@@ -134,10 +142,10 @@ def _with_frames(estimate: Estimate, reading: Reading, is_on: Mask, times: Float
         estimate = replace(estimate, frames=frames, period_symbols=period and round(period, 1))
     if not reading.name:
         return estimate
-    turn_deg, offset = _turn(reading)
+    turn_deg, offset = _turn(reading, estimate.centre_error)
     return replace(
         estimate,
-        is_centre_sure=estimate.is_centre_sure or turn_deg is not None,
+        centre_error=np.inf if turn_deg is None else 0,
         removed_turn_deg=turn_deg or 0,
         centre_cycles=estimate.centre_cycles + offset / estimate.samples_per_symbol,
         modulation=reading.name,
@@ -157,7 +165,7 @@ def _by_the_data(reading: Reading, frames: Frames, is_on: Mask) -> tuple[Reading
     return again, refound or replace(frames, known=frames.known * np.nan)
 
 
-def _turn(reading: Reading) -> tuple[float | None, float]:
+def _turn(reading: Reading, centre_error: float) -> tuple[float | None, float]:
     """The turn, and how far the carrier lies from the spectrum's centre, in symbol rates.
 
     A turn and a carrier offset do the same to the symbols, but only the offset moves the spectrum.
@@ -165,6 +173,7 @@ def _turn(reading: Reading) -> tuple[float | None, float]:
     step = 1 / (2 * reading.shape.order)
     steps = round(reading.cycles / step)
     offset = reading.cycles - steps * step
-    if abs(offset) > step / 3:
-        return None, 0.0
+    # Turns are rare, so one is named only where the centre is too sure for there to be none.
+    if abs(offset) > step / 3 or (steps and abs(reading.cycles) < 3 * centre_error):
+        return None, reading.cycles
     return 360 * step * steps, offset

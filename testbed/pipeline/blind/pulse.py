@@ -1,7 +1,7 @@
 """Fits a pulse's spectrum to the signal's, for its centre and roll-off."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -17,9 +17,11 @@ _REACH = 1.6  # In symbol rates. It takes in a rectangular pulse's first side lo
 _DEPTH = 0.01  # Of the peak. A pulse cut short or a driven amplifier shapes what lies below it.
 _RIPPLE_TERMS = 6  # Of the channel's gain in dB: enough for echoes up to two symbols late.
 _RIPPLE_GAIN = 0.75  # Ripple must leave less of the misfit than this. On noise it leaves 0.9.
+_STRONG_RIPPLE = 0.3  # A flat fit's misfit. An echo of -12 dB leaves 0.2, and one of -6 dB 0.4.
+_EXPLAINED = 0.12  # Without an echo, nine fits in ten leave less.
+_ECHO_CENTRE_ERROR = 0.04  # As measured with that stronger echo.
 _BINS_ALIKE = 4  # The window and the smoothing make so many neighbours err together.
 _MOST_ROLLOFF_ERROR = 0.035  # One standard error, so that a roll-off that is given is good to 0.1.
-_MOST_CENTRE_ERROR = 0.015  # Likewise, for 0.05 symbol rates. A replay searches over 0.06.
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,6 @@ class PulseFit:
     @property
     def is_clear(self) -> bool:
         return not self.is_rectangular and self.rolloff_error < _MOST_ROLLOFF_ERROR
-
-    @property
-    def is_centred(self) -> bool:
-        return self.centre_error < _MOST_CENTRE_ERROR
 
     def matched_filter(self, offsets: Floats) -> Floats:
         if self.is_rectangular:
@@ -75,7 +73,16 @@ def fitted_pulse(samples: Complexes, per_symbol: float, recorded: tuple[float, f
         )
         fits.append(min(both, key=lambda fit: fit.misfit))
     flat, rippled = fits
-    return rippled if rippled.misfit**2 < _RIPPLE_GAIN * flat.misfit**2 else flat
+    if rippled.misfit**2 > _RIPPLE_GAIN * flat.misfit**2:
+        return flat
+    if flat.misfit < _STRONG_RIPPLE or rippled.misfit < _EXPLAINED:
+        return rippled
+    # A strong echo that is left unexplained bends the slopes, beyond the fit's own errors.
+    return replace(
+        rippled,
+        centre_error=max(rippled.centre_error, _ECHO_CENTRE_ERROR),
+        rolloff_error=np.inf,
+    )
 
 
 def _fit(

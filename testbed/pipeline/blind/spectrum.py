@@ -56,13 +56,15 @@ def _bands(samples: Complexes, is_real: bool) -> Iterator[Band]:
         mean = spectra.mean(axis=0)
         # Loud segments count for more, so that a short burst shows. A tone does not make one loud.
         loudness = spectra @ (mean < 4 * without_lines(mean)).astype(np.float32)
-        density = uniform_filter1d(without_lines(loudness.astype(float) @ spectra), 5, mode="wrap")
+        whole = loudness.astype(float) @ spectra
+        density = uniform_filter1d(without_lines(whole), 5, mode="wrap")
+        is_kept = density.sum() > whole.sum() / 2  # If not, only side lobes may be left.
         floor = np.quantile(density[bins // 2 * is_real :], 0.1)
         density[: bins // 2 * is_real] = 0  # The mirror image.
         if not density.max() > 1.5 * floor:
             continue
         bands = [_strongest_band(density - floor, height, floor) for height in _EDGE_HEIGHTS]
-        if bands[0].width * bins > 3 * _LINE_BINS:
+        if is_kept and bands[0].width * bins > 3 * _LINE_BINS:
             yield from (bands[0], *blurred[:1], bands[1])
             blurred = blurred[1:]
         else:
