@@ -215,8 +215,9 @@ def test_a_bad_description_names_its_cause(known, cause):
 @pytest.mark.parametrize(("column", "frames"), list(enumerate([3, 4, 4, 3])))
 def test_real_pluto_qpsk(field, column, frames):
     folder = field / "pluto-qpsk"
+    pattern = ", ".join(f"{z:.0f}" for z in np.load(folder / "known.npy")[:18] * 2**0.5)
     Path("p.yaml").write_text(
-        f"frame:\n  known_symbols: {folder}/known.npy\n"
+        f"frame:\n  layout:\n    - {{known: [{pattern}], repeat: 50}}\n    - data: 3722\n"
         "waveform:\n  sample_rate_hz: 1e6\n  symbol_rate_hz: 250e3\n  rolloff: 0.6\n"
     )
     options = ["--profile", "p.yaml", "--export", "out.npz", "--sent", folder / "data.npy"]
@@ -230,8 +231,10 @@ def test_real_pluto_qpsk(field, column, frames):
 @pytest.mark.parametrize(("name", "frames"), [("clean", 62), ("clipped", 24), ("empty", 0)])
 def test_real_pluto_bpsk(field, name, frames):
     folder = field / "pluto-bpsk"
+    rest = "".join(str(int(z.real < 0)) for z in np.load(folder / "known.npy")[13:56])
     Path("p.yaml").write_text(
-        f"frame:\n  known_symbols: {folder}/known.npy\n  modulation: bpsk\n"
+        f"frame:\n  modulation: bpsk\n  layout:\n    - known: barker-13\n    - bits: {rest}\n"
+        "    - data: 64\n"
         "waveform:\n  sample_rate_hz: 3e6\n  symbol_rate_hz: 750e3\n  rolloff: 0.35\n"
     )
     done = command("replay", folder / f"{name}.npy", "--profile", "p.yaml", "--export", "out.npz")
