@@ -45,6 +45,7 @@ class Prior:
     noise_variance: Floats | None = None  # (rows,)
     lead: Lead | None = None
     motion: Motion | None = None
+    closing: NormalEquations | None = None  # From known symbols that followed the block.
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,9 +51,10 @@ class LeastSquares(ChannelEstimator):
             return self._moving(observation, beliefs, before)
         sent = observation.sent_spectrum(beliefs.posterior_mean)
         equations = _equations(observation, sent)
-        equations = (equations + lead.equations if lead else equations).with_uncertain_symbols(
-            len(block) * float(beliefs.posterior_variance[0])
-        )
+        if beside := lead.equations if lead else observation.prior.closing:
+            equations += beside
+        error_energy = len(block) * float(beliefs.posterior_variance[0])
+        equations = equations.with_uncertain_symbols(error_energy)
         training_energy = float(equations.autocorrelation[0].real)
         error_power = before.n0 * observation.noise_share / training_energy
         taps = without_idle_taps(equations.taps, error_power)[np.newaxis, :, np.newaxis]

@@ -6,9 +6,10 @@ import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats
 from testbed.dsp.deconvolution import deconvolve
-from testbed.dsp.transforms import convolved
+from testbed.dsp.transforms import convolved, dft, fast_length
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.estimators.normal_equations import NormalEquations
 from testbed.receivers.observation import Observation
 from testbed.sync.alignment import Alignment
 from testbed.sync.described.lock import DescribedLock
@@ -32,7 +33,7 @@ class DescribedAligner:
         sent, variance = beliefs.posterior_mean[0], beliefs.error_variance
         whole = self.neighbours + np.pad(sent, margin)
         expected = Expectation.through(channel, whole, variance, start=margin)
-        moved = lock.follow(self.alignment, expected, range(margin, margin + len(sent)))
+        moved = lock.follow(self.alignment, expected, lock.span)
         return *observe(lock, moved, channel, sent, variance), 1.0
 
 
@@ -45,21 +46,36 @@ def observe(
 ) -> tuple[Observation, DescribedAligner]:
     """`sent` is the mean of the frame's symbols, and `variance` their mean variance."""
     block, margin, reach = lock.block, lock.margin_symbols, lock.length - 1
-    observation = replace(lock.observation(alignment), prior=prior_of(channel))
+    observation, prior = lock.observation(alignment), prior_of(channel)
     samples, whole = observation.samples.copy(), np.pad(sent, margin)
-    spread = np.pad(variance / block.data_share * ~block.is_known, margin, constant_values=1)
+    whole = np.where(lock.wide.is_known, lock.wide.known[0], whole)
+    spread = np.pad(np.full(len(block), variance / block.data_share), margin, constant_values=1)
+    spread *= ~lock.wide.is_known
 
-    def around(start: int, taps: Complexes) -> Complexes:
+    def around(start: int, taps: Complexes) -> tuple[Complexes, Complexes]:
+        """The symbols about an end of the frame, and what the expected ones leave unexplained."""
         span = slice(start, start + 2 * margin)
         residual = alignment.rows[:, span] - convolved(taps, whole[span])[:, : 2 * margin]
-        return _departures(residual, taps, spread[span], channel.n0)
+        return whole[span] + _departures(residual, taps, spread[span], channel.n0), residual
 
     first_taps, last_taps = channel.taps[[0, -1], :, 0]
-    before, after = around(0, first_taps)[:margin], around(len(block), last_taps)[margin:]
+    before = around(0, first_taps)[0][:margin]
+    after, residual = (each[..., margin:] for each in around(len(block), last_taps))
     samples[:, :reach] -= convolved(first_taps, before)[:, margin:]
     samples[:, len(block) :] -= convolved(last_taps, after)[:, :reach]
+    if len(lock.closing):
+        residual = residual - convolved(last_taps, after - whole[-margin:])[:, :margin]
+        prior = replace(prior, closing=_closing_equations(lock.closing, last_taps, residual))
     neighbours = np.concatenate([before, 0 * sent, after]).astype(np.complex64)
-    return replace(observation, samples=samples), DescribedAligner(lock, alignment, neighbours)
+    aligner = DescribedAligner(lock, alignment, neighbours)
+    return replace(observation, samples=samples, prior=prior), aligner
+
+
+def _closing_equations(closing: Complexes, taps: Complexes, residual: Complexes) -> NormalEquations:
+    """As if those symbols had been sent alone."""
+    alone = convolved(taps, closing)
+    alone, bins = alone + residual[:, : alone.shape[1]], fast_length(2 * alone.shape[1])
+    return NormalEquations.of_spectra(dft(alone, bins), dft(closing, bins), taps.shape[1])
 
 
 def _departures(residual: Complexes, taps: Complexes, variance: Floats, noise: float) -> Complexes:

@@ -78,14 +78,29 @@ class Reading:
 
 
 class DescribedLock:
-    """It aligns `margin_symbols` more on each side, where anything may have been sent."""
+    """It aligns `margin_symbols` more on each side, where anything may have been sent.
 
-    def __init__(self, block: Block, channel_length: int, first_group: Integers) -> None:
-        self.block, self.length = block, channel_length
-        self.margin_symbols = margin = 2 * channel_length
+    `closing` is what is known to have followed the frame.
+    """
+
+    def __init__(
+        self,
+        block: Block,
+        channel_length: int,
+        first_group: Integers,
+        closing: Complexes | None = None,
+        *,
+        follows_gain: bool = True,
+    ) -> None:
+        self.block, self.length, self._follows_gain = block, channel_length, follows_gain
+        self.closing = closing = block.known[0, :0] if closing is None else closing
+        self.margin_symbols = margin = 2 * channel_length + len(closing)
         self.symbols = len(block) + 2 * margin
         self._inside = slice(margin, margin + len(block))
-        self._wide = block.mapped(lambda a: np.pad(a, [(0, 0)] * (a.ndim - 1) + [(margin, margin)]))
+        self.span = range(margin, self._inside.stop + len(closing))
+        self.wide = block.mapped(lambda a: np.pad(a, [(0, 0)] * (a.ndim - 1) + [(margin, margin)]))
+        self.wide.known[0, self._inside.stop : self.span.stop] = closing
+        self.wide.is_known[self._inside.stop : self.span.stop] = True
         self._first = range(margin + first_group[0], margin + first_group[-1] + 1)
 
     def acquire(
@@ -111,8 +126,14 @@ class DescribedLock:
         """From the best group of known symbols alone, at two samples a symbol."""
         return self._opening(coarse).taps.T.ravel()
 
+    def symbols_after(self, reading: Reading) -> Complexes:
+        """Soft estimates of what followed the frame, as far as all its echoes were aligned."""
+        channel = reading.channel
+        fit = _Fit(reading.alignment, channel.taps[-1, :, 0], channel.n0)
+        return self._equalize(fit).soft[0, self._inside.stop : -self.length]
+
     def _opening(self, coarse: Alignment) -> _Fit:
-        known = self._wide.known[0]
+        known = self.wide.known[0]
         return self._fit(coarse, known, np.zeros(len(known)), self._first)
 
     def _from(self, coarse: Alignment, decided: Decided) -> tuple[_Fit, range]:
@@ -139,7 +160,7 @@ class DescribedLock:
 
     def _stretches(self, trusted: range) -> Iterator[range]:
         """They end with the whole frame twice, since the first time its ends are new."""
-        inside = range(self._inside.start, self._inside.stop)
+        inside = self.span
         while trusted != inside:
             yield trusted
             more = round(len(trusted) * (_GROWTH - 1))
@@ -161,9 +182,7 @@ class DescribedLock:
         estimates, span = self._equalize(fit), slice(trusted.start, trusted.stop)
         sent, variance = self._believed(estimates, trusted)
         # The stretch's neighbours reach into it, and would tilt the phase at its ends.
-        around = np.where(
-            self._wide.is_known, sent, estimates.soft[0] / (1 + estimates.variance[0])
-        )
+        around = np.where(self.wide.is_known, sent, estimates.soft[0] / (1 + estimates.variance[0]))
         around[span] = sent[span]
         expected = Expectation.of(fit.taps, around, fit.noise, float(np.mean(variance[span])))
         return self._fit(self.follow(fit.alignment, expected, trusted), sent, variance, trusted)
@@ -171,11 +190,11 @@ class DescribedLock:
     def follow(self, alignment: Alignment, expected: Expectation, sent: range) -> Alignment:
         """Tracks the samples that these symbols reach."""
         reached = range(sent.start + self.length // 2, sent.stop + self.length // 2)
-        return track(alignment, expected, reached, follow_gain=True)[0]
+        return track(alignment, expected, reached, follow_gain=self._follows_gain)[0]
 
     def _believed(self, estimates: Estimates, trusted: range) -> tuple[Complexes, Floats]:
         """Each symbol's mean and variance. Data outside the trusted stretch is not guessed at."""
-        wide, is_trusted = self._wide, np.zeros(len(self._wide), bool)
+        wide, is_trusted = self.wide, np.zeros(len(self.wide), bool)
         is_trusted[trusted.start : trusted.stop] = True
         (mean,), (variance,) = posterior(wide, estimates.soft, estimates.variance)
         mean = np.where(wide.is_known, wide.known[0], mean * is_trusted)
@@ -204,14 +223,14 @@ class DescribedLock:
         unexplained = float(np.mean(power(residual[:, length - 1 : len(trusted)])))
         taps = without_idle_taps(taps, unexplained / energy(sent[span]))
         total = float(np.mean(power(rows)))
-        if not variance.any() and not self._wide.is_known[span].all():  # Data hides the noise.
+        if not variance.any() and not self.wide.is_known[span].all():  # Data hides the noise.
             unexplained = FIRST_NOISE * total
         noise_power = max(unexplained, NOISE_FLOOR * total, 1e-20)
         return _Fit(alignment, taps, noise_power / alignment.noise_share)
 
     def _equalize(self, fit: _Fit) -> Estimates:
         rows, taps = fit.alignment.rows[:, : self.symbols], fit.taps[None, :, None]
-        observation = Observation(self._wide, rows, self.length, cyclic=False)
+        observation = Observation(self.wide, rows, self.length, cyclic=False)
         return linear_estimates(ChannelEstimate(observation, taps, np.full(ROWS, fit.noise)))
 
 

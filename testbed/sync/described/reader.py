@@ -18,6 +18,7 @@ from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
 from testbed.sync.described.aligner import observe
 from testbed.sync.described.lock import Decided, DescribedLock, Reading
 from testbed.sync.described.one_path import one_path
+from testbed.sync.described.short import busy_delays, closing_symbols
 from testbed.sync.described.weak import fixes_carrier, known_deviation_cycles
 from testbed.sync.echoes import Echoes, echoes_in, overlong_symbols
 from testbed.sync.events import Packet
@@ -44,6 +45,10 @@ _WHITE_PEAK = 20
 # A shorter first group starts from one path. It gives way only to a reading that is clearly better,
 # since one that has slipped by a whole step of phase fits just as well.
 _FEW_SYMBOLS, _CLEARLY_BETTER = 64, 0.8
+# In a frame of fewer windows, the taps' error costs over 0.25 dB. They also fit the noise, and so
+# flatter the misfit by up to this factor.
+_SHORT_WINDOWS, _FLATTERY = 16, 2
+_NOISY_GAIN = 1.5  # In such a frame, noise alone moves the tracked gain this far.
 
 
 class DescribedReader:
@@ -87,7 +92,7 @@ class DescribedReader:
         best, echoes = self._widened(self._best(stills), aligned)
         is_own = fixes_carrier(self._block, best.estimates)
         borrowed = None if is_own else self._on_carrier(best, aligned, last_cycles)
-        best = borrowed or best
+        best = borrowed or (self._sharpened(best, aligned) if is_own else best)
         lock, channel = best.lock, best.channel
         unexplained = ROWS * channel.n0 * best.alignment.noise_share
         measured = replace(
@@ -158,6 +163,24 @@ class DescribedReader:
                 break
             best, echoes = wider, self._echoes(wider)
         return best, echoes
+
+    def _sharpened(self, best: Reading, aligned: Aligned) -> Reading:
+        """A short frame that is in doubt is read again with fewer taps and more known symbols."""
+        block, old = self._block, best.lock
+        fair_misfit = _FLATTERY * best.misfit
+        if fair_misfit < self._clean_misfit or len(block) > _SHORT_WINDOWS * old.length:
+            return best
+        busy, closing = busy_delays(best.channel), closing_symbols(block, old.symbols_after(best))
+        busy = busy if len(busy) < old.length else range(old.length)
+        if len(busy) == old.length and not len(closing):
+            return best
+        gain_moves = best.alignment.gain.max() > _NOISY_GAIN * best.alignment.gain.min()
+        lock = DescribedLock(block, len(busy), self._group, closing, follows_gain=gain_moves)
+        soft, variance = best.estimates.soft[0], float(best.estimates.variance.mean())
+        coarse = self._moved(best, -busy.start, lock, aligned)
+        again = self._best([lock.acquire(coarse, Decided(range(len(block)), soft, variance))])
+        measured = replace(again.measurements, data_fit=best.measurements.data_fit)
+        return replace(again, measurements=measured) if again.misfit < fair_misfit else best
 
     def _moved(
         self, old: Reading, earlier: int, lock: DescribedLock, aligned: Aligned
