@@ -82,7 +82,7 @@ class DescribedReader:
         origin = guess.origin_sample + (path.late_symbols - (lock.length - 1 / ROWS) / 2) * period
         at = Detection(origin, guess.carrier_cycles + path.carrier_per_symbol / period)
         direct = lock.acquire(aligned(at, margin), Decided(path.span, path.soft, path.variance))
-        if direct.misfit < self._clean_misfit:
+        if max(direct.misfit, path.variance) < self._clean_misfit:
             return direct
         usual = lock.acquire(coarse)
         return usual if usual.misfit < _CLEARLY_BETTER * direct.misfit else direct
