@@ -2,7 +2,7 @@
 # but still interleaved and coded. A run sends the frame with random data through an HF channel.
 receivers: [iterated-soft, mmse-le]
 radio:
-  carrier_hz: 8.9e6
+  carrier_hz: 0   # Audio has none, so the search for it stays narrow.
 waveform:
   symbol_rate_hz: 1800
   sample_rate_hz: 9000
@@ -24,5 +24,4 @@ frame:
 channel:
   model: hf-poor
   ebn0_db: 10
-  oscillator_ppm: 1
   linewidth_hz: 0

@@ -3,7 +3,7 @@
 # sends the frame with random data through an HF channel.
 receivers: [iterated-soft, mmse-le]
 radio:
-  carrier_hz: 7e6
+  carrier_hz: 0   # Audio has none, so the search for it stays narrow.
 waveform:
   symbol_rate_hz: 2400
   sample_rate_hz: 9600
@@ -28,5 +28,4 @@ frame:
 channel:
   model: hf-poor
   ebn0_db: 12
-  oscillator_ppm: 1
   linewidth_hz: 0

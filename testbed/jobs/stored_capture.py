@@ -55,6 +55,9 @@ def open_replay(path: Path, layer: Layer) -> tuple[Capture, Profile]:
     if not traits_of(recording.provenance.source).has_waveform:  # No such run is ever recorded.
         recording.provenance = replace(recording.provenance, source=None)
     profile = build_profile(layer)
+    if "radio.carrier_hz" not in layer and not profile.frame_format().has_header:
+        # The default says nothing of another program's capture, and would only slow the search.
+        profile = build_profile(layer | {"radio.carrier_hz": Setting(0, str(path))})
     rate_hz = profile.waveform.sample_rate_hz
     if not recording.sample_rate_hz and recording.format.startswith("SigMF"):
         warnings.append(

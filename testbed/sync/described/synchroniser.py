@@ -30,13 +30,13 @@ class DescribedSynchroniser(Synchroniser):
     frame: DescribedFormat
     detector: KnownSearch
 
-    def __init__(self, frame: DescribedFormat, waveform: Waveform, _carrier_hz: float) -> None:
+    def __init__(self, frame: DescribedFormat, waveform: Waveform, carrier_hz: float) -> None:
         super().__init__(frame, waveform)
         if self.frame_samples > MAX_FRAME_SAMPLES:
             raise InputError(
                 f"a described frame may last {MAX_FRAME_SAMPLES:,} samples; shorten it"
             )
-        self.detector = search = KnownSearch(frame, waveform)
+        self.detector = search = KnownSearch(frame, waveform, carrier_hz)
         self._reader_of = lru_cache(maxsize=4)(self._new_reader)
         self._shortest_symbols = frame.shortest.packet_symbols
         # A frame that began before the run must be found too, or a side lobe would stand for it.

@@ -11,7 +11,6 @@ from testbed.dsp.transforms import dft, fast_length
 from testbed.link.formats.described import DescribedFormat
 from testbed.sync.alignment import ROWS
 
-SEARCH_PER_SYMBOL = 0.06  # Of the symbol rate. The search's time grows with it.
 _MOST_GUESSES = 8  # Each costs an acquisition.
 _FADED_SHARE = 0.4  # Of the loudest group's level. Still groups of 24 symbols differ less.
 _POOLED_GROUPS, _POOLED_DEVIATIONS = 3, 7  # Side lobes then pass the floor at one delay in 1,000.
@@ -32,8 +31,14 @@ class Guesser:
     """Bands and lags are at `ROWS` samples a symbol, and carriers in cycles a symbol."""
 
     def __init__(
-        self, frame: DescribedFormat, groups: list[Integers], window: int, channel_length: int
+        self,
+        frame: DescribedFormat,
+        groups: list[Integers],
+        window: int,
+        channel_length: int,
+        search_per_symbol: float,
     ) -> None:
+        self._search = search_per_symbol
         self.groups, self._window, self.channel_length = groups, window, channel_length
         self._known = frame.shortest.block.known[0]
         self._symmetry = frame.block.constellation.symmetry
@@ -95,7 +100,7 @@ class Guesser:
     def _by_carrier(self, powers: Floats) -> tuple[Floats, Floats, Floats, Mask]:
         """The carriers in reach, their profiles, their best window's energy, and the rivals."""
         frequencies = fft.fftfreq(bins := powers.shape[1])
-        within = np.flatnonzero(np.abs(frequencies) <= SEARCH_PER_SYMBOL + 4 / bins)
+        within = np.flatnonzero(np.abs(frequencies) <= self._search + 4 / bins)
         within = within[np.argsort(frequencies[within])]
         profiles = powers[:, within]
         # Side lobes and noise are taken off, but never more than half of the peak.
@@ -120,7 +125,7 @@ class Guesser:
         bins = fast_length(4 * len(band))
         carriers = fft.fftfreq(bins, self._symmetry / ROWS)
         lines = np.abs(dft(band.astype(complex) ** self._symmetry, bins))
-        return float(carriers[np.argmax(lines * (np.abs(carriers) <= SEARCH_PER_SYMBOL))])
+        return float(carriers[np.argmax(lines * (np.abs(carriers) <= self._search))])
 
     def _first_tap(self, profile: Floats) -> float:
         """Centres the paths in the channel's window."""

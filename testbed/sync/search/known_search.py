@@ -21,7 +21,7 @@ from testbed.link.waveform import Waveform
 from testbed.receivers.estimators.estimator import FIRST_NOISE
 from testbed.sync.alignment import ROWS
 from testbed.sync.search.detector import Detector, Sighting
-from testbed.sync.search.guesses import SEARCH_PER_SYMBOL, Guesser, past_peak
+from testbed.sync.search.guesses import Guesser, past_peak
 from testbed.sync.search.peaks import TELLING_SYMBOLS, Peaks
 from testbed.sync.search.short_preamble import ShortPreamble
 
@@ -34,6 +34,9 @@ _MOST_GROUPS = 16  # Each costs a transform.
 # A window's taps can be identified while poor correlation multiplies their error by less than the
 # first, and that error stays under the second share of the signal, where decisions start to help.
 _MOST_GROWTH, _MOST_ERROR = 3, 0.15
+# Two Plutos can differ by so much. The search's time grows with its share of the symbol rate, and
+# past the greatest, too much of the signal misses the matched filter.
+_SEARCH_PPM, _SEARCH_PER_SYMBOL = 50, (0.06, 0.2)
 # The window in which a frame is found and first read: its taps, and their share of a known run.
 _FIRST_WINDOW = USUAL_DELAY_SYMBOLS + GUARD_SYMBOLS, 1 / 3
 
@@ -93,7 +96,9 @@ def _groups(positions: Integers) -> list[Integers]:
 
 
 class KnownSearch(Detector):
-    def __init__(self, frame: DescribedFormat, waveform: Waveform) -> None:
+    def __init__(self, frame: DescribedFormat, waveform: Waveform, carrier_hz: float) -> None:
+        wanted = _SEARCH_PPM * 1e-6 * carrier_hz / waveform.symbol_rate_hz
+        search = float(np.clip(wanted, *_SEARCH_PER_SYMBOL))
         head = frame.shortest
         self._known = known = head.block.known[0]
         self.channel_length = length = identifiable_length(head, *_FIRST_WINDOW)
@@ -102,13 +107,13 @@ class KnownSearch(Detector):
         self._margin_symbols = 2 * frame.packet_symbols + 4 * length
         symbols = fast_length(max(8192, 5 * self._margin_symbols))
         super().__init__(waveform, symbols, self._margin_symbols, ROWS)
-        self.search_hz = SEARCH_PER_SYMBOL * waveform.symbol_rate_hz
+        self.search_hz = search * waveform.symbol_rate_hz
         self._matched = waveform.pulse_shape.spectrum(self._band_cycles).conj().astype(np.complex64)
         self._templates = [
             (self._spectrum(group, known[group]), self._spectrum(group, 1)) for group in self.groups
         ]
         step = max(1, symbols // (2 * (int(np.ptp(self.groups[0])) + 1)))
-        reach = math.ceil(SEARCH_PER_SYMBOL * symbols / step)
+        reach = math.ceil(search * symbols / step)
         self._shifts = step * np.arange(-reach, reach + 1)
         self._window = max(1, min(length - 2, len(self.groups[0]) // 4))
         # One path, a few close ones, or all. A short training passes only the best fitting.
@@ -117,10 +122,10 @@ class KnownSearch(Detector):
         self._full_limits = self._limits(self.groups, _FALSE_ALARM_RATE)
         self.threshold = self._full_limits[0]
         self._peaks = Peaks(frame, self.groups, self._window, length)
-        self._guesser = Guesser(frame, self.groups, self._window, length)
+        self._guesser = Guesser(frame, self.groups, self._window, length, search)
         self.nearest_symbols = self._peaks.nearest_symbols
         is_short = len(head.training_positions) < TELLING_SYMBOLS
-        self._short = ShortPreamble(frame, SEARCH_PER_SYMBOL) if is_short else None
+        self._short = ShortPreamble(frame, search) if is_short else None
         self._least_likeness = self._short.least_score / self.threshold if self._short else 1
 
     def _spectrum(self, positions: Integers, values: Complexes | int) -> Complexes:
