@@ -31,6 +31,8 @@ _GATE_RATE, _FALSE_ALARM_RATE = 1e-8, 1e-11
 # does one with a long gap inside.
 _GROUP_SYMBOLS, _GROUP_GAP_SYMBOLS = range(24, 129), 64
 _MOST_GROUPS = 16  # Each costs a transform.
+# Times the first, which sets the grid of carriers. A wider one cancels itself between two of them.
+_WIDEST_GROUP = 2.5
 # A window's taps can be identified while poor correlation multiplies their error by less than the
 # first, and that error stays under the second share of the signal, where decisions start to help.
 _MOST_GROWTH, _MOST_ERROR = 3, 0.15
@@ -92,7 +94,8 @@ def _groups(positions: Integers) -> list[Integers]:
     ]
     if len(groups) > _MOST_GROUPS:  # The two ends are what place training that repeats.
         del groups[_MOST_GROUPS // 2 : -_MOST_GROUPS // 2]
-    return sorted(groups, key=lambda group: (-round(math.log2(len(group))), np.ptp(group)))
+    groups.sort(key=lambda group: (-round(math.log2(len(group))), np.ptp(group)))
+    return [group for group in groups if np.ptp(group) <= _WIDEST_GROUP * np.ptp(groups[0])]
 
 
 class KnownSearch(Detector):
