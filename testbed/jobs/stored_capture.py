@@ -20,6 +20,7 @@ from testbed.profile.loading import Layer, Setting, build_profile, capture_setti
 from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
 from testbed.settings.section import Number
+from testbed.settings.units import without_unit
 from testbed.text import as_text
 
 _RATE = "waveform.sample_rate_hz"
@@ -110,11 +111,11 @@ def _given_rate_hz(layer: Layer) -> float | None:
         return None
     try:
         rate_hz = TypeAdapter(Annotated[Number, Field(ge=1, le=1e11)]).validate_python(
-            layer[_RATE].value
+            without_unit(_RATE, layer[_RATE].value)
         )
     except ValueError:
         raise InputError(
-            f"{layer[_RATE].origin}: {_RATE} should be a number from 1 to 1e11"
+            f"{layer[_RATE].origin}: {_RATE} should be a rate from 1 Hz to 100 GHz"
         ) from None
     return float(rate_hz)
 

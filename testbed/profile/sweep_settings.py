@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer
 from testbed.link.header import MAX_PACKETS
 from testbed.settings.array_setting import ArrayValue
 from testbed.settings.section import Count, Number, Section
+from testbed.settings.units import check_units_agree
 
 MAX_POINTS = 10_000
 
@@ -28,6 +29,7 @@ def axes_of(over: Any, prefix: str = "") -> dict[str, tuple[Any, ...]]:
             raise ValueError(f"{key} has no values")
         else:
             axes[key] = tuple(values) if isinstance(values, list | tuple | range) else (values,)
+            check_units_agree(key, axes[key])
     if math.prod(map(len, axes.values())) > MAX_POINTS:
         raise ValueError(f"makes more than {MAX_POINTS:,} points")
     return axes

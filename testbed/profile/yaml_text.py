@@ -1,17 +1,22 @@
 """Reads YAML with every scalar left as text, so that only the profile's model gives it a type."""
 
-import codecs
+import re
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from testbed.errors import InputError
+from testbed.settings.encoding import encoding_of
+from testbed.settings.section import DoubtfulList
 
 MAX_BYTES = 2**20
 MAX_VALUES = 100_000
 MAX_DEPTH = 16
 _NULL_TAG = "tag:yaml.org,2002:null"
+_DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+(e[-+]?\d+)?\s*[a-z]*", re.IGNORECASE)
+_LEAST_PATTERN = 5  # So many of 0 and ±1 are bits or symbols, however they are grouped.
 
 
 class Keys(dict[str, Any]):
@@ -30,18 +35,7 @@ def read_yaml(path: Path) -> Any:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_BYTES >> 20} MiB for a profile")
-    return parse_yaml(_decode(data), str(path))
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+    return parse_yaml(data.decode(encoding_of(data), "replace"), str(path))
 
 
 def parse_yaml(text: str, source: str) -> Any:
@@ -78,6 +72,26 @@ def _check_limits(source: str, depth: int, count: int) -> None:
         raise InputError(f"{source} holds more than {MAX_VALUES} values, with aliases expanded")
 
 
+def _listed(items: list[Any], node: yaml.SequenceNode) -> list[Any]:
+    """Doubtful if spaces part the items into groups, and each would be one decimal number."""
+    if not (items and node.flow_style and all(isinstance(item, str) for item in items)):
+        return items
+    if len(items) >= _LEAST_PATTERN and {item.lstrip("+-") for item in items} <= {"0", "1"}:
+        return items
+    groups = [[items[0]]]
+    for item, (before, after) in zip(items[1:], pairwise(node.value), strict=True):
+        if after.start_mark.index == before.end_mark.index + 1:
+            groups[-1].append(item)
+        else:
+            groups.append([item])
+    joined = [",".join(group) for group in groups if len(group) > 1]
+    if len(groups) == 1 or not joined or not all(map(_DECIMAL_COMMA.fullmatch, joined)):
+        return items
+    doubtful = DoubtfulList(items)
+    doubtful.example = joined[0][:40]
+    return doubtful
+
+
 class _Builder:
     def __init__(self, source: str) -> None:
         self._source = source
@@ -87,7 +101,7 @@ class _Builder:
         self._count += 1
         _check_limits(self._source, depth, self._count)
         if isinstance(node, yaml.SequenceNode):
-            return [self.build(item, depth + 1) for item in node.value]
+            return _listed([self.build(item, depth + 1) for item in node.value], node)
         if not isinstance(node, yaml.MappingNode):
             return None if node.tag == _NULL_TAG else node.value
         keys = Keys()

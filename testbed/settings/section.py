@@ -1,10 +1,23 @@
 """The base of every profile section, and values read the way people type them."""
 
 import cmath
+import re
 from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
+
+from testbed.settings.units import number_text as number_text
+from testbed.settings.units import without_unit
+
+# A space that parts two numbers, as in MATLAB's [1 -0.5j]. The one in 1 - 0.5j does not.
+_PARTING_SPACE = re.compile(r"[\d.ij)]\s+[-+]?[\d.(]|[\d.]\s+[-+][ij]", re.IGNORECASE)
+
+
+class DoubtfulList(list[Any]):
+    """A list whose text, such as `[1, 0,5]`, reads as well with decimal commas."""
+
+    example = ""
 
 
 class Section(BaseModel):
@@ -14,13 +27,23 @@ class Section(BaseModel):
         extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
     )
 
-
-def number_text(text: str) -> str:
-    """Undo what word processors do to a minus sign, and drop digit separators."""
-    return text.strip().replace("−", "-").replace("–", "-").replace("_", "")
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_typed(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, DoubtfulList):
+            raise ValueError(
+                f"{value.example} may be one number or two; write decimals with a point, and a "
+                "space after each comma"
+            )
+        return without_unit(info.field_name or "", value)
 
 
 def gain_of(value: Any) -> tuple[float, float]:
+    if isinstance(value, str) and _PARTING_SPACE.search(number_text(value)):
+        raise ValueError(
+            f"{value[:40]!r} may be one gain or several; put commas between gains, and no space "
+            "inside one"
+        )
     try:
         if isinstance(value, list | tuple):
             real, imaginary = (float(number_text(str(part))) for part in value)

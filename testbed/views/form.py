@@ -13,17 +13,8 @@ from testbed.radios.registry import RADIOS
 from testbed.receivers.plugins import installed_names
 from testbed.receivers.registry import receiver_names
 from testbed.settings.array_setting import ArrayValue
+from testbed.settings.units import unit_of
 
-_UNITS = {
-    "hz": "Hz",
-    "db": "dB",
-    "dbfs": "dBFS",
-    "ppm": "ppm",
-    "ns": "ns",
-    "s": "s",
-    "deg": "deg",
-    "kmh": "km/h",
-}
 _WORDS = {"ebn0": "Eb/N0", "tx": "TX", "rx": "RX", "iq": "I/Q", "dc": "DC", "adc": "ADC"}
 _WORDS |= {"uri": "URI", "xo": "XO", "ber": "BER", "k": "K", "db": "dB"}
 _LIMITS = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}
@@ -70,7 +61,8 @@ def as_text(value: Any) -> str:
 
 def _field(key: str, info: FieldInfo) -> FormField:
     words = key.rpartition(".")[2].split("_")
-    unit = _UNITS[words.pop()] if len(words) > 1 and words[-1] in _UNITS else ""
+    unit = found.label if (found := unit_of(key)) else ""
+    words = words[:-1] if unit and len(words) > 1 else words
     label = " ".join(_WORDS.get(word, word) for word in words)
     parts = list(_parts([info.annotation, *info.metadata]))
     limits = [
