@@ -63,7 +63,8 @@ class Capture:
     files: tuple[Path, ...] = ()  # That it and its profile are read from.
     is_real: bool = False
     likelier_type: Callable[[], str | None] = lambda: None
+    rate_origin: str = "capture"  # Of `sample_rate_hz`. Also "file name" or "time column".
 
     @property
     def rate_source(self) -> str:
-        return "capture" if self.sample_rate_hz else "profile"
+        return self.rate_origin if self.sample_rate_hz else "profile"

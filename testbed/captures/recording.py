@@ -32,6 +32,14 @@ class Segment:
     time: datetime | None = None
 
 
+@dataclass(frozen=True)
+class RateHint:
+    """A rate that the file suggests but does not state. A profile's own rate wins over it."""
+
+    rate_hz: float
+    source: str  # As it follows "from the".
+
+
 @dataclass(eq=False)
 class Recording:
     """`read` yields the samples of each (start, stop). No span crosses a segment's start."""
@@ -51,6 +59,9 @@ class Recording:
     warnings: list[str] = field(default_factory=list)
     # A sample type that fits the bytes better, if the file's name or metadata seems to be wrong.
     likelier_type: Callable[[], str | None] = lambda: None
+    rate_hint: RateHint | None = None
+    is_seekable: bool = False  # Whether another process can quickly open it and reach any part.
+    misreading: str | None = None  # Why some of what `read` gives cannot be samples.
 
     def segment_at(self, sample: int) -> Segment:
         return self.segments[bisect_right(self.segments, sample, key=lambda each: each.start) - 1]
@@ -65,7 +76,7 @@ class Recording:
             len(part),
             packets_sent=self.packets_sent if len(part) == self.sample_count else None,
             warnings=list(self.warnings),
-            seekable_part=part if self.format in ("raw", "SigMF", "NumPy") else None,
+            seekable_part=part if self.is_seekable else None,
             files=self.files,
             is_real=self.is_real,
             likelier_type=self.likelier_type,

@@ -1,20 +1,28 @@
 """The `capture` section of a profile: how to read a recording. It is never stored in one."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
 from testbed.captures.datatypes import datatype_of
 from testbed.settings.array_setting import ArraySetting
-from testbed.settings.section import Count, Number, OrNone, Section
+from testbed.settings.section import AnyCase, Count, Number, OrNone, Section
 
 
 class CaptureSettings(Section):
     datatype: Annotated[
         Annotated[str, AfterValidator(lambda name: datatype_of(name).name)] | None, OrNone
     ] = Field(None, description="A raw file's sample type, such as `cf32`, `ci16_be` or `cu8`.")
+    header_bytes: Annotated[Annotated[Count, Field(ge=0, le=2**40)] | None, OrNone] = Field(
+        None, description="Skip this much, and read the rest as raw samples, whatever it holds."
+    )
     variable: Annotated[str | None, OrNone] = Field(
-        None, description="Which array of a `.mat` or `.npz`, or which recording of an archive."
+        None,
+        description="Which array of a file, or which recording of an archive. Two names with a "
+        "comma are I and Q.",
+    )
+    join: Annotated[Literal["rows", "columns", "arrays"] | None, AnyCase, OrNone] = Field(
+        None, description="Read buffers end to end: `rows`, `columns` or numbered `arrays`."
     )
     channel: Annotated[Annotated[Count, Field(ge=0)] | None, OrNone] = Field(
         None, description="Which channel, row or column, from 0."
@@ -25,5 +33,5 @@ class CaptureSettings(Section):
     )
     swap_iq: bool = Field(False, description="Exchange I and Q.")
     sent: ArraySetting = Field(
-        None, description="A `.npy` of the symbols or bits sent in someone else's frames."
+        None, description="A file of the symbols or bits sent in someone else's frames."
     )

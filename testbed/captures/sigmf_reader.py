@@ -7,10 +7,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from testbed.captures.byte_source import ByteSource
 from testbed.captures.capture import Provenance
 from testbed.captures.datatypes import datatype_of
 from testbed.captures.recording import Recording, Segment
-from testbed.captures.sample_file import ByteSource, open_samples
+from testbed.captures.sample_file import open_samples
 from testbed.captures.settings import CaptureSettings
 from testbed.captures.sigmf_names import EXTENSION, EXTENSION_VERSION
 from testbed.errors import InputError

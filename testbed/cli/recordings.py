@@ -30,6 +30,12 @@ ProfileOption = Annotated[
 ]
 Datatype = Annotated[str | None, Option(metavar="TYPE", help="Of a raw file: cf32, ci16, cu8, …")]
 Variable = Annotated[str | None, Option(metavar="NAME", help="Which array or recording to read.")]
+HeaderBytes = Annotated[
+    int | None, Option(metavar="N", help="Skip this many bytes, and read the rest as raw samples.")
+]
+Join = Annotated[
+    str | None, Option(metavar="WHAT", help="Read buffers end to end: rows, columns or arrays.")
+]
 Channel = Annotated[int | None, Option(metavar="N", help="Which channel, row or column, from 0.")]
 Start = Annotated[float | None, Option(metavar="S", help="Skip this many seconds.")]
 Duration = Annotated[float | None, Option(metavar="S", help="Read this many seconds.")]
@@ -54,7 +60,7 @@ def replay(
     assignments: Assignments = None,
     payload: PayloadSent = None,
     sent: Annotated[
-        Path | None, Option(metavar="F.npy", help="The symbols or bits sent in your own frames.")
+        Path | None, Option(metavar="FILE", help="The symbols or bits sent in your own frames.")
     ] = None,
     payload_out: PayloadOut = None,
     export: Annotated[
@@ -62,7 +68,9 @@ def replay(
     ] = None,
     packets_csv: PacketsCsv = None,
     datatype: Datatype = None,
+    header_bytes: HeaderBytes = None,
     variable: Variable = None,
+    join: Join = None,
     channel: Channel = None,
     start: Start = None,
     duration: Duration = None,
@@ -79,6 +87,7 @@ def replay(
 
     layer = command_layer(profile, assignments, receivers)
     layer |= _reading(datatype=datatype, variable=variable, channel=channel, sent=sent)
+    layer |= _reading(header_bytes=header_bytes, join=join)
     layer |= _reading(start_s=start, duration_s=duration, swap_iq=swap_iq)
     outputs = Outputs(payload=payload_out, packets_csv=packets_csv, export=export, force=force)
     job = partial(replay_capture, capture, layer, payload, outputs, workers=workers)
@@ -91,7 +100,9 @@ def info(
     profile: ProfileOption = None,
     assignments: Assignments = None,
     datatype: Datatype = None,
+    header_bytes: HeaderBytes = None,
     variable: Variable = None,
+    join: Join = None,
     channel: Channel = None,
     as_json: AsJson = False,
 ) -> None:
@@ -100,6 +111,7 @@ def info(
     from testbed.jobs.info import describe, info_text
 
     reading = _reading(datatype=datatype, variable=variable, channel=channel)
+    reading |= _reading(header_bytes=header_bytes, join=join)
     facts = describe(capture, command_layer(profile, assignments) | reading)
     print_result(facts, info_text(facts), as_json)
 
@@ -111,7 +123,9 @@ def convert(
     profile: ProfileOption = None,
     assignments: Assignments = None,
     datatype: Datatype = None,
+    header_bytes: HeaderBytes = None,
     variable: Variable = None,
+    join: Join = None,
     channel: Channel = None,
     start: Start = None,
     duration: Duration = None,
@@ -125,6 +139,7 @@ def convert(
 
     layer = command_layer(profile, assignments)
     layer |= _reading(datatype=datatype, variable=variable, channel=channel)
+    layer |= _reading(header_bytes=header_bytes, join=join)
     layer |= _reading(start_s=start, duration_s=duration, swap_iq=swap_iq)
     with monitored("Converting", as_json) as (monitor, show):
         made = stored_capture.convert(capture, layer, out, monitor, force=force)

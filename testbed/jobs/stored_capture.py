@@ -1,5 +1,6 @@
 """Opens a recording with the profile that applies to it, or converts it."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -27,7 +28,7 @@ _RATE = "waveform.sample_rate_hz"
 
 
 def open_replay(path: Path, layer: Layer) -> tuple[Capture, Profile]:
-    """The capture, and its own profile with `layer` on top. The capture's rate wins over both."""
+    """The capture, and its own profile with `layer` on top. Its stated rate wins over both."""
     settings = capture_settings(layer)
     recording = open_recording(path, settings)
     stored, plug_ins = stored_layer(recording.provenance.profile, f"the profile in {path}")
@@ -43,7 +44,8 @@ def open_replay(path: Path, layer: Layer) -> tuple[Capture, Profile]:
         stored["radio.carrier_hz"] = Setting(carrier_hz, str(path))
     layer = stored | layer
     recording.files += layer.files
-    if rate_hz := recording.sample_rate_hz:
+    rate_hz, rate_source = _settled_rate(recording, layer)
+    if rate_hz:
         layer[_RATE] = Setting(rate_hz, str(path))
         default_hz = build_profile({}).waveform.symbol_rate_hz
         fits = 1.9999 <= rate_hz / default_hz <= MAX_SAMPLES_PER_SYMBOL
@@ -62,13 +64,17 @@ def open_replay(path: Path, layer: Layer) -> tuple[Capture, Profile]:
             f"{path.name} gives no sample rate, so the profile's {rate_hz:,.0f} Hz is used."
         )
     part = part_of(recording, settings, rate_hz)
-    return recording.capture(part, swap_iq=settings.swap_iq), profile
+    capture = recording.capture(part, swap_iq=settings.swap_iq)
+    capture.rate_origin = rate_source or capture.rate_origin
+    return capture, profile
 
 
 def convert(path: Path, layer: Layer, out: Path, monitor: Monitor, force: bool) -> dict[str, Any]:
     settings = capture_settings(layer)
     recording = open_recording(path, settings)
-    rate_hz, _ = rate_of(recording, layer)
+    if recording.misreading:
+        raise InputError(f"nothing was written: {recording.misreading}")
+    rate_hz = _settled_rate(recording, layer)[0] or _given_rate_hz(layer)
     part = part_of(recording, settings, rate_hz)
     is_short = recording.sample_type[1:].startswith(("i16", "i8", "u16", "u8"))
     capture = replace(
@@ -102,8 +108,24 @@ def rate_of(recording: Recording, layer: Layer) -> tuple[float | None, str | Non
     """The sample rate if one is known, and where it comes from."""
     if recording.sample_rate_hz:
         return recording.sample_rate_hz, "capture"
-    rate_hz = _given_rate_hz(layer)
-    return rate_hz, "profile" if rate_hz else None
+    if rate_hz := _given_rate_hz(layer):
+        return rate_hz, "profile"
+    return (hint.rate_hz, hint.source) if (hint := recording.rate_hint) else (None, None)
+
+
+def _settled_rate(recording: Recording, layer: Layer) -> tuple[float | None, str | None]:
+    """The recording's own rate. It takes the one that it hints at, unless the profile has one."""
+    if recording.sample_rate_hz or not (hint := recording.rate_hint):
+        return recording.sample_rate_hz, None
+    if (rate_hz := _given_rate_hz(layer)) is None:
+        recording.sample_rate_hz = hint.rate_hz
+        return hint.rate_hz, hint.source
+    if not math.isclose(rate_hz, hint.rate_hz, rel_tol=1e-6):
+        recording.warnings.append(
+            f"The {hint.source} gives a rate of {hint.rate_hz:,.0f} Hz, but the profile's "
+            f"{rate_hz:,.0f} Hz is used."
+        )
+    return None, None
 
 
 def _given_rate_hz(layer: Layer) -> float | None:

@@ -1,4 +1,4 @@
-"""A profile value that is an array: a `.npy` file when typed, and inline once resolved."""
+"""A profile value that is an array: a file when typed, and inline once resolved."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +9,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from testbed.dsp.arrays import Complexes
 from testbed.errors import InputError
+from testbed.settings.arrays.values import read_values
 from testbed.settings.section import OrNone, gain_of
 
 MAX_ARRAY_VALUES = 2**18
@@ -35,14 +36,12 @@ class ArrayValue:
 
 
 def load_array(path: Path) -> ArrayValue:
+    """From NumPy, MATLAB, Octave, HDF5 or text. Bits are the values 0 and 1."""
+    values = read_values(path, MAX_ARRAY_VALUES)
     try:
-        return _array_value(np.load(path, mmap_mode="r", allow_pickle=False))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
+        return _array_value(values)
     except InputError as error:
         raise InputError(f"{path} {error}") from None
-    except Exception as error:  # NumPy's header parser raises many kinds.
-        raise InputError(f"{path} is not a .npy file of numbers") from error
 
 
 def _array_value(value: Any) -> ArrayValue:
@@ -50,8 +49,8 @@ def _array_value(value: Any) -> ArrayValue:
         return value
     if isinstance(value, dict | list | tuple):
         value = _from_inline(value)
-    if not isinstance(value, np.ndarray) or value.dtype.kind not in "iufc":
-        raise InputError("should be a .npy array of numbers")
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "biufc":
+        raise InputError("should be an array of numbers")
     if not 0 < value.size <= MAX_ARRAY_VALUES:
         raise InputError(f"should hold 1 to {MAX_ARRAY_VALUES} values, not {value.size}")
     return ArrayValue(np.atleast_1d(np.squeeze(np.array(value, np.complex128))))

@@ -1,6 +1,13 @@
 """Which encoding a text file has, whichever editor or system saved it."""
 
 import codecs
+import re
+from pathlib import Path
+from typing import TextIO
+
+HEAD_BYTES = 2**16  # Of a file, by which its format is judged.
+# Bytes of samples soon give one of these. Old editors end a file with 1A.
+_CONTROL = re.compile("[\0-\x08\x0e-\x19\x1b-\x1f\x7f]")
 
 
 def encoding_of(start: bytes) -> str:
@@ -14,3 +21,15 @@ def encoding_of(start: bytes) -> str:
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8-sig"
+
+
+def text_in(head: bytes) -> str | None:
+    """None for bytes that are not text."""
+    text = head.decode(encoding_of(head), "replace")
+    return None if _CONTROL.search(text) else text
+
+
+def open_text(path: Path) -> TextIO:
+    with path.open("rb") as file:
+        encoding = encoding_of(file.read(HEAD_BYTES))
+    return path.open(encoding=encoding, errors="replace")

@@ -17,13 +17,19 @@ import numpy as np
 
 from testbed.errors import InputError
 from testbed.memory import check_expansion, check_memory
+from testbed.settings.arrays.variables import Contents, Variable
 
 _HEADER_BYTES, _COMPRESSED = 128, 15
 _COPIES = 2  # Its real and imaginary parts, and the array that they are joined in.
 
 
-def read_matlab(path: Path) -> dict[str, Any]:
-    """Every numeric array. A struct's fields have dotted names."""
+def is_matlab(path: Path, head: bytes) -> bool:
+    """Version 4 has no mark, and is known only by its extension."""
+    return head.startswith(b"MATLAB") and head.startswith((b"IM", b"MI"), _HEADER_BYTES - 2)
+
+
+def read_matlab(path: Path) -> Contents:
+    """Every numeric array. A struct's fields have dotted names, and a cell's members numbers."""
     check_expansion(path, size_bytes := _unpacked_bytes(path))
     check_memory(_COPIES * size_bytes, str(path), "save it with -v7.3, which is streamed")
     with tempfile.TemporaryDirectory() as folder:
@@ -37,7 +43,8 @@ def read_matlab(path: Path) -> dict[str, Any]:
             reason = done.stderr.strip().rpartition("\n")[2][:200] or "the reader crashed"
             raise InputError(f"{path} is not a readable MATLAB file: {reason}")
         with np.load(copy) as arrays:
-            return {name.removeprefix("="): arrays[name] for name in arrays}
+            held = {name.removeprefix("="): Variable.held(arrays[name]) for name in arrays}
+    return Contents("MATLAB", held, by_columns=True)
 
 
 def _unpacked_bytes(path: Path) -> int:
@@ -63,6 +70,10 @@ def _arrays(tree: Any, name: str) -> Iterator[tuple[str, Any]]:
     if isinstance(tree, dict):
         for key, value in tree.items():
             yield from _arrays(value, f"{name}.{key}" if name else key)
+    elif isinstance(tree, list) or (isinstance(tree, np.ndarray) and tree.dtype == object):
+        members = tree if isinstance(tree, list) else tree.ravel("F")
+        for number, value in enumerate(members, 1):
+            yield from _arrays(value, f"{name}{{{number}}}")
     elif isinstance(tree, np.ndarray | int | float | complex) and not name.startswith("__"):
         array = np.asarray(tree)
         if array.dtype.kind in "iufc":

@@ -1,32 +1,51 @@
 """Finds a SigMF recording's metadata and samples: side by side, or in an archive."""
 
+import lzma
 import tarfile
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import IO
 from zipfile import ZipFile, is_zipfile
 
+from testbed.captures.byte_source import ByteSource
 from testbed.captures.recording import Recording, chosen_name
-from testbed.captures.sample_file import ByteSource
 from testbed.captures.settings import CaptureSettings
 from testbed.captures.sigmf_names import DATA_SUFFIX, META_SUFFIX, sigmf_pair
 from testbed.captures.sigmf_reader import dataset_name, load_metadata, recording_of
 from testbed.errors import InputError
 from testbed.memory import check_expansion
+from testbed.settings.encoding import text_in
 
-_ARCHIVE_ENDS = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar", ".sigmf.tar.gz")
+ARCHIVE_ENDS = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar", ".sigmf.tar.gz")
 _MOST_MEMBERS = 10_000
+_TAR_MARK, _TAR_MARK_PLACE, _TAR_BLOCK_BYTES = b"ustar", 257, 512
+_GZIP_WINDOW = 31  # Asks zlib for gzip's framing.
 
 
-def is_archive(path: Path) -> bool:
-    return path.name.lower().endswith(_ARCHIVE_ENDS)
+def is_metadata(path: Path, head: bytes) -> bool:
+    text = text_in(head) or ""
+    return text.lstrip().startswith("{") and '"core:' in text
+
+
+def is_archive(path: Path, head: bytes) -> bool:
+    if head.startswith(b"PK\x03\x04"):
+        return b".sigmf-" in head or path.name.lower().endswith(ARCHIVE_ENDS)
+    for unpacker in zlib.decompressobj(_GZIP_WINDOW), lzma.LZMADecompressor(lzma.FORMAT_XZ):
+        with suppress(zlib.error, lzma.LZMAError):
+            head = unpacker.decompress(head, _TAR_BLOCK_BYTES) or head
+    is_named = head.startswith((b"\x1f\x8b", b"BZh")) and path.name.lower().endswith(ARCHIVE_ENDS)
+    return is_named or head.startswith(_TAR_MARK, _TAR_MARK_PLACE)
 
 
 def open_pair(path: Path, settings: CaptureSettings) -> Recording:
     meta_path, data_path = sigmf_pair(path)
+    if path.is_file() and not meta_path.exists() and path != data_path:
+        # Metadata that was saved under another extension, or with one more.
+        meta_path, data_path = path, sigmf_pair(path.with_suffix(""))[1]
     meta = load_metadata(ByteSource.of_file(meta_path))
     if name := dataset_name(meta, meta_path):
         data_path = meta_path.with_name(name)
@@ -48,7 +67,7 @@ def open_archive(path: Path, settings: CaptureSettings) -> Recording:
     if data_name not in members:
         raise InputError(f"{path} lacks {data_name}")
     recording = recording_of(meta, path, members[data_name], settings)
-    recording.format = "SigMF archive"
+    recording.format, recording.is_seekable = "SigMF archive", False
     return recording
 
 

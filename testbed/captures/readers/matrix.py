@@ -1,0 +1,107 @@
+"""Finds the signal in an array: which axis is time, and where I and Q lie."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from testbed.captures.datatypes import as_samples
+from testbed.captures.recording import ChoiceNeededError, Recording, Spans, chosen_channel
+from testbed.dsp.arrays import Complexes
+from testbed.errors import DeviceError, InputError
+from testbed.settings.arrays.variables import (
+    LazyArray,
+    is_complex,
+    is_numeric,
+    part_names,
+    type_name,
+)
+
+
+def recording_of_array(
+    path: Path, kind: str, array: Any, channel: int | None, join: str | None = None
+) -> Recording:
+    """The longest axis is time. A real array with two rows or columns holds I and Q.
+
+    `join` is what a message should offer for `--join`.
+    """
+    shape = tuple(array.shape)
+    axes = sorted((axis for axis in range(len(shape)) if shape[axis] != 1), key=shape.__getitem__)
+    offer = f", or if they are buffers of one stream, add --join {join}" if join else ""
+    if not is_numeric(array.dtype):
+        raise InputError(f"{path} holds {type_name(array.dtype)} values, which are not samples")
+    if not axes or 0 in shape:
+        raise InputError(f"{path} holds no samples: its shape is {shape}")
+    if len(axes) > 2:
+        raise InputError(
+            f"{path} has shape {shape}; save the signal as a vector or a matrix{offer}"
+        )
+    channels = shape[axes[0]] if len(axes) == 2 else 1
+    is_pair = channels == 2 and not is_complex(array.dtype) and channel is None
+    if channels > 1 and channel is None and not is_pair:
+        raise ChoiceNeededError(
+            f"{path} ({kind}) holds {channels} signals of {shape[axes[-1]]:,} samples; choose one "
+            f"with --channel 0 to {channels - 1}{offer}"
+        )
+    across = slice(None) if is_pair else chosen_channel(path, channel, channels)
+    names = part_names(array.dtype)
+
+    def read(spans: Spans) -> Iterator[Complexes]:
+        for start, stop in spans:
+            where = {axes[0]: across, axes[-1]: slice(start, stop)}
+            try:
+                part = np.asarray(array[tuple(where.get(axis, 0) for axis in range(len(shape)))])
+            except (OSError, RuntimeError, ValueError) as error:
+                raise DeviceError(f"cannot read {path}: {error}") from error
+            if names:
+                part = np.column_stack([part[name] for name in names])
+            yield as_samples(part.T if is_pair and axes[0] < axes[-1] else part)
+
+    is_real = not (is_pair or is_complex(array.dtype))
+    name = type_name(array.dtype) + (", I and Q" if is_pair else "")
+    return Recording(kind, name, shape[axes[-1]], read, is_real, 1 if is_pair else channels)
+
+
+def layer_of(array: Any, axis: int, number: int) -> LazyArray:
+    """One row, column or plane, of which nothing is read yet."""
+    shape = (*array.shape[:axis], *array.shape[axis + 1 :])
+    return LazyArray(shape, array.dtype, lambda at: array[(*at[:axis], number, *at[axis:])])
+
+
+def joined(counts: Sequence[int], buffer: Callable[[int], Recording]) -> Recording:
+    """Buffers of these lengths, end to end. Each is opened as it is reached."""
+    starts = [0, *accumulate(counts)]
+
+    def pieces(start: int, stop: int) -> Iterator[Complexes]:
+        for number in range(bisect_right(starts, start) - 1, bisect_right(starts, stop - 1)):
+            first, end = max(start, starts[number]), min(stop, starts[number + 1])
+            yield from buffer(number).read([(first - starts[number], end - starts[number])])
+
+    def read(spans: Spans) -> Iterator[Complexes]:
+        return (np.concatenate(list(pieces(*span))) for span in spans)
+
+    return replace(buffer(0), sample_count=starts[-1], read=read)
+
+
+def deinterleaved(path: Path, real: Recording) -> Recording:
+    """From real values that are I and Q in turn."""
+    if real.sample_count < 2:
+        raise InputError(f"{path} holds no samples, but only one value")
+
+    def read(spans: Spans) -> Iterator[Complexes]:
+        for values in real.read((2 * start, 2 * stop) for start, stop in spans):
+            yield np.ascontiguousarray(values.real).view(np.complex64)
+
+    cut = [f"{path.name} ends inside a sample, which was left out."] * (real.sample_count % 2)
+    return replace(
+        real,
+        sample_type=f"{real.sample_type}, I and Q in turn",
+        sample_count=real.sample_count // 2,
+        read=read,
+        is_real=False,
+        warnings=real.warnings + cut,
+    )
