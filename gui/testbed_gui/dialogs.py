@@ -4,11 +4,11 @@ from pathlib import Path
 
 from PyQt5.QtWidgets import QFileDialog, QInputDialog, QWidget
 
+from testbed.views.form import ARRAY_PATTERNS, CAPTURE_PATTERNS
+
 PROFILES = "Profiles (*.yaml *.yml)"
-ANYTHING = (
-    "Profiles and captures (*.yaml *.yml *.sigmf* *.npy *.npz *.mat *.wav *.cf32 *.cfile *.ci16 "
-    "*.cs16 *.ci8 *.cs8 *.cu8);;All files (*)"
-)
+ANYTHING = f"Profiles and captures (*.yaml *.yml {CAPTURE_PATTERNS});;All files (*)"
+ARRAYS = f"Arrays ({ARRAY_PATTERNS});;All files (*)"
 RECORDINGS = "SigMF recordings (*.sigmf-meta)"
 PICTURES = "PNG image (*.png);;SVG drawing (*.svg);;CSV table (*.csv)"
 

@@ -14,7 +14,13 @@ from testbed.errors import InputError
 from testbed.settings.arrays.formats import damage_reported, head_of
 from testbed.settings.bundled import bundled_captures
 
-UNTYPED_SUFFIXES = (".bin", ".dat", ".raw", ".iq", ".bb")
+_UNTYPED_SUFFIXES = (".bin", ".dat", ".raw", ".iq", ".bb")
+_USUAL_TYPES = (".cf32", ".cfile", ".f32", ".ci16", ".cs16", ".s16", ".ci8", ".cs8", ".s8", ".cu8")
+
+
+def usual_suffixes() -> list[str]:
+    listed = (suffix for reader in READERS for suffix in reader.suffixes)
+    return [META_SUFFIX, DATA_SUFFIX, *listed, *_USUAL_TYPES, *_UNTYPED_SUFFIXES]
 
 
 def is_capture(path: Path) -> bool:
@@ -26,7 +32,7 @@ def is_capture(path: Path) -> bool:
         if _by_content(path, head_of(path)):
             return True
     # Some editors add .txt to a profile's name.
-    return suffix in UNTYPED_SUFFIXES or (suffix != ".txt" and _by_name(path) is not None)
+    return suffix in _UNTYPED_SUFFIXES or (suffix != ".txt" and _by_name(path) is not None)
 
 
 def open_recording(path: Path, settings: CaptureSettings) -> Recording:
@@ -62,7 +68,7 @@ def _reader(path: Path, settings: CaptureSettings) -> Reader:
     reader = _by_name(path)
     if reader is SIGMF and sigmf_pair(path)[0].exists():
         return reader
-    refuse_unread_format(path, head)
+    refuse_unread_format(path, head, is_typed=settings.datatype is not None)
     return RAW if settings.datatype or reader is None else reader
 
 

@@ -58,7 +58,7 @@ class ChannelSettings(Section):
     )
     responses: ArraySetting = Field(
         None,
-        description="A `.npy` file of measured impulse responses, one a row, with taps a symbol "
+        description="A file of measured impulse responses, one a row, with taps a symbol "
         "apart. Packets take them in turn, in place of `rayleigh`.",
     )
     delay_spread_ns: Annotated[Annotated[Number, Field(gt=0, le=1e9)] | None, OrNone] = Field(

@@ -7,14 +7,18 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from testbed.captures.opening import usual_suffixes
 from testbed.link.constellation import CONSTELLATIONS
 from testbed.profile.loading import ARRAY_KEYS, profile_keys
 from testbed.radios.registry import RADIOS
 from testbed.receivers.plugins import installed_names
 from testbed.receivers.registry import receiver_names
 from testbed.settings.array_setting import ArrayValue
+from testbed.settings.arrays.formats import ARRAY_FORMATS
 from testbed.settings.units import unit_of
 
+CAPTURE_PATTERNS = " ".join(f"*{suffix}" for suffix in usual_suffixes())
+ARRAY_PATTERNS = " ".join(f"*{suffix}" for each in ARRAY_FORMATS for suffix in each.suffixes)
 _WORDS = {"ebn0": "Eb/N0", "tx": "TX", "rx": "RX", "iq": "I/Q", "dc": "DC", "adc": "ADC"}
 _WORDS |= {"uri": "URI", "xo": "XO", "ber": "BER", "k": "K", "db": "dB"}
 _LIMITS = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}

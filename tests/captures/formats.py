@@ -1,9 +1,11 @@
 """Saves samples as other programs do. Each function returns the name, and any settings needed."""
 
 import json
+import struct
 import tarfile
 import wave
 import zipfile
+import zlib
 from functools import partial
 from pathlib import Path
 
@@ -98,6 +100,97 @@ def wav24(samples):
     return "x.wav"
 
 
+def wav_of(data, stated_bytes, *, mark=b"RIFF", before=b"", after=b"", name="x.wav"):
+    """Of 16-bit I and Q, with whatever length its recorder left in the header."""
+    described = struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, 2, RATE_HZ, 4 * RATE_HZ, 4, 16)
+    head = struct.pack("<4sI4s", mark, (stated_bytes + 36) % 2**32, b"WAVE") + before + described
+    Path(name).write_bytes(head + struct.pack("<4sI", b"data", stated_bytes) + bytes(data) + after)
+    return name
+
+
+def rf64(samples):
+    data = encoded(samples, "<i2")
+    sizes = struct.pack("<4sIQQQI", b"ds64", 28, data.nbytes + 84, data.nbytes, len(data), 0)
+    return wav_of(data, 2**32 - 1, mark=b"RF64", before=sizes, after=b"note\4\0\0\0text")
+
+
+def sdriq(bits, samples):
+    head = struct.pack("<IQQII", RATE_HZ, 915_000_000, 1_700_000_000_250, bits, 0)
+    data = encoded(samples, "<i2") if bits == 16 else encoded(samples, "<i4") >> 8
+    Path("x.sdriq").write_bytes(head + struct.pack("<I", zlib.crc32(head)) + data.tobytes())
+    return "x.sdriq"
+
+
+def pmt_dictionary(**serialised):
+    pairs = (b"\x09\x07\x02\0%c%b%b" % (len(k), k.encode(), v) for k, v in serialised.items())
+    return b"".join(pairs) + b"\x06"
+
+
+def meta_header(data_bytes, time_s=0.0, carrier_hz=915e6, rate_hz=RATE_HZ):
+    """As GNU Radio 3.10 writes it for complex floats."""
+    tags = pmt_dictionary(note=b"\x02\0\2hi", rx_freq=struct.pack(">Bd", 4, carrier_hz))
+    fixed = pmt_dictionary(
+        strt=struct.pack(">BQ", 11, 149 + len(tags)),
+        bytes=struct.pack(">BQ", 11, data_bytes),
+        cplx=b"\0",
+        type=struct.pack(">Bi", 3, 5),
+        size=struct.pack(">Bi", 3, 8),
+        rx_time=struct.pack(">BIBQBd", 12, 2, 11, 1_700_000_000, 4, time_s),
+        rx_rate=struct.pack(">Bd", 4, rate_hz),
+        version=struct.pack(">Bi", 3, 0),
+    )
+    return fixed + tags
+
+
+def meta_file(is_detached, parts):
+    """Each of `parts` is a header and its samples."""
+    heads, bodies = [head for head, _ in parts], [encoded(s, "<f4").tobytes() for _, s in parts]
+    if is_detached:
+        Path("x.dat.hdr").write_bytes(b"".join(heads))
+    else:
+        bodies = [head + body for head, body in zip(heads, bodies, strict=True)]
+    Path("x.dat").write_bytes(b"".join(bodies))
+    return "x.dat"
+
+
+def meta_sink(is_detached, samples):
+    parts = {start: samples[start : start + 2500] for start in range(0, len(samples), 2500)}
+    return meta_file(
+        is_detached, [(meta_header(8 * len(s), at / RATE_HZ), s) for at, s in parts.items()]
+    )
+
+
+def hdf5(samples):
+    with h5py.File("x.h5", "w") as file:
+        file.create_group("bench").create_dataset("iq", data=samples, chunks=True)
+        file["bench/iq"].attrs["sample_rate"] = RATE_HZ
+    return "x.h5"
+
+
+def octave(samples):
+    rows = "".join(f" ({each.real:.9g},{each.imag:.9g})\n" for each in samples.tolist())
+    Path("x.mat").write_text(
+        f"# Created by Octave 9.2.0\n# name: fs\n# type: scalar\n{RATE_HZ}\n\n\n"
+        f"# name: rx\n# type: complex matrix\n# rows: {len(samples)}\n# columns: 1\n{rows}\n\n"
+    )
+    return "x.mat"
+
+
+def table(samples):
+    np.savetxt("x.csv", encoded(samples, "<f8"), "%.9g", ",", header=f"Fs = {RATE_HZ}\nI,Q")
+    return "x.csv"
+
+
+def after_a_header(samples):
+    Path("x.cf32").write_bytes(b"a header" + b"." * 5 + encoded(samples, "<f4").tobytes())
+    return "x.cf32", {"header_bytes": 13}
+
+
+def buffers(samples):
+    np.savez("x.npz", *np.array_split(samples, 12), fs=RATE_HZ)
+    return "x.npz", {"join": "arrays"}
+
+
 _TYPES = [f"c{n}_{o}e" for n in ("f32", "f64", "i16", "i32", "u16", "u32") for o in "lb"]
 FORMATS = {
     **{name: partial(typed_sigmf, name) for name in (*_TYPES, "ci8", "cu8")},
@@ -124,6 +217,17 @@ FORMATS = {
     "mat 7.3": mat73,
     **{f"wav {dtype}": partial(wav, dtype) for dtype in ("u1", "<i2", "<f4")},
     "wav 24": wav24,
+    "wav unfinished": lambda s: wav_of(encoded(s, "<i2"), 0),
+    "rf64": rf64,
+    "sdriq 16": partial(sdriq, 16),
+    "sdriq 24": partial(sdriq, 24),
+    "attached headers": partial(meta_sink, False),
+    "detached headers": partial(meta_sink, True),
+    "hdf5": hdf5,
+    "octave": octave,
+    "csv": table,
+    "after a header": after_a_header,
+    "buffers": buffers,
 }
 
 

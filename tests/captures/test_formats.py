@@ -34,7 +34,7 @@ def test_one_reception_in_every_format(reception, kind):
     name, reading = saved(kind, samples)
     report = testbed.replay(name, settings=reading, payload_out="got").as_dict()
     assert Path("got").read_bytes() == payload
-    has_rate = not name.lower().endswith(("npy", "cfile", "cs16", "8", "bin"))
+    has_rate = not name.lower().endswith(("npy", "cf32", "cfile", "cs16", "8", "bin"))
     assert report["radio"]["sample_rate_source"] == ("capture" if has_rate else "profile")
     testbed.convert(name, settings=reading, out="copy")
     assert np.abs(read_pair("copy")[0] - samples).max() <= 2**-7.4

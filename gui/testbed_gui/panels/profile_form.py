@@ -18,6 +18,7 @@ from PyQt5.QtWidgets import (
 )
 
 from testbed.views.form import FormField, form_fields
+from testbed_gui.dialogs import ARRAYS
 from testbed_gui.panels.plot import ALERT
 from testbed_gui.widgets import column, plain_label, tip
 
@@ -116,7 +117,7 @@ class ProfileForm(QScrollArea):
         return line
 
     def _ask_for_array(self, key: str) -> None:
-        if name := QFileDialog.getOpenFileName(self, key, "", "NumPy arrays (*.npy)")[0]:
+        if name := QFileDialog.getOpenFileName(self, key, "", ARRAYS)[0]:
             self._changed(key, json.dumps(name, ensure_ascii=False))
 
     def _changed(self, key: str, text: str) -> None:

@@ -23,9 +23,9 @@ _BASEBAND_FILE = (
 )
 
 
-def refuse_unread_format(path: Path, head: bytes) -> None:
+def refuse_unread_format(path: Path, head: bytes, *, is_typed: bool) -> None:
     for mark, cause in _BY_CONTENT.items():
         if re.match(mark, head[:1024], re.DOTALL):
             raise InputError(f"{path} {cause}")
-    if path.suffix.lower() == ".bb":
+    if path.suffix.lower() == ".bb" and not is_typed:
         raise InputError(f"{path} {_BASEBAND_FILE}")

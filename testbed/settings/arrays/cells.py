@@ -17,7 +17,7 @@ _COMMENT = re.compile(r"(^|\s)(#(?!N/A)|%|//|!).*")
 _REAL = r"[-+]?(?:[\d.]+(?:e[-+]?\d+)?|nan|inf)"
 _BRACKETED_PAIR = re.compile(rf"\(\s*({_REAL})\s*,\s*({_REAL})\s*\)", re.IGNORECASE)
 # Spaces after the sign show that it joins two parts; those in `1 -2j` part two values.
-_LOOSE_SIGN = re.compile(r"(?<=[\d.nN]) *([-+]) +(?=(?:[\d.][\d.eE+-]*|NaN)?[ij](?![a-z]))")
+_LOOSE_SIGN = re.compile(r"(?<=[\d.nN]) *([-+]) +(?=(?:-?[\d.][\d.eE+-]*|NaN)?[ij](?![a-z]))")
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _NUMBER_START = re.compile(r"[-+(.\s]*\d")
 _DATE_OR_TIME = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d")

@@ -34,7 +34,7 @@ def read_hdf5(path: Path) -> Contents:
             check_expansion(path, item.nbytes)
             is_octave = "OCTAVE_NEW_FORMAT" in item.parent.attrs
             array = _transposed(item) if is_matlab or is_octave else item
-            variables[name.removesuffix(".value") if is_octave else name] = Variable.held(array)
+            variables[name.replace(".value", "") if is_octave else name] = Variable.held(array)
         for key in item.attrs:
             held = item.attrs.get_id(key)
             is_number = held.shape in ((), (1,)) and held.dtype.kind in "iuf"

@@ -3,6 +3,7 @@
 SciPy's reader is compiled code, and a damaged file can crash it.
 """
 
+import re
 import struct
 import subprocess
 import sys
@@ -20,12 +21,15 @@ from testbed.memory import check_expansion, check_memory
 from testbed.settings.arrays.variables import Contents, Variable
 
 _HEADER_BYTES, _COMPRESSED = 128, 15
+# It has no mark, but a small type, two sizes, 0 or 1 for complex, and the length of a name.
+_VERSION_4 = re.compile(rb"..\0\0.{8}[\0\1]\0{3}.\0{3}\w|\0\0.{10}\0{3}[\0\1]\0{3}.\w", re.DOTALL)
 _COPIES = 2  # Its real and imaginary parts, and the array that they are joined in.
 
 
 def is_matlab(path: Path, head: bytes) -> bool:
-    """Version 4 has no mark, and is known only by its extension."""
-    return head.startswith(b"MATLAB") and head.startswith((b"IM", b"MI"), _HEADER_BYTES - 2)
+    if head.startswith(b"MATLAB") and head.startswith((b"IM", b"MI"), _HEADER_BYTES - 2):
+        return True
+    return _VERSION_4.match(head) is not None and path.suffix.lower() == ".mat"
 
 
 def read_matlab(path: Path) -> Contents:

@@ -15,7 +15,7 @@ from testbed.errors import InputError
 from testbed.memory import check_memory
 from testbed.settings.arrays.cells import Dialect, dialect_of, kind_of, number_of, tidied
 from testbed.settings.arrays.spool import BLOCK_LETTERS, check_text_size, spooled
-from testbed.settings.arrays.time_column import Steps
+from testbed.settings.arrays.time_column import Steps, is_rising
 from testbed.settings.arrays.variables import Contents, Variable, named_pairs
 from testbed.settings.encoding import open_text, text_in
 from testbed.settings.units import without_unit
@@ -26,6 +26,9 @@ _MOST_FOOTER_LINES = 20
 _BYTES_A_LETTER = 60  # While one long line is parsed, as Python's strings and numbers.
 _AXIS_NAME = re.compile(r"\W*(t|n|time\w*|index|idx|sample|seconds)\W*([(\[_ ].*)?", re.IGNORECASE)
 _PROBED_ROWS = 1000
+_MOST_JUDGED_LETTERS = 4096
+_WHOLE_CELL = re.compile(r"(^|[\s,;])-?\d+($|[\s,;])")
+_PYTHONS_WHOLE = re.compile(r"\d\.0(?!\d)|\dj\)")
 _SETTING = re.compile(r"\W*([a-z][\w ]*?)[\"\s]*[:=,;\t][\"\s]*(\d.*)", re.IGNORECASE)
 _LEAST_PLAIN_RATE_HZ = 1000  # A smaller number with no unit may well be in kHz or MHz.
 
@@ -77,6 +80,8 @@ class Table:
         # pandas numbers the columns, after an empty name for its index.
         if len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]:
             self._titles, self._start = ["index"], first + 1
+        elif not self._titles and _are_column_numbers(cells, list(tidy.values())[1:]):
+            self._start = first + 1
         elif self._titles and (cells := self._dialect.cells(tidy[self._start - 1])):
             kinds = {kind_of(cell) for cell in cells if cell}
             if kinds and "word" not in kinds and not re.search(r"[^\W\d]{3}", "".join(cells)):
@@ -103,6 +108,9 @@ class Table:
         self._note_times(names)
         if pairs := named_pairs({n: Variable.held(c) for n, c in zip(names, values.T)}):  # noqa: B905
             return pairs
+        # Signals may lie in rows, under their times.
+        if len(values) in (2, 3) and is_rising(values[0].real):
+            return {"": Variable.held(values[1:])}
         probes = values[:: max(1, len(values) // _PROBED_ROWS)]
         is_empty = np.isnan(probes).all(axis=0)
         start, stop = 0, self.width
@@ -205,3 +213,13 @@ class Table:
         fault = f"it has {len(cells)} of the {self._cell_count} values that a row should have"
         fault = f"{wrong[0][:40]!r} is not a number" if wrong else fault
         return f"{self._path}, line {number}: {fault}"
+
+
+def _are_column_numbers(cells: list[str], later: list[str]) -> bool:
+    """pandas names columns 0, 1, …, and would write those as values with a point or a j."""
+    if cells != list(map(str, range(len(cells)))) or not later:
+        return False
+    if any(_WHOLE_CELL.search(line[:_MOST_JUDGED_LETTERS]) for line in later):
+        return False
+    is_long = len(cells) > 1 and len(later) >= _JUDGED_LINES - 1
+    return is_long or any(_PYTHONS_WHOLE.search(line[:_MOST_JUDGED_LETTERS]) for line in later)

@@ -16,6 +16,12 @@ _MOST_RATE_ERROR = 1e-3  # A receiver follows no greater error of its clock.
 _ARITHMETIC_ERROR = 1e-7  # Times may have been worked out in single precision.
 
 
+def is_rising(values: NDArray[Any]) -> bool:
+    steps = Steps()
+    steps.add(values[:, None])
+    return steps.rises(0)
+
+
 class Steps:
     """How each column changes from row to row, gathered before values lose any precision."""
 
