@@ -41,6 +41,14 @@ class _Fit(NamedTuple):
     noise: float
 
 
+class Decided(NamedTuple):
+    """A stretch of the frame's symbols that another reading has estimated already."""
+
+    span: range
+    soft: Complexes
+    variance: float
+
+
 @dataclass(frozen=True, eq=False)
 class Reading:
     """A frame as the linear receiver sees it, from one coarse alignment and in one window."""
@@ -55,16 +63,15 @@ class Reading:
     @cached_property
     def misfit(self) -> float:
         """The data's mean square distance from the constellation. A fade's outliers are capped."""
-        constellation = self.lock.block.constellation
-        data = self.estimates.soft[0, self.lock.block.data_positions]
-        distances = power(data - constellation.slice(data))
-        return float(np.mean(np.minimum(distances, constellation.least_distance**2)))
+        block, soft = self.lock.block, self.estimates.soft[0]
+        distances = power(soft - block.nearest(soft))[block.data_positions]
+        return float(np.mean(np.minimum(distances, block.constellation.least_distance**2)))
 
     @cached_property
     def believed(self) -> tuple[Complexes, float]:
         """Each symbol's mean, and their mean variance."""
         block, estimates = self.lock.block, self.estimates
-        (mean,), (variance,) = posterior(block.constellation, estimates.soft, estimates.variance)
+        (mean,), (variance,) = posterior(block, estimates.soft, estimates.variance)
         return np.where(block.is_known, block.known[0], mean), float(
             np.mean(variance * ~block.is_known)
         )
@@ -78,15 +85,20 @@ class DescribedLock:
         self.margin_symbols = margin = 2 * channel_length
         self.symbols = len(block) + 2 * margin
         self._inside = slice(margin, margin + len(block))
-        known = np.pad(block.known, ((0, 0), (margin, margin)))
-        self._wide = Block(block.constellation, known, np.pad(block.is_known, margin))
+        self._wide = block.mapped(lambda a: np.pad(a, [(0, 0)] * (a.ndim - 1) + [(margin, margin)]))
         self._first = range(margin + first_group[0], margin + first_group[-1] + 1)
 
-    def acquire(self, coarse: Alignment, *, tracks: bool = True) -> Reading:
-        inside, fit = self._inside, self._opening(coarse)
+    def acquire(
+        self, coarse: Alignment, decided: Decided | None = None, *, tracks: bool = True
+    ) -> Reading:
+        """It starts from what is `decided`, or else from the known symbols alone."""
+        inside = self._inside
+        fit, first = (
+            self._from(coarse, decided) if decided else (self._opening(coarse), self._first)
+        )
         # Judged before tracking, which would turn the data until it fits.
         data_fit = self._data_fit(self._equalize(fit).soft[0, inside])
-        for trusted in self._stretches() if tracks else ():
+        for trusted in self._stretches(first) if tracks else ():
             fit = self._settled(fit, trusted)
         wide = self._equalize(fit)
         taps, noise = fit.taps[np.newaxis, :, np.newaxis], np.full(ROWS, fit.noise)
@@ -103,6 +115,13 @@ class DescribedLock:
         known = self._wide.known[0]
         return self._fit(coarse, known, np.zeros(len(known)), self._first)
 
+    def _from(self, coarse: Alignment, decided: Decided) -> tuple[_Fit, range]:
+        start = self.margin_symbols + decided.span.start
+        trusted = range(start, start + len(decided.span))
+        soft = np.pad(decided.soft, (start, self.symbols - trusted.stop)).astype(np.complex64)
+        estimates = Estimates(soft[np.newaxis], np.array([decided.variance]))
+        return self._fit(coarse, *self._believed(estimates, trusted), trusted), trusted
+
     def observation(self, alignment: Alignment) -> Observation:
         """The samples that the frame's own symbols reach."""
         start, length = self.margin_symbols, self.length
@@ -118,9 +137,9 @@ class DescribedLock:
         start_symbols = self.margin_symbols + strongest
         return Measurements.of(fit.alignment, start_symbols, snr, fit.taps[np.newaxis], error)
 
-    def _stretches(self) -> Iterator[range]:
+    def _stretches(self, trusted: range) -> Iterator[range]:
         """They end with the whole frame twice, since the first time its ends are new."""
-        trusted, inside = self._first, range(self._inside.start, self._inside.stop)
+        inside = range(self._inside.start, self._inside.stop)
         while trusted != inside:
             yield trusted
             more = round(len(trusted) * (_GROWTH - 1))
@@ -158,16 +177,17 @@ class DescribedLock:
         """Each symbol's mean and variance. Data outside the trusted stretch is not guessed at."""
         wide, is_trusted = self._wide, np.zeros(len(self._wide), bool)
         is_trusted[trusted.start : trusted.stop] = True
-        (mean,), (variance,) = posterior(wide.constellation, estimates.soft, estimates.variance)
+        (mean,), (variance,) = posterior(wide, estimates.soft, estimates.variance)
         mean = np.where(wide.is_known, wide.known[0], mean * is_trusted)
         return mean, np.where(wide.is_known, 0, np.where(is_trusted, variance, 1))
 
     def _data_fit(self, soft: Complexes) -> float:
         data, constellation = self.block.data_positions, self.block.constellation
         middle = (self._first.start + self._first.stop) // 2 - self.margin_symbols
-        nearest = soft[data[np.argsort(np.abs(data - middle))[:_NEARBY_SYMBOLS]]]
-        turns = constellation.symmetry * np.angle(nearest / constellation.points[0])
-        return float(np.mean(np.cos(turns)))
+        nearby = data[np.argsort(np.abs(data - middle))[:_NEARBY_SYMBOLS]]
+        order, plain = constellation.symmetry, self.block.descrambled(soft)[nearby]
+        usual_rad = np.angle(np.sum(np.exp(1j * order * np.angle(constellation.points))))
+        return float(np.mean(np.cos(order * np.angle(plain) - usual_rad)))
 
     def _fit(self, alignment: Alignment, sent: Complexes, variance: Floats, trusted: range) -> _Fit:
         """The taps and N0, from the trusted symbols and the samples that they reach."""
