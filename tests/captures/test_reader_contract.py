@@ -155,4 +155,4 @@ def test_others_files_of_one_reception_all_give_its_frames(field):
         ).as_dict()
         last = report["receivers"]["iterated"]["passes"][-1]
         assert (last["bits"], last["bit_errors"]) == (10_000, 0), take.name
-        assert (counts(report), report["radio"]["sample_rate_hz"]) == ((10, 0, 0), 1e6)
+        assert (counts(report), report["radio"]["sample_rate_hz"]) == ((10, None, 0), 1e6)
