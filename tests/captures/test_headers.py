@@ -149,6 +149,14 @@ def test_a_loud_start_or_a_nan_is_no_header(scale):
     assert opened("x.c64").misreading is None
 
 
+def test_a_start_that_is_truly_wild_is_converted_once_the_user_says_so():
+    (samples := np.r_[1e7 * signal()[:100], signal()].astype(np.complex64)).tofile("x.cf32")
+    with pytest.raises(testbed.InputError, match="add --header-bytes 0"):
+        testbed.convert("x.cf32", out="y")
+    testbed.convert("x.cf32", out="y", settings={"capture.header_bytes": 0})
+    assert np.array_equal(np.fromfile("y.sigmf-data", np.complex64), samples)
+
+
 def test_the_commands_take_header_bytes_and_join():
     name, _ = saved("after a header", SAMPLES)
     assert "which may be 5 or more" in command("info", name).stderr

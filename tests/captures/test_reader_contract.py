@@ -151,8 +151,10 @@ def test_others_files_of_one_reception_all_give_its_frames(field):
         report = testbed.replay(
             take,
             profile="rateless.yaml" if has_rate else profile,
+            receivers=["mmse-le"],
             settings={"capture.sent": folder / "sent.npy"},
+            workers=1,
         ).as_dict()
-        last = report["receivers"]["iterated"]["passes"][-1]
+        last = report["receivers"]["mmse-le"]["passes"][-1]
         assert (last["bits"], last["bit_errors"]) == (10_000, 0), take.name
         assert (counts(report), report["radio"]["sample_rate_hz"]) == ((10, None, 0), 1e6)

@@ -17,7 +17,7 @@ _BY_CONTENT = {
     rb"\x80[\2-\5].*numpy": "is a Python pickle, which is never loaded; save it with np.save",
 }
 _BASEBAND_FILE = (
-    "is named as MATLAB's baseband files are, whose layout is not published; in MATLAB, run "
+    "is named as MATLAB's baseband files are, which are not read; in MATLAB, run "
     "r = comm.BasebandFileReader(NAME, SamplesPerFrame=inf); x = r(); fs = r.SampleRate; "
     "save take.mat x fs"
 )
