@@ -85,7 +85,9 @@ def test_rows_that_are_missing_from_a_timed_table_are_reported():
     assert "rows may be missing" in recording.warnings[0]
 
 
-@pytest.mark.parametrize("line", ["0.5,oops", "0.5", "0.5,0.5,0.5", "0.5,1.2.3"])
+@pytest.mark.parametrize(
+    "line", ["0.5,oops", "0.5", "0.5,0.5,0.5", "0.5,1.2.3", "0.5,(0.5)", "#VALUE!,0.5"]
+)
 def test_a_bad_row_is_refused_in_the_middle_and_left_out_at_the_end(line):
     rows = Path(table("{i},{q}", foot=line)).read_text()
     assert np.array_equal(samples_of(recording := opened("x.csv")), SAMPLES)

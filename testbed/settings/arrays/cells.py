@@ -13,7 +13,10 @@ _DELIMITERS = ";", "\t", ",", "|", " "  # Of two that read a file equally well, 
 _JUDGED_CELLS = 32  # Of each line. A file of one row can have millions.
 _JUDGED_LETTERS = 4096
 _MISSING = {"", "na", "n/a", "#n/a", "none", "null"}
-_COMMENT = re.compile(r"(^|\s)(#(?!N/A)|%|//|!).*")
+_FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?](?=\s*($|[,;\t]))")  # Such as #DIV/0!
+_COMMENT = re.compile(rf"(^|\s)(?!{_FAILED_FORMULA.pattern})(#(?!N/A)|%|//|!).*")
+_BRACKETED_REAL = re.compile(r"\([\d.]+\)")  # A spreadsheet may write a negative value so.
+_ENDS_IN_DECIMAL = re.compile(r"\s-?\d+\.\d+$")
 _REAL = r"[-+]?(?:[\d.]+(?:e[-+]?\d+)?|nan|inf)"
 _BRACKETED_PAIR = re.compile(rf"\(\s*({_REAL})\s*,\s*({_REAL})\s*\)", re.IGNORECASE)
 # Spaces after the sign show that it joins two parts; those in `1 -2j` part two values.
@@ -64,6 +67,8 @@ def number_of(cell: str) -> complex | None:
         text = cell.lower().strip("()").replace("+-", "-").replace("++", "+")
     if text in _MISSING:
         return math.nan
+    if _BRACKETED_REAL.fullmatch(cell):
+        return None
     try:
         # Alone, an I is a column's name.
         return complex(f"{text[:-1]}j" if text.endswith("i") and text != "i" else text)
@@ -76,7 +81,20 @@ def kind_of(cell: str) -> Kind:
     if number_of(cell) is not None:
         return "number"
     is_junk = _NUMBER_START.match(cell) and not _DATE_OR_TIME.search(cell)
+    is_junk = is_junk or _FAILED_FORMULA.match(cell)
     return "junk" if is_junk or cell.endswith(":") or cell == "-" else "word"
+
+
+def is_damaged_row(cells: list[str]) -> bool:
+    """Whether the line above the first good row is a bad one, and no title."""
+    filled = [cell for cell in cells if cell]
+    others = [cell for cell in filled if kind_of(cell) != "number"]
+    if any(map(_FAILED_FORMULA.match, others)):
+        return True
+    if 0 < len(others) < len(filled) and all(map(_ENDS_IN_DECIMAL.search, others)):
+        return True
+    has_words = "word" in map(kind_of, others) or re.search(r"[^\W\d]{3}", "".join(filled))
+    return bool(filled) and not has_words
 
 
 def dialect_of(lines: list[str]) -> tuple[Dialect, tuple[Kind, ...], int] | None:

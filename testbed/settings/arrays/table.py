@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from testbed.errors import InputError
 from testbed.memory import check_memory
-from testbed.settings.arrays.cells import Dialect, dialect_of, kind_of, number_of, tidied
+from testbed.settings.arrays.cells import Dialect, dialect_of, is_damaged_row, number_of, tidied
 from testbed.settings.arrays.spool import BLOCK_LETTERS, check_text_size, spooled
 from testbed.settings.arrays.time_column import Steps, is_rising
 from testbed.settings.arrays.variables import Contents, Variable, named_pairs
@@ -82,10 +82,8 @@ class Table:
             self._titles, self._start = ["index"], first + 1
         elif not self._titles and _are_column_numbers(cells, list(tidy.values())[1:]):
             self._start = first + 1
-        elif self._titles and (cells := self._dialect.cells(tidy[self._start - 1])):
-            kinds = {kind_of(cell) for cell in cells if cell}
-            if kinds and "word" not in kinds and not re.search(r"[^\W\d]{3}", "".join(cells)):
-                raise InputError(self._misfit(self._start, cells))
+        elif self._titles and is_damaged_row(cells := self._dialect.cells(tidy[self._start - 1])):
+            raise InputError(self._misfit(self._start, cells))
 
     def blocks(self) -> Iterator[NDArray[Any]]:
         """(rows, width) each."""

@@ -70,7 +70,7 @@ def _bits(text: str) -> NDArray[np.uint8] | None:
     """Lines of one length are rows, unless each is as short as a symbol or a byte."""
     lines = [line for line in map(tidied, text.splitlines()) if line.strip()]
     titles = next((n for n, line in enumerate(lines) if not re.search(r"[^\W\d]{2}", line)), 0)
-    if _has_gaps(text) or any("nan" in line.lower() for line in lines[:titles]):
+    if _has_gaps(text) or any(re.search("nan|#", line.lower()) for line in lines[:titles]):
         return None
     lines = lines[titles:]
     is_plain = all(_BIT_LINE.fullmatch(line) and not _EMPTY_CELL.search(line) for line in lines)
