@@ -102,6 +102,15 @@ def test_no_value_is_dropped_in_silence(text, cause):
         loaded(text)
 
 
+def test_a_matlab_7_3_matrix_keeps_its_rows():
+    rows = np.arange(6.0).reshape(2, 3)
+    with h5py.File("x.mat", "w", userblock_size=512) as file:
+        file["sent"] = rows.T  # MATLAB stores by columns.
+    with Path("x.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    assert np.array_equal(load_array(Path("x.mat")).values, rows)
+
+
 def test_of_several_arrays_the_one_with_the_files_name_is_meant():
     for name in "sent.npz", "both.npz":
         np.savez(name, known=FRAME, sent=ROWS)

@@ -81,8 +81,8 @@ def kind_of(cell: str) -> Kind:
     if number_of(cell) is not None:
         return "number"
     is_junk = _NUMBER_START.match(cell) and not _DATE_OR_TIME.search(cell)
-    is_junk = is_junk or _FAILED_FORMULA.match(cell)
-    return "junk" if is_junk or cell.endswith(":") or cell == "-" else "word"
+    is_yaml = cell.endswith(":") or cell == "-"
+    return "junk" if is_junk or is_yaml or _FAILED_FORMULA.match(cell) else "word"
 
 
 def is_damaged_row(cells: list[str]) -> bool:
