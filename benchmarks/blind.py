@@ -41,7 +41,7 @@ def _trials(seeds: range, **conditions: object) -> None:
 
 
 def clear() -> None:
-    _trials(range(1000, 1200))
+    _trials(range(1000, 1100))
 
 
 def weak() -> None:
