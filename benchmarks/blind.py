@@ -73,7 +73,7 @@ def huge() -> None:
     """The same signal, over and over."""
     samples = Signal(frames=200).recorded(np.random.default_rng(0))
     for copies in (3, 600):
-        with open("take.cf32", "wb") as file:
+        with Path("take.cf32").open("wb") as file:
             for _ in range(copies):
                 samples.tofile(file)
         time_s, peak_mb, facts = timed_command("info", "take.cf32")

@@ -129,7 +129,7 @@ def test_the_text_says_what_is_not_known():
 
 def test_a_huge_file_takes_little_memory():
     samples, count = SHORT.recorded(rng()), 2**27
-    with open("huge.cf32", "wb") as file:
+    with Path("huge.cf32").open("wb") as file:
         file.truncate(8 * count)
         file.seek(8 * count // 2)
         samples.tofile(file)
