@@ -26,7 +26,9 @@ class Equaliser:
 
     def towards(self, wanted: Complexes) -> Complexes:
         """All the symbols, from the filter that brings the used ones nearest to `wanted`."""
-        return np.einsum("st,t->s", self._windows, self._inverse @ wanted.astype(np.complex64))
+        taps = self._inverse @ wanted.astype(np.complex64)
+        symbols: Complexes = np.einsum("st,t->s", self._windows, taps)
+        return symbols
 
     def towards_constant_modulus(self) -> Complexes:
         """Agee's least-squares form of the constant-modulus algorithm."""

@@ -155,7 +155,7 @@ def _repeated(
     turns = phasors(-np.angle(copies @ copies[0].conj()))
     # All alike, and on the whole by a turn that leaves the data on its points.
     turns = phasors(-np.angle(copies @ (turns @ copies).conj()))
-    turns *= phasors(-np.angle(np.sum(turns**shape.order, keepdims=True)) / shape.order)
+    turns *= np.exp(-1j * np.angle(np.sum(turns**shape.order)) / shape.order)
     rows = symbols.take(places, mode="clip") * turns[:, np.newaxis] * is_there
     copies *= turns[:, np.newaxis]
     variance = float(np.sum(power(copies - copies.mean(axis=0)))) / (length * (len(words) - 1))

@@ -34,7 +34,7 @@ class Shape:
     def nearest(self, symbols: Complexes) -> Complexes:
         if self.name:
             return CONSTELLATIONS[self.name].slice(symbols.astype(np.complex64))
-        return self.points[np.argmin(power(symbols[:, np.newaxis] - self.points), axis=1)]
+        return self.points.take(np.argmin(power(symbols[:, np.newaxis] - self.points), axis=1))
 
     @property
     def least_distance(self) -> float:
@@ -142,7 +142,7 @@ def _verdict(symbols: Complexes, is_on: Mask, is_used: Mask) -> Reading:
     readings = (_locked(shape, symbols, bursts, is_used) for shape in _SHAPES)
     best, second, *_ = sorted(readings, key=lambda reading: -reading.nats)
     used = best.symbols[is_used]
-    gaussian_nats = -np.log(np.pi * np.e)
+    gaussian_nats = -np.log(np.pi) - 1
     lead_nats = (best.nats - max(second.nats, gaussian_nats)) * min(len(used), _JUDGED_SYMBOLS)
     is_open = best.shape.least_distance**2 > _LEAST_SPACING * best.noise_variance
     is_sure = lead_nats > _LEAD_NATS and is_open and _looks_like_data(used, best.shape)
@@ -162,7 +162,7 @@ def _gain(symbols: Complexes, bursts: Bursts, is_used: Mask) -> Floats:
     is_near = counts >= min(counts.max(), _GAIN_SYMBOLS / 16)
     energies = bursts.moving_sum(power(symbols) * is_used, _GAIN_SYMBOLS)
     levels = bridged(energies[is_near] / counts[is_near], is_near)
-    return (levels.clip(1e-9 * levels.max() + 1e-30) ** -0.5).astype(np.float32)
+    return np.asarray(levels.clip(1e-9 * levels.max() + 1e-30) ** -0.5, np.float32)
 
 
 def _locked(shape: Shape, unlocked: Complexes, bursts: Bursts, is_used: Mask) -> Reading:
@@ -171,8 +171,8 @@ def _locked(shape: Shape, unlocked: Complexes, bursts: Bursts, is_used: Mask) ->
 
     def raised(values: Complexes) -> Complexes:
         # QAM's corners say the most, and a click must not outweigh a window of symbols.
-        sizes = np.abs(values).clip(max=1.6) ** (2 if shape.is_ring else 4)
-        return sizes * phasors(order * np.angle(values))
+        sizes: Floats = np.abs(values).clip(max=1.6) ** (2 if shape.is_ring else 4)
+        return np.asarray(sizes * phasors(order * np.angle(values)))
 
     track = followed_line(raised(symbols) * is_used, bursts)
     symbols = symbols * phasors((np.angle(raised(shape.points).sum()) - track.phase_rad) / order)

@@ -41,7 +41,7 @@ class PulseFit:
 
     def matched_filter(self, offsets: Floats) -> Floats:
         if self.is_rectangular:
-            return np.sinc(offsets - self.centre)
+            return np.asarray(np.sinc(offsets - self.centre))
         # Too narrow a filter would cut off the slopes, which hold the timing.
         rolloff = self.rolloff if self.is_clear else max(self.rolloff, 0.35)
         return RootRaisedCosine(rolloff).spectrum(offsets - self.centre)
@@ -87,7 +87,7 @@ def fitted_pulse(samples: Complexes, per_symbol: float, recorded: tuple[float, f
 
 def _fit(
     shape: Callable[[float, float], Floats], offsets: Floats, density: Floats, terms: int
-) -> tuple[float, ...]:
+) -> tuple[float, float, float, float, float]:
     """The centre, the roll-off, their standard errors and the misfit."""
     # Sines and cosines, unlike powers, cannot grow at the band's edges and mimic a roll-off.
     orders = np.arange(terms)
@@ -104,6 +104,7 @@ def _fit(
     low, high = [-0.4, 0.03, 0, *[-5] * terms], [0.4, 1, 1, *[5] * terms]
     found = least_squares(errors, start, bounds=(low, high), ftol=1e-4, max_nfev=30)
     variance = float(np.mean(found.fun**2))
-    spread = np.linalg.inv(found.jac.T @ found.jac + 1e-9 * np.eye(len(start)))
-    deviations = np.sqrt(_BINS_ALIKE * variance * np.abs(spread.diagonal()[:2]))
-    return *found.x[:2].tolist(), *deviations.tolist(), variance**0.5
+    slopes = np.asarray(found.jac)
+    spread = np.linalg.inv(slopes.T @ slopes + 1e-9 * np.eye(len(start)))
+    centre_error, rolloff_error = np.sqrt(_BINS_ALIKE * variance * abs(spread.diagonal()[:2]))
+    return float(found.x[0]), float(found.x[1]), centre_error, rolloff_error, variance**0.5

@@ -33,7 +33,7 @@ def periodograms(samples: Complexes, bins: int) -> Floats:
 
 
 def without_lines(density: Floats) -> Floats:
-    opened: Floats = grey_opening(density, _LINE_BINS, mode="wrap")
+    opened: Floats = grey_opening(density, (_LINE_BINS,), mode="wrap")
     return opened
 
 
@@ -59,7 +59,7 @@ def _bands(samples: Complexes, is_real: bool) -> Iterator[Band]:
         whole = loudness.astype(float) @ spectra
         density = uniform_filter1d(without_lines(whole), 5, mode="wrap")
         is_kept = density.sum() > whole.sum() / 2  # If not, only side lobes may be left.
-        floor = np.quantile(density[bins // 2 * is_real :], 0.1)
+        floor = float(np.quantile(density[bins // 2 * is_real :], 0.1))
         density[: bins // 2 * is_real] = 0  # The mirror image.
         if not density.max() > 1.5 * floor:
             continue
