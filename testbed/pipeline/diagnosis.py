@@ -52,6 +52,18 @@ def diagnosis(survey: SampleSurvey, synchroniser: Synchroniser, is_real: bool) -
     return f"No packets were found. {seen}"
 
 
+def out_of_reach(profile: Profile, synchroniser: Synchroniser) -> str | None:
+    """Where the emulator's own oscillators hid the packets. A new centre would move both ends."""
+    offset_hz = abs(profile.channel.oscillator_ppm) * 1e-6 * profile.radio.carrier_hz
+    if offset_hz <= (search_hz := synchroniser.detector.search_hz):
+        return None
+    return (
+        f"No packets were found. The emulated oscillators differ by {offset_hz:,.0f} Hz, and the "
+        f"search reaches {search_hz:,.0f} Hz. Lower channel.oscillator_ppm or radio.carrier_hz, "
+        "or raise the symbol rate."
+    )
+
+
 def remedies(survey: SampleSurvey, capture: Capture, profile: Profile) -> list[str]:
     """Tries the usual mistakes on an excerpt."""
     if likelier := capture.likelier_type():

@@ -13,7 +13,7 @@ HARMLESS_SHARE = 1 / 50
 # A receiver's error is this many times what it expects only where it has gone astray.
 _SURPRISE = 3
 # Data that starts nearer to midway between the points than this has another modulation.
-_MIDWAY_FIT = -0.3
+MIDWAY_FIT = -0.3
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def fit_of(block: Block, reception: Reception, error_power: float, has_errors: b
         known_error = energy(answer.soft[0, known] - block.training[0]) / len(known)
         off_points = (answer.soft - answer.decisions)[0, block.data_positions]
         data_error = energy(off_points) / len(off_points)
-        data_misfits = data_error > harmless + 2 * known_error or measured.data_fit < _MIDWAY_FIT
+        data_misfits = data_error > harmless + 2 * known_error or measured.data_fit < MIDWAY_FIT
         error_power = max(error_power, known_error)
     # A plug-in's variance may mean anything.
     expected = answer.variance if is_built_in(next(iter(reception.passes))) else None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from testbed.captures.capture import Capture, Chunk
 from testbed.link.payload import Payload
 from testbed.pipeline.analyse import Analyser, Reception
-from testbed.pipeline.diagnosis import diagnosis, remedies
+from testbed.pipeline.diagnosis import diagnosis, out_of_reach, remedies
 from testbed.pipeline.survey import SampleSurvey
 from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
@@ -17,7 +17,12 @@ from testbed.scoring.counting.counter import PacketCounter
 from testbed.scoring.counting.in_cycles import InCycles
 from testbed.scoring.counting.in_order import InOrder
 from testbed.scoring.counting.ledger import Absence, Ledger
-from testbed.scoring.counting.numbering import FrameNumbers, OnceNumbered, was_sent_here
+from testbed.scoring.counting.numbering import (
+    FrameNumbers,
+    OnceNumbered,
+    changed_since_sent,
+    was_sent_here,
+)
 from testbed.scoring.link_quality import LinkQuality, PacketQuality
 from testbed.scoring.references import (
     MOST_CHANCE,
@@ -231,8 +236,14 @@ class Measurement:
         yield from (causes := [*self.totals.model_warnings(is_clipped=is_clipped)])
         if not (causes or is_clipped):
             yield from far_from_predictions(receivers)
+        if self._numbers and self.counter.detected and not self._ledger.knows_numbers:
+            yield from changed_since_sent(self.capture, self.profile)
         if survey.count and not self.counter.detected:
+            synchroniser = self.analyser.scanner.synchroniser
+            if self.traits.knows_channel and (far := out_of_reach(self.profile, synchroniser)):
+                yield far
+                return
             if not sighted:
-                yield diagnosis(survey, self.analyser.scanner.synchroniser, self.capture.is_real)
+                yield diagnosis(survey, synchroniser, self.capture.is_real)
             if self._is_closed and sighted <= {Loss.UNREADABLE_HEADER}:
                 yield from remedies(survey, self.capture, self.profile)

@@ -29,6 +29,7 @@ def sent_rows(frame: FrameFormat, sent: Complexes) -> SentRows:
         raise InputError("--sent should be a finite vector, or a matrix with a row for each frame")
     rows, given = np.atleast_2d(sent), sent[~np.isnan(sent)]
     were_bits = bool(np.isin(given, (0, 1)).all() and (given == 0).any())
+    rows = _by_frame(block, rows, points.bits_per_symbol if were_bits else 1)
     if were_bits and rows.shape[1] % points.bits_per_symbol:
         raise InputError(f"--sent holds {rows.shape[1]} bits, which is not whole symbols")
     rows = from_bits(rows, points) if were_bits else at_unit_energy(rows, points)
@@ -41,6 +42,13 @@ def sent_rows(frame: FrameFormat, sent: Complexes) -> SentRows:
     numbers = tuple(np.array(firsts)[kept].tolist())
     is_counted = is_counted[kept].repeat(points.bits_per_symbol, axis=1)
     return SentRows(numbers, symbols[kept], bits[kept], is_counted, were_bits, notes)
+
+
+def _by_frame(block: Block, rows: Complexes, per_symbol: int) -> Complexes:
+    """MATLAB's users keep a frame in each column."""
+    sizes = per_symbol * len(block), per_symbol * len(block.data_positions)
+    height, width = rows.shape
+    return np.ascontiguousarray(rows.T) if height in sizes and width < min(sizes) else rows
 
 
 def _data_of(frame: FrameFormat, rows: Complexes) -> tuple[Complexes, tuple[str, ...]]:

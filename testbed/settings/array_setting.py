@@ -62,7 +62,7 @@ def _from_inline(value: Any) -> Complexes:
     )
     if not isinstance(items, list | tuple) or len(items) > MAX_ARRAY_VALUES:
         raise InputError(f"should list at most {MAX_ARRAY_VALUES} values")
-    missing = ("none", "nan", ".nan", "(nan+0j)")
+    missing = ("none", "nan", ".nan", "(nan+0j)", "(nan+nanj)")
     flat = [np.nan if str(item).lower() in missing else complex(*gain_of(item)) for item in items]
     try:
         return np.array(flat, np.complex128).reshape(np.array(shape, int))

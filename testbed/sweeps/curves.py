@@ -7,7 +7,7 @@ from typing import Any
 from testbed.receivers.registry import TRUE_CHANNEL
 from testbed.scoring.summary import PassResult, prediction_with_lost
 from testbed.sweeps.crossing import Crossing, crossing
-from testbed.sweeps.results import EBN0, Results, setting_label, shown
+from testbed.sweeps.results import EBN0, Results, abridged, setting_label, shown
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def curves_of(sweeps: Sequence[Results], x_key: str) -> list[Curve]:
                 label = prefix + receiver_label(name) + suffix
                 curves.setdefault((number, label), Curve(label, name, settings)).marks.append(
                     Mark(
-                        xs[index] if is_numeric else shown(xs[index]),
+                        xs[index] if is_numeric else abridged(shown(xs[index])),
                         tuple(row.leading() for row in result.passes),
                         result.prediction
                         and prediction_with_lost(result.prediction, point.scored, point.lost),

@@ -9,14 +9,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
+from zlib import crc32
 
+from testbed.link.formats.layout import is_parts
 from testbed.scoring.advice.caveats import far_from_predictions, no_errors_caveat
 from testbed.scoring.summary import PassResult, ReceiverResult
 from testbed.sweeps.point import Point
 from testbed.text import as_text, csv_label
 
 EBN0 = "channel.ebn0_db"
-_MOST_WARNINGS, _MOST_NAMED_POINTS = 20, 6
+_MOST_WARNINGS, _MOST_NAMED_POINTS, _LONGEST_LABEL = 20, 6, 40
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,9 @@ class Results:
 
     @cached_property
     def settings(self) -> list[dict[str, Any]]:
-        """Each point's values of the swept keys. An array stands as its place in the list."""
+        """Each point's values of the swept keys."""
         axes = {
-            key: [
-                f"array {n}" if isinstance(value, dict) else value for n, value in enumerate(values)
-            ]
+            key: [_by_place(key, n, value) for n, value in enumerate(values)]
             for key, values in self.axes.items()
         }
         return [dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())]
@@ -90,6 +90,13 @@ class Results:
         ]
         more = len(indices) - len(labels)
         return "; ".join(labels) + f"; and {more} more points" * (more > 0)
+
+
+def _by_place(key: str, place: int, value: Any) -> Any:
+    """An array or a layout is too long for a label, so its place in the list stands for it."""
+    if isinstance(value, dict):
+        return f"array {place}"
+    return f"{key.rpartition('.')[2]} {place}" if is_parts(value) else value
 
 
 def _warnings_of(point: Point) -> Iterator[str]:
@@ -145,7 +152,12 @@ def _figures(point: Point, name: str, result: ReceiverResult, row: PassResult) -
 
 
 def setting_label(key: str, value: Any) -> str:
-    return f"Eb/N0 = {shown(value)} dB" if key == EBN0 else f"{key} = {shown(value)[:40]}"
+    return f"Eb/N0 = {shown(value)} dB" if key == EBN0 else f"{key} = {abridged(shown(value))}"
+
+
+def abridged(text: str) -> str:
+    """Long values that start alike must not share a label, or their curves would be joined."""
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:30]}… {crc32(text.encode()):08x}"
 
 
 def shown(value: Any) -> str:

@@ -26,6 +26,12 @@ EXAMPLES = {
     "one spread user": SHORT | {"users.count": 1, "users.spreading": 2},
     "users": SHORT | {"users.count": 4},
     "described": SHORT | {"frame.known_symbols": KNOWN.tolist()},
+    "laid out": {
+        "frame.layout": [{"known": "m-sequence-127"}, {"data": 400}],
+        "frame.mapping": "natural",
+        "frame.turn_per_symbol_deg": 45,
+        "receivers": "iterated-soft",
+    },
 }
 FRAMES = 4
 

@@ -8,6 +8,7 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, Integers
 from testbed.link.constellation import constellation
 from testbed.link.formats.format import FrameFormat
+from testbed.scoring.fit import MIDWAY_FIT
 from testbed.scoring.relabelling import LEAST_AGREEMENT
 from testbed.scoring.score import ScoredPacket
 
@@ -21,6 +22,7 @@ class Mappings:
         self._counts: dict[bool, Integers] = {}  # By whether they were read as differential.
         self._readings: Counter[bool] = Counter()
         self._turns_deg: Counter[float | None] = Counter()
+        self._midway = 0  # Frames whose data began halfway between the points.
 
     def add(self, scored: ScoredPacket) -> None:
         self._frames += 1
@@ -29,6 +31,7 @@ class Mappings:
             self._counts[reading] = self._counts.get(reading, 0) + found.counts
             self._readings[reading] += 1
             self._turns_deg[found.turn_deg] += 1
+            self._midway += scored.reception.measurements.data_fit < MIDWAY_FIT
 
     def warnings(self) -> Iterator[str]:
         if self._readings.total() > _TELLING_SHARE * self._frames and (text := self._text()):
@@ -53,7 +56,10 @@ class Mappings:
         return None
 
     def _turned(self) -> str | None:
-        turns = Counter({deg: count for deg, count in self._turns_deg.items() if deg})
+        turns = Counter({deg: count for deg, count in self._turns_deg.items() if deg is not None})
+        if self._midway > self._frames / 2:
+            turns = Counter({self._half_step_deg(turns): self._frames})
+        del turns[0]
         if turns.total() <= _TELLING_SHARE * self._frames:
             return None
         ((turn_deg, count),) = turns.most_common(1)
@@ -72,6 +78,20 @@ class Mappings:
             f"are likely the profile's turned by {-turn_deg:g}; give them that rotation_deg in "
             "frame.layout."
         )
+
+    def _half_step_deg(self, turns: Counter[float]) -> float:
+        """Tracking pulls such data onto the points, to either side. If it is always the same side,
+        the answer may be a whole step out, and the next replay then says so.
+        """
+        half_deg = 180 / self._points.symmetry
+
+        def frames_near(deg: float) -> int:
+            return sum(
+                n for at, n in turns.items() if abs((at - deg + 180) % 360 - 180) <= half_deg
+            )
+
+        odd = half_deg * np.arange(self._points.symmetry * 2)[1::2]
+        return float(max(180 - (180 - odd) % 360, key=frames_near))
 
     def _mapping(self, by_label: Complexes) -> str:
         """The key is given before `rotation_deg` turns it."""

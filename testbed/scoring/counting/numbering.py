@@ -1,5 +1,7 @@
 """Numbers described frames by their seeded data, so that they are counted as packets are."""
 
+from collections.abc import Iterator
+
 from testbed.captures.capture import Capture
 from testbed.link.header import Header, Stream
 from testbed.profile.model import Profile
@@ -23,6 +25,15 @@ def was_sent_here(capture: Capture, profile: Profile) -> bool:
             frame.get(key) == own["frame"][key] for key in own["frame"].keys() - _RECEIVERS_KEYS
         )
     )
+
+
+def changed_since_sent(capture: Capture, profile: Profile) -> Iterator[str]:
+    """Says why a recording of our own frames has no BER."""
+    if capture.packets_sent is not None and not was_sent_here(capture, profile):
+        yield (
+            "The frames were sent with another seed or description, so there is no BER. Leave "
+            "seed and the frame's keys as the recording has them, or give --sent."
+        )
 
 
 class FrameNumbers:

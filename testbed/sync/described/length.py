@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from testbed.dsp.arrays import Floats, power
+from testbed.link.block import Block
 from testbed.sync.described.lock import Reading
 
 _SURE_SILENCE = 15  # A log-likelihood ratio. Four symbols give it at 20 dB.
@@ -30,9 +31,11 @@ def loud_symbols(powers: Floats, least: int, snr: float) -> int:
     return least + int(np.argmax(ratios))
 
 
-def last_symbol(reading: Reading, least: int) -> int:
-    """The frame's exact length, from a reading of it that runs a little way into the silence."""
-    block, soft = reading.lock.block, reading.estimates.soft
+def last_symbol(longest: Block, reading: Reading, least: int) -> int:
+    """The frame's exact length, from a reading of about that length and the symbols after it."""
+    heard = np.append(reading.estimates.soft, reading.lock.symbols_after(reading))
+    block = longest.first(min(len(heard), len(longest)))
+    soft = heard[np.newaxis, : len(block)]
     variance = float(np.median(reading.estimates.variance)) + _LEAST_VARIANCE
     # The nearest point's chance stands for that of all.
     choice = math.log(len(block.constellation.points)) * ~block.is_known

@@ -96,7 +96,7 @@ class DescribedSynchroniser(Synchroniser):
 
     def _length(self, buffer: SampleBuffer, sighting: Sighting) -> int:
         """Up to the silence or the next preamble: first by the power, and then symbol by symbol."""
-        least, window = self._shortest_symbols, self.detector.channel_length
+        least = self._shortest_symbols
         room = sighting[0].room_symbols + _ROOM_DOUBT_SYMBOLS
         most = max(least, int(min(self.frame.packet_symbols, room)))
         margin = self._reader_of(least).margin_symbols
@@ -104,9 +104,10 @@ class DescribedSynchroniser(Synchroniser):
         head = self._reader_of(least).opening(self._aligned(buffer, least, sighting[0], margin))
         first = round((head.start_sample - coarse.sample_of(0)) / self.per_symbol)
         powers = symbol_powers(coarse, range(first, first + most))
-        rough = min(loud_symbols(powers, least, head.snr) + window, most)
+        # No further, or tracking would raise the gain until the silence looked like data.
+        rough = loud_symbols(powers, least, head.snr)
         reading, *_ = self._reader_of(rough).stills(sighting, partial(self._aligned, buffer, rough))
-        return last_symbol(reading, least)
+        return last_symbol(self.frame.block.first(most), reading, least)
 
     def _end_flaw(self, buffer: SampleBuffer, measured: Measurements, symbols: int) -> Loss | None:
         """Where a frame seems to end early, the capture must show what follows it."""
