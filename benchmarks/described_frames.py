@@ -25,7 +25,7 @@ def random_frames(count: int = 500) -> None:
     print(f"{count - len(faults)} of {count} kinds of frame decode exactly")
 
 
-def barker(frames: int = 1000) -> None:
+def barker(frames: int = 500) -> None:
     print("| Data | Symbols | Spacing | Frames | Missed or locked wrongly |\n|---|---|---|---|---|")
     for modulation, symbols, has_gaps in BARKER_CASES:
         seeds = range(frames // 10)

@@ -60,6 +60,7 @@ def test_the_examples_run(page, registries):
     runs = commands_in(page)
     for block in blocks(page, "yaml"):
         name = next((word for words in runs for word in words if word.endswith(".yaml")), "p.yaml")
+        name = titled[1] if (titled := re.match(r"# (\w+\.yaml)\n", block)) else name
         Path(name).write_text(block)
         runs = runs or [["run", name, "--packets", "1"]]
     for words in runs:
