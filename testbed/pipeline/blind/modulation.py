@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import entr
 
-from testbed.dsp.arrays import Complexes, Floats, Mask, phasors, power
+from testbed.dsp.arrays import Complexes, Floats, Integers, Mask, phasors, power
 from testbed.link.constellation import CONSTELLATIONS
 from testbed.pipeline.blind.equaliser import Equaliser
 from testbed.pipeline.blind.runs import Bursts, bridged
@@ -34,7 +34,8 @@ class Shape:
     def nearest(self, symbols: Complexes) -> Complexes:
         if self.name:
             return CONSTELLATIONS[self.name].slice(symbols.astype(np.complex64))
-        return self.points.take(np.argmin(power(symbols[:, np.newaxis] - self.points), axis=1))
+        places: Integers = np.argmin(power(symbols[:, np.newaxis] - self.points), axis=1)
+        return self.points.take(places)
 
     @property
     def least_distance(self) -> float:
