@@ -1,6 +1,6 @@
 """How often `info` is right, silent or wrong about signals from an independent transmitter.
 
-python -m benchmarks.blind [clear] [weak] [echo] [other] [field] [huge]
+python -m benchmarks.blind [huge] [clear] [weak] [echo] [other] [field]
 
 `field` reads the folder that TESTBED_FIELD_DATA names.
 """
@@ -70,7 +70,7 @@ def field() -> None:
 
 
 def huge() -> None:
-    """The same signal, over and over."""
+    """It runs first, since a command's peak memory counts that of the process that starts it."""
     samples = Signal(frames=200).recorded(np.random.default_rng(0))
     for copies in (3, 600):
         with Path("take.cf32").open("wb") as file:
@@ -82,4 +82,4 @@ def huge() -> None:
 
 
 if __name__ == "__main__":
-    run_chosen([clear, weak, echo, other, field, huge])
+    run_chosen([huge, clear, weak, echo, other, field])
