@@ -7,7 +7,7 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from testbed.dsp.arrays import Complexes, Floats, Integers, Mask, energy, phasors, power
-from testbed.dsp.transforms import dft, fast_length
+from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
 from testbed.sync.alignment import ROWS
 
@@ -16,6 +16,9 @@ _FADED_SHARE = 0.4  # Of the loudest group's level. Still groups of 24 symbols d
 _POOLED_GROUPS, _POOLED_DEVIATIONS = 3, 7  # Side lobes then pass the floor at one delay in 1,000.
 _TONE_SHARE = 0.7  # With more than this of its energy in one line, a stretch is a tone.
 _RIVAL_SHARE = 0.6  # Of the best carrier's energy. Noise can lift a wrong carrier that far over it.
+# Known symbols that repeat have side lobes, which count from this share of the peak and this lag.
+# What lies under twice a lobe's height, and under the peak, is not taken for a path.
+_LOBE_SHARE, _LEAST_LOBE_LAG = 0.05, 4
 _MAIN_LOBE_BINS = 12  # More rival bins than one carrier's own lobe has are the mark of a chirp.
 
 
@@ -43,6 +46,11 @@ class Guesser:
         self._known = frame.shortest.block.known[0]
         self._symmetry = frame.block.constellation.symmetry
         self._descrambler = frame.block.phasors.conj().repeat(ROWS)
+        pattern = np.zeros(len(self._known) + channel_length, complex)
+        pattern[groups[0]] = self._known[groups[0]]
+        shares = power(idft(power(dft(pattern)))[:channel_length] / energy(pattern))
+        lags = _LEAST_LOBE_LAG + np.flatnonzero(shares[_LEAST_LOBE_LAG:] > _LOBE_SHARE)
+        self._lobes = [(ROWS * int(lag), min(2 * float(shares[lag]), 0.9)) for lag in lags]
 
     def examine(self, band: Complexes, lag: int) -> tuple[list[tuple[float, float]], Floats]:
         """Each guess's origin and carrier, the likeliest first. A tone gives none.
@@ -128,7 +136,12 @@ class Guesser:
         return float(carriers[np.argmax(lines * (np.abs(carriers) <= self._search))])
 
     def _first_tap(self, profile: Floats) -> float:
-        """Centres the paths in the channel's window."""
+        """Centres the paths in the channel's window. Side lobes must not push one out of it."""
+        shadow = np.zeros(len(profile))
+        for lag, share in self._lobes:
+            shadow[lag:] = np.maximum(shadow[lag:], share * profile[:-lag])
+            shadow[:-lag] = np.maximum(shadow[:-lag], share * profile[lag:])
+        profile = profile * (profile >= shadow)
         width = ROWS * max(1, self.channel_length - 3)
         held = np.convolve(profile, np.ones(width))
         ends = np.flatnonzero(held >= (1 - 1e-3) * held.max())
