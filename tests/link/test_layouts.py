@@ -150,3 +150,10 @@ def test_repeats_unfold_and_survive_being_stored(tree):
     profile = build_profile(layer_of({"frame.layout": layout, "frame.modulation": "bpsk"}))
     for each in (profile, build_profile(layer_of(profile.resolved()))):
         assert each.frame_format().block.known[0, 14:].tolist() == values
+
+
+@pytest.mark.parametrize(("pilot", "size"), [(1, 1), (3, 3 / 5**0.5)])
+def test_known_symbols_are_in_the_mappings_units_unless_their_own_are_unit(pilot, size):
+    layout = f"[{{known: [{pilot}, -{pilot}], repeat: 6}}, {{data: 1}}]"
+    block = profile_of(layout, "mapping: [-3, -1, 3, 1]").frame_format().block
+    assert block.known[0, 0] == pytest.approx(size)

@@ -29,6 +29,8 @@ def at_unit_energy(symbols: Complexes, points: Constellation) -> Complexes:
     them. Other values stay as they are.
     """
     given = symbols[~np.isnan(symbols) & (symbols != 0)]
+    if np.allclose(np.abs(given), 1, atol=0.01):  # As on the air, even beside a ring of that size.
+        return symbols
     if points.given_scale and not points.holds(given) and points.holds(given * points.given_scale):
         return symbols * points.given_scale
     step = float(np.min(np.abs(points.points.real)))

@@ -19,15 +19,29 @@ _RIVAL_SHARE = 0.6  # Of the best carrier's energy. Noise can lift a wrong carri
 # Known symbols that repeat have side lobes, which count from this share of the peak and this lag.
 # What lies under twice a lobe's height, and under the peak, is not taken for a path.
 _LOBE_SHARE, _LEAST_LOBE_LAG = 0.05, 4
+_END_PIECES = 8  # Of a very long chirp. Its ends are what place it.
 _MAIN_LOBE_BINS = 12  # More rival bins than one carrier's own lobe has are the mark of a chirp.
 
 
-def past_peak(values: Floats, index: int) -> float:
+def _past_peak(values: Floats, index: int) -> float:
     """How far past this highest point the top of a parabola through its neighbours lies."""
     if not 0 < index < len(values) - 1:
         return 0.0
     before, top, after = values[index - 1 : index + 2].tolist()
     return float((after - before) / (2 * (2 * top - before - after) + 1e-30))
+
+
+def delay_between(first: Floats, second: Floats) -> float:
+    """How much later the second of two frames lies among its delays, from `examine`'s powers."""
+    both = first, second
+    heights = [each.max(axis=0) / each.max() for each in both]
+    carriers = [int(np.argmax(each)) for each in heights]
+    # A chirp's delay moves with the carrier, so the two are compared on one where both fit it.
+    if first.shape == second.shape and (shared := np.minimum(*heights)).max() > _RIVAL_SHARE:
+        carriers = [int(np.argmax(shared))] * 2
+    alike = np.correlate(second[:, carriers[1]], first[:, carriers[0]], "full")
+    best = int(np.argmax(alike))
+    return best + _past_peak(alike, best) - len(first) + 1
 
 
 class Guesser:
@@ -55,7 +69,7 @@ class Guesser:
     def examine(self, band: Complexes, lag: int) -> tuple[list[tuple[float, float]], Floats]:
         """Each guess's origin and carrier, the likeliest first. A tone gives none.
 
-        Also gives the power at each nearby delay, on the best carrier.
+        Also gives the power at each nearby delay and carrier.
         """
         group, reach = self._unfaded_group(band, lag), ROWS * self.channel_length
         bins = fast_length(8 * (int(np.ptp(group)) + 1))
@@ -64,14 +78,28 @@ class Guesser:
         powers = self._correlation(band, lag, group, bins)
         if is_chirp := np.count_nonzero(self._by_carrier(powers)[3]) > _MAIN_LOBE_BINS:
             # One piece of a long chirp fits the others too. Only all of them together place it.
-            alike = (each for each in self.groups if np.ptp(each) < 2 * np.ptp(group))
-            powers = np.sum([self._correlation(band, lag, each, bins) for each in alike], axis=0)
+            pieces = self._pieces_around(group)
+            powers = np.sum([self._correlation(band, lag, each, bins) for each in pieces], axis=0)
         guesses = []
         for profile, carrier in self._rivals(powers, band[lag:] if is_chirp else None):
             if len(self.groups) >= _POOLED_GROUPS:
                 profile = self._pooled_profile(band, lag, carrier)
             guesses.append((lag - reach + self._first_tap(profile), carrier))
-        return guesses, powers[:, int(np.argmax(powers.max(axis=0)))]
+        return guesses, powers
+
+    def _pieces_around(self, group: Integers) -> list[Integers]:
+        """The unbroken known symbols that the group lies in, cut up, or else the group itself."""
+        breaks = np.flatnonzero(np.pad(self._known, 1) == 0)
+        after = np.searchsorted(breaks, group[len(group) // 2], side="right")
+        unbroken = np.arange(breaks[after - 1], breaks[after] - 1)
+        if len(unbroken) <= len(group):
+            return [group]
+        pieces = np.array_split(unbroken, -(-len(unbroken) // len(group)))
+        return (
+            pieces
+            if len(pieces) <= 2 * _END_PIECES
+            else pieces[:_END_PIECES] + pieces[-_END_PIECES:]
+        )
 
     def _correlation(self, band: Complexes, lag: int, group: Integers, bins: int) -> Floats:
         """Its power at each nearby delay and every carrier."""
@@ -122,7 +150,7 @@ class Guesser:
         carriers, profiles, held, is_near = self._by_carrier(powers)
         peaks = np.flatnonzero(is_near & (held == maximum_filter1d(held, 9))).tolist()
         for at in sorted(peaks, key=lambda index: -held[index])[:_MOST_GUESSES]:
-            yield profiles[:, at], float(carriers[at]) + past_peak(held, at) / powers.shape[1]
+            yield profiles[:, at], float(carriers[at]) + _past_peak(held, at) / powers.shape[1]
         # A chirp fits every carrier, each at its own delay. The data's own line then settles it.
         if chirp is not None:
             carrier = self._data_carrier(chirp[: len(self._descrambler)] * self._descrambler)

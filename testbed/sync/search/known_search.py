@@ -21,7 +21,7 @@ from testbed.link.waveform import Waveform
 from testbed.receivers.estimators.estimator import FIRST_NOISE
 from testbed.sync.alignment import ROWS
 from testbed.sync.search.detector import Detector, Sighting
-from testbed.sync.search.guesses import Guesser, past_peak
+from testbed.sync.search.guesses import Guesser, delay_between
 from testbed.sync.search.peaks import TELLING_SYMBOLS, Peaks
 from testbed.sync.search.short_preamble import ShortPreamble
 
@@ -179,12 +179,10 @@ class KnownSearch(Detector):
         stop = len(band) - edge + self._may_end_early * edge // 2
         seen = [(lag, *self._guesser.examine(band, lag)) for lag in lags if edge <= lag < stop]
         seen, sightings = [each for each in seen if each[1]], []
-        for (lag, guesses, profile), after in zip_longest(seen, seen[1:]):
+        for (lag, guesses, powers), after in zip_longest(seen, seen[1:]):
             room = math.inf
             if after and self._may_end_early:
-                alike = np.correlate(after[2], profile, "full")
-                best = int(np.argmax(alike))
-                room = (after[0] - lag + best + past_peak(alike, best) - len(profile) + 1) / ROWS
+                room = (after[0] - lag + delay_between(powers, after[2])) / ROWS
             if lag < len(band) - edge:
                 found = (self._detection(origin, carrier / ROWS) for origin, carrier in guesses)
                 sightings.append([each._replace(room_symbols=room) for each in found])
