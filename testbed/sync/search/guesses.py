@@ -19,7 +19,6 @@ _RIVAL_SHARE = 0.6  # Of the best carrier's energy. Noise can lift a wrong carri
 # Known symbols that repeat have side lobes, which count from this share of the peak and this lag.
 # What lies under twice a lobe's height, and under the peak, is not taken for a path.
 _LOBE_SHARE, _LEAST_LOBE_LAG = 0.05, 4
-_END_PIECES = 8  # Of a very long chirp. Its ends are what place it.
 _MAIN_LOBE_BINS = 12  # More rival bins than one carrier's own lobe has are the mark of a chirp.
 
 
@@ -78,28 +77,14 @@ class Guesser:
         powers = self._correlation(band, lag, group, bins)
         if is_chirp := np.count_nonzero(self._by_carrier(powers)[3]) > _MAIN_LOBE_BINS:
             # One piece of a long chirp fits the others too. Only all of them together place it.
-            pieces = self._pieces_around(group)
-            powers = np.sum([self._correlation(band, lag, each, bins) for each in pieces], axis=0)
+            alike = (each for each in self.groups if np.ptp(each) < 2 * np.ptp(group))
+            powers = np.sum([self._correlation(band, lag, each, bins) for each in alike], axis=0)
         guesses = []
         for profile, carrier in self._rivals(powers, band[lag:] if is_chirp else None):
             if len(self.groups) >= _POOLED_GROUPS:
                 profile = self._pooled_profile(band, lag, carrier)
             guesses.append((lag - reach + self._first_tap(profile), carrier))
         return guesses, powers
-
-    def _pieces_around(self, group: Integers) -> list[Integers]:
-        """The unbroken known symbols that the group lies in, cut up, or else the group itself."""
-        breaks = np.flatnonzero(np.pad(self._known, 1) == 0)
-        after = np.searchsorted(breaks, group[len(group) // 2], side="right")
-        unbroken = np.arange(breaks[after - 1], breaks[after] - 1)
-        if len(unbroken) <= len(group):
-            return [group]
-        pieces = np.array_split(unbroken, -(-len(unbroken) // len(group)))
-        return (
-            pieces
-            if len(pieces) <= 2 * _END_PIECES
-            else pieces[:_END_PIECES] + pieces[-_END_PIECES:]
-        )
 
     def _correlation(self, band: Complexes, lag: int, group: Integers, bins: int) -> Floats:
         """Its power at each nearby delay and every carrier."""

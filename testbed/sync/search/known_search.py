@@ -32,7 +32,7 @@ _GATE_RATE, _FALSE_ALARM_RATE = 1e-8, 1e-11
 _GROUP_SYMBOLS, _GROUP_GAP_SYMBOLS = range(24, 129), 64
 _MOST_GROUPS = 16  # Each costs a transform.
 # Times the first, which sets the grid of carriers. A wider one cancels itself between two of them.
-_WIDEST_GROUP = 2.5
+_WIDEST_GROUP = 4
 # A window's taps can be identified while poor correlation multiplies their error by less than the
 # first, and that error stays under the second share of the signal, where decisions start to help.
 _MOST_GROWTH, _MOST_ERROR = 3, 0.15
@@ -85,13 +85,19 @@ def _runs(positions: Integers) -> list[Integers]:
     return np.split(positions, cuts[1:])
 
 
+def _split(run: Integers) -> list[Integers]:
+    """A long preamble is kept apart from pilots: part of a chirp would not place the frame."""
+    count = math.ceil(len(run) / _GROUP_SYMBOLS.stop)
+    unbroken = max(np.split(run, np.flatnonzero(np.diff(run) > 1) + 1), key=len)
+    if not len(run) / count < len(unbroken) < len(run):
+        return np.array_split(run, count)
+    parts = run[run < unbroken[0]], unbroken, run[run > unbroken[-1]]
+    return [group for part in parts if len(part) >= _GROUP_SYMBOLS.start for group in _split(part)]
+
+
 def _groups(positions: Integers) -> list[Integers]:
     """The one that best pins a frame down comes first."""
-    groups = [
-        group
-        for run in _runs(positions)
-        for group in np.array_split(run, math.ceil(len(run) / _GROUP_SYMBOLS.stop))
-    ]
+    groups = [group for run in _runs(positions) for group in _split(run)]
     if len(groups) > _MOST_GROUPS:  # The two ends are what place training that repeats.
         del groups[_MOST_GROUPS // 2 : -_MOST_GROUPS // 2]
     groups.sort(key=lambda group: (-round(math.log2(len(group))), np.ptp(group)))
