@@ -25,6 +25,17 @@ def test_barker_13_locks_at_15_db():
     assert sum(failures) <= 1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_data_fixes_the_carrier_that_a_chirp_leaves_open(seed):
+    chirp = np.exp(-1j * np.pi * np.arange(64) ** 2 / 64)
+    frame = gray_frame("8psk").add({"known": "zadoff-chu-64"}, chirp).with_data(300)
+    rng = np.random.default_rng(seed)
+    air = Air(esn0_db=20, carrier_per_symbol=rng.uniform(-0.03, 0.03))
+    samples, bits = sent(rng, frame, air, [50 * (seed % 2)] * 8)
+    got = exported_bits(samples, {"frame": frame.keys, "waveform": air.keys()})[1]
+    assert np.mean(np.not_equal(got, bits)) < 1e-3
+
+
 def test_noise_holds_no_barker_frame():
     frame, air = barker_frame("qpsk", 87), Air()
     samples = air.carry(np.random.default_rng(0), np.zeros(100_000))

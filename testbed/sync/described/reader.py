@@ -65,18 +65,20 @@ class DescribedReader:
 
     def stills(self, sighting: Sighting, aligned: Aligned) -> list[Reading]:
         """A reading on still taps for each guess, the best first."""
-        readings = (self._still(guess, aligned) for guess in sighting)
+        # Unbroken symbols that fit several guesses are a chirp, which fixes a carrier poorly too.
+        is_chirp = len(sighting) > 1 and int(np.ptp(self._group)) < len(self._group)
+        needs_data = is_chirp or len(self._group) < _FEW_SYMBOLS
+        readings = (self._still(guess, aligned, needs_data) for guess in sighting)
         return sorted(readings, key=lambda reading: reading.misfit)
 
     def opening(self, coarse: Alignment) -> Measurements:
         return self._lock.acquire(coarse, tracks=False).measurements
 
-    def _still(self, guess: Detection, aligned: Aligned) -> Reading:
+    def _still(self, guess: Detection, aligned: Aligned, needs_data: bool) -> Reading:
         lock, margin = self._lock, self.margin_symbols
         coarse, window = aligned(guess, margin), range(margin, margin + lock.length)
-        is_short = len(self._group) < _FEW_SYMBOLS
-        path = one_path(self._block, self._group, coarse, window, self._pulse) if is_short else None
-        if path is None:
+        path = needs_data and one_path(self._block, self._group, coarse, window, self._pulse)
+        if not path:
             return lock.acquire(coarse)
         period = coarse.symbol_period_samples
         origin = guess.origin_sample + (path.late_symbols - (lock.length - 1 / ROWS) / 2) * period
