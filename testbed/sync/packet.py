@@ -32,11 +32,14 @@ _LINEAR_SYMBOLS = 0.33  # The clock's step is linearised, which holds up to abou
 _MOVED_SHARE, _MOVED_DEVIATIONS = 1e-3, 5
 _CARRIER_STEPS = 8  # To a cycle over the packet, which leaves its end within the tracker's pull.
 _ECHOING_NOISE = 1.2  # Three deviations of the ratio, on the shortest preamble.
+_SILENT_ENERGY = 1e-15  # With the peak at 1. Below it, single precision would divide by zero.
 
 
 def read_header(frame: PacketFormat, alignment: Alignment) -> Header | None:
     """Through the preamble's channel, or failing that, through one that is followed from it."""
     rows, length, sent = alignment.rows, frame.prefix_symbols, frame.prefixed(frame.preamble)
+    if not energy(rows[:, frame.header_span]) > _SILENT_ENERGY:
+        return None
     equations = NormalEquations.of_prefixed(rows, sent, frame.preamble_span, length)
     prior = _prior(equations, alignment, Lead(sent, rows[:, : frame.header_span.start], equations))
     block, samples = Block.unknown(len(frame.preamble)), rows[:, frame.header_span]

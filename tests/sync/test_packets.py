@@ -10,7 +10,10 @@ from testbed.dsp.phase_smoothing import smooth_phase
 from testbed.link.formats.packet import PacketFormat
 from testbed.link.formats.settings import FrameSettings
 from testbed.link.waveform import Waveform
+from testbed.profile.loading import build_profile
+from testbed.sync.alignment import Alignment
 from testbed.sync.events import Loss, LostPacket, Packet
+from testbed.sync.packet import read_header
 from testbed.sync.scanner import Scanner
 from tests.support.outside import noise
 from tests.support.product import counts, received, replay_samples, rows, run, transmitted
@@ -178,3 +181,11 @@ def test_a_wandering_phase_seldom_slips_a_cycle():
     """A slip costs hundreds of bits. A fit that stops early gives a BER of 0.05."""
     settings = {"channel.linewidth_hz": 30, "receivers": "iterated-soft"}
     assert rows(run(60, settings))[-1]["ber"] < 0.025
+
+
+def test_a_guess_that_falls_on_zeros_has_no_header():
+    """A muted radio gives exact zeros, and a guess may lie just before the signal begins."""
+    profile = build_profile({})
+    frame, zeros = profile.frame_format(), np.zeros(20_000, np.complex64)
+    coarse = Alignment.coarse(zeros, 0, profile.waveform, 100, 0, frame.packet_symbols)
+    assert read_header(frame, coarse) is None
