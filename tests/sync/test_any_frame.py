@@ -9,8 +9,8 @@ from tests.support.product import errors, replay_samples
 from tests.support.random_frames import Air, barker_frame, gray_frame, m_sequence, sent
 
 
-# The last four have a long chirp, whose delay and carrier are hard to tell apart.
-@pytest.mark.parametrize("seed", [*range(30), 277, 301, 342, 407])
+# The last five have a long chirp, whose delay and carrier are hard to tell apart.
+@pytest.mark.parametrize("seed", [*range(30), 277, 301, 342, 390, 407])
 def test_a_random_frame_decodes_exactly(seed):
     assert random_faults(seed) is None
 

@@ -30,6 +30,7 @@ _GATE_RATE, _FALSE_ALARM_RATE = 1e-8, 1e-11
 # A shorter group cannot pass the gate by itself. A longer one needs a finer grid of carriers, as
 # does one with a long gap inside.
 _GROUP_SYMBOLS, _GROUP_GAP_SYMBOLS = range(24, 129), 64
+_TIED_SHARE = 0.8  # Of the best carrier's score. The grid alone takes up to this much off another.
 _MOST_GROUPS = 16  # Each costs a transform.
 # Times the first, which sets the grid of carriers. A wider one cancels itself between two of them.
 _WIDEST_GROUP = 4
@@ -223,4 +224,7 @@ class KnownSearch(Detector):
         )
         best = peaks.max(axis=0)
         shows = best >= min(self._least_likeness, best.max())
-        return set(self._shifts[np.argmax(peaks, axis=0)[shows]].tolist())
+        # One group of a long chirp fits many carriers alike, and only the others tell them apart.
+        is_tied = (peaks > _TIED_SHARE * best) & (peaks > 1) & (len(self.groups) > 1)
+        likely = [*np.argmax(peaks, axis=0)[shows], *np.flatnonzero(is_tied.any(axis=1))]
+        return set(self._shifts[likely].tolist())
