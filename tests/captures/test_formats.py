@@ -3,6 +3,7 @@ import shutil
 import tempfile
 from contextlib import chdir
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat, wavfile
 
 import testbed
+from testbed.jobs import info
 from testbed.link.header import FileStream, Header
 from tests.captures.formats import FORMATS, encoded, saved, sigmf
 from tests.support.outside import noise, rayleigh, through_the_air
@@ -53,8 +55,11 @@ def test_a_cut_or_altered_file_gives_samples_or_a_clear_error(kind, seed):
         places = rng.integers(min(len(data), rng.choice([64, 700, 10**6])), size=3)
         data[places] = rng.integers(256, size=3)
         data[: places[0] if seed % 3 == 0 else None].tofile(victim)
+        # The signal's estimates take ten times as long as the reading, so only some cases get them.
+        estimate = info.estimated if seed % 8 == 1 else lambda *_, **__: None
         try:
-            assert testbed.info(name, settings=reading).get("samples", 1) > 0
+            with patch.object(info, "estimated", estimate):
+                assert testbed.info(name, settings=reading).get("samples", 1) > 0
         except testbed.TestbedError as error:
             assert "x." in str(error)  # noqa: PT017
             assert "\n" not in str(error)  # noqa: PT017

@@ -78,7 +78,7 @@ def test_outputs_are_kept_without_force_and_inputs_always():
     ("code", "unwanted"),
     [
         ("import testbed.cli.main", ["numpy", "scipy", "pydantic"]),
-        ("import testbed; testbed.run(packets=1)", ["PyQt5", "iio", "adi"]),
+        ("import testbed; testbed.run(packets=1)", ["PyQt5", "iio", "adi", "scipy.optimize"]),
     ],
 )
 def test_nothing_heavy_loads_before_it_is_needed(code, unwanted):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import binom
+from scipy.special import bdtr
 
 from testbed.dsp.arrays import Complexes, Integers, Mask, phasors, power
 from testbed.pipeline.blind.modulation import Reading, Shape
@@ -172,7 +172,7 @@ def _repeated(
         (1 - usual) / (1 - chance)
     )
     # A counter or an idle payload repeats in many frames, but not in nearly all.
-    is_steady = (pairs > 0) & (agreeing >= binom.ppf(1e-3, pairs, usual))
+    is_steady = (pairs > 0) & (bdtr(agreeing, pairs, usual) >= 1e-3)
     switch_nats = np.log(len(offsets)) / 2 + 3
     is_known = likeliest_states(np.where(is_steady, llr, np.minimum(llr, -2)), switch_nats)
     means = rows.sum(axis=0) / is_there.sum(axis=0).clip(1)

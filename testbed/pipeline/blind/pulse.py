@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
-from scipy.optimize import least_squares
 
 from testbed.dsp.arrays import Complexes, Floats
 from testbed.link.pulses import RootRaisedCosine
@@ -99,6 +98,8 @@ def _fit(
         fitted = gaussian_filter1d(shape(centre, rolloff) * np.exp(ripple @ guess[3:]), 1.2)
         # A weak pull towards a flat channel settles what the spectrum leaves open.
         return np.concatenate([np.log(fitted + noise + _DEPTH) - measured, 0.1 * guess[4:]])
+
+    from scipy.optimize import least_squares  # It is slow to import.
 
     start = [0, 0.35, min(float(np.quantile(density, 0.1)), 0.9) + 1e-4, *np.zeros(terms)]
     low, high = [-0.4, 0.03, 0, *[-5] * terms], [0.4, 1, 1, *[5] * terms]
