@@ -6,12 +6,16 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from testbed.dsp.arrays import Complexes
 
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
-    """Samples with full scale at 1. `index` counts the samples delivered before these.
+    """Samples with full scale at 1: (time,) from one antenna, and (time, antennas) from several.
+
+    `index` counts the sampling instants delivered before these.
 
     `gap` says that it does not follow on from the last chunk: another capture begins, or, where it
     `is_dropout`, one capture has lost samples. `overflow` marks each chunk of a stretch in which
@@ -26,6 +30,11 @@ class Chunk:
     # Of its first sample, where known: its index in the source's own stream, and when it came.
     global_index: int | None = None
     time: datetime | None = None
+
+    @property
+    def by_antenna(self) -> Complexes:
+        """(antennas, time), even for one."""
+        return np.atleast_2d(self.samples.T)
 
 
 @dataclass(frozen=True)
