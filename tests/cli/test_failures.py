@@ -12,6 +12,7 @@ import sys
 import tarfile
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
@@ -220,9 +221,11 @@ def test_a_small_file_that_expands_to_gigabytes_is_refused_with_the_limit(bomb):
 
 
 def workers_of(process):
-    return [
-        each for each in psutil.Process(process.pid).children() if "Loky" in str(each.cmdline())
-    ]
+    workers = []
+    for child in psutil.Process(process.pid).children():
+        with suppress(psutil.NoSuchProcess):  # Libraries start short-lived programs of their own.
+            workers += [child] * ("Loky" in str(child.cmdline()))
+    return workers
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,12 @@ def transmitter_state(uri):
     return iio_attr(uri, "voltage0", "hardwaregain"), iio_attr(uri, "altvoltage1", "powerdown")
 
 
+def is_fed_from_a_buffer(uri):
+    """By the FPGA's register that chooses the DAC's source."""
+    arguments = ["iio_reg", "-u", uri, "cf-ad9361-dds-core-lpc", "0x80000418"]
+    return int(subprocess.check_output(arguments, text=True), 16) & 0xF == 2
+
+
 def wait_until(condition, process=None):
     deadline = time.monotonic() + 120
     while not condition():
@@ -45,6 +51,8 @@ def wait_until(condition, process=None):
 
 
 def wait_until_transmitting(uri, process=None):
+    """The gain also rises for a moment to calibrate, but that is over before the buffer opens."""
+    wait_until(lambda: is_fed_from_a_buffer(uri), process)
     wait_until(lambda: transmitter_state(uri) == (-30, 0), process)
 
 
