@@ -24,12 +24,17 @@ def idle_samples(seed: int, packet_number: int) -> int:
 
 
 def paths_met(
-    settings: ChannelSettings, waveform: Waveform, frame: FrameFormat, seed: int, number: int
+    settings: ChannelSettings,
+    waveform: Waveform,
+    frame: FrameFormat,
+    seed: int,
+    number: int,
+    antenna: int = 0,
 ) -> Paths:
-    """Those that a packet met in the emulator, with time counted from its first symbol."""
+    """Those that a packet met on its way to an antenna, with time counted from its first symbol."""
     idle, (count, start) = idle_samples(seed, number), burst_layout(frame, waveform)
     times_s = (idle + count) / waveform.sample_rate_hz, idle / waveform.sample_rate_hz
-    paths = draw_paths(settings, waveform, seed, number, *times_s)
+    paths = draw_paths(settings, waveform, seed, number, *times_s, antenna)
     return paths.after((idle + start) / waveform.sample_rate_hz)
 
 
@@ -58,24 +63,35 @@ class EmulatedChannel:
             settings.linewidth_hz,
         )
         # Against the signal's power. Noise fills the sampled band, so it grows with the rate.
-        self._noise_share = (
+        self._noise_shares = settings.noise_factors * (
             0.0
             if settings.ebn0_db is None
             else waveform.samples_per_symbol / (bits_per_symbol * 10 ** (settings.ebn0_db / 10))
         )
 
     def carry(self, samples: Complexes, packet_number: int, idle: int = 0) -> Complexes:
-        """What arrives for one packet's burst, which comes after the first `idle` samples."""
+        """What arrives for one packet's burst, which comes after the first `idle` samples.
+
+        It is (time,) at one antenna and (time, antennas) at several, which share one gain.
+        """
         settings = self._settings
         rng = generator(self._seed, "noise", packet_number)
         times_s = len(samples) / self._waveform.sample_rate_hz, idle / self._waveform.sample_rate_hz
-        paths = draw_paths(settings, self._waveform, self._seed, packet_number, *times_s)
-        signal = apply_multipath(samples / TRANSMIT_RMS, paths, self._delay_symbols, self._waveform)
+        draws = (
+            draw_paths(settings, self._waveform, self._seed, packet_number, *times_s, antenna)
+            for antenna in range(settings.antennas)
+        )
+        sent = samples / TRANSMIT_RMS
+        signal = np.stack(
+            [apply_multipath(sent, paths, self._delay_symbols, self._waveform) for paths in draws]
+        )
         leak = 0 if settings.carrier_leak_db is None else 10 ** (settings.carrier_leak_db / 20)
         signal = self._oscillator.apply(signal, rng, leak)
-        signal += complex_gaussian(rng, len(signal), self._noise_share)
+        for row, share in zip(signal, self._noise_shares.tolist(), strict=True):
+            row += complex_gaussian(rng, len(row), share)
         signal = unbalance(signal, settings.iq_gain_db, settings.iq_phase_deg)
         if settings.dc_offset_db is not None:
             signal += 10 ** (settings.dc_offset_db / 20) * (0.8 + 0.6j)
-        signal *= 10 ** (settings.level_dbfs / 20) / math.sqrt(1 + self._noise_share)
+        signal *= 10 ** (settings.level_dbfs / 20) / math.sqrt(1 + self._noise_shares.max())
+        signal = np.ascontiguousarray(signal.T) if len(signal) > 1 else signal[0]
         return signal if settings.adc_bits is None else quantize(signal, settings.adc_bits)

@@ -31,16 +31,18 @@ class Oscillator:
         self._next_position = 0.0
 
     def apply(self, samples: Complexes, rng: np.random.Generator, leak: float = 0) -> Complexes:
-        """`samples` must begin and end in silence: nothing is interpolated across calls.
+        """`samples`, (..., time), must begin and end in silence: no call reaches into the next.
 
         `leak` is the size of the carrier that gets past the transmitter's mixer.
         """
         if self._step_samples != 1:
-            count = math.ceil((len(samples) - self._next_position) / self._step_samples)
+            count = math.ceil((samples.shape[-1] - self._next_position) / self._step_samples)
             first = self._next_position
-            self._next_position += self._step_samples * count - len(samples)
-            samples = BETWEEN_SAMPLES(samples, first, self._step_samples, count)
-        steps_rad = self._step_rad + self._walk_rad * rng.standard_normal(len(samples))
+            self._next_position += self._step_samples * count - samples.shape[-1]
+            samples = np.apply_along_axis(
+                BETWEEN_SAMPLES, -1, samples, first, self._step_samples, count
+            )
+        steps_rad = self._step_rad + self._walk_rad * rng.standard_normal(samples.shape[-1])
         phase_rad = self._phase_rad + np.cumsum(steps_rad)
         self._phase_rad = float(phase_rad[-1]) % (2 * np.pi)
         return (samples + leak) * phasors(phase_rad - steps_rad)

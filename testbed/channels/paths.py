@@ -102,17 +102,20 @@ def draw_paths(
     number: int,
     duration_s: float = 0,
     idle_s: float = 0,
+    antenna: int = 0,
 ) -> Paths:
     """With unit energy over `duration_s`, unless the total power is to fade.
 
     The burst comes after the first `idle_s` of that. Held fading runs on from burst to burst, and
-    leaves that wait out, so that any packet's can be drawn alone.
+    leaves that wait out, so that any packet's can be drawn alone. Each antenna has a draw of its
+    own, and all share listed taps.
     """
     draw, listed = 0 if settings.hold else number, _listed_taps(settings)
     if listed is not None:
         taps = listed[draw % len(listed), :, np.newaxis]
         return Paths(np.arange(len(taps), dtype=float), taps / np.linalg.norm(taps), 0 * taps.real)
-    paths = _draw_fading(settings, *mean_powers(settings, waveform), generator(seed, "taps", draw))
+    rng = generator(seed, f"taps {antenna}" if antenna else "taps", draw)
+    paths = _draw_fading(settings, *mean_powers(settings, waveform), rng)
     if settings.hold and settings.moves:
         paths = paths.after(number * (duration_s - idle_s) - idle_s)
     if settings.power_fading:

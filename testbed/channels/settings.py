@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from testbed.channels.tap_profiles import TAP_PROFILES
+from testbed.dsp.arrays import Floats
 from testbed.settings.array_setting import ArraySetting
 from testbed.settings.section import AnyCase, Count, Number, OrNone, Section, gain_of
 
-MAX_TAPS, MAX_DOPPLER_HZ = 1024, 1e6
+MAX_TAPS, MAX_DOPPLER_HZ, MAX_ANTENNAS = 1024, 1e6, 8
 _LIGHT_KMH = 299_792_458 * 3.6
 _MOTION_KEYS = "doppler_hz", "speed_kmh", "doppler_spread_hz"
 
@@ -92,6 +93,19 @@ class ChannelSettings(Section):
     ebn0_db: Annotated[Annotated[Number, Field(ge=-30, le=100)] | None, OrNone] = Field(
         8, description="`none` adds no noise."
     )
+    antennas: Count = Field(
+        1,
+        ge=1,
+        le=MAX_ANTENNAS,
+        description="How many receive. Each has its own noise and its own draw of a random "
+        "model. Eb/N0 is that of the first.",
+    )
+    noise_spread_db: Number = Field(
+        0,
+        ge=-40,
+        le=40,
+        description="The last antenna's noise against the first's. The others lie evenly between.",
+    )
     oscillator_ppm: Number = Field(
         20,
         ge=-500,
@@ -128,6 +142,11 @@ class ChannelSettings(Section):
         """With any speed given as its Doppler shift."""
         shift_hz = self.doppler_hz or self.speed_kmh / _LIGHT_KMH * carrier_hz
         return self.model_copy(update={"doppler_hz": shift_hz, "speed_kmh": 0})
+
+    @property
+    def noise_factors(self) -> Floats:
+        """Each antenna's noise power over the first's."""
+        return np.logspace(0, self.noise_spread_db / 10, self.antennas)
 
     @property
     def gaussian_spread_hz(self) -> float:

@@ -51,7 +51,7 @@ def bursts(profile: Profile, payload: Payload, turns: range, stop: StopFlag) -> 
     clean = (transmitter.burst(turn % count) for turn in wanted)
     if not radio.traits.impairs(radio):
         return clean
-    at_the_dac = {"adc_bits": None, "level_dbfs": 20 * math.log10(TRANSMIT_RMS)}
+    at_the_dac = {"antennas": 1, "adc_bits": None, "level_dbfs": 20 * math.log10(TRANSMIT_RMS)}
     settings, bits = profile.emulated.model_copy(update=at_the_dac), profile.bits_per_symbol
     carry = EmulatedChannel(settings, profile.waveform, radio.carrier_hz, bits, profile.seed).carry
     numbered = enumerate(clean, turns.start)

@@ -118,3 +118,33 @@ def test_imbalance_makes_the_textbook_image():
 def test_converter_rounds_and_clips():
     result = quantize(np.array([0.3 / 2048 + 0.7j / 2048, 5 - 5j]), 12) * 2048
     assert result.tolist() == [1j, 2047 - 2048j]
+
+
+def test_more_antennas_leave_the_first_as_it_was():
+    samples = np.pad(noise(np.random.default_rng(0), 500), 50)
+    flaws = {"model": "rayleigh", "ebn0_db": 8, "oscillator_ppm": 20, "linewidth_hz": 10}
+    assert np.array_equal(
+        carry(samples, **flaws, antennas=3, adc_bits=12)[:, 0], carry(samples, **flaws, adc_bits=12)
+    )
+
+
+def test_each_antenna_meets_its_own_paths():
+    samples = noise(np.random.default_rng(0), 300)
+    heard = carry(samples, rate_hz=1e6, model="rayleigh", antennas=8)
+    taps = [draw_paths(ChannelSettings(), Waveform(), 0, 0, antenna=n).gains() for n in range(8)]
+    assert np.allclose(heard.T, [np.convolve(samples, each) for each in taps], atol=1e-4)
+    assert np.linalg.matrix_rank(taps) == 8
+
+
+def test_antennas_share_fixed_taps_and_one_oscillator():
+    samples = np.pad(noise(np.random.default_rng(0), 500), 50)
+    heard = carry(samples, model="proakis-b", oscillator_ppm=50, linewidth_hz=100, antennas=2)
+    assert np.array_equal(heard[:, 0], heard[:, 1])
+
+
+def test_each_antenna_has_its_own_noise_at_its_own_level():
+    heard = carry(np.ones(50_000), ebn0_db=6, antennas=3, noise_spread_db=10)
+    ebn0_db = 10 * np.log10(np.abs(heard.mean(axis=0)) ** 2 / heard.var(axis=0))
+    assert ebn0_db == pytest.approx([6, 1, -4], abs=0.2)
+    assert np.allclose(np.corrcoef(heard.T), np.eye(3), atol=4 / 50_000**0.5)
+    assert np.mean(np.abs(heard[:, -1]) ** 2) == pytest.approx(1, 0.02)
