@@ -61,7 +61,6 @@ class Recording:
     likelier_type: Callable[[], str | None] = lambda: None
     rate_hint: RateHint | None = None
     is_seekable: bool = False  # Whether another process can quickly open it and reach any part.
-    misreading: str | None = None  # Why some of what `read` gives cannot be samples.
 
     def segment_at(self, sample: int) -> Segment:
         return self.segments[bisect_right(self.segments, sample, key=lambda each: each.start) - 1]

@@ -75,11 +75,6 @@ def open_replay(path: Path, layer: Layer) -> tuple[Capture, Profile]:
 def convert(path: Path, layer: Layer, out: Path, monitor: Monitor, force: bool) -> dict[str, Any]:
     settings = capture_settings(layer)
     recording = open_recording(path, settings)
-    if recording.misreading and settings.header_bytes != 0:
-        raise InputError(
-            f"nothing was written: {recording.misreading}. If it is all samples, add "
-            "--header-bytes 0"
-        )
     rate_hz = _settled_rate(recording, layer)[0] or _given_rate_hz(layer)
     part = part_of(recording, settings, rate_hz)
     is_short = recording.sample_type[1:].startswith(("i16", "i8", "u16", "u8"))

@@ -129,13 +129,11 @@ def test_detached_headers_can_be_named_in_place_of_their_samples():
         (b"sample_rate=2000000\n", "x.ci16", "<i2"),
     ],
 )
-def test_a_header_read_as_samples_is_named_and_not_converted(header, name, dtype):
+def test_a_header_read_as_samples_is_named(header, name, dtype):
     samples = SAMPLES * np.float32(1 if dtype == "<i2" else 0.77)
     Path(name).write_bytes(header + encoded(samples.astype(complex) / 1.000001, dtype).tobytes())
     assert "header" in testbed.info(name)["warnings"][0]
-    with pytest.raises(testbed.InputError, match="--header-bytes"):
-        testbed.convert(name, out="copy")
-    assert not list(Path().glob("copy*"))
+    assert "--header-bytes" in testbed.convert(name, out="copy")["warnings"][0]
     recording = opened(name, header_bytes=len(header))
     assert np.allclose(samples_of(recording), samples, atol=1e-5)
     assert recording.warnings == []
@@ -146,14 +144,13 @@ def test_a_loud_start_or_a_nan_is_no_header(scale):
     np.r_[np.nan, np.inf, scale * SAMPLES[:500], 1e-4 * scale * SAMPLES].astype("c8").tofile(
         "x.c64"
     )
-    assert opened("x.c64").misreading is None
+    assert opened("x.c64").warnings == []
 
 
-def test_a_start_that_is_truly_wild_is_converted_once_the_user_says_so():
+def test_a_start_that_is_truly_wild_is_converted_with_a_warning():
     (samples := np.r_[1e7 * signal()[:100], signal()].astype(np.complex64)).tofile("x.cf32")
-    with pytest.raises(testbed.InputError, match="add --header-bytes 0"):
-        testbed.convert("x.cf32", out="y")
-    testbed.convert("x.cf32", out="y", settings={"capture.header_bytes": 0})
+    done = command("convert", "x.cf32", "--out", "y")
+    assert (done.returncode, "starts with wild values" in done.stderr) == (0, True)
     assert np.array_equal(np.fromfile("y.sigmf-data", np.complex64), samples)
 
 

@@ -1,6 +1,5 @@
 """Samples and nothing else, perhaps after a header that is skipped."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from testbed.captures.byte_source import ByteSource
@@ -31,8 +30,7 @@ def open_raw(path: Path, settings: CaptureSettings) -> Recording:
     recording = open_samples(source, datatype, 1, settings.channel, [(0, header_bytes)])
     if cause := misreading_of(source, datatype, header_bytes):
         recording.warnings.insert(0, f"{path.name} {cause}.")
-        return replace(recording, misreading=f"{path} {cause}")
-    if recording.is_real and not settings.datatype and seems_interleaved(recording):
+    elif recording.is_real and not settings.datatype and seems_interleaved(recording):
         recording.warnings.append(
             f"{path.name} is read as real samples, but they look like I and Q in turn. If they "
             f"are, add --datatype c{datatype.name[1:]}."
