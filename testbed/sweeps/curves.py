@@ -7,7 +7,7 @@ from typing import Any
 from testbed.receivers.registry import TRUE_CHANNEL
 from testbed.scoring.summary import PassResult, prediction_with_lost
 from testbed.sweeps.crossing import Crossing, crossing
-from testbed.sweeps.results import EBN0, Results, abridged, setting_label, shown
+from testbed.sweeps.results import EBN0, Results, abridged, shown
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,7 @@ def receiver_label(name: str) -> str:
 
 def curves_of(sweeps: Sequence[Results], x_key: str) -> list[Curve]:
     curves: dict[tuple[int, str], Curve] = {}
+    x_labels = abridged(each.value(n, x_key) for each in sweeps for n in range(len(each.points)))
     for number, results in enumerate(sweeps):
         prefix = f"{results.name}: " if len(sweeps) > 1 else ""
         varied = [
@@ -85,12 +86,12 @@ def curves_of(sweeps: Sequence[Results], x_key: str) -> list[Curve]:
         is_numeric = all(map(is_number, xs))
         for index in sorted(range(len(xs)), key=lambda n: xs[n] if is_numeric else 0):
             point, settings = results.points[index], {k: results.settings[index][k] for k in varied}
-            suffix = "".join(f", {setting_label(*each)}" for each in settings.items())
+            suffix = "".join(f", {results.label(index, key)}" for key in varied)
             for name, result in results.receivers(index).items():
                 label = prefix + receiver_label(name) + suffix
                 curves.setdefault((number, label), Curve(label, name, settings)).marks.append(
                     Mark(
-                        xs[index] if is_numeric else abridged(shown(xs[index])),
+                        xs[index] if is_numeric else x_labels[shown(xs[index])],
                         tuple(row.leading() for row in result.passes),
                         result.prediction
                         and prediction_with_lost(result.prediction, point.scored, point.lost),

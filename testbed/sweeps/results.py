@@ -4,8 +4,8 @@ import csv
 import io
 import itertools
 import json
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -41,6 +41,14 @@ class Results:
             for key, values in self.axes.items()
         }
         return [dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())]
+
+    @cached_property
+    def _abridged(self) -> dict[str, dict[str, str]]:
+        return {key: abridged(each[key] for each in self.settings) for key in self.axes}
+
+    def label(self, index: int, key: str) -> str:
+        """A point's value of a swept key, told apart from that key's other values."""
+        return _equation(key, self._abridged[key][shown(self.settings[index][key])])
 
     def value(self, index: int, key: str) -> Any:
         section, _, name = key.rpartition(".")
@@ -85,7 +93,7 @@ class Results:
         if len(indices) == len(self.points) > _MOST_NAMED_POINTS or not self.axes:
             return "every point"
         labels = [
-            ", ".join(setting_label(*each) for each in self.settings[index].items())
+            ", ".join(self.label(index, key) for key in self.axes)
             for index in indices[:_MOST_NAMED_POINTS]
         ]
         more = len(indices) - len(labels)
@@ -152,12 +160,23 @@ def _figures(point: Point, name: str, result: ReceiverResult, row: PassResult) -
 
 
 def setting_label(key: str, value: Any) -> str:
-    return f"Eb/N0 = {shown(value)} dB" if key == EBN0 else f"{key} = {abridged(shown(value))}"
+    return _equation(key, shown(value)[:_LONGEST_LABEL])
 
 
-def abridged(text: str) -> str:
-    """Long values that start alike must not share a label, or their curves would be joined."""
-    return text if len(text) <= _LONGEST_LABEL else f"{text[:30]}… {crc32(text.encode()):08x}"
+def _equation(key: str, text: str) -> str:
+    return f"Eb/N0 = {text} dB" if key == EBN0 else f"{key} = {text}"
+
+
+def abridged(values: Iterable[Any]) -> dict[str, str]:
+    """Each value's label, by its text. Programs look results up by label, so a long text is only
+    cut. Those that would then be alike end in a checksum, or their curves would be joined.
+    """
+    cut = {text: text[:_LONGEST_LABEL] for text in map(shown, values)}
+    uses = Counter(cut.values())
+    return {
+        text: label if uses[label] == 1 else f"{text[:30]}… {crc32(text.encode()):08x}"
+        for text, label in cut.items()
+    }
 
 
 def shown(value: Any) -> str:

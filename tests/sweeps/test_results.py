@@ -180,6 +180,27 @@ def test_curves_run_in_order_along_the_key_with_the_most_numbers():
     assert (len(curves), curves[1].marks[0].at_pass(1).bit_errors) == (4, 13)
 
 
+LONG_TAPS = [[first, *[0.125] * 6, last] for first, last in ((2, 1), (1, 1), (1, 2))]
+
+
+def test_a_long_value_is_cut_as_in_release_0_1_0_unless_two_would_be_alike():
+    points = [point_of([n], warnings=[f"Number {n}."]) for n in range(1, 7)]
+    results = results_of(points, {"channel.taps": LONG_TAPS, EBN0: [5, 6]})
+    alone, *alike = page.needed_ebn0([results])
+    assert alone == "iterated-soft, channel.taps = [2, 0.125, 0.125, 0.125, 0.125, 0.125, 0"
+    assert [bool(re.search(r"= \[1, .*… [0-9a-f]{8}$", each)) for each in alike] == [True] * 2
+    curves = curves_of([results], EBN0)
+    assert [[m.passes[-1].bit_errors for m in c.marks] for c in curves] == [[1, 2], [3, 4], [5, 6]]
+    (warning,) = (each for each in results.warnings() if "Number 6" in each)
+    assert alike[1].partition(", ")[2] in warning
+
+
+def test_long_values_of_two_sweeps_keep_their_own_places_on_the_axis():
+    sweeps = [results_of([point_of([1])], {"channel.taps": [taps]}) for taps in LONG_TAPS]
+    xs = [curve.marks[0].x for curve in curves_of(sweeps, "channel.taps")]
+    assert (len(set(xs)), max(map(len, xs))) == (3, 40)
+
+
 def rayleigh_ber(ebn0_db):
     return (1 - np.sqrt(1 / (1 + 10 ** (-ebn0_db / 10)))) / 2
 
