@@ -25,20 +25,25 @@ class Interpolator:
         self.noise_gain = float(np.sum(self._table**2) / _PHASES)
 
     def __call__(self, samples: Complexes, first: float, step: float, count: int) -> Complexes:
-        """At `count` evenly spaced positions."""
-        width = self._table.shape[1]
-        planes = np.zeros((2, len(samples) + 2 * width), np.float32)
-        planes[0, width:-width], planes[1, width:-width] = samples.real, samples.imag
+        """At `count` evenly spaced positions along the last axis, of one row or several."""
+        width, rows = self._table.shape[1], samples if samples.ndim > 1 else samples[np.newaxis]
+        planes = np.zeros((2, len(rows), rows.shape[1] + 2 * width), np.float32)
+        planes[0, :, width:-width], planes[1, :, width:-width] = rows.real, rows.imag
         start = float(first) + width - self.half_width + 1
-        return _interpolate(planes[0], planes[1], self._table, start, float(step), count)
+        result = np.empty((len(rows), count), np.complex64)
+        for row in range(len(rows)):
+            _interpolate(
+                planes[0, row], planes[1, row], self._table, start, float(step), result[row]
+            )
+        return result if samples.ndim > 1 else result[0]
 
 
 @compiled
 def _interpolate(
-    real: Floats, imaginary: Floats, table: Floats, first: float, step: float, count: int
-) -> Complexes:
-    result, width = np.empty(count, np.complex64), table.shape[1]
-    for n in range(count):
+    real: Floats, imaginary: Floats, table: Floats, first: float, step: float, result: Complexes
+) -> None:
+    width = table.shape[1]
+    for n in range(len(result)):
         whole, phase = divmod(int(np.floor((first + step * n) * _PHASES + 0.5)), _PHASES)
         # Unsigned, so that the loop needs no test for a negative index and can be vectorised.
         start = np.uint64(min(max(whole, 0), len(real) - width))
@@ -47,7 +52,6 @@ def _interpolate(
             i += table[phase, k] * real[start + np.uint64(k)]
             q += table[phase, k] * imaginary[start + np.uint64(k)]
         result[n] = complex(i, q)
-    return result
 
 
 @cache

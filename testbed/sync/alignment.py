@@ -3,13 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.dsp.arrays import Complexes, Floats, energy, tone
 from testbed.dsp.compiled import compiled
 from testbed.dsp.interpolation import Interpolator, lowpass
+from testbed.dsp.spatial import first_mixing, mixed, whitening
 from testbed.link.waveform import Waveform
 
 ROWS = 2  # Samples a symbol. One would lose energy on multipath.
@@ -28,14 +30,20 @@ def receive_filter(waveform: Waveform) -> Interpolator:
     return lowpass((edge - excess) / per_symbol, (stop - excess) / per_symbol)
 
 
-def as_rows(samples: Complexes) -> Complexes:
-    """Row s holds sample s of every symbol period."""
-    return np.ascontiguousarray(samples.reshape(-1, ROWS).T)
+def in_order(rows: NDArray[Any]) -> NDArray[Any]:
+    """(…, antennas·ROWS, symbol periods) as (…, antennas, samples)."""
+    *others, count, periods = rows.shape
+    by_antenna = rows.reshape(*others, count // ROWS, ROWS, periods).swapaxes(-1, -2)
+    return by_antenna.reshape(*others, count // ROWS, ROWS * periods)
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """`samples` runs through the packet at `ROWS` a symbol. The rest is how it is made."""
+    """`samples` runs through the packet at `ROWS` a symbol. The rest is how it is made.
+
+    Arrays of samples are (antennas, time). Up to `mixing` the antennas are the capture's, and
+    after it they are combinations of the live ones. All share one carrier, clock and gain.
+    """
 
     # The captured samples with the coarse carrier removed, and the positions sampled in them.
     baseband: Complexes
@@ -47,10 +55,13 @@ class Alignment:
     resampled: Complexes
     # What a constant in the capture looks like in `resampled`, and how much of one is removed.
     dc_shape: Complexes
-    dc_offset: complex
+    dc_offset: Complexes  # (antennas,)
     # The phase and the gain that are removed, for every KNOT_SAMPLES.
     phase_rad: Floats
     gain: Floats
+    # (live antennas, antennas), applied last. It leaves the same white noise in every row.
+    mixing: Complexes
+    nulls: bool = True  # Or else it only scales each antenna.
     # A clock error that was measured, but is too small to be worth sampling again for.
     late_per_symbol: float = 0.0
 
@@ -63,12 +74,14 @@ class Alignment:
         origin_sample: float,
         carrier_cycles: float,
         symbol_count: int,
+        *,
+        nulls: bool = True,
     ) -> Self:
         """`first_index` and `origin_sample` count from the start of the capture."""
         knots = -(-ROWS * symbol_count // KNOT_SAMPLES)
         nothing = np.zeros(0, np.complex64)
-        return cls(
-            captured * tone(-2 * np.pi * carrier_cycles, len(captured), 0.0),
+        unmixed = cls(
+            captured * tone(-2 * np.pi * carrier_cycles, captured.shape[1], 0.0),
             first_index,
             receive_filter(waveform),
             carrier_cycles,
@@ -76,10 +89,37 @@ class Alignment:
             waveform.samples_per_symbol,
             resampled=nothing,
             dc_shape=nothing,
-            dc_offset=0j,
+            dc_offset=np.zeros(len(captured), np.complex64),
             phase_rad=np.zeros(knots),
             gain=np.ones(knots, np.float32),
-        ).retimed(0, 0)
+            mixing=nothing,
+            nulls=nulls,
+        )
+        resampled, dc_shape = unmixed._sampled(unmixed.origin_sample, waveform.samples_per_symbol)
+        mixing = first_mixing(resampled, nulls=nulls)
+        return replace(unmixed, resampled=resampled, dc_shape=dc_shape, mixing=mixing)
+
+    @property
+    def antennas(self) -> int:
+        """The live ones."""
+        return len(self.mixing)
+
+    @cached_property
+    def unmixing(self) -> Complexes:
+        """Back to the capture's antennas. One that was left out gets zeros."""
+        if self.mixing.size == 1:
+            return 1 / self.mixing
+        return np.linalg.pinv(self.mixing.astype(complex), rtol=0).astype(np.complex64)
+
+    def whitened(self, residual: Complexes, span: slice) -> tuple[Self, Complexes]:
+        """Mixed anew, by what a model leaves of these symbol periods' rows. Also the change."""
+        left, heard = (each.reshape(self.antennas, -1) for each in (residual, self.rows[:, span]))
+        change = whitening(left, heard, residual.shape[1], nulls=self.nulls)
+        return replace(self, mixing=change @ self.mixing), change
+
+    def cleaned_like(self, other: "Alignment") -> Self:
+        """On its own carrier and clock, but with all else that the other has learnt."""
+        return replace(self, dc_offset=other.dc_offset, mixing=other.mixing)
 
     @cached_property
     def correction(self) -> Complexes:
@@ -88,9 +128,7 @@ class Alignment:
 
     @cached_property
     def _corrected(self) -> tuple[Complexes, Complexes]:
-        return _correct(
-            self.resampled, self.dc_shape, np.complex64(self.dc_offset), self.correction
-        )
+        return _correct(self.resampled, self.dc_shape, self.dc_offset, self.correction, self.mixing)
 
     @property
     def samples(self) -> Complexes:
@@ -99,6 +137,7 @@ class Alignment:
 
     @property
     def rows(self) -> Complexes:
+        """Each antenna in turn has a row for each sample of a symbol period."""
         return self._corrected[1]
 
     @property
@@ -116,19 +155,21 @@ class Alignment:
         return self.first_index + self.origin_sample + symbols * self.symbol_period_samples
 
     def between(self, start_symbols: float, symbols: int) -> Complexes:
-        """Any stretch, even outside the packet, on this clock but with no other correction."""
+        """Any stretch, even outside the packet, mixed and on this clock, but not corrected."""
         period, reach = self.symbol_period_samples, self.interpolator.half_width
         first = self.origin_sample + start_symbols * period
         cut = max(0, math.floor(first) - reach)
-        held = self.baseband[cut : max(0, math.ceil(first + symbols * period)) + reach]
-        return self.interpolator(held, first - cut, period / ROWS, ROWS * symbols)
+        held = self.baseband[:, cut : max(0, math.ceil(first + symbols * period)) + reach]
+        return mixed(
+            self.mixing, self.interpolator(held, first - cut, period / ROWS, ROWS * symbols)
+        )
 
     def noise_beside(self, frame: range) -> float | None:
         """N0 just before or after these symbol periods, whichever is quieter, as `rows` show it."""
         starts = frame.start - _TAIL_SYMBOLS - _QUIET_SYMBOLS, frame.stop + _TAIL_SYMBOLS
         quiet = (self.between(start, _QUIET_SYMBOLS) for start in starts)
         # Zeros stand for what lies outside the capture.
-        powers = [energy(each) / len(each) for each in quiet if each[0] and each[-1]]
+        powers = [energy(each) / each.size for each in quiet if each[0, 0] and each[0, -1]]
         scale = energy(self.correction) / len(self.correction) / self.noise_share
         return min(powers) * scale if powers else None
 
@@ -141,15 +182,20 @@ class Alignment:
         """Sampled again, given how late the first sample was and how the lateness grew."""
         origin = self.origin_sample - late_symbols * self.symbol_period_samples
         period = self.symbol_period_samples * (1 - late_per_symbol)
-        count, turn_rad = KNOT_SAMPLES * len(self.gain), -2 * np.pi * self.carrier_cycles
+        resampled, dc_shape = self._sampled(origin, period)
         return replace(
             self,
             origin_sample=origin,
             symbol_period_samples=period,
-            resampled=self.interpolator(self.baseband, origin, period / ROWS, count),
-            dc_shape=tone(turn_rad * period / ROWS, count, turn_rad * origin),
+            resampled=resampled,
+            dc_shape=dc_shape,
             late_per_symbol=0.0,
         )
+
+    def _sampled(self, origin: float, period: float) -> tuple[Complexes, Complexes]:
+        count, turn_rad = KNOT_SAMPLES * len(self.gain), -2 * np.pi * self.carrier_cycles
+        resampled = self.interpolator(self.baseband, origin, period / ROWS, count)
+        return resampled, tone(turn_rad * period / ROWS, count, turn_rad * origin)
 
 
 @compiled
@@ -164,16 +210,30 @@ def _undoing(phase_rad: Floats, gain: Floats) -> Complexes:
 
 @compiled
 def _correct(
-    resampled: Complexes, dc_shape: Complexes, dc_offset: np.complex64, correction: Complexes
+    resampled: Complexes,
+    dc_shape: Complexes,
+    dc_offset: Complexes,
+    correction: Complexes,
+    mixing: Complexes,
 ) -> tuple[Complexes, Complexes]:
     """The samples in order, and as rows."""
-    samples, rows = np.empty_like(resampled), np.empty((ROWS, len(resampled) // ROWS), np.complex64)
-    for knot in range(len(correction)):
-        for n in range(KNOT_SAMPLES):
-            samples[np.uint64(knot * KNOT_SAMPLES + n)] = correction[knot]
-    for n in range(len(samples)):
-        samples[n] *= resampled[n] - dc_offset * dc_shape[n]
-    for row in range(ROWS):
-        for n in range(rows.shape[1]):
-            rows[row, n] = samples[np.uint64(ROWS * n + row)]
+    count = resampled.shape[1]
+    samples = np.empty((len(mixing), count), np.complex64)
+    rows = np.empty((ROWS * len(mixing), count // ROWS), np.complex64)
+    for live in range(len(mixing)):
+        line = samples[live]
+        for antenna in range(len(resampled)):
+            heard, offset = resampled[antenna], dc_offset[antenna]
+            part = np.empty_like(line) if antenna else line
+            for knot in range(len(correction)):
+                factor = correction[knot] * mixing[live, antenna]
+                for n in range(KNOT_SAMPLES):
+                    part[np.uint64(knot * KNOT_SAMPLES + n)] = factor
+            for n in range(count):
+                part[n] *= heard[n] - offset * dc_shape[n]
+            if antenna:
+                line += part
+        for row in range(ROWS):
+            for n in range(rows.shape[1]):
+                rows[ROWS * live + row, n] = line[np.uint64(ROWS * n + row)]
     return samples, rows

@@ -11,6 +11,7 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, Floats, energy, phasors, power
 from testbed.dsp.transforms import dft, fast_length
 from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.sync.alignment import in_order
 from testbed.sync.tracking import CLOCK_DEVIATION
 
 # The fit absorbs a slow wander, so its scatter understated the error up to threefold in simulation.
@@ -25,7 +26,7 @@ def clock_drift(channel: ChannelEstimate) -> tuple[float, float]:
     """How the samples' lateness grows each symbol, and the deviation of that."""
     assert channel.motion is not None
     taps, spacing = channel.taps[:, :, 0], channel.motion.spacing
-    responses = dft(taps.transpose(0, 2, 1).reshape(len(taps), -1))
+    responses = dft(in_order(taps))  # (knots, antennas, bins)
     times = (np.arange(len(taps)) - (len(taps) - 1) / 2) * spacing
     drift, deviation = _by_band_edges(responses, times, channel.doppler_spread_cycles)
     trust = 1 / (1 + (deviation / CLOCK_DEVIATION) ** 2)
@@ -41,7 +42,7 @@ def _by_band_edges(responses: Complexes, times: Floats, spread: float) -> tuple[
 
     Fading turns both alike on paths that lie whole symbols apart. On others it only adds noise.
     """
-    upper, lower = np.split(responses, 2, axis=1)
+    upper, lower = (half.reshape(len(times), -1) for half in np.split(responses, 2, axis=2))
     line, bins, spacing = np.vecdot(lower, upper), fast_length(16 * len(times)), times[1] - times[0]
     drift = float(np.fft.fftfreq(bins, spacing)[np.argmax(power(dft(line, bins)))])
     steady = line * np.exp(-2j * np.pi * drift * times)
@@ -59,9 +60,10 @@ def _by_fewest_paths(
 ) -> tuple[float, float]:
     """Refines an estimate. With the slide undone, the responses span the fewest dimensions."""
     knots = slice(None, None, -(-len(times) // _MOST_KNOTS))
-    bins = slice(None, None, -(-responses.shape[1] // (2 * _MOST_BINS)))
-    cycles = np.outer(times[knots], np.fft.fftfreq(responses.shape[1], 1 / 2)[bins])
-    responses = responses[knots, bins].astype(complex)
+    bins = slice(None, None, -(-responses.shape[2] // (2 * _MOST_BINS)))
+    cycles = np.outer(times[knots], np.fft.fftfreq(responses.shape[2], 1 / 2)[bins])
+    cycles = np.tile(cycles, responses.shape[1])
+    responses = responses[knots, :, bins].reshape(cycles.shape).astype(complex)
     floor = max(0.3 * error_share, 1e-6) * energy(responses) * np.eye(len(responses))
     mean, width = drift, deviation
     for _ in range(2):  # The second look resolves a sharp minimum.

@@ -7,12 +7,13 @@ from typing import Literal, Self
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, power
+from testbed.dsp.arrays import Complexes, Floats, energy, power
 from testbed.dsp.compiled import compiled
+from testbed.dsp.spatial import mixed
 from testbed.dsp.transforms import dft
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.estimator import NOISE_FLOOR
-from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.drift import clock_drift
 
 _MOST_STRETCHES = 48  # For theory, which takes as long for each as for a still packet.
@@ -31,9 +32,9 @@ class Measurements:
     symbol_period_samples: float
     # The centre of the first symbol on the strongest path, from the capture's first sample.
     start_sample: float
-    snr: float  # Es/N0
+    snr: float  # Es/N0, of all the antennas together.
     power_response: Floats  # (stretches of the block, bins). A still channel has one.
-    # At two samples a symbol, with the pulse.
+    # At two samples a symbol, with the pulse, on the first live antenna.
     impulse_response: Complexes
     delay_variance: float = 0.0  # In symbols squared, with the pulse's own.
     doppler_spread_cycles: float = 0.0  # Twice the spectrum's deviation, in cycles a symbol.
@@ -49,6 +50,8 @@ class Measurements:
     quiet_noise: float | None = None  # N0 beside the frame, on the scale of its observation.
     # A frame too weak to fix its carrier borrows a neighbour's, or keeps what tracking gave.
     carrier_source: Literal["own", "borrowed", "guessed"] = "own"
+    # Each antenna's own Es/N0 as a share of `snr`. With an interferer nulled they sum to under 1.
+    antenna_shares: tuple[float, ...] = (1.0,)
 
     @classmethod
     def of(
@@ -58,15 +61,26 @@ class Measurements:
 
         `start_symbols` is the delay of the strongest path, from the alignment's first sample.
         """
+        shares, response = _by_antenna(alignment, taps, error)
         return cls(
             alignment.measured_carrier_cycles,
             alignment.symbol_period_samples * (1 - alignment.late_per_symbol),
             alignment.sample_of(start_symbols),
             snr,
             power_response(taps),
-            taps[0].T.ravel(),
-            _delay_variance(delay_profile(taps).astype(float), error),
+            response,
+            _delay_variance(delay_profile(taps).astype(float), error * alignment.antennas),
+            antenna_shares=shares,
         )
+
+    @property
+    def antenna_snr(self) -> float:
+        """The Es/N0 of one antenna, as a mean over the live ones."""
+        return self.snr * sum(self.antenna_shares) / self.live_antennas
+
+    @property
+    def live_antennas(self) -> int:
+        return sum(share > 0 for share in self.antenna_shares)
 
     @property
     def start_doubt_symbols(self) -> float:
@@ -84,7 +98,9 @@ class Measurements:
         paths = float(powers.sum() ** 2 / (powers @ powers))
         observation = channel.observation
         unexplained = channel.residual_power / observation.received_power
-        is_lost = unexplained > _LOST_NOISE * (1 / (1 + self.snr / ROWS) + NOISE_FLOOR)
+        is_lost = unexplained > _LOST_NOISE * (
+            1 / (1 + self.snr / len(observation.samples)) + NOISE_FLOOR
+        )
         return replace(
             self,
             power_response=power_response(inside[:: -(-len(inside) // _MOST_STRETCHES)]),
@@ -93,6 +109,22 @@ class Measurements:
             or spread * paths > _MOST_UNKNOWNS
             or (is_lost and spread * len(observation.block) > _NOTABLE_CYCLES),
         )
+
+
+def _by_antenna(
+    alignment: Alignment, taps: Complexes, error: float
+) -> tuple[tuple[float, ...], Complexes]:
+    """`antenna_shares` and `impulse_response`, in the capture's own antennas."""
+    if len(alignment.baseband) == 1:
+        return (1.0,), taps[0].T.ravel()
+    own = mixed(alignment.unmixing, taps.swapaxes(0, 1).astype(complex))
+    noise = power(alignment.unmixing.astype(complex)).sum(axis=1)
+    is_live, excess = alignment.mixing.any(axis=0), error * own.size / len(noise)
+    # The taps' error is mixed as the noise is. An antenna that hears less than that keeps a little.
+    heard = power(own).reshape(len(noise), -1).sum(axis=1) / (noise + 1e-300)
+    heard = np.maximum(heard - excess, 0.01 * heard + 1e-30) * is_live
+    together = max(energy(taps) - excess * alignment.antennas, float(heard.max()))
+    return tuple((heard / together).tolist()), in_order(own[:, 0])[np.argmax(is_live)]
 
 
 def turn_per_symbol_rad(channel: ChannelEstimate) -> float:
@@ -109,7 +141,7 @@ def power_response(taps: Complexes) -> Floats:
 
 def delay_profile(taps: Complexes) -> Floats:
     """The mean power of (knots, rows, delays) at each sample's delay."""
-    powers: Floats = power(taps).sum(axis=0).T.ravel() / len(taps)
+    powers: Floats = in_order(power(taps).sum(axis=0)).sum(axis=0) / len(taps)
     return powers
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from testbed.dsp.arrays import Complexes, energy, power
 from testbed.dsp.transforms import convolved, dft, fast_length
@@ -17,7 +18,7 @@ from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.least_squares import LeastSquares
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Lead, Observation, Prior
-from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.echoes import echoes_in, overlong_symbols
 from testbed.sync.following import following
 from testbed.sync.measurements import Measurements
@@ -35,6 +36,20 @@ _ECHOING_NOISE = 1.2  # Three deviations of the ratio, on the shortest preamble.
 _SILENT_ENERGY = 1e-15  # With the peak at 1. Below it, single precision would divide by zero.
 
 
+def whitened_by_preamble(frame: PacketFormat, alignment: Alignment) -> Alignment:
+    return _whitened(alignment, frame.prefixed(frame.preamble), frame.prefix_symbols)
+
+
+def _whitened(alignment: Alignment, sent: Complexes, length: int) -> Alignment:
+    """By what the known symbols that open a packet leave unexplained, after their first prefix."""
+    if alignment.antennas == 1:
+        return alignment
+    rows, span = alignment.rows, slice(length, len(sent))
+    history = sliding_window_view(sent[1:].astype(complex), length)
+    basis = np.linalg.qr(history).Q.astype(np.complex64)
+    return alignment.whitened(rows[:, span] - rows[:, span] @ basis.conj() @ basis.T, span)[0]
+
+
 def read_header(frame: PacketFormat, alignment: Alignment) -> Header | None:
     """Through the preamble's channel, or failing that, through one that is followed from it."""
     rows, length, sent = alignment.rows, frame.prefix_symbols, frame.prefixed(frame.preamble)
@@ -43,7 +58,9 @@ def read_header(frame: PacketFormat, alignment: Alignment) -> Header | None:
     equations = NormalEquations.of_prefixed(rows, sent, frame.preamble_span, length)
     prior = _prior(equations, alignment, Lead(sent, rows[:, : frame.header_span.start], equations))
     block, samples = Block.unknown(len(frame.preamble)), rows[:, frame.header_span]
-    observation = Observation(block, samples, length, True, prior, alignment.noise_share)
+    observation = Observation(
+        block, samples, length, True, prior, alignment.noise_share, alignment.antennas
+    )
     if header := decode_header(linear_estimates(LeastSquares().first(observation)).soft[0]):
         return header
     attempts = (
@@ -54,7 +71,7 @@ def read_header(frame: PacketFormat, alignment: Alignment) -> Header | None:
 
 def _prior(equations: NormalEquations, alignment: Alignment, lead: Lead) -> Prior:
     taps = without_idle_taps(equations.taps, equations.noise_power / equations.symbols)
-    noise = np.full(ROWS, equations.noise_power / alignment.noise_share)
+    noise = np.full(len(taps), equations.noise_power / alignment.noise_share)
     return Prior(taps[np.newaxis, :, np.newaxis], noise, lead)
 
 
@@ -87,14 +104,14 @@ class PacketAligner:
         known = self._with_lead(frame.pilot)
         expected = Expectation.through(channel, known, frame.data_share, frame.lead_symbols)
         # Fading may have put the carrier off by more than tracking can pull in.
-        products = alignment.samples[: len(expected.samples)] * expected.weighted.conj()
+        products = (alignment.samples[:, : ROWS * len(known)] * expected.weighted.conj()).sum(0)
         lines = dft(products, fast_length(_CARRIER_STEPS * len(products)))
         peak = int(np.argmax(power(lines)))
         alignment = alignment.turned(2 * np.pi * ROWS * np.fft.fftfreq(len(lines))[peak])
         alignment = replace(alignment, phase_rad=alignment.phase_rad + np.angle(lines[peak]))
         for reach in (len(known) // _REACH, len(known), len(known)):
             alignment = track(alignment, expected, range(max(reach, frame.lead_symbols)))[0]
-        heard = np.vdot(expected.weighted, alignment.samples[: ROWS * len(known)])
+        heard = np.vdot(expected.weighted, alignment.samples[:, : ROWS * len(known)])
         level = abs(heard) / abs(np.vdot(expected.weighted, expected.samples))
         return replace(self, alignment=alignment), float(level)
 
@@ -102,7 +119,15 @@ class PacketAligner:
         frame, alignment = self.frame, self.alignment
         prior = _prior(self.equations, alignment, self._known_lead())
         samples = alignment.rows[:, frame.block_span]
-        return Observation(block, samples, frame.prefix_symbols, True, prior, alignment.noise_share)
+        return Observation(
+            block,
+            samples,
+            frame.prefix_symbols,
+            True,
+            prior,
+            alignment.noise_share,
+            alignment.antennas,
+        )
 
     def realign(
         self, channel: ChannelEstimate, beliefs: Beliefs
@@ -122,7 +147,7 @@ class PacketAligner:
         # The estimate's own noise adds to the taps' energy. The floor keeps the difference above 0.
         excess = taps.size * equations.noise_power / equations.symbols
         snr = max(energy(taps) - excess, 0.1 * energy(taps)) / _noise(equations, self.alignment)
-        strongest_symbols = int(np.argmax(power(taps.T.ravel()))) / ROWS
+        strongest_symbols = int(np.argmax(in_order(power(taps)).sum(axis=0))) / ROWS
         knots, error = taps.astype(np.complex64)[np.newaxis], excess / taps.size
         return Measurements.of(self.alignment, strongest_symbols, snr, knots, error)
 
@@ -132,7 +157,7 @@ class PacketAligner:
         The header then shows them. Distortion would put false ones into a maximal sequence.
         """
         frame, equations, rows = self.frame, self.equations, self.alignment.rows
-        periods = rows[:, frame.preamble_span].reshape(ROWS, 2, -1)
+        periods = rows[:, frame.preamble_span].reshape(len(rows), 2, -1)
         noise_power = energy(periods[:, 0] - periods[:, 1]) / periods.size
         if equations.noise_power < _ECHOING_NOISE * noise_power:
             return None
@@ -144,14 +169,14 @@ class PacketAligner:
             residual[:, span], self.lead[np.newaxis, span], length, frame.repeat_symbols
         )
         return overlong_symbols(
-            echoes, length, energy(equations.taps), ROWS * equations.noise_power
+            echoes, length, energy(equations.taps), len(rows) * equations.noise_power
         )
 
     def lead_as_foretold(self) -> list[Complexes]:
         """The lead's samples, and what the preamble's taps and the header's foretell of them."""
         span = slice(ROWS * self.frame.prefix_symbols, ROWS * len(self.lead))
-        foretold = (convolved(half.taps, self.lead).T.ravel() for half in self._halves)
-        return [each[span] for each in (self.alignment.samples, *foretold)]
+        foretold = (in_order(convolved(half.taps, self.lead)) for half in self._halves)
+        return [each[:, span] for each in (self.alignment.samples, *foretold)]
 
     @cached_property
     def equations(self) -> NormalEquations:

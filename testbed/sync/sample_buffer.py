@@ -10,21 +10,24 @@ _DAMAGE_REACH_SAMPLES = 257  # Random bytes seldom go 128 samples without a huge
 
 
 class SampleBuffer:
-    """Indexed as the capture is, so that results do not depend on where chunks were cut."""
+    """Indexed as the capture is, so that results do not depend on where chunks were cut.
 
-    def __init__(self, first_index: int) -> None:
+    Samples are (antennas, time).
+    """
+
+    def __init__(self, first_index: int, antennas: int) -> None:
         self.first_index = first_index
         self.end_index = first_index
         self._held_from = first_index
-        self._parts: list[Complexes] = [np.zeros(0, np.complex64)]
+        self._parts: list[Complexes] = [np.zeros((antennas, 0), np.complex64)]
 
     def append(self, samples: Complexes) -> None:
         self._parts.append(samples)
-        self.end_index += len(samples)
+        self.end_index += samples.shape[1]
 
     def release(self, before_index: int) -> None:
         count = max(0, min(before_index, self.end_index) - self._held_from)
-        self._parts = [self._joined()[count:]]
+        self._parts = [self._joined()[:, count:]]
         self._held_from += count
 
     def flaw(self, start: int, stop: int) -> Loss | None:
@@ -35,11 +38,12 @@ class SampleBuffer:
         return None if peak < DAMAGED_LEVEL else Loss.NOT_NUMBERS
 
     def cleaned(self, start: int, stop: int) -> tuple[Complexes, float]:
-        """Samples less their mean, over their peak, and that peak.
+        """Samples less each antenna's mean, over the peak of all, and that peak.
 
         Zeros stand for samples that are not finite or lie outside the run.
         """
-        held, result = self.held(start, stop), np.zeros(stop - start, np.complex64)
+        held = self.held(start, stop)
+        result = np.zeros((len(held), stop - start), np.complex64)
         parts, finite = parts_of(held), None
         peak = float(max(parts.max(initial=0), -parts.min(initial=0)))
         if not peak < DAMAGED_LEVEL:
@@ -49,24 +53,28 @@ class SampleBuffer:
                 is_undamaged(held) | ~is_number, _DAMAGE_REACH_SAMPLES
             )
             held = np.where(finite, held, 0)
-            peak = float(np.abs(parts_of(held)).max())
+            peak = float(np.abs(parts := parts_of(held)).max())
         if peak < 1e-36:
             return result, 0.0
-        offset = max(0, self._held_from - start)
-        inside = result[offset : offset + len(held)]
-        np.multiply(parts_of(held), 1 / peak, out=inside.view(np.float32))
-        if finite is None:
-            inside -= inside.sum() / len(inside)
-        else:
-            inside[finite] -= inside[finite].mean()
-        # Of a constant, only rounding errors are left, and they repeat.
-        return (result, peak) if energy(inside) > 1e-12 * len(inside) else (0 * result, 0.0)
+        offset, is_heard = max(0, self._held_from - start), False
+        for antenna in range(len(held)):
+            inside = result[antenna, offset : offset + held.shape[1]]
+            np.multiply(parts[antenna], 1 / peak, out=inside.view(np.float32))
+            if finite is None:
+                inside -= inside.sum() / len(inside)
+            elif finite[antenna].any():
+                inside[finite[antenna]] -= inside[finite[antenna]].mean()
+            if energy(inside) > 1e-12 * len(inside):
+                is_heard = True
+            else:  # Of a constant, only rounding errors are left, and they repeat.
+                inside[:] = 0
+        return result, peak * is_heard
 
     def held(self, start: int, stop: int) -> Complexes:
         """As they were captured."""
-        return self._joined()[max(0, start - self._held_from) : max(0, stop - self._held_from)]
+        return self._joined()[:, max(0, start - self._held_from) : max(0, stop - self._held_from)]
 
     def _joined(self) -> Complexes:
         if len(self._parts) > 1:
-            self._parts = [np.concatenate(self._parts)]
+            self._parts = [np.concatenate(self._parts, axis=1)]
         return self._parts[0]

@@ -49,7 +49,7 @@ class Scanner:
                 yield list(run.finish(in_dropout=chunk.is_dropout))
             if run is None or chunk.gap:
                 follows_dropout = run is not None and chunk.is_dropout
-                run = _Run(self.synchroniser, chunk.index, self._lossless, follows_dropout)
+                run = _Run(self.synchroniser, chunk, self._lossless, follows_dropout)
                 yield [] if follows_dropout else [RunEdge(chunk.index)]
             yield list(run.feed(chunk))
         if run is not None:
@@ -60,13 +60,13 @@ class _Run:
     """Scans one unbroken run of samples, in stretches that lie on a fixed grid."""
 
     def __init__(
-        self, sync: Synchroniser, first_index: int, lossless: bool, follows_dropout: bool
+        self, sync: Synchroniser, first: Chunk, lossless: bool, follows_dropout: bool
     ) -> None:
         self._follows_dropout, self._in_dropout = follows_dropout, False
         self._sync, self._detector, self._lossless = sync, sync.detector, lossless
-        self._buffer = SampleBuffer(first_index)
+        self._buffer = SampleBuffer(first.index, len(first.by_antenna))
         self._edge_samples = _EDGE_SYMBOLS * sync.per_symbol
-        self._stretch_start = first_index - sync.detector.margin_samples - sync.lookback_samples
+        self._stretch_start = first.index - sync.detector.margin_samples - sync.lookback_samples
         self._last_origin: float | None = None
         self._last_read: Packet | LostPacket | None = None
         self._last_sure: Measurements | None = None
@@ -76,7 +76,7 @@ class _Run:
         self._had_room = False
 
     def feed(self, chunk: Chunk) -> Iterator[Event]:
-        self._buffer.append(chunk.samples)
+        self._buffer.append(chunk.by_antenna)
         needed = (
             self._detector.stretch_samples + self._sync.frame_samples + self._sync.slack_samples
         )
@@ -189,10 +189,10 @@ class _Run:
     def _fragment(self, edge_power: float, sample: int) -> Iterator[Event]:
         """A piece of a packet has no preamble, but is as loud as the whole packet next to it."""
         if isinstance(whole := self._last_read, Packet) and whole.power is not None:
-            noise = whole.power / (1 + whole.measurements.snr / self._sync.per_symbol)
+            noise = whole.power / (1 + whole.measurements.antenna_snr / self._sync.per_symbol)
             if noise + _FRAGMENT_SHARE * (whole.power - noise) < edge_power < 2 * whole.power:
                 yield LostPacket(Loss.TRUNCATED, sample)
 
     def _edge_power(self, start: int) -> float:
         samples, peak = self._buffer.cleaned(start, start + round(self._edge_samples))
-        return energy(samples) / len(samples) * peak**2
+        return energy(samples) / len(samples.T) * peak**2

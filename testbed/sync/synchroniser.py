@@ -41,7 +41,8 @@ class Synchroniser(ABC):
     def _flaw(self, buffer: SampleBuffer, first: float, symbols: int) -> Loss | None:
         """What the values alone show to be wrong. Even a lossless file can be overwritten."""
         span = round(first), round(first + symbols * self.per_symbol)
-        return buffer.flaw(*span) or damage_in(buffer.held(*span), self.per_symbol)
+        damage = (damage_in(antenna, self.per_symbol) for antenna in buffer.held(*span))
+        return buffer.flaw(*span) or next(filter(None, damage), None)
 
     def _cut(self, buffer: SampleBuffer, origin: float, spare: int) -> tuple[int, Complexes, float]:
         """The index of a frame's first spare sample, the samples from there, and their peak."""

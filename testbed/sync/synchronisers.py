@@ -5,6 +5,8 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from testbed.dsp.arrays import energy
 from testbed.link.block import Block
 from testbed.link.formats.described import DescribedFormat
@@ -24,7 +26,7 @@ from testbed.sync.described.synchroniser import DescribedSynchroniser
 from testbed.sync.events import Loss, LostPacket, Packet
 from testbed.sync.following import follow, following, prior_of
 from testbed.sync.measurements import Measurements
-from testbed.sync.packet import PacketAligner, read_header
+from testbed.sync.packet import PacketAligner, read_header, whitened_by_preamble
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.repeat_search import RepeatSearch
@@ -72,12 +74,13 @@ class PacketSynchroniser(Synchroniser):
         (origin, carrier, _), slack, symbols = guess, self.slack_samples, self.frame.packet_symbols
         start, captured, peak = self._cut(buffer, origin, slack)
         coarse = Alignment.coarse(captured, start, self.waveform, origin, carrier, symbols)
-        power = energy(captured[slack:-slack]) / self.frame_samples * peak**2
+        coarse = whitened_by_preamble(self.frame, coarse)
+        power = energy(captured[:, slack:-slack]) / self.frame_samples * peak**2
         return read_header(self.frame, coarse), origin, coarse, power
 
     def _read_block(self, coarse: PacketAligner, lossless: bool) -> _Read | Loss:
         frame, (aligner, expected) = self.frame, coarse.acquired()
-        block = slice(ROWS * frame.block_span.start, ROWS * frame.packet_symbols)
+        block = np.s_[:, ROWS * frame.block_span.start : ROWS * frame.packet_symbols]
         compared = (
             aligner.alignment.samples[block],
             expected.samples[block],
@@ -106,7 +109,7 @@ class PacketSynchroniser(Synchroniser):
     def _followed(self, tracked: PacketAligner, coarse: Alignment) -> _Read:
         """From the coarse alignment, since tracking takes a fade for a turn of phase or clock."""
         alignment, channel, _ = followed = follow(
-            replace(coarse, dc_offset=tracked.alignment.dc_offset),
+            coarse.cleaned_like(tracked.alignment),
             lambda alignment: replace(tracked, alignment=alignment).observation(self.frame.block),
         )
         if not is_sure_motion(channel):

@@ -10,7 +10,7 @@ from testbed.dsp.compiled import compiled
 from testbed.dsp.phase_smoothing import smooth_phase
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
+from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, in_order
 
 # The phase is measured in segments this long, or half as long where the gain moves too. That is
 # short against an oscillator's wander, and their number is held down for speed.
@@ -28,7 +28,7 @@ _TOLERATED_NOISE = 0.003
 class Expectation:
     """What should have arrived, and the same over the covariance of everything else."""
 
-    samples: Complexes
+    samples: Complexes  # (antennas, time), after the mixing.
     weighted: Complexes
     # The precision of a sample up to `sure_samples`, and after.
     precisions: tuple[float, float]
@@ -43,17 +43,17 @@ class Expectation:
         That error passes through the channel too, so it is strongest where the signal is.
         """
         bins, count = fast_length(len(sent) + taps.shape[1]), ROWS * len(sent)
-        response = dft(taps.T.ravel().astype(np.complex64), ROWS * bins)
+        response = dft(in_order(taps).astype(np.complex64), ROWS * bins)
         spectra = _shaped(
             response, dft(sent.astype(np.complex64), bins), np.float32(noise), np.float32(variance)
         )
         if variance * energy(taps) > noise / 2:
-            samples, weighted = idft(spectra)[:, :count]
+            samples, weighted = idft(spectra)[..., :count]
         else:  # The noise is nearly all the rest, and it is white.
-            samples = idft(spectra[0])[:count]
+            samples = idft(spectra[0])[:, :count]
             weighted = samples * (1 / (noise + variance * energy(taps)))
         sure = ROWS * sure_symbols
-        weighted[:sure] = samples[:sure] * (1 / noise)
+        weighted[:, :sure] = samples[:, :sure] * (1 / noise)
         return Expectation(
             samples, weighted, (1 / noise, 1 / (noise + variance * energy(taps))), sure
         )
@@ -68,10 +68,10 @@ class Expectation:
             return Expectation.of(channel.still_taps[:, 0], sent, noise, variance, sure)
         covered = (len(channel.taps) - 1) * channel.motion.spacing
         rows = channel.echoed(np.pad(sent, (length - 1, 0))[start:][: covered + length - 1])
-        samples = np.pad(rows, ((0, 0), (start, len(sent) - start - rows.shape[1]))).T.ravel()
+        samples = in_order(np.pad(rows, ((0, 0), (start, len(sent) - start - rows.shape[1]))))
         precisions = 1 / noise, 1 / (noise + variance * channel.mean_energy)
         weighted = samples * precisions[1]
-        weighted[: ROWS * sure] *= precisions[0] / precisions[1]
+        weighted[:, : ROWS * sure] *= precisions[0] / precisions[1]
         return Expectation(samples, weighted, precisions, ROWS * sure)
 
 
@@ -81,20 +81,22 @@ def _shaped(
 ) -> Complexes:
     """At two samples a symbol, bins k and k + N hold the same symbols, and so the same error."""
     count = len(sent)
-    spectra = np.empty((2, 2 * count), np.complex64)
-    low, high = response[:count], response[count:]
-    precision = np.empty(count, np.float32)
+    halves = response.reshape(-1, count)
+    spectra = np.empty((2, len(halves), count), np.complex64)
+    precision = np.zeros(count, np.float32)
+    for row in range(len(halves)):
+        for k in range(count):
+            a = halves[row, k]
+            precision[k] += a.real * a.real + a.imag * a.imag
     for k in range(count):
-        a, b = low[k], high[k]
-        gain = a.real * a.real + a.imag * a.imag + b.real * b.real + b.imag * b.imag
-        precision[k] = np.float32(1) / (noise + variance * np.float32(0.5) * gain)
-    for start in (0, count):
-        half, plain, weighted = response[start:], spectra[0, start:], spectra[1, start:]
+        precision[k] = np.float32(1) / (noise + variance * np.float32(0.5) * precision[k])
+    for row in range(len(halves)):
+        half, plain, weighted = halves[row], spectra[0, row], spectra[1, row]
         for k in range(count):
             plain[k] = half[k] * sent[k]
         for k in range(count):
             weighted[k] = complex(plain[k].real * precision[k], plain[k].imag * precision[k])
-    return spectra
+    return spectra.reshape(2, len(response), 2 * count)
 
 
 class _Segments(NamedTuple):
@@ -113,10 +115,15 @@ def track(
     alignment: Alignment, expected: Expectation, symbols: range, *, follow_gain: bool = False
 ) -> tuple[Alignment, float]:
     """Judged on these symbol periods. Also gives the share of the noise that this took away."""
-    edges = _segment_edges(symbols, len(expected.samples), follow_gain)
+    edges = _segment_edges(symbols, expected.samples.shape[1], follow_gain)
     starts, knots = edges * KNOT_SAMPLES, np.arange(len(alignment.phase_rad), dtype=float)
-    compared = alignment.samples, expected.samples, expected.weighted
-    sums = _segment_sums(*compared, alignment.dc_shape, alignment.correction, starts)
+    by_antenna = np.empty((alignment.antennas, 8, len(starts) - 1), complex)
+    for antenna in range(alignment.antennas):
+        compared = alignment.samples[antenna], expected.samples[antenna], expected.weighted[antenna]
+        by_antenna[antenna] = _segment_sums(
+            *compared, alignment.dc_shape, alignment.correction, starts
+        )
+    sums = np.add.reduce(by_antenna)
     strength = np.maximum(sums[1].real, 1e-6 * sums[1].real.max() + 1e-20)
     segments = _Segments._make([(edges[:-1] + edges[1:] - 1) / 2, *sums[:5], strength])
 
@@ -129,7 +136,9 @@ def track(
         turn, gained = turn * np.exp(-nepers), gained + float(strength @ nepers**2)
     (late, growth), retiming_gain, rad_per_symbol = _fit_clock(segments, turn)
 
-    dc_offset = alignment.dc_offset + _dc_change(expected, sums[5:], turn, starts)
+    dc_offset = alignment.dc_offset + alignment.unmixing @ _dc_change(
+        expected, by_antenna, turn, starts
+    )
     moved = replace(
         alignment, phase_rad=phase_rad, gain=gain, dc_offset=dc_offset, late_per_symbol=growth
     )
@@ -246,7 +255,9 @@ def _segment_sums(
 
 def _dc_change(
     expected: Expectation, sums: Complexes, turn: Complexes, starts: Integers
-) -> complex:
-    heard, aligned, strength = sums
+) -> Complexes:
+    """For each antenna, from its `_segment_sums`."""
+    heard, aligned, strength = sums[:, 5], sums[:, 6], sums[0, 7]
     precision = np.where(starts[1:] <= expected.sure_samples, *expected.precisions)
-    return complex(precision @ (heard - aligned / turn) / (precision @ strength.real))
+    change: Complexes = (heard - aligned / turn) @ precision / (precision @ strength.real)
+    return change.astype(np.complex64)

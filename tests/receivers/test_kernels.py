@@ -132,18 +132,24 @@ def test_normal_equations_and_shrinking(rng):
 
 @given(seeds)
 def test_what_tracking_expects_and_sums(rng):
-    taps, sent = noise(rng, 8).reshape(2, 4), single(rng, 60)
+    taps, sent = noise(rng, 16).reshape(4, 4), single(rng, 60)
     expected = Expectation.of(taps, sent, 0.2, 0.5)
     spectra = np.fft.fft(taps, 64) * np.fft.fft(sent, 64)
     weighted = spectra / (0.2 + 0.5 * np.sum(np.abs(np.fft.fft(taps, 64)) ** 2, axis=0))
-    e, w = (np.fft.ifft(each).T.ravel()[:120] for each in (spectra, weighted))
+    e, w = (
+        np.array([pair.T.ravel()[:120] for pair in np.split(np.fft.ifft(each), 2)])
+        for each in (spectra, weighted)
+    )
     assert np.allclose([expected.samples, expected.weighted], [e, w], atol=1e-4)
 
-    raw, shape, correction = single(rng, 120), single(rng, 120), single(rng, 15)
-    heard, rows = _correct(raw, shape, np.complex64(0.3j), correction)
-    assert np.allclose(heard, (raw - 0.3j * shape) * correction.repeat(8), atol=1e-5)
-    assert np.array_equal(rows.T.ravel(), heard)
+    raw, shape, correction = single(rng, 360).reshape(3, -1), single(rng, 120), single(rng, 15)
+    offsets, mixing = single(rng, 3), single(rng, 6).reshape(2, 3)
+    heard, rows = _correct(raw, shape, offsets, correction, mixing)
+    plain = mixing @ (raw - np.outer(offsets, shape)) * correction.repeat(8)
+    assert np.allclose(heard, plain, atol=1e-4)
+    assert np.array_equal([rows[:2].T.ravel(), rows[2:].T.ravel()], heard)
 
+    heard, e, w = heard[1], e[1], w[1]
     de, dw = (
         np.convolve(each, np.array([1, -9, 45, 0, -45, 9, -1]) / 30, "same") for each in (e, w)
     )
@@ -153,7 +159,7 @@ def test_what_tracking_expects_and_sums(rng):
         [np.vdot(a[span], b[span]) for span in (slice(8, 48), slice(48, 112))] for a, b in pairs
     ]
     sums = _segment_sums(
-        heard, expected.samples, expected.weighted, shape, correction, np.array([8, 48, 112])
+        heard, expected.samples[1], expected.weighted[1], shape, correction, np.array([8, 48, 112])
     )
     assert np.allclose(sums, plain, rtol=1e-3, atol=1e-2)
 

@@ -186,6 +186,6 @@ def test_a_wandering_phase_seldom_slips_a_cycle():
 def test_a_guess_that_falls_on_zeros_has_no_header():
     """A muted radio gives exact zeros, and a guess may lie just before the signal begins."""
     profile = build_profile({})
-    frame, zeros = profile.frame_format(), np.zeros(20_000, np.complex64)
+    frame, zeros = profile.frame_format(), np.zeros((1, 20_000), np.complex64)
     coarse = Alignment.coarse(zeros, 0, profile.waveform, 100, 0, frame.packet_symbols)
     assert read_header(frame, coarse) is None

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats, energy, power
+from testbed.dsp.spatial import mixed
 from testbed.link.block import Block
 from testbed.sync.alignment import ROWS, Alignment
 from testbed.sync.damage.steadiness import REACH_SYMBOLS, is_steady
@@ -23,24 +24,26 @@ _LEAST_VARIANCE = 0.02  # The last symbols meet the next frame, and are less sur
 def symbol_powers(alignment: Alignment, symbols: range) -> Floats:
     """As captured, without the gain that tracking may have put in."""
     span = slice(ROWS * symbols.start, ROWS * symbols.stop)
-    heard = alignment.resampled[span] - alignment.dc_offset * alignment.dc_shape[span]
-    powers: Floats = power(heard).reshape(-1, ROWS).mean(axis=1, dtype=float)
+    heard = alignment.resampled[:, span] - np.outer(alignment.dc_offset, alignment.dc_shape[span])
+    by_sample = power(mixed(alignment.mixing, heard)).sum(axis=0)
+    powers: Floats = by_sample.reshape(-1, ROWS).mean(axis=1, dtype=float)
     return powers
 
 
 def ends_early(alignment: Alignment, sent: range, snr: float) -> bool:
     """`sent` spans the symbol periods that should hold signal, and `snr` is its Es/N0."""
     span = slice(ROWS * sent.start, ROWS * sent.stop)
-    heard, last = alignment.resampled[span], alignment.resampled[span][-ROWS * TAIL_SYMBOLS :]
+    heard = alignment.resampled[:, span]
+    last = mixed(alignment.mixing, heard[:, -ROWS * TAIL_SYMBOLS :])
     is_short = len(sent) < TAIL_SYMBOLS + _EDGE_SYMBOLS
-    opening = heard[: ROWS * _STEADY_SYMBOLS]
-    if is_short or energy(last) / len(last) > 2 * _FALLS * energy(opening) / len(opening):
+    opening = mixed(alignment.mixing, heard[:, : ROWS * _STEADY_SYMBOLS])
+    if is_short or energy(last) / last.size > 2 * _FALLS * energy(opening) / opening.size:
         return False
     powers = symbol_powers(alignment, sent)
     edge = _likeliest_edge(powers)
     before, after = powers[:edge], powers[edge:]
     level = float(before[-_EDGE_SYMBOLS:].mean())
-    noise = level / (1 + snr / (ROWS * alignment.noise_share))
+    noise = level / (1 + snr / (ROWS * alignment.antennas * alignment.noise_share))
     return bool(
         len(after) >= TAIL_SYMBOLS
         and level > _HOLDS * before[-_STEADY_SYMBOLS:].mean()

@@ -16,16 +16,18 @@ _PRESENT, _ABSENT, _STILL_LOUD = 0.9, 0.4, 0.5
 
 
 def lead_breaks(samples: Complexes, by_preamble: Complexes, by_header: Complexes) -> bool:
-    """The last two are the whole lead, through the taps of each of its halves."""
-    return _breaks_off(samples, by_header) or _breaks_off(samples[::-1], by_preamble[::-1])
+    """All are (antennas, time). The last two are the whole lead through each half's taps."""
+    return _breaks_off(samples, by_header) or _breaks_off(samples[:, ::-1], by_preamble[:, ::-1])
 
 
 def _breaks_off(samples: Complexes, expected: Complexes) -> bool:
     """Whether, going back from the second half, something else as loud suddenly takes its place."""
-    steps, count = len(samples) // _STEP_SAMPLES, _WINDOW_SAMPLES // _STEP_SAMPLES
+    steps, count = samples.shape[1] // _STEP_SAMPLES, _WINDOW_SAMPLES // _STEP_SAMPLES
 
     def windowed(values: NDArray[Any]) -> NDArray[Any]:
-        by_step = values[: steps * _STEP_SAMPLES].reshape(steps, -1).sum(axis=1)
+        by_step = (
+            values[:, : steps * _STEP_SAMPLES].reshape(len(values), steps, -1).sum(axis=(0, 2))
+        )
         return np.convolve(by_step, np.ones(count), "valid")
 
     levels = windowed(power(samples))

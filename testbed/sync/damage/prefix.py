@@ -33,6 +33,7 @@ def prefix_slip(alignment: Alignment, prefix: range, block_symbols: int, flatnes
 
 
 def _likeness(samples: Complexes, pattern: Complexes) -> Floats:
-    energies = np.convolve(power(samples), np.ones(len(pattern)), "valid")
-    likeness: Floats = power(np.correlate(samples, pattern)) / (energies * energy(pattern) + 1e-30)
+    energies = np.convolve(power(samples).sum(axis=0), np.ones(pattern.shape[1]), "valid")
+    matched = np.sum(list(map(np.correlate, samples, pattern)), axis=0)
+    likeness: Floats = power(matched) / (energies * energy(pattern) + 1e-30)
     return likeness

@@ -1,8 +1,11 @@
-"""Finds where a packet's training stops matching: samples slipped, or the channel has moved."""
+"""Finds where a packet's training stops matching: samples slipped, or the channel has moved.
+
+Samples are (antennas, time).
+"""
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes
+from testbed.dsp.arrays import Complexes, Floats
 from testbed.dsp.transforms import dft, fast_length, idft
 
 # Log-likelihood ratios: to look closer; to blame this packet for a loss that is proved otherwise,
@@ -27,24 +30,28 @@ def vanishing_point(
     `weighted` is `expected` over the covariance of everything else.
     This alone proves no loss. A fade does the same, and its errors belong in the BER.
     """
-    coarse = len(samples) // _STEP * _STEP
-    against = np.vecdot(
-        weighted[:coarse].reshape(-1, _STEP), (expected - 2 * samples)[:coarse].reshape(-1, _STEP)
-    ).real
+    steps = samples.shape[1] // _STEP
+    against = _part_sums(weighted, expected - 2 * samples, steps, _STEP)
     absent_from = np.cumsum(against[::-1])[::-1]
-    return (_STEP * int(np.argmax(absent_from)), float(absent_from.max())) if coarse else (0, 0.0)
+    return (_STEP * int(np.argmax(absent_from)), float(absent_from.max())) if steps else (0, 0.0)
 
 
 def has_changed(samples: Complexes, expected: Complexes, weighted: Complexes) -> bool:
     """Whether the known waveform's level is clearly not as foreseen, in a part of the block."""
-    count = len(samples) // 4 * 4
-    weights, *others = (each[:count].reshape(4, -1) for each in (weighted, expected, samples))
-    foreseen, heard = (np.vecdot(weights, each).real.tolist() for each in others)
+    size = samples.shape[1] // 4
+    foreseen, heard = (_part_sums(weighted, each, 4, size).tolist() for each in (expected, samples))
     quarters = [*zip(foreseen, heard, strict=True), (sum(foreseen[2:]), sum(heard[2:]))]
     return any(
         abs(due - came) > max(_CHANGE * due, _CHANGE_DEVIATIONS * (abs(due) / 2) ** 0.5)
         for due, came in quarters
     )
+
+
+def _part_sums(weighted: Complexes, values: Complexes, parts: int, size: int) -> Floats:
+    shape, used = (len(values), parts, size), parts * size
+    products = np.vecdot(weighted[:, :used].reshape(shape), values[:, :used].reshape(shape))
+    sums: Floats = np.add.reduce(products.real)
+    return sums
 
 
 def training_slip(
@@ -54,12 +61,12 @@ def training_slip(
 
     It is 0 unless that is sure, and at least `least_slip` either way.
     """
-    count = len(samples) - start
+    count = samples.shape[1] - start
     bins = fast_length(2 * count)
-    spectrum = dft(weighted[start:], bins).conj() * dft(samples[start:], bins)
+    spectrum = (dft(weighted[:, start:], bins).conj() * dft(samples[:, start:], bins)).sum(axis=0)
     lags = np.arange(1 - count, count)
     correlation = np.abs(idft(spectrum)[lags])
-    strengths = (weighted[start:].conj() * expected[start:]).real
+    strengths = (weighted[:, start:].conj() * expected[:, start:]).real.sum(axis=0)
     overlaps = np.concatenate([np.cumsum(strengths[::-1])[:-1], np.cumsum(strengths)[::-1]])
     # Where the channel has moved, `weighted` no longer fits it, and every lag reads higher.
     levels = (correlation**2 / np.maximum(overlaps, 1e-9))[np.abs(lags) <= count // 2]
@@ -72,8 +79,10 @@ def training_slip(
         return late
     # A fading channel can come to resemble itself at another delay, but it does so gradually.
     before = np.arange(max(0, start - _BEFORE_SAMPLES), start)
-    moved = np.clip(before - late, 0, len(weighted) - 1)
-    in_place, shifted = (abs(np.vdot(weighted[each], samples[before])) for each in (before, moved))
-    strength = np.vdot(weighted[before], expected[before]).real
+    moved = np.clip(before - late, 0, weighted.shape[1] - 1)
+    in_place, shifted = (
+        abs(np.vdot(weighted[:, each], samples[:, before])) for each in (before, moved)
+    )
+    strength = np.vdot(weighted[:, before], expected[:, before]).real
     is_sudden = in_place > _IN_PLACE * strength and in_place - shifted > _NOT_SHIFTED * strength
     return late if is_sudden else 0

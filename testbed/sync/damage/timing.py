@@ -17,23 +17,26 @@ _FREE_SHARE = 0.12  # Of a window's symbols, as independent values, at the least
 
 
 def timing_steps(samples: Complexes, response: Complexes) -> list[int]:
-    """The symbols near which it steps. The samples and the channel's response have `ROWS` a symbol.
+    """The symbols near which it steps. Samples and response are (antennas, time), `ROWS` a symbol.
 
     The band's two edges carry the same symbols, and a delay turns one against the other.
     """
-    bins, steps = (
-        fast_length(len(samples) // ROWS + len(response)),
-        len(samples) // ROWS // _STEP_SYMBOLS,
-    )
+    symbols = samples.shape[1] // ROWS
+    bins, steps = fast_length(symbols + response.shape[1]), symbols // _STEP_SYMBOLS
     reach = 4 * _WINDOW_STEPS + _GAP_STEPS
     if steps < reach:
         return []
-    heard, channel = (dft(each, ROWS * bins).reshape(ROWS, bins) for each in (samples, response))
+    heard, channel = (
+        dft(each, ROWS * bins).reshape(-1, ROWS, bins).swapaxes(0, 1)
+        for each in (samples, response)
+    )
     # Each is filtered by the other's channel, and so delayed once more.
-    strongest = int(np.argmax(power(response))) // ROWS
-    edges = np.roll(idft(heard * channel[::-1]), -strongest, axis=1)[:, : steps * _STEP_SYMBOLS]
+    strongest = int(np.argmax(power(response).sum(axis=0))) // ROWS
+    edges = np.roll(idft(heard * channel[::-1]), -strongest, axis=2)[..., : steps * _STEP_SYMBOLS]
     by_step = (
-        np.array([edges[0] * edges[1].conj(), *power(edges)]).reshape(3, steps, -1).sum(axis=2)
+        np.array([edges[0] * edges[1].conj(), *power(edges)])
+        .reshape(3, -1, steps, _STEP_SYMBOLS)
+        .sum(axis=(1, 3))
     )
     lines, upper, lower = sliding_window_view(by_step, _WINDOW_STEPS, axis=1).sum(axis=2)
     levels = np.sqrt(upper.real * lower.real) + 1e-30

@@ -1,11 +1,9 @@
 """Puts the tests together for each kind of frame."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from testbed.dsp.arrays import Complexes
-from testbed.sync.alignment import ROWS
+from testbed.sync.alignment import ROWS, in_order
 from testbed.sync.damage.ending import TAIL_SYMBOLS, ends_early, symbol_powers
 from testbed.sync.damage.lead import lead_breaks
 from testbed.sync.damage.pilots import pilot_slip
@@ -67,7 +65,7 @@ def described_damage(
     """
     lock, measured = still.lock, still.measurements
     # The coarse clock, since tracking follows a slip, and runs wild in silence.
-    coarse = replace(still.coarse, dc_offset=still.alignment.dc_offset)
+    coarse = still.coarse.cleaned_like(still.alignment)
     first = round((measured.start_sample - coarse.sample_of(0)) / coarse.symbol_period_samples)
     first = min(max(first, lock.margin_symbols), lock.margin_symbols + lock.length)
     sent = range(first, first + loud_symbols)
@@ -81,9 +79,9 @@ def described_damage(
         return Loss.DROPPED
     if last and last.doppler_spread_cycles:  # A null that crosses the band swings the timing.
         return None
-    samples = coarse.samples[ROWS * sent.start : ROWS * sent.stop]
+    samples = coarse.samples[:, ROWS * sent.start : ROWS * sent.stop]
     # The whole frame gives the better response, unless a slip has spoilt it.
-    responses = measured.impulse_response, lock.opening_response(coarse)
+    responses = in_order(still.channel.taps[0, :, 0]), lock.opening_response(coarse)
     steps = (step for each in responses for step in timing_steps(samples, each))
     around = (powers[max(0, step - REACH_SYMBOLS) : step + REACH_SYMBOLS] for step in steps)
     return Loss.SLIPPED if any(map(is_steady, around)) else None

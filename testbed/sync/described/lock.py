@@ -9,6 +9,7 @@ import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats, Integers, energy, power
 from testbed.dsp.deconvolution import deconvolve
+from testbed.dsp.spatial import mixed
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.block import Block
 from testbed.receivers.beliefs import Estimates
@@ -18,7 +19,7 @@ from testbed.receivers.deciders import posterior
 from testbed.receivers.estimators.estimator import FIRST_NOISE, NOISE_FLOOR
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Observation, Prior
-from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.measurements import Measurements
 from testbed.sync.tracking import Expectation, track
 
@@ -116,7 +117,7 @@ class DescribedLock:
         for trusted in self._stretches(first) if tracks else ():
             fit = self._settled(fit, trusted)
         wide = self._equalize(fit)
-        taps, noise = fit.taps[np.newaxis, :, np.newaxis], np.full(ROWS, fit.noise)
+        taps, noise = fit.taps[np.newaxis, :, np.newaxis], np.full(len(fit.taps), fit.noise)
         channel = ChannelEstimate(self.observation(fit.alignment), taps, noise)
         estimates = Estimates(wide.soft[:, inside], wide.variance)
         measured = replace(self._measure(fit), data_fit=data_fit)
@@ -124,7 +125,8 @@ class DescribedLock:
 
     def opening_response(self, coarse: Alignment) -> Complexes:
         """From the best group of known symbols alone, at two samples a symbol."""
-        return self._opening(coarse).taps.T.ravel()
+        fit = self._opening(coarse)
+        return in_order(mixed(coarse.mixing @ fit.alignment.unmixing, fit.taps))
 
     def symbols_after(self, reading: Reading) -> Complexes:
         """Soft estimates of what followed the frame, as far as all its echoes were aligned."""
@@ -147,13 +149,16 @@ class DescribedLock:
         """The samples that the frame's own symbols reach."""
         start, length = self.margin_symbols, self.length
         samples = alignment.rows[:, start : start + len(self.block) + length - 1]
-        return Observation(self.block, samples, length, False, Prior(), alignment.noise_share)
+        return Observation(
+            self.block, samples, length, False, Prior(), alignment.noise_share, alignment.antennas
+        )
 
     def _measure(self, fit: _Fit) -> Measurements:
-        response = fit.taps.T.ravel()
-        centred = np.roll(dft(response, 2 * len(response)), len(response))
-        fine = idft(np.pad(centred, (0, (_UPSAMPLING - 1) * len(centred))))
-        strongest = int(np.argmax(power(fine[: len(fine) // 2]))) / (_UPSAMPLING * ROWS)
+        count = ROWS * self.length
+        centred = np.roll(dft(in_order(fit.taps), 2 * count), count, axis=1)
+        fine = idft(np.pad(centred, ((0, 0), (0, (_UPSAMPLING - 1) * 2 * count))))
+        profile = power(fine[:, : _UPSAMPLING * count]).sum(axis=0)
+        strongest = int(np.argmax(profile)) / (_UPSAMPLING * ROWS)
         snr, error = max(energy(fit.taps) / fit.noise, 1e-6), fit.noise / len(self.block)
         start_symbols = self.margin_symbols + strongest
         return Measurements.of(fit.alignment, start_symbols, snr, fit.taps[np.newaxis], error)
@@ -219,8 +224,13 @@ class DescribedLock:
         # The samples at each end also hold symbols that are not trusted.
         if len(trusted) < _SHORT_CHANNELS * length:
             taps = _fit_by_clean_samples(rows, sent[span], variance[span], taps)
-        residual = rows - idft(dft(taps, bins) * spectrum)[:, : rows.shape[1]]
-        unexplained = float(np.mean(power(residual[:, length - 1 : len(trusted)])))
+        foretold = idft(dft(taps, bins) * spectrum)[:, : rows.shape[1]]
+        residual: Complexes = (rows - foretold)[:, length - 1 : len(trusted)]
+        if alignment.antennas > 1:
+            inner = slice(trusted.start + length - 1, trusted.stop)
+            alignment, change = alignment.whitened(residual, inner)
+            rows, taps, residual = (mixed(change, each) for each in (rows, taps, residual))
+        unexplained = float(np.mean(power(residual)))
         taps = without_idle_taps(taps, unexplained / energy(sent[span]))
         total = float(np.mean(power(rows)))
         if not variance.any() and not self.wide.is_known[span].all():  # Data hides the noise.
@@ -231,7 +241,7 @@ class DescribedLock:
     def _equalize(self, fit: _Fit) -> Estimates:
         rows, taps = fit.alignment.rows[:, : self.symbols], fit.taps[None, :, None]
         observation = Observation(self.wide, rows, self.length, cyclic=False)
-        return linear_estimates(ChannelEstimate(observation, taps, np.full(ROWS, fit.noise)))
+        return linear_estimates(ChannelEstimate(observation, taps, np.full(len(rows), fit.noise)))
 
 
 def _fit_by_clean_samples(

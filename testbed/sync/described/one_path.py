@@ -63,7 +63,7 @@ def _filtered(coarse: Alignment, symbols: range, pulse: Pulse) -> Complexes:
     """Finely sampled, after a filter that leaves the pulse no interference."""
     pad = pulse.tail_symbols
     count = fast_length(len(symbols) + 2 * pad)
-    spectrum = dft(coarse.between(symbols.start - pad, count))
+    spectrum = dft(coarse.between(symbols.start - pad, count)[0])
     shape = pulse.spectrum(fft.fftfreq(ROWS * count, 1 / ROWS))
     folded = np.tile((np.abs(shape) ** 2).reshape(ROWS, -1).sum(axis=0), ROWS)
     spectrum = spectrum * shape.conj() / (folded + _LEAST_NOISE)

@@ -96,7 +96,7 @@ class DescribedReader:
         borrowed = None if is_own else self._on_carrier(best, aligned, last_cycles)
         best = borrowed or (self._sharpened(best, aligned) if is_own else best)
         lock, channel = best.lock, best.channel
-        unexplained = ROWS * channel.n0 * best.alignment.noise_share
+        unexplained = len(best.alignment.rows) * channel.n0 * best.alignment.noise_share
         measured = replace(
             best.measurements,
             overlong_symbols=overlong_symbols(
@@ -120,7 +120,7 @@ class DescribedReader:
             return best
         least = best.misfit * (_FADE_PREFERENCE if fades else 1)
         for still in stills:
-            coarse = replace(still.coarse, dc_offset=still.alignment.dc_offset)
+            coarse = still.coarse.cleaned_like(still.alignment)
             alignment, channel, estimates = followed = follow(coarse, lock.observation)
             measured = replace(
                 followed.measurements(lock.margin_symbols), data_fit=still.measurements.data_fit

@@ -105,7 +105,7 @@ class DescribedSynchroniser(Synchroniser):
         first = round((head.start_sample - coarse.sample_of(0)) / self.per_symbol)
         powers = symbol_powers(coarse, range(first, first + most))
         # No further, or tracking would raise the gain until the silence looked like data.
-        rough = loud_symbols(powers, least, head.snr)
+        rough = loud_symbols(powers, least, head.snr / coarse.antennas)
         reading, *_ = self._reader_of(rough).stills(sighting, partial(self._aligned, buffer, rough))
         return last_symbol(self.frame.block.first(most), reading, least)
 

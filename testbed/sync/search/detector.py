@@ -41,13 +41,14 @@ class Detector(ABC):
 
     @abstractmethod
     def scan(self, stretch: Complexes) -> list[Sighting]:
-        """The frames in a stretch, in order. One near a margin may show in two stretches."""
+        """The frames in (antennas, time), in order. One near a margin may show in two stretches."""
 
     def note_score(self, score: float) -> None:
         """The best one tells a user how near the search came to finding a frame."""
         self.best_score = max(self.best_score, score)
 
     def _band_spectrum(self, stretch: Complexes) -> Complexes:
+        """(antennas, bins)."""
         return picked(dft(stretch), self._band_bins)
 
     def _detection(self, step: float, cycles_per_step: float) -> Detection:

@@ -157,7 +157,7 @@ class KnownSearch(Detector):
         return limits
 
     def scan(self, stretch: Complexes) -> list[Sighting]:
-        spectrum = self._band_spectrum(stretch) * self._matched
+        spectrum = self._band_spectrum(stretch)[0] * self._matched
         band = idft(spectrum)
         powers = dft(power(band))
         weights: list[Floats] = []

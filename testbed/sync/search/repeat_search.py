@@ -62,7 +62,7 @@ class RepeatSearch(Detector):
         self.threshold = float(betainccinv(window, period - window, each))
 
     def scan(self, stretch: Complexes) -> list[Sighting]:
-        spectrum = self._band_spectrum(stretch) * self._band_gain
+        spectrum = self._band_spectrum(stretch)[0] * self._band_gain
         # A narrow signal repeats more by chance. The limit keeps a tone from shutting the gate.
         parts = spectrum.reshape(128 * self._oversampling, -1)
         levels = np.vecdot(parts, parts).real.astype(float)

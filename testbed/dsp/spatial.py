@@ -1,0 +1,72 @@
+"""Combinations of antennas whose noise is equal and unrelated, which also nulls an interferer."""
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes
+
+# An antenna adds nothing if the others foretell all but this share of it. Rounding leaves less.
+_LEAST_NEW_SHARE = 1e-7
+# No combination counts as cleaner than −40 dB, where the model's own errors begin.
+_LEAST_NOISE_SHARE = 1e-4
+
+
+def mixed(matrix: Complexes, values: Complexes) -> Complexes:
+    """The first axis of `values` runs through the antennas, with one row or several for each."""
+    by_antenna = values.reshape(matrix.shape[1], -1)
+    return (matrix.astype(values.dtype) @ by_antenna).reshape(-1, *values.shape[1:])
+
+
+def covariance(samples: Complexes) -> Complexes:
+    """Between the rows, as a sum over time."""
+    wide = samples.astype(complex)
+    products: Complexes = wide @ wide.conj().T
+    return products
+
+
+def first_mixing(samples: Complexes, *, nulls: bool) -> Complexes:
+    """(live antennas, antennas), from the samples' whole power, while the noise is not yet known.
+
+    A silent antenna is left out, and so is a copy of others: either would pass for a noiseless one.
+    """
+    if len(samples) == 1:
+        return np.ones((1, 1), np.complex64)
+    levelled, related = _levelled(samples)
+    return (_inverse_root(related, 1) @ levelled if nulls else levelled).astype(np.complex64)
+
+
+def whitening(residual: Complexes, samples: Complexes, symbols: int, *, nulls: bool) -> Complexes:
+    """Makes a residual of these samples equal and unrelated between antennas, at its mean power.
+
+    Both are (antennas, time). The fewer `symbols` they last, the less they are believed.
+    Unless it `nulls`, each antenna is only scaled.
+    """
+    noise = covariance(residual) + _LEAST_NOISE_SHARE * covariance(samples)
+    noise = noise if nulls else np.diag(noise.diagonal())
+    if not (total := noise.trace().real) > 0:
+        return np.eye(len(noise), dtype=np.complex64)
+    root = _inverse_root(noise / total, symbols / (symbols + len(noise)))
+    scale = (total / (root @ noise @ root).trace().real) ** 0.5
+    change: Complexes = (scale * root).astype(np.complex64)
+    return change
+
+
+def _levelled(samples: Complexes) -> tuple[Complexes, Complexes]:
+    """What brings the live antennas to the loudest one's level, and their correlations."""
+    products = covariance(samples)
+    powers, left, live = products.diagonal().real, products, []
+    for antenna, whole in enumerate(powers):
+        if (new := left[antenna, antenna].real) > _LEAST_NEW_SHARE * whole:
+            live.append(antenna)
+            left = left - np.outer(left[:, antenna], left[antenna]) / new
+    if not live:
+        return np.eye(1, len(powers), dtype=complex), np.eye(1, dtype=complex)
+    levelled = np.eye(len(powers), dtype=complex)[live] * np.sqrt(powers.max() / powers[live, None])
+    return levelled, levelled @ products @ levelled.T / powers.max()
+
+
+def _inverse_root(matrix: Complexes, trust: float) -> Complexes:
+    """Of all that would whiten, it stays nearest to the identity. No `trust` gives that."""
+    values, vectors = np.linalg.eigh(matrix)
+    gains = np.maximum(values, _LEAST_NEW_SHARE * values[-1]) ** (-trust / 2)
+    root: Complexes = (vectors * gains) @ vectors.conj().T
+    return root
