@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from testbed.channels.converter import quantize, unbalance
+from testbed.channels.interference import Interference
 from testbed.channels.multipath import apply_multipath
 from testbed.channels.oscillator import Oscillator
 from testbed.channels.paths import Paths, draw_paths
@@ -39,7 +40,7 @@ def paths_met(
 
 
 class EmulatedChannel:
-    """Multipath, oscillator, noise, mixer and converter, in that order."""
+    """Multipath, oscillator, noise and interference, mixer and converter, in that order."""
 
     def __init__(
         self,
@@ -62,6 +63,8 @@ class EmulatedChannel:
             2 * np.pi * phase_turns if given_deg is None else math.radians(given_deg),
             settings.linewidth_hz,
         )
+        self._interference = Interference(settings, waveform, seed)
+        self._next_sample: int | None = None
         # Against the signal's power. Noise fills the sampled band, so it grows with the rate.
         self._noise_shares = settings.noise_factors * (
             0.0
@@ -89,9 +92,20 @@ class EmulatedChannel:
         signal = self._oscillator.apply(signal, rng, leak)
         for row, share in zip(signal, self._noise_shares.tolist(), strict=True):
             row += complex_gaussian(rng, len(row), share)
+        start_s = self._advance(packet_number, len(samples) - idle, signal.shape[1])
+        self._interference.add_to(signal, start_s, self._waveform.sample_rate_hz)
         signal = unbalance(signal, settings.iq_gain_db, settings.iq_phase_deg)
         if settings.dc_offset_db is not None:
             signal += 10 ** (settings.dc_offset_db / 20) * (0.8 + 0.6j)
-        signal *= 10 ** (settings.level_dbfs / 20) / math.sqrt(1 + self._noise_shares.max())
+        total_power = 1 + self._noise_shares.max() + self._interference.mean_power
+        signal *= 10 ** (settings.level_dbfs / 20) / math.sqrt(total_power)
         signal = np.ascontiguousarray(signal.T) if len(signal) > 1 else signal[0]
         return signal if settings.adc_bits is None else quantize(signal, settings.adc_bits)
+
+    def _advance(self, packet_number: int, burst_samples: int, count: int) -> float:
+        """When these samples begin. A sweep's batches start far enough apart to share no time."""
+        first = self._next_sample
+        if first is None:
+            first = 2 * packet_number * (burst_samples + _MOST_IDLE_SAMPLES)
+        self._next_sample = first + count
+        return first / self._waveform.sample_rate_hz

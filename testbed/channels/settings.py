@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_
 
 from testbed.channels.tap_profiles import TAP_PROFILES
 from testbed.dsp.arrays import Floats
+from testbed.link.waveform import Waveform
 from testbed.settings.array_setting import ArraySetting
 from testbed.settings.section import AnyCase, Count, Number, OrNone, Section, gain_of
 
@@ -14,6 +15,8 @@ MAX_TAPS, MAX_DOPPLER_HZ, MAX_ANTENNAS = 1024, 1e6, 8
 _LIGHT_KMH = 299_792_458 * 3.6
 _MOTION_KEYS = "doppler_hz", "speed_kmh", "doppler_spread_hz"
 
+Level = Annotated[Annotated[Number, Field(ge=-200, le=60)] | None, OrNone]
+Offset = Annotated[Number | None, OrNone]
 Gains = tuple[tuple[float, float], ...]
 CellularModel = Literal["epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e"]
 RandomModel = Literal["rayleigh", CellularModel, "hf-good", "hf-moderate", "hf-poor"]
@@ -106,6 +109,27 @@ class ChannelSettings(Section):
         le=40,
         description="The last antenna's noise against the first's. The others lie evenly between.",
     )
+    tone_db: Level = Field(None, description="Each interfering tone's power against the signal's.")
+    tone_hz: Offset = Field(
+        None, description="The first one, from the carrier. `none` draws it in the signal's band."
+    )
+    tones: Count = Field(1, ge=1, le=16, description="How many. The others are drawn in that band.")
+    band_noise_db: Level = Field(
+        None, description="The power of a band of interfering noise against the signal's."
+    )
+    band_noise_hz: Offset = Field(
+        None, description="Its centre, from the carrier. `none` draws it in the signal's band."
+    )
+    band_noise_width_hz: Number = Field(
+        20e3, gt=0, description="Its width, up to the whole sampled band."
+    )
+    burst_db: Level = Field(
+        None, description="The power of bursts of white noise, while on, against the signal's."
+    )
+    burst_duration_s: Number = Field(50e-6, gt=0, le=1e6, description="How long each lasts.")
+    burst_interval_s: Number = Field(
+        2e-3, gt=0, le=1e6, description="Each such interval holds one burst, at a random time."
+    )
     oscillator_ppm: Number = Field(
         20,
         ge=-500,
@@ -135,7 +159,7 @@ class ChannelSettings(Section):
         12, description="The converter rounds and clips. `none` does neither."
     )
     level_dbfs: Number = Field(
-        -15, ge=-120, le=40, description="RMS of signal and noise against the converter's limit."
+        -15, ge=-120, le=40, description="RMS of all that arrives against the converter's limit."
     )
 
     def at_carrier(self, carrier_hz: float) -> Self:
@@ -158,6 +182,25 @@ class ChannelSettings(Section):
     @property
     def moves(self) -> bool:
         return bool(self.doppler_hz or self.speed_kmh or self.gaussian_spread_hz)
+
+    def check_fits(self, waveform: Waveform) -> None:
+        """What the samples cannot hold would alias, and be measured as something else."""
+        rate_hz, width_hz = waveform.sample_rate_hz, self.band_noise_width_hz
+        remedy = f"the sampled band of ±{rate_hz / 2:g} Hz; raise waveform.sample_rate_hz, or"
+        if self.tone_db is not None and abs(self.tone_hz or 0) > rate_hz / 2:
+            raise ValueError(f"channel.tone_hz is outside {remedy} move the tone")
+        center_hz = waveform.center_offset_hz if self.band_noise_hz is None else self.band_noise_hz
+        if self.band_noise_db is not None and 2 * abs(center_hz) + width_hz > rate_hz:
+            raise ValueError(
+                f"the band of noise reaches outside {remedy} change channel.band_noise_hz or "
+                "channel.band_noise_width_hz"
+            )
+        is_possible = 1 / rate_hz <= self.burst_duration_s <= self.burst_interval_s
+        if self.burst_db is not None and not is_possible:
+            raise ValueError(
+                f"channel.burst_duration_s must lie between one sample, {1 / rate_hz:g} s, and "
+                "channel.burst_interval_s"
+            )
 
     @model_validator(mode="after")
     def _check_taps(self) -> Self:

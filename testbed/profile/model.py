@@ -78,6 +78,7 @@ class Profile(Section):
                 f"the channel has echoes past {MAX_TAPS} symbols; lower channel.delay_spread_ns or "
                 "waveform.symbol_rate_hz"
             )
+        self.channel.check_fits(self.waveform)
         shift_hz = self.emulated.doppler_hz
         if self.channel.speed_kmh and not 0 < shift_hz <= MAX_DOPPLER_HZ:
             raise ValueError(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.channels.converter import quantize, unbalance
+from testbed.channels.interference import Interference
 from testbed.channels.multipath import apply_multipath
 from testbed.channels.oscillator import BETWEEN_SAMPLES
 from testbed.channels.paths import draw_paths
@@ -70,6 +71,7 @@ class Air:
         self._waveform = waveform
         self._seed = seed
         self._rng = generator(seed, "virtual")
+        self._interference = Interference(settings, waveform, seed)
         self._buffers = 0
         self._phases_rad: dict[Front, float] = {}
         self._usual_rms = TRANSMIT_RMS * 10 ** ((_USUAL.tx_gain_db + _CABLE_DB) / 20)
@@ -102,14 +104,14 @@ class Air:
         heard = self._arriving(emissions, front, start_s, count)
         if front.digital_loopback:
             return quantize(heard, 12)
-        heard = self._mixed_down(heard, front)
+        heard = self._mixed_down(heard, front, start_s)
         gain_db = _automatic_gain_db(heard) if front.gain_db is None else front.gain_db
         return quantize(heard * math.pow(10, gain_db / 20), 12)
 
     def automatic_gain_db(self, emissions: list[Emission], front: Front, now_s: float) -> float:
         start_s = now_s - _AGC_SAMPLES / front.rate_hz
         heard = self._arriving(emissions, front, start_s, _AGC_SAMPLES)
-        return _automatic_gain_db(self._mixed_down(heard, front))
+        return _automatic_gain_db(self._mixed_down(heard, front, start_s))
 
     def _arriving(
         self, emissions: list[Emission], front: Front, start_s: float, count: int
@@ -146,7 +148,7 @@ class Air:
             leak_db = _LEAK_DBC - _LEAK_DB_PER_DB * gain_db
         return turning * (TRANSMIT_RMS * math.pow(10, leak_db / 20))
 
-    def _mixed_down(self, heard: Complexes, front: Front) -> Complexes:
+    def _mixed_down(self, heard: Complexes, front: Front, start_s: float) -> Complexes:
         settings, count = self._settings, len(heard)
         step_rad = math.sqrt(math.tau * settings.linewidth_hz * _WALK_SAMPLES / front.rate_hz)
         steps_rad = step_rad * self._rng.standard_normal(-(-count // _WALK_SAMPLES))
@@ -155,6 +157,7 @@ class Air:
         self._phases_rad[front] = float(walk_rad[-1])
         heard = heard * phasors(walk_rad).repeat(_WALK_SAMPLES)[:count]
         heard += complex_gaussian(self._rng, count, self._noise_per_hz * front.rate_hz)
+        self._interference.add_to(heard[np.newaxis], start_s, front.rate_hz, self._usual_rms)
         heard = unbalance(heard, settings.iq_gain_db, settings.iq_phase_deg)
         if settings.dc_offset_db is not None:
             heard += self._usual_rms * 10 ** (settings.dc_offset_db / 20)
