@@ -70,6 +70,7 @@ class Capture:
     # Which samples of its file these are, if any part of that file is quick to reach.
     seekable_part: range | None = None
     files: tuple[Path, ...] = ()  # That it and its profile are read from.
+    channels: tuple[int, ...] = ()  # Each antenna's number in its file.
     is_real: bool = False
     likelier_type: Callable[[], str | None] = lambda: None
     rate_origin: str = "capture"  # Of `sample_rate_hz`. Also "file name" or "time column".

@@ -1,12 +1,14 @@
 """Sample types by their SigMF names, and their bytes."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed.captures.channel_choice import side_by_side
 from testbed.dsp.arrays import Complexes, parts_of
 from testbed.errors import InputError
 
@@ -33,14 +35,16 @@ class Datatype:
     def sample_bytes(self) -> int:
         return self.component.itemsize * (1 + self.is_complex)
 
-    def decode(self, data: bytes, channels: int = 1, channel: int = 0) -> Complexes:
+    def decode(self, data: bytes, channels: int = 1, chosen: Sequence[int] = ()) -> Complexes:
+        """As a chunk holds them: the chosen channels, or all."""
         parts = np.frombuffer(data, self.component).reshape(-1, channels, 1 + self.is_complex)
-        return as_samples(parts[:, channel] if self.is_complex else parts[:, channel, 0])
+        parts = parts if self.is_complex else parts[:, :, 0]
+        return side_by_side([as_samples(parts[:, each]) for each in chosen or range(channels)])
 
     def encode(self, samples: Complexes) -> bytes:
         """For floats and signed integers."""
         values = parts_of(samples)
-        values = values if self.is_complex else values[::2]
+        values = values if self.is_complex else values[..., ::2]
         return (values * _full_scale(self.component)).astype(self.component).tobytes()
 
 

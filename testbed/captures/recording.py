@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from testbed.captures.capture import Capture, Chunk, Provenance
-from testbed.dsp.arrays import Complexes
+from testbed.dsp.arrays import Complexes, parts_of
 from testbed.errors import InputError
 
 CHUNK_SAMPLES = 1 << 18
@@ -50,6 +50,7 @@ class Recording:
     read: Callable[[Spans], Iterator[Complexes]]
     is_real: bool = False
     channels: int = 1
+    chosen: tuple[int, ...] = (0,)  # The channels that `read` gives, as a chunk holds antennas.
     sample_rate_hz: float | None = None
     segments: Sequence[Segment] = (Segment(0),)
     provenance: Provenance = field(default_factory=Provenance)
@@ -77,6 +78,7 @@ class Recording:
             warnings=list(self.warnings),
             seekable_part=part if self.is_seekable else None,
             files=self.files,
+            channels=self.chosen,
             is_real=self.is_real,
             likelier_type=self.likelier_type,
         )
@@ -91,9 +93,8 @@ class Recording:
         spans, again = tee(self._spans(part))
         for (start, _), samples in zip(spans, self.read(again), strict=True):
             if swap_iq:
-                samples = (
-                    samples.view(np.float32).reshape(-1, 2)[:, ::-1].ravel().view(np.complex64)
-                )
+                swapped = parts_of(samples).reshape(-1, 2)[:, ::-1].ravel()
+                samples = swapped.view(np.complex64).reshape(samples.shape)
             segment = self.segment_at(start)
             opens = segment.start == start
             gap, is_dropout = opens and segment.gap, opens and segment.is_dropout
@@ -109,12 +110,6 @@ class Recording:
             return index, segment.time + timedelta(seconds=later / (self.sample_rate_hz or 0))
         except ArithmeticError:  # Without a rate, or with a wild one.
             return index, None
-
-
-def chosen_channel(path: Path, channel: int | None, channels: int) -> int:
-    if channel is not None and channel >= channels:
-        raise InputError(f"{path} has no channel {channel}; --channel goes up to {channels - 1}")
-    return channel or 0
 
 
 def chosen_name(path: Path, wanted: str | None, likely: Iterable[str], held: dict[str, str]) -> str:

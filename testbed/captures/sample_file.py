@@ -7,9 +7,10 @@ from typing import IO
 import numpy as np
 
 from testbed.captures.byte_source import ByteSource
+from testbed.captures.channel_choice import ChannelChoice, chosen_channels, combining_option
 from testbed.captures.datatypes import Datatype
 from testbed.captures.misreading import likelier_type
-from testbed.captures.recording import Recording, Spans, chosen_channel
+from testbed.captures.recording import Recording, Spans
 from testbed.dsp.arrays import Complexes
 from testbed.errors import DeviceError, InputError
 
@@ -21,7 +22,7 @@ def open_samples(
     source: ByteSource,
     datatype: Datatype,
     channels: int = 1,
-    channel: int | None = None,
+    channel: ChannelChoice = None,
     skips: Sequence[tuple[int, int]] = ((0, 0),),
 ) -> Recording:
     """Each of `skips` is a sample, and how many bytes in all before it are not samples."""
@@ -31,7 +32,7 @@ def open_samples(
     count, spare_bytes = divmod(source.size_bytes - skips[-1][1], step) if skips else (0, 0)
     if count <= 0:
         raise InputError(f"{path} holds no samples ({max(0, source.size_bytes)} bytes)")
-    chosen = chosen_channel(path, channel, channels)
+    chosen = chosen_channels(path, channel, channels)
 
     def read(spans: Spans) -> Iterator[Complexes]:
         try:
@@ -49,14 +50,15 @@ def open_samples(
             raise DeviceError(f"cannot read {path}: {reason}") from error
 
     recording = Recording("raw", datatype.name, count, read, not datatype.is_complex, channels)
-    recording.is_seekable = True
+    recording.chosen, recording.is_seekable = chosen, True
     if channels == 1 and datatype.is_complex:
         recording.likelier_type = lambda: likelier_type(source, datatype, skips[0][1])
     if spare_bytes:
         recording.warnings.append(f"{path.name} ends inside a sample, which was left out.")
     if channels > 1 and channel is None:
         recording.warnings.append(
-            f"{path.name} has {channels} channels. This is channel 0; --channel chooses another."
+            f"{path.name} has {channels} channels. This is channel 0; --channel chooses another. "
+            f"If they are antennas, {combining_option(channels)} combines them."
         )
     return recording
 

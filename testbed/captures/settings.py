@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from testbed.captures.channel_choice import ChannelSetting
 from testbed.captures.datatypes import datatype_of
 from testbed.settings.array_setting import ArraySetting
 from testbed.settings.section import AnyCase, Count, Number, OrNone, Section
@@ -24,8 +25,10 @@ class CaptureSettings(Section):
     join: Annotated[Literal["rows", "columns", "arrays"] | None, AnyCase, OrNone] = Field(
         None, description="Read buffers end to end: `rows`, `columns` or numbered `arrays`."
     )
-    channel: Annotated[Annotated[Count, Field(ge=0)] | None, OrNone] = Field(
-        None, description="Which channel, row or column, from 0."
+    channel: ChannelSetting = Field(
+        None,
+        description="Which channel, row or column, from 0. A list such as `[0, 1]` names up to 8 "
+        "[antennas](recordings.md#several-antennas) to combine.",
     )
     start_s: Number = Field(0, ge=0, le=1e9, description="Where to start.")
     duration_s: Annotated[Annotated[Number, Field(gt=0, le=1e9)] | None, OrNone] = Field(

@@ -16,6 +16,7 @@ from testbed.captures.settings import CaptureSettings
 from testbed.captures.sigmf_names import EXTENSION, EXTENSION_VERSION
 from testbed.errors import InputError
 from testbed.link.header import MAX_PACKETS
+from testbed.settings.section import MAX_ANTENNAS
 
 MAX_METADATA_BYTES = 256 * 2**20
 _MAX_CHANNELS = 256
@@ -25,7 +26,7 @@ def recording_of(
     meta: dict[str, Any], meta_path: Path, data: ByteSource, settings: CaptureSettings
 ) -> Recording:
     fields = meta["global"]
-    _check_extension(fields, meta_path)
+    is_ours = _has_our_extension(fields, meta_path)
     if not (type_name := settings.datatype or fields.get("core:datatype")):
         raise InputError(f"{meta_path} has no core:datatype; add --datatype TYPE")
     try:
@@ -37,8 +38,11 @@ def recording_of(
         raise InputError(f"{meta_path}: core:num_channels is over the limit of {_MAX_CHANNELS}")
     segments, skips = _segments(meta, meta_path)
     size_bytes = data.size_bytes - (_count(fields, "core:trailing_bytes", meta_path) or 0)
+    choice = settings.channel
+    if is_ours and choice is None and channels <= MAX_ANTENNAS:
+        choice = tuple(range(channels))  # Ours are antennas. Another program's may be anything.
     recording = open_samples(
-        replace(data, size_bytes=size_bytes), datatype, channels, settings.channel, skips
+        replace(data, size_bytes=size_bytes), datatype, channels, choice, skips
     )
     recording.format, recording.segments = "SigMF", segments
     description = fields.get("core:description")
@@ -193,11 +197,12 @@ def _count(parent: dict[str, Any], key: str, path: Path) -> int | None:
     return None if number is None else int(parent[key] if isinstance(parent[key], int) else number)
 
 
-def _check_extension(fields: dict[str, Any], path: Path) -> None:
-    for extension in _objects(fields, "core:extensions"):
-        version = str(extension.get("version"))
-        same_major = version.partition(".")[0] == EXTENSION_VERSION.partition(".")[0]
-        if extension.get("name") == EXTENSION and not same_major:
+def _has_our_extension(fields: dict[str, Any], path: Path) -> bool:
+    """A version that cannot be read is refused."""
+    ours = [each for each in _objects(fields, "core:extensions") if each.get("name") == EXTENSION]
+    for version in (str(each.get("version")) for each in ours):
+        if version.partition(".")[0] != EXTENSION_VERSION.partition(".")[0]:
             raise InputError(
                 f"{path} uses version {version} of the testbed extension; upgrade iterdec-testbed"
             )
+    return bool(ours)

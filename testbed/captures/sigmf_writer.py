@@ -27,6 +27,7 @@ class SigmfWriter:
         self._live = live
         self._description = description
         self._sample_count, self._is_overflowing = 0, False
+        self._channels = 1  # Until the first chunk tells.
         self._segments = [self._segment(Chunk(np.zeros(0, np.complex64), 0))]
         self._annotations: list[tuple[int, int, int]] = []
         with writing(self._data_path):
@@ -36,10 +37,12 @@ class SigmfWriter:
     def write(self, chunk: Chunk) -> None:
         if not self._sample_count:
             self._segments.clear()
+            self._channels = len(chunk.by_antenna)
         if chunk.gap or not self._sample_count or chunk.overflow != self._is_overflowing:
             self._is_overflowing = chunk.overflow
             self._segments.append(self._segment(chunk))
-            if self._live:  # Annotations can be many, and a radio that streams does not wait.
+            # Annotations can be many, and a radio that streams does not wait.
+            if self._live or not self._sample_count:
                 self._write_meta({}, [])
         with writing(self._data_path):
             self._data.write(self._datatype.encode(chunk.samples))
@@ -54,7 +57,7 @@ class SigmfWriter:
         self._sample_count = min(sample_count, self._sample_count)
         self._segments = [s for s in self._segments if s["core:sample_start"] < self._sample_count]
         with writing(self._data_path):
-            self._data.truncate(self._sample_count * self._datatype.sample_bytes)
+            self._data.truncate(self._sample_count * self._channels * self._datatype.sample_bytes)
 
     def close(self, *, complete: bool) -> None:
         """`complete` says that every sample of the capture was written."""
@@ -87,6 +90,7 @@ class SigmfWriter:
         fields = {
             "core:datatype": self._capture.datatype,
             "core:version": "1.2.0",
+            "core:num_channels": self._channels if self._channels > 1 else None,
             "core:sample_rate": self._capture.sample_rate_hz,
             "core:description": self._description,
             "core:recorder": f"iterdec-testbed {__version__}",

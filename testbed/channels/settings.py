@@ -9,9 +9,9 @@ from testbed.channels.tap_profiles import TAP_PROFILES
 from testbed.dsp.arrays import Floats
 from testbed.link.waveform import Waveform
 from testbed.settings.array_setting import ArraySetting
-from testbed.settings.section import AnyCase, Count, Number, OrNone, Section, gain_of
+from testbed.settings.section import MAX_ANTENNAS, AnyCase, Count, Number, OrNone, Section, gain_of
 
-MAX_TAPS, MAX_DOPPLER_HZ, MAX_ANTENNAS = 1024, 1e6, 8
+MAX_TAPS, MAX_DOPPLER_HZ = 1024, 1e6
 _LIGHT_KMH = 299_792_458 * 3.6
 _MOTION_KEYS = "doppler_hz", "speed_kmh", "doppler_spread_hz"
 

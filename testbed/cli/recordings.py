@@ -36,7 +36,11 @@ HeaderBytes = Annotated[
 Join = Annotated[
     str | None, Option(metavar="WHAT", help="Read buffers end to end: rows, columns or arrays.")
 ]
-Channel = Annotated[int | None, Option(metavar="N", help="Which channel, row or column, from 0.")]
+# One number, as released. The parser also lets a list through, for `capture.channel` to check.
+Channel = Annotated[
+    int | None,
+    Option(metavar="N", parser=str, help="Which channel, from 0; or antennas to combine: 0,1."),
+]
 Start = Annotated[float | None, Option(metavar="S", help="Skip this many seconds.")]
 Duration = Annotated[float | None, Option(metavar="S", help="Read this many seconds.")]
 SwapIq = Annotated[bool, Option("--swap-iq", help="Exchange I and Q.")]

@@ -67,15 +67,16 @@ class Backlog:
         while (stored := self._queue.get()) is not None:
             if isinstance(stored, BaseException):
                 raise stored
+            antennas = len(stored.chunk.by_antenna)
             if is_reading and not (is_reading := self._reader.is_alive()):
-                on_left(self._waiting_bytes // self._datatype.sample_bytes)
+                on_left(self._waiting_bytes // (antennas * self._datatype.sample_bytes))
             with self._lock, writing(self._folder):
                 if self._files[0] is not stored.file:
                     self._files.pop(0).close()
                 stored.file.seek(stored.offset)
                 data = stored.file.read(stored.size)
                 self._waiting_bytes -= stored.size
-            yield replace(stored.chunk, samples=self._datatype.decode(data))
+            yield replace(stored.chunk, samples=self._datatype.decode(data, antennas))
 
     def _read(self) -> None:
         try:

@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, fie
 from testbed.settings.units import number_text as number_text
 from testbed.settings.units import without_unit
 
+MAX_ANTENNAS = 8
 # A space that parts two numbers, as in MATLAB's [1 -0.5j]. The one in 1 - 0.5j does not.
 _PARTING_SPACE = re.compile(r"[\d.ij)]\s+[-+]?[\d.(]|[\d.]\s+[-+][ij]", re.IGNORECASE)
 

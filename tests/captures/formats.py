@@ -126,7 +126,7 @@ def pmt_dictionary(**serialised):
     return b"".join(pairs) + b"\x06"
 
 
-def meta_header(data_bytes, time_s=0.0, carrier_hz=915e6, rate_hz=RATE_HZ):
+def meta_header(data_bytes, time_s=0.0, carrier_hz=915e6, rate_hz=RATE_HZ, item_bytes=8):
     """As GNU Radio 3.10 writes it for complex floats."""
     tags = pmt_dictionary(note=b"\x02\0\2hi", rx_freq=struct.pack(">Bd", 4, carrier_hz))
     fixed = pmt_dictionary(
@@ -134,7 +134,7 @@ def meta_header(data_bytes, time_s=0.0, carrier_hz=915e6, rate_hz=RATE_HZ):
         bytes=struct.pack(">BQ", 11, data_bytes),
         cplx=b"\0",
         type=struct.pack(">Bi", 3, 5),
-        size=struct.pack(">Bi", 3, 8),
+        size=struct.pack(">Bi", 3, item_bytes),
         rx_time=struct.pack(">BIBQBd", 12, 2, 11, 1_700_000_000, 4, time_s),
         rx_rate=struct.pack(">Bd", 4, rate_hz),
         version=struct.pack(">Bi", 3, 0),

@@ -100,17 +100,17 @@ def _of_one(
 ) -> Recording:
     axes = [axis for axis, length in enumerate(array.shape) if length != 1]
     if len(axes) < 2 or 0 in array.shape:
-        return recording_of_array(path, kind, array, settings.channel)
+        return recording_of_array(path, kind, array, settings)
     if settings.join is None:
         first, last = array.shape[axes[0]], array.shape[axes[-1]]
         if len(axes) == 2 and min(first, last) < _LEAST_BUFFER:
             by_columns = first > last
         offer = "columns" if by_columns else "rows"
-        return recording_of_array(path, kind, array, settings.channel, offer)
+        return recording_of_array(path, kind, array, settings, offer)
     axis = axes[0 if settings.join == "rows" else -1]
 
     def buffer(number: int) -> Recording:
-        return recording_of_array(path, kind, layer_of(array, axis, number), settings.channel)
+        return recording_of_array(path, kind, layer_of(array, axis, number), settings)
 
     if (count := buffer(0).sample_count) < _LEAST_SAMPLES:
         raise InputError(
@@ -143,7 +143,7 @@ def _of_numbered(path: Path, contents: Contents, settings: CaptureSettings) -> R
     @lru_cache(maxsize=1)
     def buffer(number: int) -> Recording:
         with damage_reported(path, contents.kind):
-            return recording_of_array(path, kind, held[names[number]].load(), settings.channel)
+            return recording_of_array(path, kind, held[names[number]].load(), settings)
 
     return joined([max(held[name].shape) for name in names], buffer)
 

@@ -15,11 +15,13 @@ from pathlib import Path
 from typing import IO
 
 from testbed.captures.byte_source import ByteSource
+from testbed.captures.channel_choice import combining_option
 from testbed.captures.datatypes import Datatype, datatype_of
 from testbed.captures.recording import Recording, Segment
 from testbed.captures.sample_file import open_samples
 from testbed.captures.settings import CaptureSettings
 from testbed.errors import InputError
+from testbed.settings.section import MAX_ANTENNAS
 
 MAX_HEADERS = 100_000
 _FIXED_BYTES, _MOST_TAG_BYTES = 149, 2**16
@@ -67,6 +69,10 @@ def open_meta_file(path: Path, settings: CaptureSettings) -> Recording:
         raise InputError(f"{path} holds no samples, only headers")
     first = parts[0][0]
     segments, skips, count = [], [], 0
+    # An item that is a vector holds samples in turn, unless the user says that they are channels.
+    width = max(1, first.item_bytes // first.datatype.sample_bytes)
+    channels = 1 if settings.channel is None else width
+    step = channels * first.datatype.sample_bytes
     for (header, place), segment in zip(parts, _segments([h for h, _ in parts]), strict=True):
         if (header.rate_hz, header.datatype) != (first.rate_hz, first.datatype):
             warnings.append(
@@ -75,10 +81,15 @@ def open_meta_file(path: Path, settings: CaptureSettings) -> Recording:
             )
             break
         segments.append(replace(segment, start=count))
-        skips.append((count, place - count * first.datatype.sample_bytes))
-        count += header.data_bytes // first.datatype.sample_bytes
+        skips.append((count, place - count * step))
+        count += header.data_bytes // step
         data = replace(data, size_bytes=place + header.data_bytes)
-    recording = open_samples(data, first.datatype, 1, settings.channel, skips)
+    recording = open_samples(data, first.datatype, channels, settings.channel, skips)
+    if 1 < width <= MAX_ANTENNAS and settings.channel is None:
+        warnings.append(
+            f"Each item of {data_path.name} holds {width} samples, which are read in turn. If they "
+            f"are antennas, {combining_option(width)} combines them."
+        )
     return replace(
         recording,
         format="GNU Radio",

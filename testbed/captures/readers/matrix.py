@@ -9,8 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from testbed.captures.channel_choice import (
+    ChannelChoice,
+    chosen_channels,
+    combining_option,
+    side_by_side,
+)
 from testbed.captures.datatypes import as_samples
-from testbed.captures.recording import ChoiceNeededError, Recording, Spans, chosen_channel
+from testbed.captures.recording import ChoiceNeededError, Recording, Spans
+from testbed.captures.settings import CaptureSettings
 from testbed.dsp.arrays import Complexes
 from testbed.errors import DeviceError, InputError
 from testbed.settings.arrays.variables import (
@@ -20,13 +27,17 @@ from testbed.settings.arrays.variables import (
     part_names,
     type_name,
 )
+from testbed.settings.section import MAX_ANTENNAS
+
+_PAIRED_CHANNELS = range(2, 2 * MAX_ANTENNAS + 1, 2)
 
 
 def recording_of_array(
-    path: Path, kind: str, array: Any, channel: int | None, join: str | None = None
+    path: Path, kind: str, array: Any, settings: CaptureSettings, join: str | None = None
 ) -> Recording:
     """The longest axis is time. A real array with two rows or columns holds I and Q.
 
+    With more, a list of channels counts such pairs, unless a sample type is given.
     `join` is what a message should offer for `--join`.
     """
     shape = tuple(array.shape)
@@ -40,30 +51,50 @@ def recording_of_array(
         raise InputError(
             f"{path} has shape {shape}; save the signal as a vector or a matrix{offer}"
         )
-    channels = shape[axes[0]] if len(axes) == 2 else 1
-    is_pair = channels == 2 and not is_complex(array.dtype) and channel is None
-    if channels > 1 and channel is None and not is_pair:
+    channels, choice = shape[axes[0]] if len(axes) == 2 else 1, settings.channel
+    is_real = not is_complex(array.dtype)
+    pairs = channels // 2 if is_real and channels in _PAIRED_CHANNELS else 0
+    is_list_of_pairs = pairs > 1 and isinstance(choice, tuple) and not settings.datatype
+    is_paired = is_list_of_pairs or (pairs == 1 and choice is None)
+    if channels > 1 and choice is None and not is_paired:
+        antennas = "antennas' I/Q pairs" if pairs else "antennas"
         raise ChoiceNeededError(
             f"{path} ({kind}) holds {channels} signals of {shape[axes[-1]]:,} samples; choose one "
-            f"with --channel 0 to {channels - 1}{offer}"
+            f"with --channel 0 to {channels - 1}, or combine {antennas} with "
+            f"{combining_option(pairs or channels)}{offer}"
         )
-    across = slice(None) if is_pair else chosen_channel(path, channel, channels)
-    names = part_names(array.dtype)
+    warnings = [_pairing_note(path, choice, pairs)] if is_list_of_pairs else []
+    channels = pairs if is_paired else channels
+    chosen, names = chosen_channels(path, choice, channels), part_names(array.dtype)
+
+    def antenna(number: int, start: int, stop: int) -> Complexes:
+        across = slice(2 * number, 2 * number + 2) if is_paired else number
+        where = {axes[0]: across, axes[-1]: slice(start, stop)}
+        try:
+            part = np.asarray(array[tuple(where.get(axis, 0) for axis in range(len(shape)))])
+        except (OSError, RuntimeError, ValueError) as error:
+            raise DeviceError(f"cannot read {path}: {error}") from error
+        if names:
+            part = np.column_stack([part[name] for name in names])
+        return as_samples(part.T if is_paired and axes[0] < axes[-1] else part)
 
     def read(spans: Spans) -> Iterator[Complexes]:
-        for start, stop in spans:
-            where = {axes[0]: across, axes[-1]: slice(start, stop)}
-            try:
-                part = np.asarray(array[tuple(where.get(axis, 0) for axis in range(len(shape)))])
-            except (OSError, RuntimeError, ValueError) as error:
-                raise DeviceError(f"cannot read {path}: {error}") from error
-            if names:
-                part = np.column_stack([part[name] for name in names])
-            yield as_samples(part.T if is_pair and axes[0] < axes[-1] else part)
+        return (side_by_side([antenna(each, *span) for each in chosen]) for span in spans)
 
-    is_real = not (is_pair or is_complex(array.dtype))
-    name = type_name(array.dtype) + (", I and Q" if is_pair else "")
-    return Recording(kind, name, shape[axes[-1]], read, is_real, 1 if is_pair else channels)
+    name, is_real = type_name(array.dtype) + ", I and Q" * is_paired, is_real and not is_paired
+    count = shape[axes[-1]]
+    return Recording(kind, name, count, read, is_real, channels, chosen, warnings=warnings)
+
+
+def _pairing_note(path: Path, choice: ChannelChoice, pairs: int) -> str:
+    """Nothing in the file tells pairs from real signals, so the user is told which was assumed."""
+    note = (
+        f"{path.name} has {2 * pairs} real channels, which a list counts as I/Q pairs 0 to "
+        f"{pairs - 1}. If each is a signal of its own, add --datatype rf32"
+    )
+    if np.max(choice or 0) >= pairs:
+        raise InputError(note)
+    return f"{note}."
 
 
 def layer_of(array: Any, axis: int, number: int) -> LazyArray:
@@ -94,7 +125,8 @@ def deinterleaved(path: Path, real: Recording) -> Recording:
 
     def read(spans: Spans) -> Iterator[Complexes]:
         for values in real.read((2 * start, 2 * stop) for start, stop in spans):
-            yield np.ascontiguousarray(values.real).view(np.complex64)
+            antennas = np.ascontiguousarray(np.atleast_2d(values.real.T)).view(np.complex64)
+            yield side_by_side(list(antennas))
 
     cut = [f"{path.name} ends inside a sample, which was left out."] * (real.sample_count % 2)
     return replace(

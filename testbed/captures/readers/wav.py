@@ -8,6 +8,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed.captures.datatypes import datatype_of
 from testbed.captures.readers.matrix import recording_of_array
 from testbed.captures.recording import Recording
 from testbed.captures.settings import CaptureSettings
@@ -57,7 +58,9 @@ def open_wav(path: Path, settings: CaptureSettings) -> Recording:
     data = np.memmap(path, np.uint8, "r", header.start, (count, header.channels, width))
     is_mistagged = header.encoding == _INTEGERS and width == 4 and _are_floats(data, header.order)
     kind = "f" if header.encoding == _FLOATS or is_mistagged else "u" if width == 1 else "i"
-    recording = recording_of_array(path, "WAV", _values(data, header.order, kind), settings.channel)
+    if settings.datatype and datatype_of(settings.datatype).is_complex:  # As its pairs are anyway.
+        settings = settings.model_copy(update={"datatype": None})
+    recording = recording_of_array(path, "WAV", _values(data, header.order, kind), settings)
     recording.sample_rate_hz, recording.is_seekable = float(header.rate_hz) or None, True
     stated = header.stated_bytes // header.frame_bytes
     if count < stated:
