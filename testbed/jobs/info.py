@@ -39,7 +39,8 @@ def describe(path: Path, layer: Layer) -> dict[str, Any]:
     band = survey.band_cycles(is_real=recording.is_real)
     first = max(part.start, min(loudest - MOST_SAMPLES // 4, part.stop - MOST_SAMPLES))
     stretch = recording.capture(range(first, part.stop)[:MOST_SAMPLES], swap_iq=settings.swap_iq)
-    excerpt = np.concatenate([_undamaged(chunk.samples) for chunk in stretch.chunks])
+    clearest = survey.clearest
+    excerpt = np.concatenate([_undamaged(chunk.by_antenna[clearest]) for chunk in stretch.chunks])
     likelier = recording.likelier_type()
     return {
         "format": recording.format,
@@ -73,7 +74,7 @@ def describe(path: Path, layer: Layer) -> dict[str, Any]:
 
 def _surveyed(recording: Recording, part: range) -> tuple[SampleSurvey, int]:
     """Also where the loudest chunk starts, which most likely holds the signal."""
-    survey, energies = SampleSurvey(), {}
+    survey, energies = SampleSurvey(channels=recording.chosen), {}
     for start in part[:: max(CHUNK_SAMPLES, len(part) // _SURVEYED_CHUNKS)]:
         energies[start] = 0.0
         for chunk in recording.capture(range(start, min(start + CHUNK_SAMPLES, part.stop))).chunks:

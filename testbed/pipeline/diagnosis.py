@@ -91,7 +91,7 @@ def _likely_waveforms(
         return
     centre = {"center_offset_hz": float(f"{sum(band) / 2 * waveform.sample_rate_hz:.3g}")}
     yield centre
-    if found := estimated(samples, is_real=is_real):
+    if found := estimated(Chunk(samples, 0).by_antenna[survey.clearest], is_real=is_real):
         rate_hz = waveform.sample_rate_hz / found.samples_per_symbol
         rate = {"symbol_rate_hz": float(f"{rate_hz:.4g}")}
         yield from (rate, rate | centre)

@@ -69,7 +69,7 @@ class Measurement:
         self.totals = Totals(frame, self._scorer)
         self._quality = LinkQuality(profile, frame, provenance)
         self.counter = PacketCounter(self._ledger, cyclic=provenance.cyclic, impaired=impaired)
-        self.survey = SampleSurvey(round(4 * self.packet_samples))
+        self.survey = SampleSurvey(round(4 * self.packet_samples), capture.channels)
         self._notes = list(setting_warnings(profile, frame, traits))
         self._is_closed = False
         self._sent: int | None = None

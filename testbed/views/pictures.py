@@ -99,7 +99,7 @@ class Scope:
 
     def __init__(self) -> None:
         self.frequencies_hz: Floats = np.zeros(0)
-        self.spectrum_db: Floats = np.zeros(0)
+        self.spectra_db: dict[int, Floats] = {}  # By antenna.
         self._bits = 1
         self._rows: deque[Floats] = deque(maxlen=_WATERFALL_ROWS)
         self._history: deque[tuple[int, list[float], list[float]]] = deque(maxlen=_HISTORY_PACKETS)
@@ -116,13 +116,17 @@ class Scope:
         if not survey.count:  # It has yet to see these samples.
             (survey := SampleSurvey()).add(Chunk(samples, 0), in_depth=False)
         whole = samples[: len(samples) // _SPECTRUM_BINS * _SPECTRUM_BINS]
-        wide = whole.astype(complex) / survey.full_scale
+        wide = Chunk(whole, 0).by_antenna.astype(complex) / survey.full_scale
         window = np.hanning(_SPECTRUM_BINS)
-        spectra = fft.fftshift(power(fft.fft(wide.reshape(-1, _SPECTRUM_BINS) * window)), axes=1)
+        segments = wide.reshape(len(wide), -1, _SPECTRUM_BINS)
+        spectra = fft.fftshift(power(fft.fft(segments * window)), axes=2)
         if not measurement.traits.has_waveform:
             rate_hz = measurement.profile.waveform.symbol_rate_hz
         self.frequencies_hz = fft.fftshift(fft.fftfreq(_SPECTRUM_BINS, 1 / rate_hz))
-        self.spectrum_db = 10 * np.log10(spectra.mean(axis=0) / window.sum() ** 2 + 1e-20)
+        levels_db = 10 * np.log10(spectra.mean(axis=1) / window.sum() ** 2 + 1e-20)
+        numbers = measurement.capture.channels or range(len(wide))
+        self.spectra_db = dict(zip(numbers, levels_db, strict=True))
+        spectra = spectra.mean(axis=0)  # Of powers, since the antennas' samples could cancel.
         # A file's first samples give several rows, so that a short capture has a waterfall too.
         for group in np.array_split(
             spectra,
@@ -144,7 +148,7 @@ class Scope:
         self._packets += count
 
     def waterfall_db(self) -> Floats:
-        """The newest row is last."""
+        """The antennas' mean power. The newest row is last."""
         return np.array(self._rows.copy())
 
     def history(self) -> tuple[Floats, Floats, Floats, float]:

@@ -32,10 +32,20 @@ class SpectrumPanel:
             self.spectrum.show_series([])
             self.waterfall.show_image(None, QRectF(), (0, 1), _SHADES)
             return
-        top = 5 * math.ceil(rows.max() / 5 + 0.2)
-        bottom = max(top - 90, min(top - 20, 5 * math.floor(np.quantile(rows, 0.05) / 5)))
+        spectra = scope.spectra_db
+        shown = [rows, *spectra.values()]
+        top = 5 * math.ceil(max(each.max() for each in shown) / 5 + 0.2)
+        # Not that of an antenna that gives only zeros.
+        floors = [floor for each in shown if (floor := np.quantile(each, 0.05)) > top - 90]
+        bottom = min(top - 20, 5 * math.floor(min(floors, default=top - 90) / 5))
         span = (khz[0], -khz[0])
-        self.spectrum.show_series([Series(" spectrum", khz, scope.spectrum_db)])
+        label = "antenna {}" if len(spectra) > 1 else " spectrum"
+        self.spectrum.show_series(
+            [
+                Series(label.format(n), khz, levels, colour(place))
+                for place, (n, levels) in enumerate(spectra.items())
+            ]
+        )
         self.spectrum.set_limits(span, (bottom, top))
         self.waterfall.show_image(
             rows[::-1].T, QRectF(khz[0], 0, -2 * khz[0], len(rows)), (bottom, top), _SHADES
