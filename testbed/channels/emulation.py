@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from testbed.channels.converter import quantize, unbalance
+from testbed.channels.front_end import stepped_gain, transmitted
 from testbed.channels.interference import Interference
-from testbed.channels.multipath import apply_multipath
+from testbed.channels.multipath import apply_multipath, carrier_gain
 from testbed.channels.oscillator import Oscillator
 from testbed.channels.paths import Paths, draw_paths
 from testbed.channels.randomness import complex_gaussian, generator
 from testbed.channels.settings import ChannelSettings
-from testbed.dsp.arrays import Complexes
+from testbed.dsp.arrays import Complexes, energy
 from testbed.link.formats.format import FrameFormat
 from testbed.link.transmitter import TRANSMIT_RMS, burst_layout
 from testbed.link.waveform import Waveform
@@ -40,7 +41,7 @@ def paths_met(
 
 
 class EmulatedChannel:
-    """Multipath, oscillator, noise and interference, mixer and converter, in that order."""
+    """Transmitter, multipath, oscillator, noise and interference, and receiver, in that order."""
 
     def __init__(
         self,
@@ -80,20 +81,24 @@ class EmulatedChannel:
         settings = self._settings
         rng = generator(self._seed, "noise", packet_number)
         times_s = len(samples) / self._waveform.sample_rate_hz, idle / self._waveform.sample_rate_hz
-        draws = (
+        draws = [
             draw_paths(settings, self._waveform, self._seed, packet_number, *times_s, antenna)
             for antenna in range(settings.antennas)
-        )
-        sent = samples / TRANSMIT_RMS
+        ]
+        sent, leak = self._transmitted(samples / TRANSMIT_RMS)
         signal = np.stack(
             [apply_multipath(sent, paths, self._delay_symbols, self._waveform) for paths in draws]
         )
-        leak = 0 if settings.carrier_leak_db is None else 10 ** (settings.carrier_leak_db / 20)
-        signal = self._oscillator.apply(signal, rng, leak)
+        count, carrier = signal.shape[1], None
+        if leak:
+            carrier = leak * np.stack([carrier_gain(each, count, self._waveform) for each in draws])
+        signal = self._oscillator.apply(signal, rng, carrier)
         for row, share in zip(signal, self._noise_shares.tolist(), strict=True):
             row += complex_gaussian(rng, len(row), share)
-        start_s = self._advance(packet_number, len(samples) - idle, signal.shape[1])
-        self._interference.add_to(signal, start_s, self._waveform.sample_rate_hz)
+        count, rate_hz = signal.shape[1], self._waveform.sample_rate_hz
+        start_s = self._advance(packet_number, len(samples) - idle, count)
+        self._interference.add_to(signal, start_s, rate_hz)
+        signal *= stepped_gain(settings, self._seed, start_s, count, rate_hz)
         signal = unbalance(signal, settings.iq_gain_db, settings.iq_phase_deg)
         if settings.dc_offset_db is not None:
             signal += 10 ** (settings.dc_offset_db / 20) * (0.8 + 0.6j)
@@ -101,6 +106,17 @@ class EmulatedChannel:
         signal *= 10 ** (settings.level_dbfs / 20) / math.sqrt(total_power)
         signal = np.ascontiguousarray(signal.T) if len(signal) > 1 else signal[0]
         return signal if settings.adc_bits is None else quantize(signal, settings.adc_bits)
+
+    def _transmitted(self, clean: Complexes) -> tuple[Complexes, complex]:
+        """The burst, and the steady carrier under it. It keeps its energy, so that Eb/N0 holds."""
+        settings = self._settings
+        leak = 0 if settings.carrier_leak_db is None else 10 ** (settings.carrier_leak_db / 20)
+        if not settings.distorts:
+            return clean, leak
+        carrier = complex(transmitted(np.zeros(1, np.complex64), settings, leak)[0])
+        sent = transmitted(clean, settings, leak) - carrier
+        scale = math.sqrt(energy(clean) / energy(sent)) if clean.any() else 1
+        return scale * sent, scale * carrier
 
     def _advance(self, packet_number: int, burst_samples: int, count: int) -> float:
         """When these samples begin. A sweep's batches start far enough apart to share no time."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from testbed.channels.paths import Paths
-from testbed.dsp.arrays import Complexes, phasors
+from testbed.dsp.arrays import Complexes, Floats, phasors
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.waveform import Waveform
 
@@ -30,11 +30,24 @@ def apply_multipath(
         still: Complexes = idft(spectrum * paths.response(frequency))[:count]
         return still.astype(np.complex64)
     times_s = np.arange(count) / waveform.sample_rate_hz
-    cycles = np.max(np.abs(paths.shifts_hz)) * times_s[-1]
-    knots_s = np.linspace(0, times_s[-1], min(count, 2 + int(_GAINS_PER_CYCLE * cycles)))
-    gains = np.array([paths.gains(time_s) for time_s in knots_s]).T
+    knots_s, gains = _gains_at_knots(paths, times_s)
     echoed = np.zeros(count, np.complex64)
     for path_symbols, gain in zip(paths.delays_symbols, gains, strict=True):
         delayed = idft(spectrum * phasors(-2 * np.pi * frequency * path_symbols))[:count]
         echoed += delayed * np.interp(times_s, knots_s, gain)
     return echoed
+
+
+def carrier_gain(paths: Paths, count: int, waveform: Waveform) -> Complexes:
+    """What the paths do to a steady carrier, at each of `count` samples."""
+    times_s = np.arange(count) / waveform.sample_rate_hz
+    knots_s, gains = _gains_at_knots(paths, times_s)
+    cycles = paths.delays_symbols * waveform.center_offset_hz / waveform.symbol_rate_hz
+    gain: Complexes = np.interp(times_s, knots_s, np.exp(2j * np.pi * cycles) @ gains)
+    return gain.astype(np.complex64)
+
+
+def _gains_at_knots(paths: Paths, times_s: Floats) -> tuple[Floats, Complexes]:
+    cycles = np.max(np.abs(paths.shifts_hz)) * times_s[-1]
+    knots_s = np.linspace(0, times_s[-1], min(len(times_s), 2 + int(_GAINS_PER_CYCLE * cycles)))
+    return knots_s, np.array([paths.gains(time_s) for time_s in knots_s]).T

@@ -30,10 +30,12 @@ class Oscillator:
         self._phase_rad = phase_rad
         self._next_position = 0.0
 
-    def apply(self, samples: Complexes, rng: np.random.Generator, leak: float = 0) -> Complexes:
+    def apply(
+        self, samples: Complexes, rng: np.random.Generator, carrier: Complexes | None = None
+    ) -> Complexes:
         """`samples`, (..., time), must begin and end in silence: no call reaches into the next.
 
-        `leak` is the size of the carrier that gets past the transmitter's mixer.
+        `carrier` has their shape, and need not be silent: it changes too slowly to be resampled.
         """
         if self._step_samples != 1:
             count = math.ceil((samples.shape[-1] - self._next_position) / self._step_samples)
@@ -45,4 +47,6 @@ class Oscillator:
         steps_rad = self._step_rad + self._walk_rad * rng.standard_normal(samples.shape[-1])
         phase_rad = self._phase_rad + np.cumsum(steps_rad)
         self._phase_rad = float(phase_rad[-1]) % (2 * np.pi)
-        return (samples + leak) * phasors(phase_rad - steps_rad)
+        if carrier is not None:
+            samples = samples + carrier.take(np.arange(samples.shape[-1]), axis=-1, mode="clip")
+        return samples * phasors(phase_rad - steps_rad)

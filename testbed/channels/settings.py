@@ -153,8 +153,23 @@ class ChannelSettings(Section):
         description="The transmitter's carrier against its signal. `none` adds none, or on a "
         "virtual Pluto the data sheet's.",
     )
-    iq_gain_db: Number = Field(0.05, ge=-6, le=6, description="The gain of Q against I.")
-    iq_phase_deg: Number = Field(0.3, ge=-45, le=45, description="Q's departure from 90°.")
+    tx_iq_gain_db: Number = Field(
+        0, ge=-6, le=6, description="The transmitter's gain of Q against I."
+    )
+    tx_iq_phase_deg: Number = Field(0, ge=-45, le=45, description="Its Q's departure from 90°.")
+    backoff_db: Annotated[Annotated[Number, Field(ge=-20, le=60)] | None, OrNone] = Field(
+        None,
+        description="How far the signal's mean power lies under the amplifier's saturation, at "
+        "its input. `none` is linear.",
+    )
+    iq_gain_db: Number = Field(0.05, ge=-6, le=6, description="The receiver's gain of Q against I.")
+    iq_phase_deg: Number = Field(0.3, ge=-45, le=45, description="Its Q's departure from 90°.")
+    gain_step_db: Number = Field(
+        0, ge=-40, le=40, description="The receiver's gain jumps by this, and back, in turn."
+    )
+    gain_step_interval_s: Number = Field(
+        20e-3, gt=0, le=1e6, description="Each such interval holds one jump, at a random time."
+    )
     adc_bits: Annotated[Annotated[Count, Field(ge=1, le=16)] | None, OrNone] = Field(
         12, description="The converter rounds and clips. `none` does neither."
     )
@@ -180,6 +195,11 @@ class ChannelSettings(Section):
         return TAP_PROFILES[self.model].doppler_spread_hz if given is None else given
 
     @property
+    def distorts(self) -> bool:
+        """Whether the transmitter changes the shape of its signal."""
+        return bool(self.tx_iq_gain_db or self.tx_iq_phase_deg) or self.backoff_db is not None
+
+    @property
     def moves(self) -> bool:
         return bool(self.doppler_hz or self.speed_kmh or self.gaussian_spread_hz)
 
@@ -200,6 +220,10 @@ class ChannelSettings(Section):
             raise ValueError(
                 f"channel.burst_duration_s must lie between one sample, {1 / rate_hz:g} s, and "
                 "channel.burst_interval_s"
+            )
+        if self.gain_step_db and self.gain_step_interval_s < 1 / rate_hz:
+            raise ValueError(
+                f"channel.gain_step_interval_s must be at least one sample, {1 / rate_hz:g} s"
             )
 
     @model_validator(mode="after")

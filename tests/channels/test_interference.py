@@ -111,6 +111,7 @@ def test_interference_moves_no_other_draw():
         ({"band_noise_db": 0, "band_noise_width_hz": 3e6}, "noise reaches outside"),
         ({"burst_db": 0, "burst_duration_s": "3 ms"}, "burst_duration_s must lie"),
         ({"burst_db": 0, "burst_duration_s": "100 ns"}, "burst_duration_s must lie"),
+        ({"gain_step_db": 1, "gain_step_interval_s": "1 ns"}, "at least one sample"),
     ],
 )
 def test_what_the_samples_cannot_hold_is_refused(channel, cause):
