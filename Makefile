@@ -6,8 +6,11 @@ BIN := $(VENV)/bin
 CONSTRAINTS ?= .ci/constraints.txt
 # Through the environment, so that they also bind the tools that build the package.
 PINNED := PIP_CONSTRAINT=$(CONSTRAINTS) PIP_BUILD_CONSTRAINT=$(CONSTRAINTS)
+# Few of the installed modules are ever imported, so each is compiled at its first use, and kept.
+INSTALL := $(PINNED) $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable
+export PYTHONDONTWRITEBYTECODE :=
 
-.PHONY: run test system clean
+.PHONY: run test lint kernels system libiio clean
 
 run: $(VENV)/.product system
 ifeq ($(shell uname)$(DISPLAY)$(WAYLAND_DISPLAY),Linux)
@@ -17,14 +20,25 @@ else
 	$(BIN)/testbed gui --packets 1000
 endif
 
-test: $(VENV)/.checks system
-	@command -v iio_attr >/dev/null || sh .ci/install-packages libiio0 libiio-utils || \
-		echo "Without libiio, the Pluto tests are skipped."
+# With -j2, the system's packages install beside Python's, and the kernels compile beside the lint.
+test: lint kernels libiio
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal --doctest-modules testbed tests
+
+lint: $(VENV)/.checks
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --maxprocesses 4 --doctest-modules testbed tests
+
+# Fills numba's cache, or else each of pytest's workers would compile the same loops.
+kernels: $(VENV)/.checks
+	$(BIN)/testbed run --packets 1 >/dev/null
+	$(BIN)/testbed run vehicle --packets 1 >/dev/null
+
+# After `system`, since only one apt-get can run at a time.
+libiio: system
+	@command -v iio_attr >/dev/null || sh .ci/install-packages libiio0 libiio-utils || \
+		echo "Without libiio, the Pluto tests are skipped."
 
 system: | $(BIN)/pip
 	@sh .ci/install-packages $$($(BIN)/python gui/testbed_gui/system_libraries.py)
@@ -36,11 +50,11 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.product: pyproject.toml $(CONSTRAINTS) | $(BIN)/pip
-	$(PINNED) $(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(INSTALL) .
 	@touch $@
 
 $(VENV)/.checks: pyproject.toml $(CONSTRAINTS) | $(BIN)/pip
-	$(PINNED) $(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(INSTALL) '.[dev]'
 	@touch $@ $(VENV)/.product
 
 clean:
