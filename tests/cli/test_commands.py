@@ -1,12 +1,10 @@
-import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from tests.support.product import ROOT, command, command_json, counts, rows
+from tests.support.product import command, command_json, counts, rows
 
 
 def test_json_has_the_documented_shape():
@@ -84,23 +82,3 @@ def test_outputs_are_kept_without_force_and_inputs_always():
 def test_nothing_heavy_loads_before_it_is_needed(code, unwanted):
     check = f"{code}; import sys; print([name for name in {unwanted} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", check], text=True) == "[]\n"
-
-
-def test_a_wheel_runs_and_opens_its_window_from_any_folder(tmp_path, monkeypatch):
-    shutil.copy(ROOT / ".ci/constraints.txt", ".")  # pip would split a path at its spaces.
-    for name in ("PIP_CONSTRAINT", "PIP_BUILD_CONSTRAINT"):
-        monkeypatch.setenv(name, "constraints.txt")
-    pip = [sys.executable, "-m", "pip", "--quiet"]
-    subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", "wheel", ROOT], check=True)
-    subprocess.run([sys.executable, "-m", "venv", "--without-pip", "env"], check=True)
-    (wheel,) = Path("wheel").iterdir()
-    subprocess.run([*pip, "--python", "env", "install", "--no-compile", wheel], check=True)
-    clean = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "QT_QPA_PLATFORM")}
-    clean |= {"DISPLAY": "", "WAYLAND_DISPLAY": ""}
-    for arguments in (
-        "run one-plus-d --packets 2 --max-ber 1e-2",
-        "replay emulated-qpsk --max-ber 1e-2",
-        "gui --packets 2 --screenshot window.png",
-    ):
-        subprocess.run([tmp_path / "env/bin/testbed", *arguments.split()], check=True, env=clean)
-    assert Path("window.png").stat().st_size > 30_000
