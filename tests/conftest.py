@@ -30,9 +30,21 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    """Or each full collection of garbage would go through all the modules again."""
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Sweeps in this process save no figures, which take longer than a short sweep itself."""
+    monkeypatch.setattr("testbed.sweeps.figures.save_figure", lambda *_: "")
 
 
 @pytest.fixture(scope="session")

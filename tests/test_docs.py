@@ -13,6 +13,8 @@ from tests.support.product import ROOT, command
 from tests.sync.test_described_frames import prepared
 
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+# With the tests of a radio, and with those of sweeps.
+RUN_ELSEWHERE = "bench.md", "papers.md"
 
 
 def blocks(page, language):
@@ -45,8 +47,7 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.parametrize(
     "page",
-    # The bench guide's commands need a radio, and run with the other tests of one.
-    [page for page in PAGES if "```" in page.read_text() and page.name != "bench.md"],
+    [page for page in PAGES if "```" in page.read_text() and page.name not in RUN_ELSEWHERE],
     ids=lambda page: page.name,
 )
 def test_the_examples_run(page, registries):
@@ -64,6 +65,7 @@ def test_the_examples_run(page, registries):
         Path(name).write_text(block)
         runs = runs or [["run", name, "--packets", "1"]]
     for words in runs:
-        done = command(*words)
+        # Starting workers would take longer than these sweeps do.
+        done = command(*words, *["--workers=1"] * (words[0] == "sweep"))
         assert done.returncode == 0, done.stderr
         assert "No packets" not in done.stderr

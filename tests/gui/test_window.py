@@ -194,6 +194,7 @@ def test_many_users(qtbot, window):
     assert spread(chooser.chosen) < weak / 1.5
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_sweep_grows_stops_and_resumes(qtbot, window):
     panel = window.panels.sweep
     window.panels.docks["Sweep"].raise_()

@@ -64,6 +64,7 @@ class Mine:
 
 
 @pytest.mark.parametrize("name", ["empty.yaml", "taps.npy", "precious.py"])
+@pytest.mark.usefixtures("undrawn")
 def test_nor_does_a_run_or_a_sweep(name):
     Path("empty.yaml").touch()
     Path("precious.py").write_text(PLUG_IN)

@@ -159,6 +159,7 @@ class Mine:
 """
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_sweep_refuses_to_resume_after_an_edit_to_anything_that_it_reads(monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
     Path("edited.py").write_text(PLUG_IN)

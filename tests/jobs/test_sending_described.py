@@ -126,6 +126,7 @@ def test_it_crosses_a_pluto(server):
     assert transmitter_state(server.uri) == MUTED
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_sweep_shows_what_pilots_buy():
     """The channel fades about once in a frame."""
     sweep = {"max_packets": 20, "over": {"frame.layout": [LAYOUT, PILOTED]}}

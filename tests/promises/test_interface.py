@@ -45,6 +45,7 @@ class InOrder(Twice):
     [surface.commands, surface.calls, surface.profile_keys, surface.outputs],
     ids=lambda part: part.__name__,
 )
+@pytest.mark.usefixtures("undrawn")
 def test_nothing_released_is_gone_or_changed(promised, part):
     assert set(promised[part.__name__]) - set(part()) == set()
 

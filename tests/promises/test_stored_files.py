@@ -66,6 +66,7 @@ def test_an_unfinished_sweep_opens_with_every_total(results):
         assert {key: row[key] for key in totals} == pytest.approx(totals)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_an_unfinished_sweep_resumes(results):
     resumed = testbed.sweep("sweep.yaml", out="sweep", workers=1)
     assert resumed["complete"]

@@ -86,6 +86,7 @@ def test_it_records_with_the_channel_before_its_dac(events):
     assert events() == ["open", "on", "off"]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_sweep_runs_one_batch_at_a_time_and_mutes_after_each(events):
     grid = WIRE | {"sweep.over": {"passes": [1, 2]}, "sweep.max_packets": 40}
     assert testbed.sweep(out="curve", settings=grid, workers=2)["complete"]

@@ -224,6 +224,7 @@ def test_eight_users_go_through_a_pluto_and_replay(server):
     assert testbed.replay("take").as_dict() == live
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_sweep_over_gain_keeps_its_captures_and_ends_muted(server):
     sweep = {"over": {"radio.tx_gain_db": [-40, -30]}, "max_packets": 3}
     settings = on(server.uri, {"sweep": sweep, "receivers": "mmse-le"})

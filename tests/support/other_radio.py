@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import fft, ifft, next_fast_len
 from scipy.interpolate import CubicSpline
 
 from tests.support.outside import noise
@@ -38,9 +39,10 @@ class OtherRadio:
         for start, frame in zip(starts, symbols, strict=True):
             echoed = np.convolve(frame, np.array(self.taps) / np.linalg.norm(self.taps))
             impulses[start : start + FINE * len(echoed) : FINE] += echoed
-        beyond = np.abs(np.fft.fftfreq(len(impulses), 1 / FINE)) - (1 - self.rolloff) / 2
+        size = next_fast_len(len(impulses))
+        beyond = np.abs(np.fft.fftfreq(size, 1 / FINE)) - (1 - self.rolloff) / 2
         raised_cosine = (1 + np.cos(np.pi * np.clip(beyond / self.rolloff, 0, 1))) / 2
-        fine = np.fft.ifft(np.fft.fft(impulses) * np.sqrt(raised_cosine)) * FINE
+        fine = ifft(fft(impulses, size) * np.sqrt(raised_cosine))[: len(impulses)] * FINE
         fine = self.fading(rng, fine) if self.fading else fine
         per_sample = (1 + self.ppm * 1e-6) / self.per_symbol
         times = np.arange(0.37 * per_sample, len(fine) / FINE - 1, per_sample)

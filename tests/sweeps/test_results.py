@@ -236,8 +236,8 @@ def test_no_ebn0_is_made_up_where_no_two_points_with_errors_enclose_it():
     assert crossing(on_curve(lambda x: qpsk_ber(x) * (x < 5), [4, 9]), 1e-3) is None
 
 
-def test_the_page_leads_with_lost_packets_and_gives_intervals(monkeypatch):
-    monkeypatch.setattr(figures, "save_figure", lambda *_: "")
+@pytest.mark.usefixtures("undrawn")
+def test_the_page_leads_with_lost_packets_and_gives_intervals():
     points = [point_of([60, 4] + [0] * 7 + [None]), point_of([1, 0], max_packets=9)]
     page.write_report([results := results_of(points)], Path())
     text = Path("report.html").read_text()
@@ -252,8 +252,8 @@ def test_the_page_leads_with_lost_packets_and_gives_intervals(monkeypatch):
     assert re.search("By pass.*<img.*Spread over packets.*<img.*data_symbols: 256", text, re.DOTALL)
 
 
-def test_a_real_sweep_agrees_with_its_run_and_doubts_a_wide_gap(monkeypatch):
-    monkeypatch.setattr(figures, "save_figure", lambda *_: "")
+@pytest.mark.usefixtures("undrawn")
+def test_a_real_sweep_agrees_with_its_run_and_doubts_a_wide_gap():
     fading = SHORT | {"channel.taps": 1, "channel.power_fading": True}
     sweep = {"over": {EBN0: [0, 9]}, "max_packets": 20, "target_ber": 0.15}
     made = testbed.sweep(settings=fading | {"sweep": sweep}, out="out", workers=1)

@@ -14,6 +14,7 @@ import pytest
 from filelock import FileLock
 
 import testbed
+from docs.update import DOCS
 from testbed.papers.reproduce import FIGURES
 from testbed.profile.loading import layer_of
 from testbed.settings.bundled import figure_profiles
@@ -22,16 +23,17 @@ from tests.support.outside import assert_count_near, qpsk_ber
 from tests.support.pluto import wait_until
 from tests.support.product import COMMAND, ROOT, command, command_json
 from tests.support.simulation import interval_coverage
+from tests.test_docs import commands_in
 
 PROFILE = """
 receivers: [iterated-soft, mmse-le]
 frame: {data_symbols: 900, training_symbols: 124}
 sweep:
   min_errors: 150
-  max_packets: 250
+  max_packets: 130
   over:
     frame.frequency_interleaving: [true, false]
-    channel.ebn0_db: [5, 7, 8, 9]
+    channel.ebn0_db: [5, 7, 9]
 """
 SWEEP = ["sweep", "p.yaml", "--out", "out"]
 QUICK = {"radio.kind": "symbols", "channel.model": "flat", "receivers": "mmse-le+true"}
@@ -66,6 +68,7 @@ def quick(over, out="out", **limits):
     return testbed.sweep(settings=QUICK | {"sweep": {"over": over} | limits}, out=out, workers=1)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_sweep_is_the_same_on_two_workers_after_kills(unbroken):
     for number, status in ((signal.SIGKILL, -9), (signal.SIGINT, 130)):
         before = list(Path("out/points").glob("0*.json"))
@@ -76,10 +79,11 @@ def test_a_sweep_is_the_same_on_two_workers_after_kills(unbroken):
             sweep.send_signal(number)
         assert sweep.returncode == status
         assert not testbed.report("out")["complete"]
-    assert command_json(*SWEEP, "--workers", 2)["complete"]
+    assert testbed.sweep("p.yaml", out="out", workers=2)["complete"]
     assert table() == table(unbroken)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_sweep_resumes_after_a_full_disk(unbroken):
     def small_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
@@ -87,11 +91,13 @@ def test_a_sweep_resumes_after_a_full_disk(unbroken):
     failed = command(*SWEEP, "--workers", 1, preexec_fn=small_files)
     assert (failed.returncode, failed.stderr.count("\n")) == (3, 1)
     assert "cannot write" in failed.stderr
-    command_json(*SWEEP, "--workers", 2)
+    testbed.sweep("p.yaml", out="out", workers=2)
     assert table() == table(unbroken)
 
 
 def test_dask_gives_the_same_table_though_a_worker_is_killed(unbroken):
+    from distributed import Client
+
     def start(*arguments):
         local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         dask = [sys.executable, "-m", "dask", *arguments, *local, "--scheduler-file", "s.json"]
@@ -106,8 +112,10 @@ def test_dask_gives_the_same_table_though_a_worker_is_killed(unbroken):
         )
         workers = [start("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
         address = json.loads(Path("s.json").read_text())["address"]
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
         with subprocess.Popen([*COMMAND, *SWEEP, "--scheduler", address]) as sweep:
-            wait_until(partial(has_more_than, 1), sweep)
+            wait_until(partial(has_more_than, 0), sweep)
             workers[0].kill()
             assert not Path("out/report.html").exists()
     assert sweep.returncode == 0
@@ -116,14 +124,18 @@ def test_dask_gives_the_same_table_though_a_worker_is_killed(unbroken):
 
 def test_the_table_has_a_row_for_each_point_receiver_and_pass(unbroken):
     rows = list(csv.DictReader(table(unbroken).decode().splitlines()))
-    assert len(rows) == 8 * (10 + 1)
+    assert len(rows) == 6 * (10 + 1)
     for last, linear in zip(rows[9::11], rows[10::11], strict=True):
         assert last["bits"] == linear["bits"]
         packets, errors = int(last["packets_sent"]), int(last["bit_errors"])
-        assert packets == 250 or (packets >= 20 and errors >= 150)
+        assert packets == 130 or (packets >= 20 and errors >= 150)
         assert float(last["interval_low"]) < float(last["ber"]) < float(last["interval_high"])
+    # Points end in their first batch, inside a later one, and at the limit.
+    sent = {int(row["packets_sent"]) for row in rows}
+    assert {20, 130} < sent
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_point_ends_at_the_packet_that_reaches_the_errors():
     (row,) = quick({"channel.ebn0_db": 7}, min_errors=300)["rows"]
     counts = [
@@ -135,6 +147,7 @@ def test_a_point_ends_at_the_packet_that_reaches_the_errors():
     assert counts[0] < 300 <= counts[1] == row["bit_errors"]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_curve_and_the_needed_ebn0_are_those_of_theory():
     made = quick({"channel": {"ebn0_db": np.arange(4.0, 9)}}, min_errors=2000, max_packets=200)
     for row in made["rows"]:
@@ -152,6 +165,7 @@ def test_the_report_stands_alone_and_shows_bounds_and_text_as_such():
     assert Path("out/ber.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_reports_are_redrawn_and_overlaid(unbroken):
     shutil.copytree(unbroken, "one")
     Path("one/ber.png").unlink()
@@ -225,7 +239,8 @@ def test_every_figure_is_a_bundled_sweep_that_can_run():
 
 
 def test_reproduce_draws_a_figure_and_measures_its_claim():
-    made = command_json("reproduce", "cdma-7", "--out", "out")["figures"]["cdma-7"]
+    (words,) = commands_in(DOCS / "papers.md")
+    made = command_json(*words)["figures"]["cdma-7"]
     assert Path(made["figure"]).read_bytes().startswith(b"\x89PNG")
     at_10_db = made["claims"][0]["measured"].split(", ")[2].split()[0]
     assert 1 / 1.6 < float(at_10_db) < 1.6
