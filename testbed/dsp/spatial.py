@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes
+from testbed.dsp.arrays import Complexes, Floats
 
 # An antenna adds nothing if the others foretell all but this share of it. Rounding leaves less.
 _LEAST_NEW_SHARE = 1e-7
@@ -16,6 +16,12 @@ def mixed(matrix: Complexes, values: Complexes) -> Complexes:
     return (matrix.astype(values.dtype) @ by_antenna).reshape(-1, *values.shape[1:])
 
 
+def remixed_taps(taps: Complexes, old: Complexes, new: Complexes) -> Complexes:
+    """(knots, rows, …) that hold under one mixing, as they are under another."""
+    change = new @ np.linalg.pinv(old.astype(complex), rtol=0)
+    return np.ascontiguousarray(mixed(change, taps.swapaxes(0, 1)).swapaxes(0, 1))
+
+
 def covariance(samples: Complexes) -> Complexes:
     """Between the rows, as a sum over time."""
     wide = samples.astype(complex)
@@ -27,11 +33,22 @@ def first_mixing(samples: Complexes, *, nulls: bool) -> Complexes:
     """(live antennas, antennas), from the samples' whole power, while the noise is not yet known.
 
     A silent antenna is left out, and so is a copy of others: either would pass for a noiseless one.
+    If it `nulls`, the rows are the principal components, the loudest first. A strong source on a
+    flat channel then has one to itself.
     """
     if len(samples) == 1:
         return np.ones((1, 1), np.complex64)
     levelled, related = _levelled(samples)
-    return (_inverse_root(related, 1) @ levelled if nulls else levelled).astype(np.complex64)
+    if nulls:
+        gains, vectors = _gains(related, 1)
+        levelled = (vectors * gains).conj().T[::-1] @ levelled
+    return levelled.astype(np.complex64)
+
+
+def free_antennas(samples: Complexes) -> float:
+    """As how few unrelated antennas these may count, at the worst, in a test against chance."""
+    values = np.linalg.eigvalsh(covariance(samples))
+    return max(float(values.sum() / (values[-1] + 1e-300)), 1)
 
 
 def whitening(residual: Complexes, samples: Complexes, symbols: int, *, nulls: bool) -> Complexes:
@@ -44,7 +61,8 @@ def whitening(residual: Complexes, samples: Complexes, symbols: int, *, nulls: b
     noise = noise if nulls else np.diag(noise.diagonal())
     if not (total := noise.trace().real) > 0:
         return np.eye(len(noise), dtype=np.complex64)
-    root = _inverse_root(noise / total, symbols / (symbols + len(noise)))
+    gains, vectors = _gains(noise / total, symbols / (symbols + len(noise)))
+    root = (vectors * gains) @ vectors.conj().T  # Of all that whiten, the nearest to the identity.
     scale = (total / (root @ noise @ root).trace().real) ** 0.5
     change: Complexes = (scale * root).astype(np.complex64)
     return change
@@ -64,9 +82,7 @@ def _levelled(samples: Complexes) -> tuple[Complexes, Complexes]:
     return levelled, levelled @ products @ levelled.T / powers.max()
 
 
-def _inverse_root(matrix: Complexes, trust: float) -> Complexes:
-    """Of all that would whiten, it stays nearest to the identity. No `trust` gives that."""
+def _gains(matrix: Complexes, trust: float) -> tuple[Floats, Complexes]:
+    """What levels each eigenvector of a covariance, and those. Without `trust` they are all 1."""
     values, vectors = np.linalg.eigh(matrix)
-    gains = np.maximum(values, _LEAST_NEW_SHARE * values[-1]) ** (-trust / 2)
-    root: Complexes = (vectors * gains) @ vectors.conj().T
-    return root
+    return np.maximum(values, _LEAST_NEW_SHARE * values[-1]) ** (-trust / 2), vectors

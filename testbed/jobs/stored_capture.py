@@ -83,6 +83,8 @@ def convert(path: Path, layer: Layer, out: Path, monitor: Monitor, force: bool) 
         sample_rate_hz=rate_hz,
         datatype=("r" if recording.is_real else "c") + ("i16_le" if is_short else "f32_le"),
     )
+    if recording.chosen != tuple(range(recording.channels)):  # The set Eb/N0 was the first's.
+        capture.provenance = replace(capture.provenance, ebn0_db=None)
     description = recording.description or f"Converted from {as_text(path.name)}."
     with claimed(pair_to_write(out), force=force, inputs=[*layer.files, *recording.files]):
         writer, count = SigmfWriter(out, capture, description, live=False), 0

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -85,9 +85,19 @@ def _in_turns(work: Iterable[Item]) -> Iterator[Item]:
 
 
 class Analyser:
-    def __init__(self, profile: Profile, traits: Traits, *, lossless: bool = False) -> None:
+    """`antennas` are the numbers of those that were read from a file. Otherwise it has them all."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        traits: Traits,
+        *,
+        lossless: bool = False,
+        antennas: Sequence[int] = (),
+    ) -> None:
+        self.antennas = antennas or range(profile.channel.antennas)
         self._profile, self._traits = profile, traits
-        check_size(profile)
+        check_size(profile, antennas=len(self.antennas))
         self.frame = frame = profile.frame_format()
         self.scanner = Scanner(frame, profile.waveform, profile.radio.carrier_hz, lossless=lossless)
         self._simulation = None if traits.has_waveform else symbol_level_of(profile, frame)
@@ -142,19 +152,24 @@ class Analyser:
         if self._simulation:
             observation, truth = self._simulation.told(packet)
             return observation, None, truth
-        waveform, noise = profile.waveform, profile.noise_variance
-        paths = paths_met(profile.emulated, waveform, self.frame, profile.seed, packet.number)
+        waveform, antennas = profile.waveform, list(self.antennas)
+        noise = profile.noise_variance * profile.channel.noise_factors[antennas]
+        met = profile.emulated, waveform, self.frame, profile.seed, packet.number
+        paths = [paths_met(*met, antenna) for antenna in antennas]
         if not profile.channel.moves:
+            responses = [each.response for each in paths]
             return (
                 observation,
                 aligner,
-                true_channel(observation, paths.response, waveform.pulse_shape, noise),
+                true_channel(observation, responses, waveform.pulse_shape, noise),
             )
         assert isinstance(aligner, PacketAligner)
         return true_moving_channel(
             observation,
             aligner,
-            lambda symbols: paths.after(symbols / waveform.symbol_rate_hz).response,
+            lambda symbols: [
+                each.after(symbols / waveform.symbol_rate_hz).response for each in paths
+            ],
             waveform.pulse_shape,
             noise,
             is_too_fast=packet.measurements.is_too_fast,
@@ -166,6 +181,8 @@ class Analyser:
             raise InputError(f"with several users, {TRUE_CHANNEL} needs radio.kind=symbols")
         if self._told and not (traits.knows_channel and self.frame.has_header):
             raise InputError(f"{TRUE_CHANNEL} needs the emulator, and our own packets")
+        if self._told and max(self.antennas) >= profile.channel.antennas:
+            raise InputError(f"{TRUE_CHANNEL} needs channel.antennas as it was recorded")
         if len(self._told) == len(profile.receivers):
             return
         cycles = profile.users.doppler_per_chip * len(block) * profile.users.chips_per_symbol

@@ -9,12 +9,14 @@ _BYTES_A_PASS = 16  # For each symbol: its decision and its soft value.
 _HARMLESS_BYTES = 2**27  # Less than Python and its libraries take, so not worth asking about.
 
 
-def check_size(profile: Profile, processes: int = 1) -> None:
+def check_size(profile: Profile, processes: int = 1, antennas: int | None = None) -> None:
     frame = profile.frame_format()
     per_symbol = profile.waveform.samples_per_symbol if profile.radio.traits.has_waveform else 1
     samples, passes = frame.packet_symbols * per_symbol, profile.passes * len(profile.receivers)
-    needed_bytes = _BYTES_A_SAMPLE * samples + _BYTES_A_PASS * frame.block.known.size * passes
+    needed_bytes = _BYTES_A_SAMPLE * samples
     needed_bytes += _BYTES_A_SYMBOL * frame.packet_symbols * profile.radio.traits.has_waveform
+    needed_bytes *= antennas or profile.channel.antennas
+    needed_bytes += _BYTES_A_PASS * frame.block.known.size * passes
     if needed_bytes > _HARMLESS_BYTES:
         what = f"a packet of {samples:,.0f} samples" + f" in {processes} workers" * (processes > 1)
         remedy = "lower frame.data_symbols, waveform.sample_rate_hz or passes"

@@ -1,7 +1,7 @@
 """What is known of the channel and the noise behind one observation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, Floats, Integers, energy, power
 from testbed.dsp.compiled import compiled
 from testbed.dsp.moving_convolution import MovingConvolution
+from testbed.dsp.spatial import remixed_taps
 from testbed.dsp.transforms import dft, idft
 from testbed.errors import InputError
 from testbed.link.signatures import spread
@@ -127,6 +128,13 @@ class ChannelEstimate:
     def knot_noise(self) -> Floats:
         assert self.motion is not None
         return self.n0 + self.motion.added_noise
+
+    def remixed(self, mixing: Complexes | None) -> "ChannelEstimate":
+        """With the taps for the next observation, whose antennas may be mixed anew."""
+        old = self.observation.mixing
+        if old is None or mixing is None or mixing is old:
+            return self
+        return replace(self, taps=remixed_taps(self.taps, old, mixing))
 
     def held_still(self) -> "ChannelEstimate":
         """The mean taps over the block, with their changes counted as noise."""

@@ -64,6 +64,8 @@ class Observation:
     # The share of the sampled band that noise fills; it is white where the signal is.
     noise_share: float = 1.0
     antennas: int = 1
+    # (antennas, the capture's), where synchronisation has mixed them to equal, unrelated noise.
+    mixing: Complexes | None = None
 
     @cached_property
     def bins(self) -> int:

@@ -24,7 +24,7 @@ class Aligner(Protocol):
     def realign(
         self, channel: ChannelEstimate, beliefs: Beliefs
     ) -> tuple[Observation, "Aligner", float]:
-        """With phase and clock fitted again. Last is the share of the noise that this removed."""
+        """With phase, clock and mixing fitted again. Last is the share of the noise removed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,5 +44,5 @@ class Tracker:
                 last_step = _LAST_DENSE_STEP if is_dense else _LAST_STEP
                 last_step *= 1 if error < _SURE else 1 / 3 if error < _UNSURE else 0
                 aligner = None if gained < last_step else aligner
-        channel = self.estimator.update(observation, beliefs, self.channel)
-        return Tracker(channel, self.estimator, aligner)
+        before = self.channel.remixed(observation.mixing)
+        return Tracker(self.estimator.update(observation, beliefs, before), self.estimator, aligner)

@@ -1,5 +1,7 @@
 """What theory expects of each receiver. It assumes a known channel."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from testbed.channels.emulation import paths_met
@@ -96,22 +98,34 @@ def _bound(profile: Profile, snr: float) -> float:
 
 
 def emulated_bound(
-    profile: Profile, frame: FrameFormat, ebn0_db: float | None, number: int
+    profile: Profile,
+    frame: FrameFormat,
+    ebn0_db: float | None,
+    number: int,
+    antennas: Sequence[int] = (),
 ) -> float | None:
-    """The bound for the channel that the emulator gave this packet, whether or not it arrived."""
+    """The bound for the channel that the emulator gave this packet, whether or not it arrived.
+
+    The energies of the `antennas` add up, each against its own noise. Without them, all count.
+    """
     if ebn0_db is None or not profile.frame.has_theory:
         return None
     channel, waveform = profile.emulated, profile.waveform
     snr = from_db(min(ebn0_db, MOST_EBN0_DB)) * profile.frame.information_bits
+    gains = {each: 1 / channel.noise_factors[each] for each in antennas or range(channel.antennas)}
     if not (channel.power_fading or channel.moves):
-        return _bound(profile, snr)
-    paths = paths_met(channel, waveform, frame, profile.seed, number)
+        return _bound(profile, snr * float(sum(gains.values())))
+    paths = {
+        each: paths_met(channel, waveform, frame, profile.seed, number, each) for each in gains
+    }
     block_s = len(frame.block) * profile.users.chips_per_symbol / waveform.symbol_rate_hz
-    cycles = float(np.max(np.abs(paths.shifts_hz))) * block_s
+    cycles = float(np.max(np.abs([each.shifts_hz for each in paths.values()]))) * block_s
     count = min(max(int(_TIMES_A_CYCLE * cycles), _TIMES_A_CYCLE), _MOST_TIMES) if cycles else 1
     end_s = frame.packet_symbols / waveform.symbol_rate_hz
-    energies = paths.energies(
-        end_s - block_s * (np.arange(count) + 0.5) / count, waveform.pulse_shape
+    times_s = end_s - block_s * (np.arange(count) + 0.5) / count
+    energies = np.sum(
+        [gains[each] * paths[each].energies(times_s, waveform.pulse_shape) for each in gains],
+        axis=0,
     )
     if profile.frame.is_interleaved and not profile.users.count:
         return _bound(profile, snr * float(energies.mean()))  # Each symbol meets the whole block.

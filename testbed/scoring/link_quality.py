@@ -1,5 +1,6 @@
 """Signal figures and theory. The bound covers lost packets too, where their channel is known."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
@@ -32,23 +33,35 @@ _MOST_DRAWN = 1000  # Of a run of lost packets, so many stand for all in the bou
 
 @dataclass(frozen=True)
 class PacketQuality:
-    ebn0_db: float
+    ebn0_db: float  # Of the first live antenna.
     carrier_offset_hz: float
     clock_offset_ppm: float
     clock_deviation_ppm: float
     delay_variance: float  # In symbols squared, with the pulse's own.
     doppler_spread_hz: float
     expected: Rates
+    antenna_ebn0: tuple[float, ...]  # Of each in turn, and last of all together; not in dB.
 
 
 class LinkQuality:
-    def __init__(self, profile: Profile, frame: FrameFormat, provenance: Provenance) -> None:
-        self._profile, self._frame = profile, frame
-        self._set_ebn0_db = provenance.ebn0_db
+    def __init__(
+        self,
+        profile: Profile,
+        frame: FrameFormat,
+        provenance: Provenance,
+        antennas: Sequence[int] = (0,),
+    ) -> None:
+        self._profile, self._frame, self._antennas = profile, frame, antennas
+        # The first emulated antenna's, and what those that were heard have against that.
+        self._set_ebn0_db, self._antenna_gains = None, np.ones(1)
+        if max(antennas) < profile.channel.antennas:
+            self._set_ebn0_db = provenance.ebn0_db
+            self._antenna_gains = 1 / profile.channel.noise_factors[list(antennas)]
         self._is_simulated = not traits_of(provenance.source).has_waveform
         self._users_rates = cache(partial(users_rates, profile))
         self._packets = 0
         self._totals = np.zeros(7)
+        self._antenna_totals = np.zeros(1)
         self._expected: dict[str, Floats] = {}
         self._lost = 0
         self._lost_bounds = self._packet_bounds = 0.0
@@ -56,10 +69,12 @@ class LinkQuality:
     def of(self, measured: Measurements, number: int | None) -> PacketQuality:
         profile, waveform = self._profile, self._profile.waveform
         bits = profile.frame.information_bits
-        ebn0_db = to_db(measured.snr / (bits if self._is_simulated else profile.bits_per_symbol))
+        ebn0 = measured.snr / (bits if self._is_simulated else profile.bits_per_symbol)
+        by_antenna = (*(ebn0 * share for share in measured.antenna_shares), ebn0)
         # Where the power fades, each packet has an Eb/N0 of its own.
         is_set = self._set_ebn0_db is not None and not profile.channel.power_fading
-        nominal_db = min(self._set_ebn0_db or 0 if is_set else ebn0_db, MOST_EBN0_DB)
+        set_db = (self._set_ebn0_db or 0) + to_db(float(self._antenna_gains.sum()))
+        nominal_db = min(set_db if is_set else to_db(ebn0), MOST_EBN0_DB)
         expected: Rates = {}
         if profile.frame.has_theory and profile.users.count:
             expected = self._users_rates(from_db(round(nominal_db, 2 if is_set else 1)) * bits)
@@ -68,13 +83,14 @@ class LinkQuality:
                 profile, from_db(nominal_db) * bits, measured.power_response
             )
         quality = PacketQuality(
-            ebn0_db,
+            to_db(next(filter(None, by_antenna), 0)),
             measured.carrier_cycles * waveform.sample_rate_hz - waveform.center_offset_hz,
             (waveform.samples_per_symbol / measured.symbol_period_samples - 1) * 1e6,
             measured.clock_deviation * 1e6,
             measured.delay_variance,
             measured.doppler_spread_cycles * waveform.symbol_rate_hz,
             expected,
+            by_antenna,
         )
         return quality if number is None else self.numbered(quality, number)
 
@@ -85,7 +101,7 @@ class LinkQuality:
         return replace(quality, expected=quality.expected | known)
 
     def true_bound(self, number: int) -> float | None:
-        return emulated_bound(self._profile, self._frame, self._set_ebn0_db, number)
+        return emulated_bound(self._profile, self._frame, self._set_ebn0_db, number, self._antennas)
 
     def add_lost(self, numbers: range) -> None:
         bounds = [self.true_bound(n) for n in numbers[:: len(numbers) // _MOST_DRAWN + 1]]
@@ -104,6 +120,7 @@ class LinkQuality:
             quality.delay_variance,
             quality.doppler_spread_hz**2,
         )
+        self._antenna_totals = self._antenna_totals + quality.antenna_ebn0
         for name, rates in quality.expected.items():
             self._expected[name] = self._expected.get(name, 0) + np.array(rates)
         for bound in quality.expected.get(BOUND, ()):
@@ -122,11 +139,12 @@ class LinkQuality:
 
     def signal(self) -> SignalSummary:
         is_set, frame = self._set_ebn0_db is not None, self._frame
+        set_db = (self._set_ebn0_db or 0) + to_db(float(self._antenna_gains[0]))
         # The symbol level sends the block alone.
         overhead = 1 - frame.block.data_share if self._is_simulated else frame.overhead_share
         is_packet = frame.has_header and not self._is_simulated
         unmeasured = SignalSummary(
-            ebn0_db=self._set_ebn0_db,
+            ebn0_db=set_db if is_set else None,
             ebn0_source="set" if is_set else "estimated",
             overhead_share=overhead,
             peak_to_average_db=self._peak_to_average_db if is_packet else None,
@@ -143,9 +161,14 @@ class LinkQuality:
         # A few packets' scatter says little, so then each one's own judgement counts too.
         scatter_squared = max(ppm_squared - ppm**2, 0) * count / max(count - 1, 1)
         error_squared = max(scatter_squared, foreseen_squared * (count < _ENOUGH_PACKETS)) / count
+        *each_db, combined_db = (
+            to_db(x) if x else None for x in (self._antenna_totals / count).tolist()
+        )
         return replace(
             unmeasured,
-            ebn0_db=self._set_ebn0_db if is_set else to_db(ebn0),
+            antenna_ebn0_db=tuple(each_db) if len(each_db) > 1 else None,
+            combined_ebn0_db=combined_db if len(each_db) > 1 else None,
+            ebn0_db=set_db if is_set else to_db(ebn0),
             estimated_ebn0_db=to_db(ebn0),
             carrier_offset_hz=carrier_hz,
             clock_offset_ppm=ppm,

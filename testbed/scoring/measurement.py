@@ -60,14 +60,16 @@ class Measurement:
         self.capture, self.profile, provenance = capture, profile, capture.provenance
         self.traits = traits = traits_of(provenance.source)
         lossless = not (traits.loses_samples or provenance.is_altered)
-        self.analyser = analyser = Analyser(profile, traits, lossless=lossless)
+        self.analyser = analyser = Analyser(
+            profile, traits, lossless=lossless, antennas=capture.channels
+        )
         self.frame = frame = analyser.frame
         self._stream, impaired = sent.stream, traits.impairs(profile.radio)
         self._numbers: FrameNumbers | None = None
         reference, self._ledger = self._bookkeeping(sent)
         self._scorer = Scorer(frame, reference, analyser.pass_counts)
         self.totals = Totals(frame, self._scorer)
-        self._quality = LinkQuality(profile, frame, provenance)
+        self._quality = LinkQuality(profile, frame, provenance, analyser.antennas)
         self.counter = PacketCounter(self._ledger, cyclic=provenance.cyclic, impaired=impaired)
         self.survey = SampleSurvey(round(4 * self.packet_samples), capture.channels)
         self._notes = list(setting_warnings(profile, frame, traits))

@@ -14,7 +14,7 @@ _TIME_UNITS = (1, "s"), (1e3, "ms"), (1e6, "us"), (1e9, "ns")  # ASCII, for any 
 
 
 def report_text(report: Summary) -> str:
-    lines = [packets_text(report), signal_text(report), spreads_text(report)]
+    lines = [packets_text(report), signal_text(report), antennas_text(report), spreads_text(report)]
     lines += [level_line(report), frame_text(report), *radio_lines(report)]
     if report.packets.detected:
         for name, receiver in report.receivers.items():
@@ -70,6 +70,13 @@ def signal_text(report: Summary) -> str | None:
     if (signal.clock_uncertainty_ppm or 0) > _PLAIN_CLOCK_PPM:
         clock = f"{signal.clock_offset_ppm:+z.0f} +/- {signal.clock_uncertainty_ppm:.0f}"
     return f"Signal:  Eb/N0 {ebn0}; carrier {signal.carrier_offset_hz:+z,.0f} Hz; clock {clock} ppm"
+
+
+def antennas_text(report: Summary) -> str | None:
+    if (each_db := report.signal.antenna_ebn0_db) is None:
+        return None
+    each = ", ".join("unused" if db is None else f"{db:z.1f}" for db in each_db)
+    return f"Antennas: Eb/N0 {each} dB; {report.signal.combined_ebn0_db:z.1f} dB combined"
 
 
 def spreads_text(report: Summary) -> str | None:

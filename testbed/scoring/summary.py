@@ -71,7 +71,10 @@ def prediction_with_lost(prediction: Sequence[float], scored: int, lost: int) ->
 class SignalSummary:
     ebn0_db: float | None
     ebn0_source: str
-    estimated_ebn0_db: float | None = None
+    estimated_ebn0_db: float | None = None  # Of the first live antenna.
+    # With several: each one's, with any interferer as noise, or None for a silent one or a copy.
+    antenna_ebn0_db: tuple[float | None, ...] | None = None
+    combined_ebn0_db: float | None = None
     carrier_offset_hz: float | None = None
     clock_offset_ppm: float | None = None
     clock_uncertainty_ppm: float | None = None  # The standard error of that mean.

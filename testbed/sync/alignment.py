@@ -12,7 +12,9 @@ from testbed.dsp.arrays import Complexes, Floats, energy, tone
 from testbed.dsp.compiled import compiled
 from testbed.dsp.interpolation import Interpolator, lowpass
 from testbed.dsp.spatial import first_mixing, mixed, whitening
+from testbed.link.block import Block
 from testbed.link.waveform import Waveform
+from testbed.receivers.observation import Observation, Prior
 
 ROWS = 2  # Samples a symbol. One would lose energy on multipath.
 KNOT_SAMPLES = 8  # What the coarse carrier leaves turns very little in so few.
@@ -116,6 +118,13 @@ class Alignment:
         left, heard = (each.reshape(self.antennas, -1) for each in (residual, self.rows[:, span]))
         change = whitening(left, heard, residual.shape[1], nulls=self.nulls)
         return replace(self, mixing=change @ self.mixing), change
+
+    def observation(
+        self, block: Block, span: slice, length: int, prior: Prior, *, cyclic: bool = True
+    ) -> Observation:
+        """Of a block that reaches these symbol periods through `length` taps."""
+        rows, share = self.rows[:, span], self.noise_share
+        return Observation(block, rows, length, cyclic, prior, share, self.antennas, self.mixing)
 
     def cleaned_like(self, other: "Alignment") -> Self:
         """On its own carrier and clock, but with all else that the other has learnt."""

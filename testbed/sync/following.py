@@ -9,6 +9,7 @@ import numpy as np
 from testbed.dsp.arrays import energy
 from testbed.receivers.beliefs import Estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.deciders import posterior
 from testbed.receivers.estimators.least_squares import LeastSquares
 from testbed.receivers.estimators.moving import knot_spacing
 from testbed.receivers.estimators.outward import last_round, learnt_outward
@@ -16,9 +17,11 @@ from testbed.receivers.observation import Observation, Prior
 from testbed.sync.alignment import ROWS, Alignment
 from testbed.sync.drift import clock_drift
 from testbed.sync.measurements import Measurements, delay_profile, turn_per_symbol_rad
+from testbed.sync.remixing import whitened_by_residual
 
 _TOLERATED_SLIDE = 2  # Symbols over the block, a third of the guard at the window's ends.
 _TOLERATED_TURN_RAD = 0.25  # A knot. A fade in the preamble can put the carrier off by more.
+_TOLERATED_NOISE = 0.05  # That a better mixing would take away, which is 0.2 dB.
 _MOST_RESTARTS = 2
 
 
@@ -45,19 +48,36 @@ class Followed(NamedTuple):
         return replace(measured, clock_deviation=deviation).in_motion(channel)
 
 
-def follow(alignment: Alignment, observe: Callable[[Alignment], Observation]) -> Followed:
-    """The taps follow carrier and clock too. Where those are far off, it starts again."""
+def follow(
+    alignment: Alignment, observe: Callable[[Alignment], Observation], first_symbol: int
+) -> Followed:
+    """The taps follow carrier and clock too. It starts again if those or the mixing are off.
+
+    `first_symbol` is where the observation begins in the alignment.
+    """
     for attempt in range(_MOST_RESTARTS + 1):
         observation = observe(alignment)
         channel, estimates = last_round(LeastSquares().first(observation))
         (late_per_symbol, deviation), turn_rad = clock_drift(channel), turn_per_symbol_rad(channel)
         slides = (abs(late_per_symbol) - 3 * deviation) * len(observation.block) > _TOLERATED_SLIDE
         turns = abs(turn_rad) * knot_spacing(observation) > _TOLERATED_TURN_RAD
-        if not (slides or turns) or attempt == _MOST_RESTARTS:
+        whitened, nulled = _whitened(Followed(alignment, channel, estimates), first_symbol)
+        if not (slides or turns or nulled > _TOLERATED_NOISE) or attempt == _MOST_RESTARTS:
             break
-        alignment = alignment.turned(turn_rad)
+        alignment = whitened.turned(turn_rad)
         alignment = alignment.retimed(0, late_per_symbol) if slides else alignment
     return Followed(alignment, channel, estimates)
+
+
+def _whitened(followed: Followed, first_symbol: int) -> tuple[Alignment, float]:
+    """Still taps took the motion for noise, so the mixing that they gave may be poor."""
+    alignment, channel, estimates = followed
+    if alignment.antennas == 1:
+        return alignment, 0.0
+    block, reach = channel.observation.block, channel.observation.channel_length - 1
+    (mean,), _ = posterior(block, estimates.soft, estimates.variance)
+    residual = channel.residual(np.where(block.is_known, block.known[0], mean))
+    return whitened_by_residual(alignment, residual[:, reach : len(block)], first_symbol + reach)
 
 
 def prior_of(channel: ChannelEstimate) -> Prior:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from testbed.dsp.arrays import Complexes, energy, power
 from testbed.dsp.transforms import convolved, dft, fast_length
@@ -22,6 +21,7 @@ from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.echoes import echoes_in, overlong_symbols
 from testbed.sync.following import following
 from testbed.sync.measurements import Measurements
+from testbed.sync.remixing import remixed_prior, whitened_by_expected, whitened_by_known
 from testbed.sync.tracking import Expectation, track
 
 # Each round tracks this many times the symbols of the last. The carrier is then still known well
@@ -36,20 +36,6 @@ _ECHOING_NOISE = 1.2  # Three deviations of the ratio, on the shortest preamble.
 _SILENT_ENERGY = 1e-15  # With the peak at 1. Below it, single precision would divide by zero.
 
 
-def whitened_by_preamble(frame: PacketFormat, alignment: Alignment) -> Alignment:
-    return _whitened(alignment, frame.prefixed(frame.preamble), frame.prefix_symbols)
-
-
-def _whitened(alignment: Alignment, sent: Complexes, length: int) -> Alignment:
-    """By what the known symbols that open a packet leave unexplained, after their first prefix."""
-    if alignment.antennas == 1:
-        return alignment
-    rows, span = alignment.rows, slice(length, len(sent))
-    history = sliding_window_view(sent[1:].astype(complex), length)
-    basis = np.linalg.qr(history).Q.astype(np.complex64)
-    return alignment.whitened(rows[:, span] - rows[:, span] @ basis.conj() @ basis.T, span)[0]
-
-
 def read_header(frame: PacketFormat, alignment: Alignment) -> Header | None:
     """Through the preamble's channel, or failing that, through one that is followed from it."""
     rows, length, sent = alignment.rows, frame.prefix_symbols, frame.prefixed(frame.preamble)
@@ -57,10 +43,8 @@ def read_header(frame: PacketFormat, alignment: Alignment) -> Header | None:
         return None
     equations = NormalEquations.of_prefixed(rows, sent, frame.preamble_span, length)
     prior = _prior(equations, alignment, Lead(sent, rows[:, : frame.header_span.start], equations))
-    block, samples = Block.unknown(len(frame.preamble)), rows[:, frame.header_span]
-    observation = Observation(
-        block, samples, length, True, prior, alignment.noise_share, alignment.antennas
-    )
+    block = Block.unknown(len(frame.preamble))
+    observation = alignment.observation(block, frame.header_span, length, prior)
     if header := decode_header(linear_estimates(LeastSquares().first(observation)).soft[0]):
         return header
     attempts = (
@@ -118,16 +102,12 @@ class PacketAligner:
     def observation(self, block: Block) -> Observation:
         frame, alignment = self.frame, self.alignment
         prior = _prior(self.equations, alignment, self._known_lead())
-        samples = alignment.rows[:, frame.block_span]
-        return Observation(
-            block,
-            samples,
-            frame.prefix_symbols,
-            True,
-            prior,
-            alignment.noise_share,
-            alignment.antennas,
-        )
+        return alignment.observation(block, frame.block_span, frame.prefix_symbols, prior)
+
+    def whitened(self) -> "PacketAligner":
+        """With the antennas mixed by the whole lead."""
+        alignment = whitened_by_known(self.alignment, self.lead, self.frame.prefix_symbols)
+        return self if alignment is self.alignment else replace(self, alignment=alignment)
 
     def realign(
         self, channel: ChannelEstimate, beliefs: Beliefs
@@ -136,10 +116,15 @@ class PacketAligner:
         sent = self._with_lead(observation.block.as_sent(beliefs.posterior_mean[0]))
         expected = Expectation.through(channel, sent, beliefs.error_variance, frame.lead_symbols)
         alignment, gained = track(self.alignment, expected, range(frame.packet_symbols))
+        heard = range(frame.prefix_symbols, frame.packet_symbols)
+        alignment, nulled = whitened_by_expected(alignment, expected.samples, heard)
         moved = PacketAligner(frame, self.lead, alignment)
-        prior = replace(observation.prior, lead=moved._known_lead())
-        samples = alignment.rows[:, frame.block_span]
-        return replace(observation, samples=samples, prior=prior), moved, gained
+        prior = remixed_prior(observation.prior, self.alignment, alignment)
+        prior = replace(prior, lead=moved._known_lead())
+        again = alignment.observation(
+            observation.block, frame.block_span, frame.prefix_symbols, prior
+        )
+        return again, moved, gained + nulled
 
     @cached_property
     def measurements(self) -> Measurements:

@@ -26,7 +26,8 @@ from testbed.sync.described.synchroniser import DescribedSynchroniser
 from testbed.sync.events import Loss, LostPacket, Packet
 from testbed.sync.following import follow, following, prior_of
 from testbed.sync.measurements import Measurements
-from testbed.sync.packet import PacketAligner, read_header, whitened_by_preamble
+from testbed.sync.packet import PacketAligner, read_header
+from testbed.sync.remixing import whitened_by_known
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.repeat_search import RepeatSearch
@@ -74,7 +75,8 @@ class PacketSynchroniser(Synchroniser):
         (origin, carrier, _), slack, symbols = guess, self.slack_samples, self.frame.packet_symbols
         start, captured, peak = self._cut(buffer, origin, slack)
         coarse = Alignment.coarse(captured, start, self.waveform, origin, carrier, symbols)
-        coarse = whitened_by_preamble(self.frame, coarse)
+        preamble = self.frame.prefixed(self.frame.preamble)
+        coarse = whitened_by_known(coarse, preamble, self.frame.prefix_symbols)
         power = energy(captured[:, slack:-slack]) / self.frame_samples * peak**2
         return read_header(self.frame, coarse), origin, coarse, power
 
@@ -90,6 +92,7 @@ class PacketSynchroniser(Synchroniser):
         if not lossless and (damage := packet_damage(coarse, aligner, compared, gone, absence)):
             return damage
         moving = aligner.lead_moves or has_changed(*compared)
+        aligner = aligner.whitened()
         observation, handle, measured = (
             self._followed(aligner, coarse.alignment) if moving else self._still(aligner)
         )
@@ -111,6 +114,7 @@ class PacketSynchroniser(Synchroniser):
         alignment, channel, _ = followed = follow(
             coarse.cleaned_like(tracked.alignment),
             lambda alignment: replace(tracked, alignment=alignment).observation(self.frame.block),
+            self.frame.block_span.start,
         )
         if not is_sure_motion(channel):
             return self._still(tracked)

@@ -1,12 +1,13 @@
 """Hands a receiver the emulator's channel, in the terms that its synchronisation arrived at."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from testbed.dsp.arrays import Complexes, Floats, energy, phasors, power
+from testbed.dsp.spatial import mixed
 from testbed.errors import InputError
 from testbed.link.pulses import Pulse
 from testbed.receivers.channel_estimate import ChannelEstimate
@@ -14,13 +15,14 @@ from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.receivers.estimators.moving import knot_spacing
 from testbed.receivers.estimators.true_channel import TrueChannel
 from testbed.receivers.observation import Motion, Observation
-from testbed.sync.alignment import ROWS
+from testbed.sync.alignment import ROWS, in_order
 from testbed.sync.packet import PacketAligner
 
 _STEPS = 12  # Two grids of this many place the delay to a 144th of a sample.
 _LEAST_LIKENESS = 0.7  # Of the measured energy. Another draw of the taps explains far less.
+_CLEAN_LEVEL = 0.5  # Of the highest. An estimated mixing leaves the noise more even than that.
 
-# Of cycles a symbol.
+# Of cycles a symbol, along the last axis. Before it there may be one of antennas.
 Response = Callable[[Floats], Complexes]
 
 
@@ -31,29 +33,28 @@ class Fitted(NamedTuple):
 
 
 def true_channel(
-    observation: Observation, response: Response, pulse: Pulse, noise_variance: float
+    observation: Observation, responses: Sequence[Response], pulse: Pulse, noise_variances: Floats
 ) -> TrueChannel:
     """One delay and one complex gain, which are the synchroniser's choice, are fitted to the lead.
 
-    `noise_variance` is N0/Es.
+    Each of the capture's antennas has a response, and a noise variance, which is N0/Es.
     """
     assert observation.prior.lead is not None
-    gain, _, shape = _fitted(
-        observation.prior.lead.equations.taps, response, pulse, _LEAST_LIKENESS
-    )
-    return _handed(gain, shape[np.newaxis], noise_variance, None)
+    measured, response = observation.prior.lead.equations.taps, _as_mixed(observation, responses)
+    gain, _, shape = _fitted(measured, response, pulse, _LEAST_LIKENESS)
+    return _handed(gain, shape[np.newaxis], _mixed_noise(observation, noise_variances), None)
 
 
 def true_moving_channel(
     observation: Observation,
     aligner: PacketAligner,
-    response_at: Callable[[float], Response],
+    responses_at: Callable[[float], Sequence[Response]],
     pulse: Pulse,
-    noise_variance: float,
+    noise_variances: Floats,
     *,
     is_too_fast: bool,
 ) -> tuple[Observation, PacketAligner, TrueChannel]:
-    """`response_at` takes symbol periods from the packet's start.
+    """`responses_at` takes symbol periods from the packet's start.
 
     The synchroniser could not tell fading from carrier and clock, so they are found again. Where
     the fading `is_too_fast` for it, its estimate cannot vouch for the profile's channel either.
@@ -61,6 +62,11 @@ def true_moving_channel(
     prior, spacing, frame = observation.prior, knot_spacing(observation), aligner.frame
     assert prior.lead is not None
     assert prior.taps is not None
+    noise_variance = _mixed_noise(observation, noise_variances)
+
+    def response_at(symbols: float) -> Response:
+        return _as_mixed(observation, responses_at(symbols))
+
     in_lead = prior.taps[: frame.lead_symbols // spacing][1:]
     knot = 1 + int(np.argmax(power(in_lead).sum(axis=(1, 2, 3)))) if len(in_lead) else 0
     measured = prior.taps[knot, :, 0] if prior.motion else prior.lead.equations.taps
@@ -71,7 +77,8 @@ def true_moving_channel(
     early = delay_samples / ROWS
     gain = _fitted(measured, response_at(middle - early), pulse, likeness).gain
     times = np.arange(0, frame.packet_symbols + spacing, spacing) - early
-    shapes = [_shape(response_at(time), pulse, delay_samples, measured.size) for time in times]
+    samples = ROWS * measured.shape[1]
+    shapes = [_shape(response_at(time), pulse, delay_samples, samples) for time in times]
     motion = Motion(spacing, np.zeros(len(times)), np.zeros(len(times)))
 
     def handed(gain: complex) -> tuple[TrueChannel, ChannelEstimate]:
@@ -82,17 +89,33 @@ def true_moving_channel(
     return aligner.observation(observation.block), aligner, handed(gain * level)[0]
 
 
+def _as_mixed(observation: Observation, responses: Sequence[Response]) -> Response:
+    mixing = observation.mixing
+    assert mixing is not None
+    return lambda cycles: mixed(mixing, np.array([each(cycles) for each in responses]))
+
+
+def _mixed_noise(observation: Observation, variances: Floats) -> float:
+    """Where an interferer was turned down, so was the noise, and the two then match the rest."""
+    assert observation.mixing is not None
+    levels = np.linalg.svd(observation.mixing * np.sqrt(variances), compute_uv=False) ** 2
+    return float(levels[levels >= _CLEAN_LEVEL * levels.max()].mean())
+
+
 def _handed(
     gain: complex, shapes: Complexes, noise_variance: float, motion: Motion | None
 ) -> TrueChannel:
-    taps = (gain * shapes).reshape(len(shapes), -1, 1, ROWS).transpose(0, 3, 2, 1)
+    """`shapes` is (knots, antennas, samples)."""
+    knots, antennas, _ = shapes.shape
+    by_row = (gain * shapes).reshape(knots, antennas, -1, ROWS).swapaxes(2, 3)
+    taps = by_row.reshape(knots, antennas * ROWS, 1, -1)
     # The pulse alone has an energy of 1/ROWS here.
     noise = max(abs(gain) ** 2 * noise_variance / ROWS, NOISE_FLOOR * energy(taps) / len(taps))
     return TrueChannel(taps.astype(np.complex64), motion=motion, noise_variance=noise)
 
 
 def _fitted(taps: Complexes, response: Response, pulse: Pulse, likeness: float) -> Fitted:
-    if (fitted := fitted_response(taps.T.ravel(), response, pulse, likeness)) is None:
+    if (fitted := fitted_response(in_order(taps), response, pulse, likeness)) is None:
         raise InputError(
             "the samples do not show the profile's channel, or it fades too fast to be handed over"
         )
@@ -103,16 +126,17 @@ def fitted_response(
     measured: Complexes, response: Response, pulse: Pulse, likeness: float = _LEAST_LIKENESS
 ) -> Fitted | None:
     """The gain and the delay with which a response best matches a measured one."""
-    spectrum = _spectrum(response, pulse, len(measured))[1]
-    bins = len(spectrum)
-    product = fft.fftshift(fft.fft(measured, bins) * spectrum.conj()).astype(np.complex64)
+    spectrum = _spectrum(response, pulse, samples := measured.shape[-1])[1]
+    bins = spectrum.shape[-1]
+    products = (fft.fft(measured, bins) * spectrum.conj()).reshape(-1, bins)
+    product = fft.fftshift(products.sum(axis=0)).astype(np.complex64)
     # The correlation's peak, on a coarse grid and then on a fine one around that.
     coarse = np.argmax(np.abs(fft.ifft(product, bins * _STEPS))) / _STEPS
     nearby = coarse + np.arange(-_STEPS, _STEPS + 1) / _STEPS**2
     turns = phasors(2 * np.pi / bins * np.outer(nearby, np.arange(bins)))
     delay_samples = float(nearby[np.argmax(np.abs(turns @ product))])
     delay_samples -= bins * (delay_samples > bins / 2)
-    shape = _shape(response, pulse, delay_samples, len(measured))
+    shape = _shape(response, pulse, delay_samples, samples)
     gain = complex(np.vdot(shape, measured)) / energy(shape)
     is_like = abs(gain) ** 2 * energy(shape) >= likeness * energy(measured)
     return Fitted(gain, delay_samples, shape) if is_like else None
@@ -126,4 +150,4 @@ def _spectrum(response: Response, pulse: Pulse, samples: int) -> tuple[Floats, C
 def _shape(response: Response, pulse: Pulse, delay_samples: float, samples: int) -> Complexes:
     frequency, spectrum = _spectrum(response, pulse, samples)
     delayed: Complexes = fft.ifft(spectrum * np.exp(-2j * np.pi * frequency / ROWS * delay_samples))
-    return delayed[:samples]
+    return delayed[..., :samples]

@@ -19,11 +19,13 @@ _PHASE_SEGMENTS = 32  # The pilot has removed all but a slow wander.
 
 
 def of_chips(frame: UsersFormat, chips: Complexes, shared_taps: int) -> Observation:
-    """With a row for each chip of a symbol period."""
+    """From (antennas, time), with a row for each chip of a symbol period."""
     spreading = frame.users.chips_per_symbol
     length = min(-(-(frame.reach_chips + shared_taps - 1) // spreading), len(frame.block))
-    samples = np.ascontiguousarray(chips.reshape(-1, spreading).T, np.complex64)
-    return Observation(replace(frame.block, is_memoryless=length == 1), samples, length, True)
+    by_antenna = chips.reshape(len(chips), -1, spreading).swapaxes(1, 2)
+    samples = np.ascontiguousarray(by_antenna, np.complex64).reshape(len(chips) * spreading, -1)
+    block = replace(frame.block, is_memoryless=length == 1)
+    return Observation(block, samples, length, True, antennas=len(chips))
 
 
 def of_packet(frame: UsersFormat, summed: Observation) -> Observation:
@@ -41,7 +43,7 @@ def of_packet(frame: UsersFormat, summed: Observation) -> Observation:
     ignored = max(_IGNORED_NOISE * channel.n0, _IGNORED_SIGNAL * energy(taps))
     length = max(1, int(np.count_nonzero(np.cumsum(power(taps)[::-1]) > ignored)))
     prior = Prior(noise_variance=np.full(frame.users.chips_per_symbol, channel.n0))
-    return replace(of_chips(frame, chips, length), prior=prior)
+    return replace(of_chips(frame, chips[np.newaxis], length), prior=prior)
 
 
 class UsersAligner:

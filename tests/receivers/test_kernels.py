@@ -191,7 +191,7 @@ def test_the_detectors_sums(rng):
     peaks = [
         k for k, x in enumerate(likeness) if x > 0.2 and x == likeness[max(0, k - 8) : k + 8].max()
     ]
-    assert _repeats(band, 64, 0.2).tolist() == peaks
+    assert _repeats(band[np.newaxis], 64, 0.2).tolist() == peaks
     assert 100 in peaks
     assert np.allclose(
         _circular_sums(values, 7), sum(np.roll(values, -k, axis=1) for k in range(7))

@@ -122,9 +122,8 @@ def _is_time_to_test(still: ChannelEstimate, beliefs: Beliefs, before: ChannelEs
     is_first = observation.prior.taps is None and before.residual_power == math.inf
     is_slow = still.residual_power > _SLOW_HEADWAY * before.residual_power
     is_stuck = is_slow and beliefs.error_variance * still.snr > _UNSURE_NOISE
-    return observation.antennas == 1 and (
-        is_first or is_stuck or observation is not before.observation
-    )
+    is_noise_even = observation.antennas == 1 or observation.mixing is not None
+    return is_noise_even and (is_first or is_stuck or observation is not before.observation)
 
 
 def _equations(observation: Observation, sent: Complexes) -> NormalEquations:

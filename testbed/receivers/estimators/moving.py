@@ -91,7 +91,7 @@ def fit_moving(
         error / rows + (misfit - 1) * density,
         scattering.doppler,
         scattering.delay_powers,
-        scattering.evidence,
+        scattering.evidence * observation.antennas,  # It is a mean over the rows.
     )
     return ChannelEstimate(
         observation,

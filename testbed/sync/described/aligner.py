@@ -14,6 +14,7 @@ from testbed.receivers.observation import Observation
 from testbed.sync.alignment import Alignment
 from testbed.sync.described.lock import DescribedLock
 from testbed.sync.following import prior_of
+from testbed.sync.remixing import whitened_by_expected
 from testbed.sync.tracking import Expectation
 
 _CERTAIN = 1e-9  # A variance that stands for none.
@@ -34,7 +35,9 @@ class DescribedAligner:
         whole = self.neighbours + np.pad(sent, margin)
         expected = Expectation.through(channel, whole, variance, start=margin)
         moved = lock.follow(self.alignment, expected, lock.span)
-        return *observe(lock, moved, channel, sent, variance), 1.0
+        inner = range(margin + lock.length - 1, margin + len(sent))
+        moved, _ = whitened_by_expected(moved, expected.samples, inner)
+        return *observe(lock, moved, channel.remixed(moved.mixing), sent, variance), 1.0
 
 
 def observe(

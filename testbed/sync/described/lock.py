@@ -148,10 +148,8 @@ class DescribedLock:
     def observation(self, alignment: Alignment) -> Observation:
         """The samples that the frame's own symbols reach."""
         start, length = self.margin_symbols, self.length
-        samples = alignment.rows[:, start : start + len(self.block) + length - 1]
-        return Observation(
-            self.block, samples, length, False, Prior(), alignment.noise_share, alignment.antennas
-        )
+        span = slice(start, start + len(self.block) + length - 1)
+        return alignment.observation(self.block, span, length, Prior(), cyclic=False)
 
     def _measure(self, fit: _Fit) -> Measurements:
         count = ROWS * self.length

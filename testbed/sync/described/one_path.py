@@ -17,6 +17,7 @@ from testbed.sync.alignment import ROWS, Alignment
 
 _REACH_SYMBOLS = 96  # On each side of the known symbols. The clock cannot slide in so few.
 _UPSAMPLING = 16
+_SYMBOLS_AN_ANTENNA = 3  # With fewer known ones, the antennas' weights would fit the noise.
 _MOST_NOISE = 0.4  # Of the signal. More is left where there are echoes, and decisions then mislead.
 _LEAST_NOISE = 2e-3  # The pulse's own errors.
 # In deviations of what the known symbols give. Their measure of the noise is rough itself.
@@ -38,11 +39,14 @@ def one_path(
     span = range(max(0, group[0] - _REACH_SYMBOLS), min(len(block), group[-1] + 1 + _REACH_SYMBOLS))
     fine = _filtered(coarse, range(window.start + span.start, window.stop + span.stop), pulse)
     step, known, times = ROWS * _UPSAMPLING, block.known[0, group], group - span.start
-    heard = fine[np.arange(step * len(window))[:, np.newaxis] + step * times]
+    places = np.arange(step * len(window))[:, np.newaxis] + step * times
     # Within the correlation's main lobe. Each other carrier that fits has a guess of its own.
     middle = float(np.average(times, weights=power(known)))
     carriers = np.linspace(-0.5, 0.5, 33) / np.ptp(times)
-    gains = (heard * known.conj()) @ phasors(-2 * np.pi * np.outer(times - middle, carriers))
+    turns = phasors(-2 * np.pi * np.outer(times - middle, carriers))
+    fine = _combined(fine, places, known[:, np.newaxis] * turns.conj())
+    heard = fine[places]
+    gains = (heard * known.conj()) @ turns
     left = power(heard).sum(axis=1, keepdims=True) * energy(known) / (power(gains) + 1e-30) - 1
     # Where nothing arrives, nothing is left either.
     left[power(gains) < 0.5 * power(gains).max()] = np.inf
@@ -59,16 +63,32 @@ def one_path(
     return OnePath(span, soft, variance, int(delay) / step, float(carriers[best]) + carrier)
 
 
+def _combined(antennas: Complexes, places: Integers, templates: Complexes) -> Complexes:
+    """The sum of the antennas that comes nearest to a template, at the best row of `places`."""
+    antennas = antennas[: max(1, len(templates) // _SYMBOLS_AN_ANTENNA)]
+    weights = np.ones(1, np.complex64)
+    if len(antennas) > 1:
+        heard = antennas.T[places].astype(complex)
+        explained = power(np.linalg.qr(heard).Q.conj().swapaxes(1, 2) @ templates).sum(axis=1)
+        # A pulse's tail has the same shape as its peak, but far less of the power.
+        explained[(levels := power(heard).sum(axis=(1, 2))) < 0.25 * levels.max()] = 0
+        delay, best = np.unravel_index(np.argmax(explained), explained.shape)
+        weights = np.linalg.lstsq(heard[delay], templates[:, best])[0].astype(np.complex64)
+    combined: Complexes = weights @ antennas
+    return combined
+
+
 def _filtered(coarse: Alignment, symbols: range, pulse: Pulse) -> Complexes:
     """Finely sampled, after a filter that leaves the pulse no interference."""
     pad = pulse.tail_symbols
     count = fast_length(len(symbols) + 2 * pad)
-    spectrum = dft(coarse.between(symbols.start - pad, count)[0])
+    spectrum = dft(coarse.between(symbols.start - pad, count))
     shape = pulse.spectrum(fft.fftfreq(ROWS * count, 1 / ROWS))
     folded = np.tile((np.abs(shape) ** 2).reshape(ROWS, -1).sum(axis=0), ROWS)
     spectrum = spectrum * shape.conj() / (folded + _LEAST_NOISE)
-    padded = np.insert(spectrum, count, np.zeros((_UPSAMPLING - 1) * len(spectrum)))
-    fine: Complexes = idft(padded.astype(np.complex64))[ROWS * _UPSAMPLING * pad :]
+    padded = np.zeros((len(spectrum), _UPSAMPLING * ROWS * count), np.complex64)
+    padded[:, :count], padded[:, -count:] = spectrum[:, :count], spectrum[:, count:]
+    fine: Complexes = idft(padded)[:, ROWS * _UPSAMPLING * pad :]
     return fine
 
 

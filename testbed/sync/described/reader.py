@@ -121,7 +121,9 @@ class DescribedReader:
         least = best.misfit * (_FADE_PREFERENCE if fades else 1)
         for still in stills:
             coarse = still.coarse.cleaned_like(still.alignment)
-            alignment, channel, estimates = followed = follow(coarse, lock.observation)
+            alignment, channel, estimates = followed = follow(
+                coarse, lock.observation, lock.margin_symbols
+            )
             measured = replace(
                 followed.measurements(lock.margin_symbols), data_fit=still.measurements.data_fit
             )

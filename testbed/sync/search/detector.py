@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from testbed.dsp.arrays import Complexes, Integers, picked
+from testbed.dsp.spatial import first_mixing, mixed
 from testbed.dsp.transforms import dft
 from testbed.link.waveform import Waveform
 
@@ -29,6 +30,7 @@ class Detector(ABC):
     search_hz: float
     threshold: float
     best_score = 0.0
+    nulls = True  # Or else each antenna is only scaled.
 
     def __init__(self, waveform: Waveform, symbols: int, margin_symbols: int, steps: int) -> None:
         """Each stretch of `symbols` is cut down to the band of interest, at `steps` a symbol."""
@@ -50,6 +52,12 @@ class Detector(ABC):
     def _band_spectrum(self, stretch: Complexes) -> Complexes:
         """(antennas, bins)."""
         return picked(dft(stretch), self._band_bins)
+
+    def _beams(self, spectrum: Complexes) -> Complexes:
+        """Equally loud combinations of the live antennas, so that no interferer drowns them all."""
+        if len(spectrum) == 1:
+            return spectrum
+        return mixed(first_mixing(spectrum, nulls=self.nulls), spectrum)
 
     def _detection(self, step: float, cycles_per_step: float) -> Detection:
         per_step = self.stretch_samples / len(self._band_bins)

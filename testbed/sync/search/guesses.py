@@ -1,6 +1,7 @@
 """Looks closer at a sighted frame, for the carriers and delays at which it may lie."""
 
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 from scipy import fft
@@ -44,7 +45,10 @@ def delay_between(first: Floats, second: Floats) -> float:
 
 
 class Guesser:
-    """Bands and lags are at `ROWS` samples a symbol, and carriers in cycles a symbol."""
+    """A band is (beams, time), the best beam first, and its lags count `ROWS` a symbol.
+
+    Carriers are in cycles a symbol.
+    """
 
     def __init__(
         self,
@@ -72,7 +76,7 @@ class Guesser:
         """
         group, reach = self._unfaded_group(band, lag), ROWS * self.channel_length
         bins = fast_length(8 * (int(np.ptp(group)) + 1))
-        if self._is_tone(band[lag + ROWS * group], group, bins):
+        if self._is_tone(band[0, lag + ROWS * group], group, bins):
             return [], np.zeros(0)
         powers = self._correlation(band, lag, group, bins)
         if is_chirp := np.count_nonzero(self._by_carrier(powers)[3]) > _MAIN_LOBE_BINS:
@@ -80,7 +84,7 @@ class Guesser:
             alike = (each for each in self.groups if np.ptp(each) < 2 * np.ptp(group))
             powers = np.sum([self._correlation(band, lag, each, bins) for each in alike], axis=0)
         guesses = []
-        for profile, carrier in self._rivals(powers, band[lag:] if is_chirp else None):
+        for profile, carrier in self._rivals(powers, band[:, lag:] if is_chirp else None):
             if len(self.groups) >= _POOLED_GROUPS:
                 profile = self._pooled_profile(band, lag, carrier)
             guesses.append((lag - reach + self._first_tap(profile), carrier))
@@ -89,8 +93,10 @@ class Guesser:
     def _correlation(self, band: Complexes, lag: int, group: Integers, bins: int) -> Floats:
         """Its power at each nearby delay and every carrier."""
         reach = ROWS * self.channel_length
-        heard = band[lag + np.arange(-reach, reach + 1)[:, np.newaxis] + ROWS * group]
-        return _lines(heard * self._known[group].conj(), group, bins)
+        heard = band[:, lag + np.arange(-reach, reach + 1)[:, np.newaxis] + ROWS * group]
+        return reduce(
+            np.add, (_lines(each * self._known[group].conj(), group, bins) for each in heard)
+        )
 
     def _is_tone(self, heard: Complexes, group: Integers, bins: int) -> bool:
         """A tone fits at some shift. It may be cut short by the capture's end."""
@@ -107,7 +113,7 @@ class Guesser:
         delays = lag + np.arange(-reach, reach + 1)[:, np.newaxis]
         for group in self.groups:
             expected = self._known[group] * phasors(2 * np.pi * carrier * group)
-            profile += power(band[delays + ROWS * group] @ expected.conj())
+            profile += power(band[:, delays + ROWS * group] @ expected.conj()).sum(axis=0)
         floor = np.median(profile) * (1 + _POOLED_DEVIATIONS / len(self.groups) ** 0.5)
         above: Floats = np.maximum(profile - min(floor, 0.5 * np.max(profile)), 0)
         return above
@@ -115,7 +121,9 @@ class Guesser:
     def _unfaded_group(self, band: Complexes, lag: int) -> Integers:
         """The first, unless a fade has taken it."""
         groups = [group for group in self.groups if 2 * len(group) > len(self.groups[0])]
-        levels = [energy(band[lag + ROWS * group]) / energy(self._known[group]) for group in groups]
+        levels = [
+            energy(band[:, lag + ROWS * group]) / energy(self._known[group]) for group in groups
+        ]
         return groups[0 if levels[0] >= _FADED_SHARE * max(levels) else int(np.argmax(levels))]
 
     def _by_carrier(self, powers: Floats) -> tuple[Floats, Floats, Floats, Mask]:
@@ -138,14 +146,14 @@ class Guesser:
             yield profiles[:, at], float(carriers[at]) + _past_peak(held, at) / powers.shape[1]
         # A chirp fits every carrier, each at its own delay. The data's own line then settles it.
         if chirp is not None:
-            carrier = self._data_carrier(chirp[: len(self._descrambler)] * self._descrambler)
+            carrier = self._data_carrier(chirp[:, : len(self._descrambler)] * self._descrambler)
             yield profiles[:, np.argmin(np.abs(carriers - carrier))], carrier
 
     def _data_carrier(self, band: Complexes) -> float:
         """In cycles a symbol. Raising the symbols to their order of symmetry leaves a tone."""
-        bins = fast_length(4 * len(band))
+        bins = fast_length(4 * band.shape[1])
         carriers = fft.fftfreq(bins, self._symmetry / ROWS)
-        lines = np.abs(dft(band.astype(complex) ** self._symmetry, bins))
+        lines = np.abs(dft(band.astype(complex) ** self._symmetry, bins)).sum(axis=0)
         return float(carriers[np.argmax(lines * (np.abs(carriers) <= self._search))])
 
     def _first_tap(self, profile: Floats) -> float:

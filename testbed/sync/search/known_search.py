@@ -13,7 +13,8 @@ from scipy.linalg import eigvalsh, toeplitz
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import betainccinv
 
-from testbed.dsp.arrays import Complexes, Floats, Integers, power
+from testbed.dsp.arrays import Complexes, Floats, Integers, picked, power
+from testbed.dsp.spatial import free_antennas
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS, USUAL_DELAY_SYMBOLS
@@ -128,9 +129,13 @@ class KnownSearch(Detector):
         self._window = max(1, min(length - 2, len(self.groups[0]) // 4))
         # One path, a few close ones, or all. A short training passes only the best fitting.
         self._windows = sorted({1, min(2, self._window), self._window})
-        self._gate_limits = self._limits(self.groups[:1], _GATE_RATE)
-        self._full_limits = self._limits(self.groups, _FALSE_ALARM_RATE)
-        self.threshold = self._full_limits[0]
+        first = np.zeros_like(known)
+        first[self.groups[0]] = known[self.groups[0]]
+        # Where shifts of the training resemble each other, a window holds fewer free terms.
+        self._overlaps = np.maximum(
+            [eigvalsh(toeplitz(autocorrelation(first, each)))[-1] for each in self._windows], 1.0
+        ).astype(float)
+        self.threshold = float(self._limits(self.groups, _FALSE_ALARM_RATE, 1)[0])
         self._peaks = Peaks(frame, self.groups, self._window, length)
         self._guesser = Guesser(frame, self.groups, self._window, length, search)
         self.nearest_symbols = self._peaks.nearest_symbols
@@ -144,20 +149,21 @@ class KnownSearch(Detector):
         spectrum: Complexes = dft(spread).conj()
         return spectrum
 
-    def _limits(self, groups: list[Integers], rate: float) -> list[float]:
+    def _limits(self, groups: list[Integers], rate: float, antennas: float) -> Floats:
         """For each window of delays. In noise, its sum has a beta distribution."""
-        count, first = sum(map(len, groups)), np.zeros_like(self._known)
-        first[groups[0]] = self._known[groups[0]]
-        limits = []
-        for window in self._windows:
-            # Where shifts of the training resemble each other, a window holds fewer free terms.
-            overlap = max(1.0, float(eigvalsh(toeplitz(autocorrelation(first, window)))[-1]))
-            terms = len(groups) * window / overlap
-            limits.append(overlap * float(betainccinv(terms, count - terms, rate)))
+        terms = len(groups) * np.array(self._windows) / self._overlaps
+        others = sum(map(len, groups)) - terms
+        limits: Floats = self._overlaps * betainccinv(antennas * terms, antennas * others, rate)
         return limits
 
+    def _row_limits(self, groups: list[Integers], rate: float, beams: int) -> Floats:
+        """(windows, rows of `_scores`, 1)."""
+        rows = [self._limits(groups, rate, 1)] * beams
+        rows += [self._limits(groups, rate, beams)] if beams > 1 else []
+        return np.transpose(rows)[..., np.newaxis]
+
     def scan(self, stretch: Complexes) -> list[Sighting]:
-        spectrum = self._band_spectrum(stretch)[0] * self._matched
+        spectrum = self._beams(self._band_spectrum(stretch) * self._matched)
         band = idft(spectrum)
         powers = dft(power(band))
         weights: list[Floats] = []
@@ -165,62 +171,97 @@ class KnownSearch(Detector):
             energies = idft(powers * places).real * np.sum(power(self._known[group]))
             # The floor keeps rounding errors in silence from counting.
             weights.append(len(group) / (energies + 1e-4 * np.max(energies) + 1e-30))
-        likeness, shifts = np.zeros(len(band), np.float32), self._likely_shifts(spectrum, weights)
-        for shift in shifts:
+        limits = self._row_limits(self.groups, _FALSE_ALARM_RATE, len(band))
+        by_row = np.zeros((limits.shape[1], band.shape[1]), np.float32)
+        for shift in self._likely_shifts(spectrum, weights):
             scores = self._scores(spectrum, shift, weights)
-            np.maximum(likeness, self._likeness(scores, self._full_limits), out=likeness)
+            np.maximum(by_row, self._likeness(scores, limits), out=by_row)
+        by_beam = by_row[: len(band)]
+        likeness = by_beam.max(axis=0)
+        if len(band) > 1:
+            np.maximum(likeness, self._together(band, by_row[-1], likeness), out=likeness)
         self.note_score(self.threshold * float(np.max(likeness)))
-        return self._sightings(band, self._frames(band, likeness))
+        return self._sightings(band, by_beam, self._frames(band, by_beam, likeness))
 
-    def _frames(self, band: Complexes, likeness: Floats) -> list[int]:
-        is_top = likeness == maximum_filter1d(likeness, 2 * ROWS + 1)
-        lags = np.flatnonzero(is_top & (likeness > self._least_likeness))
+    def _together(self, band: Complexes, pooled: Floats, alone: Floats) -> Floats:
+        """The peaks of all the beams' likeness, less where a passing signal makes them alike."""
+        lags = _tops(pooled, 1)
+        positions, checked = ROWS * np.concatenate(self.groups), np.zeros_like(pooled)
+        hoped = self._limits(self.groups, _FALSE_ALARM_RATE, len(band))
+        for lag in lags[pooled[lags] > alone[lags]].tolist():
+            heard = picked(band, lag + positions)
+            free = free_antennas(heard / (np.linalg.norm(heard, axis=1, keepdims=True) + 1e-30))
+            due = self._limits(self.groups, _FALSE_ALARM_RATE, free)
+            checked[lag] = pooled[lag] * np.min(hoped / due)
+        return checked
+
+    def _frames(self, band: Complexes, by_beam: Floats, likeness: Floats) -> list[int]:
+        lags = _tops(likeness, self._least_likeness)
         if self._short is None:
             return self._peaks.chosen(lags, likeness[lags])
         scores, passes = self.threshold * likeness[lags], likeness[lags] > 1
-        return self._peaks.chosen(*self._short.judged(band, lags, scores, passes))
+        beams = np.argmax(by_beam[:, lags], axis=0)
+        return self._peaks.chosen(*self._short.judged(band, beams, lags, scores, passes))
 
-    def _sightings(self, band: Complexes, lags: list[int]) -> list[Sighting]:
-        edge = ROWS * (self._margin_symbols - 2 * self.channel_length)
+    def _sightings(self, band: Complexes, by_beam: Floats, lags: list[int]) -> list[Sighting]:
+        edge, count = ROWS * (self._margin_symbols - 2 * self.channel_length), band.shape[1]
         # A frame in the margin is another stretch's to report, but it may end the one before it.
-        stop = len(band) - edge + self._may_end_early * edge // 2
-        seen = [(lag, *self._guesser.examine(band, lag)) for lag in lags if edge <= lag < stop]
+        stop = count - edge + self._may_end_early * edge // 2
+        seen = [
+            (lag, *self._guesser.examine(self._weighted(band, by_beam, lag), lag))
+            for lag in lags
+            if edge <= lag < stop
+        ]
         seen, sightings = [each for each in seen if each[1]], []
         for (lag, guesses, powers), after in zip_longest(seen, seen[1:]):
             room = math.inf
             if after and self._may_end_early:
                 room = (after[0] - lag + delay_between(powers, after[2])) / ROWS
-            if lag < len(band) - edge:
+            if lag < count - edge:
                 found = (self._detection(origin, carrier / ROWS) for origin, carrier in guesses)
                 sightings.append([each._replace(room_symbols=room) for each in found])
         return sightings
 
+    def _weighted(self, band: Complexes, by_beam: Floats, lag: int) -> Complexes:
+        """Each beam by how well it shows the frame that lies about here, the best first."""
+        if len(band) == 1:
+            return band
+        reach = ROWS * self._window
+        shown = by_beam[:, max(0, lag - reach) : lag + reach + 1].max(axis=1)
+        order = np.argsort(-shown)
+        levels = np.linalg.norm(picked(band, lag + ROWS * np.concatenate(self.groups)), axis=1)
+        weighted: Complexes = band[order] * (shown / (levels + 1e-9))[order, np.newaxis]
+        return weighted
+
     def _scores(self, spectrum: Complexes, shift: int, weights: list[Floats]) -> Floats:
-        """At each delay, the share of the energy at the known positions that they explain."""
-        shifted = np.roll(spectrum, -shift)
-        scores = np.zeros(len(spectrum), np.float32)
+        """At each delay, the share of the energy at the known positions that they explain.
+
+        There is a row for each beam, and with several a last one for their mean.
+        """
+        shifted = np.roll(spectrum, -shift, axis=1)
+        scores = np.zeros(spectrum.shape, np.float32)
         for (template, _), weight in zip(self._templates, weights, strict=False):
             scores += power(idft(shifted * template)) * weight
-        return scores / sum(map(len, self.groups[: len(weights)]))
+        scores /= sum(map(len, self.groups[: len(weights)]))
+        return scores if len(scores) == 1 else np.vstack([scores, scores.mean(axis=0)])
 
-    def _likeness(self, scores: Floats, limits: list[float]) -> Floats:
-        likeness = scores / limits[0]
+    def _likeness(self, scores: Floats, limits: Floats) -> Floats:
+        likeness: Floats = scores / limits[0].astype(np.float32)
         for window, limit in zip(self._windows[1:], limits[1:], strict=True):
-            windowed = uniform_filter1d(scores, ROWS * window) * (window / limit)
+            windowed = uniform_filter1d(scores, ROWS * window) * (window / limit).astype(np.float32)
             np.maximum(likeness, windowed, out=likeness)
         return likeness
 
     def _likely_shifts(self, spectrum: Complexes, weights: list[Floats]) -> set[int]:
         """The carriers at which the first group shows, and the best one in any case."""
-        edges = np.arange(0, len(spectrum), max(len(self._known), 256))
-        peaks = np.array(
-            [
-                np.maximum.reduceat(
-                    self._likeness(self._scores(spectrum, shift, weights[:1]), self._gate_limits),
-                    edges,
-                )
-                for shift in self._shifts.tolist()
-            ]
+        edges = np.arange(0, spectrum.shape[1], max(len(self._known), 256))
+        limits = self._row_limits(self.groups[:1], _GATE_RATE, len(spectrum))
+        by_shift = (
+            self._likeness(self._scores(spectrum, shift, weights[:1]), limits)
+            for shift in self._shifts.tolist()
+        )
+        peaks = np.array([np.maximum.reduceat(each, edges, axis=1) for each in by_shift]).max(
+            axis=1
         )
         best = peaks.max(axis=0)
         shows = best >= min(self._least_likeness, best.max())
@@ -228,3 +269,8 @@ class KnownSearch(Detector):
         is_tied = (peaks > _TIED_SHARE * best) & (peaks > 1) & (len(self.groups) > 1)
         likely = [*np.argmax(peaks, axis=0)[shows], *np.flatnonzero(is_tied.any(axis=1))]
         return set(self._shifts[likely].tolist())
+
+
+def _tops(likeness: Floats, least: float) -> Integers:
+    is_top = likeness == maximum_filter1d(likeness, 2 * ROWS + 1)
+    return np.flatnonzero(is_top & (likeness > least))

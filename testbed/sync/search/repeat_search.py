@@ -9,8 +9,9 @@ import math
 import numpy as np
 from scipy.special import betainccinv
 
-from testbed.dsp.arrays import Complexes, Floats, Integers, power, tone
+from testbed.dsp.arrays import Complexes, Floats, Integers, picked, power, tone
 from testbed.dsp.compiled import compiled
+from testbed.dsp.spatial import free_antennas, mixed, whitening
 from testbed.dsp.transforms import dft, idft
 from testbed.link.formats.packet import PacketFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS
@@ -24,6 +25,7 @@ _LEAST_SEARCH_PER_SYMBOL = 0.15  # For a capture whose carrier is low or not kno
 # Noise opens the gate at one place in 2,500, which costs only a test. Fading weakens the repeat:
 # 3.2 loses twice as many packets to it, and 2.5 makes the search a third slower.
 _GATE_DEVIATIONS = 2.8
+_BEAM_GATE = 1.3  # Times that, for each of several beams, which then add few tests.
 _GATE_STRIDE = 8  # Steps, well within the shortest prefix.
 # The margins hold a preamble with room to spare, and take a quarter of the work.
 _STRETCH_PERIODS, _MARGIN_PERIODS = 32, 4
@@ -56,47 +58,73 @@ class RepeatSearch(Detector):
         self._period_bins = signed_bins(lag)
         pulse = waveform.pulse_shape.spectrum(self._period_bins / period).conj()
         self._matched = self._known_spectrum[self._period_bins % period].conj() * pulse
-        # For noise, the share of the correlation's energy in one window has a beta distribution.
-        window = frame.prefix_symbols
-        each = FALSE_ALARM_RATE / (len(self._shifts) * period)
-        self.threshold = float(betainccinv(window, period - window, each))
+        self.threshold = self._limit(1)
+
+    def _limit(self, antennas: float) -> float:
+        """For noise, the share of the correlation's energy in a window has a beta distribution."""
+        window, each = self._frame.prefix_symbols, FALSE_ALARM_RATE / self._shifted_bins.size
+        return float(betainccinv(antennas * window, antennas * (self._period - window), each))
+
+    def _lift(self, phases: Complexes) -> float:
+        """Noise scores more evenly on several antennas. This restores one antenna's scale."""
+        if len(phases) == 1:
+            return 1
+        in_band = picked(phases, self._shifted_bins[len(self._shifts) // 2])
+        return self.threshold / self._limit(free_antennas(in_band))
 
     def scan(self, stretch: Complexes) -> list[Sighting]:
-        spectrum = self._band_spectrum(stretch)[0] * self._band_gain
-        # A narrow signal repeats more by chance. The limit keeps a tone from shutting the gate.
-        parts = spectrum.reshape(128 * self._oversampling, -1)
-        levels = np.vecdot(parts, parts).real.astype(float)
-        band_share = float(levels.sum()) ** 2 / (len(levels) * float(levels @ levels) + 1e-300)
-        free_values = self._oversampling * self._period * band_share
-        threshold = min(_GATE_DEVIATIONS / math.sqrt(free_values + 1), 2 * self._gate_threshold)
-        band = idft(spectrum)
-        found = (self._test(band, start) for start in self._gate(band, threshold))
-        return [sighting for sighting in found if sighting]
+        spectrum = self._beams(self._band_spectrum(stretch) * self._band_gain)
+        parts = spectrum.reshape(len(spectrum), 128 * self._oversampling, -1)
+        levels, band = np.vecdot(parts, parts).real.astype(float), idft(spectrum)
+        found = {start: self._test(band, start) for start in self._gate(band, levels, 1)}
+        # What is strong in one beam alone is lost in the sum of many.
+        for beam in range(len(band)) if len(band) > 1 else ():
+            for start in self._gate(band[beam : beam + 1], levels[beam], _BEAM_GATE):
+                near = (at for at in found if abs(at - start) <= self._oversampling * self._period)
+                if not any(found[at] or at == start for at in near):
+                    found[start] = self._test(band, start)
+        return [found[start] for start in sorted(found) if found[start]]
 
-    def _gate(self, band: Complexes, threshold: float) -> list[int]:
-        lag = self._oversampling * self._period
-        starts = _GATE_STRIDE * _repeats(band, lag, threshold)
+    def _gate(self, band: Complexes, levels: Floats, strictness: float) -> list[int]:
+        """`levels` are those of each row's spectrum, in parts."""
+        lag, levels = self._oversampling * self._period, levels.ravel()
+        # A narrow signal repeats more by chance. The limit keeps a tone from shutting the gate.
+        band_share = float(levels.sum()) ** 2 / (len(levels) * float(levels @ levels) + 1e-300)
+        free_values = len(band) * lag * band_share
+        threshold = min(_GATE_DEVIATIONS / math.sqrt(free_values + 1), 2 * self._gate_threshold)
+        starts = _GATE_STRIDE * _repeats(band, lag, strictness * threshold)
         # Half a period into the margins, so that a peak on the boundary is never lost.
         edge = (_MARGIN_PERIODS - 0.5) * lag
-        return [start for start in starts.tolist() if edge <= start < len(band) - edge]
+        return [start for start in starts.tolist() if edge <= start < band.shape[1] - edge]
 
     def _test(self, band: Complexes, start: int) -> Sighting:
         period, lag = self._period, self._oversampling * self._period
-        both = band[start : start + 2 * lag]
-        turn_rad = float(np.angle(np.vdot(both[:lag], both[lag:])))
-        steady = both * tone(-turn_rad / lag, 2 * lag, 0.0)
-        spectrum = dft(steady[:lag] + steady[lag:])
+        steady, turn_rad = _steadied(band[:, start : start + 2 * lag])
+        # The two periods differ by the noise and any interferer. The turn is then surer too.
+        for _ in range(2 * (len(band) > 1)):
+            noise, heard = steady[:, :lag] - steady[:, lag:], steady[:, :lag]
+            steady, more_rad = _steadied(
+                mixed(whitening(noise, heard, period, nulls=self.nulls), steady)
+            )
+            turn_rad += more_rad
+        spectrum = dft(steady[:, :lag] + steady[:, lag:])
         # Keeping only each bin's phase makes the score blind to the noise's colour, and to tones.
-        phases = spectrum / (np.abs(spectrum) + 1e-30)
+        sizes = np.abs(spectrum) if len(band) == 1 else np.linalg.norm(spectrum, axis=0)
+        phases = spectrum / (sizes + 1e-30)
+        lift = self._lift(phases)
         # No other carrier passes where one does, so the last packet's is tried first.
-        if self._scores(phases, slice(self._last_row, self._last_row + 1))[0] < self.threshold:
-            scores = self._scores(phases, slice(None))
+        if (
+            self._scores(phases, slice(self._last_row, self._last_row + 1), lift)[0]
+            < self.threshold
+        ):
+            scores = self._scores(phases, slice(None), lift)
             if scores.max() < self.threshold:
                 return []
             self._last_row = int(np.argmax(scores))
         shift = int(self._shifts[self._last_row])
-        response = idft(spectrum[(self._period_bins + shift) % lag] * self._matched)
-        first_tap = self._place_window(power(response).reshape(period, -1).sum(axis=1))
+        response = idft(picked(spectrum, self._period_bins + shift) * self._matched)
+        delay_profile = power(response).reshape(len(band), period, -1).sum(axis=(0, 2))
+        first_tap = self._place_window(delay_profile, len(band))
         prefix = self._frame.prefix_symbols
         # The gate's peak lies somewhere in the prefix, which settles which period this is.
         first_tap = (first_tap - prefix // 2 + period // 2) % period + prefix // 2 - period // 2
@@ -105,16 +133,18 @@ class RepeatSearch(Detector):
         cycles = (shift + turn_rad / (2 * np.pi)) / lag
         return [self._detection(origin + step, cycles) for step in (0, lag, -lag)]
 
-    def _scores(self, phases: Complexes, rows: slice) -> Floats:
+    def _scores(self, phases: Complexes, rows: slice, lift: float) -> Floats:
         """For each carrier, the share of the correlation's energy in the best window."""
-        delays = power(idft(phases.take(self._shifted_bins[rows]) * self._known_spectrum.conj()))
-        scores: Floats = _circular_sums(delays, self._frame.prefix_symbols).max(axis=1)
+        delays = power(idft(picked(phases, self._shifted_bins[rows]) * self._known_spectrum.conj()))
+        sums = _circular_sums(np.add.reduce(delays), self._frame.prefix_symbols)
+        scores: Floats = lift * sums.max(axis=1)
         self.note_score(float(scores.max()))
         return scores
 
-    def _place_window(self, delay_profile: Floats) -> int:
+    def _place_window(self, delay_profile: Floats, antennas: int) -> int:
         """The middle of the placements that hold the most energy; the first path may be weak."""
-        noise = 4 * np.sort(delay_profile)[self._period // 2]  # Few lags of noise pass this.
+        # Few lags of noise pass this.
+        noise = (1 + 3 / antennas**0.5) * np.sort(delay_profile)[self._period // 2]
         above_noise = np.maximum(delay_profile - noise, 0)[np.newaxis]
         (held,) = _circular_sums(above_noise, self._frame.settings.max_delay_symbols + 2)
         best, half = int(np.argmax(held)), self._period // 2
@@ -123,19 +153,30 @@ class RepeatSearch(Detector):
         return best - half + int(as_good[0] + as_good[-1]) // 2 + 1 - GUARD_SYMBOLS
 
 
+def _steadied(periods: Complexes) -> tuple[Complexes, float]:
+    """Two periods on each antenna, without the turn from one to the next; and that turn."""
+    lag = periods.shape[1] // 2
+    turn_rad = float(np.angle(np.vdot(periods[:, :lag], periods[:, lag:])))
+    return periods * tone(-turn_rad / lag, 2 * lag, 0.0), turn_rad
+
+
 @compiled
 def _repeats(band: Complexes, lag: int, threshold: float) -> Integers:
     """In strides: where `lag` samples are most like the next `lag`, and more than `threshold`."""
-    blocks, span = (len(band) - lag) // _GATE_STRIDE, (lag + _GATE_STRIDE // 2) // _GATE_STRIDE
+    blocks, span = (band.shape[1] - lag) // _GATE_STRIDE, (lag + _GATE_STRIDE // 2) // _GATE_STRIDE
     repeats, energies = np.zeros(blocks + 1, np.complex128), np.zeros(blocks + 1)
-    for block in range(blocks):
-        now, later = band[block * _GATE_STRIDE :], band[block * _GATE_STRIDE + lag :]
-        repeat, energy = np.complex64(0), np.float32(0)
-        for n in range(_GATE_STRIDE):
-            a, b = now[n], later[n]
-            repeat += a.conjugate() * b
-            energy += a.real * a.real + a.imag * a.imag + b.real * b.real + b.imag * b.imag
-        repeats[block + 1], energies[block + 1] = repeats[block] + repeat, energies[block] + energy
+    for row in range(len(band)):
+        line, repeated, heard = band[row], 0j, 0.0
+        for block in range(blocks):
+            now, later = line[block * _GATE_STRIDE :], line[block * _GATE_STRIDE + lag :]
+            repeat, energy = np.complex64(0), np.float32(0)
+            for n in range(_GATE_STRIDE):
+                a, b = now[n], later[n]
+                repeat += a.conjugate() * b
+                energy += a.real * a.real + a.imag * a.imag + b.real * b.real + b.imag * b.imag
+            repeated, heard = repeated + complex(repeat), heard + float(energy)
+            repeats[block + 1] += repeated
+            energies[block + 1] += heard
     likeness, peaks, count = np.empty(blocks + 1 - span), np.empty(blocks, np.int64), 0
     # The floor keeps rounding errors in silence from counting as a repeat.
     floor = 1e-6 * energies[blocks] * span / blocks + 1e-300

@@ -52,37 +52,44 @@ class ShortPreamble:
         return GRID_SHARE * self._quiet_limit
 
     def judged(
-        self, band: Complexes, lags: Integers, scores: Floats, passes: Mask
+        self, band: Complexes, beams: Integers, lags: Integers, scores: Floats, passes: Mask
     ) -> tuple[Integers, Floats, Floats]:
         """The peaks that may be frames, their scores, and what else speaks for each.
 
-        `scores` are the coarse search's, and a peak that `passes` there needs no more.
+        `scores` are the coarse search's, and a peak that `passes` there needs no more. Each peak
+        is judged on its own one of the `beams`, which are the rows of `band`.
         """
-        sums = np.cumsum(np.pad(power(band), (1, 0)), dtype=float)
-        limits = np.where(self._follows(sums, lags, *_LONG_SILENCE), self._quiet_limit, self._limit)
+        sums = np.cumsum(np.pad(power(band), ((0, 0), (1, 0))), axis=1, dtype=float)
+        is_quiet = self._follows(sums, beams, lags, *_LONG_SILENCE)
+        limits = np.where(is_quiet, self._quiet_limit, self._limit)
         hopeful = np.flatnonzero(passes | (scores > GRID_SHARE * limits))
         hopeful = hopeful[np.argsort(-scores[hopeful] / limits[hopeful])[:_MOST_PEAKS]]
-        lags, fine = self._refined(band, lags[hopeful])
+        beams, lags, fine = beams[hopeful], lags[hopeful], np.zeros(len(hopeful), np.float32)
+        for beam in np.unique(beams).tolist():
+            own = beams == beam
+            lags[own], fine[own] = self._refined(band[beam], lags[own])
         is_kept = passes[hopeful] | (fine > limits[hopeful])
         lags, scores = lags[is_kept], np.maximum(fine, scores[hopeful])[is_kept]
-        is_onset, apart = self._follows(sums, lags, *_SHORT_SILENCE), lags - lags[:, np.newaxis]
+        is_onset = self._follows(sums, beams[is_kept], lags, *_SHORT_SILENCE)
+        apart = lags - lags[:, np.newaxis]
         if not self._may_end_early:
             return lags, scores, is_onset + self._rhythm(apart)
         nearby = np.where(np.abs(apart) < ROWS * self._length, scores, 0).max(axis=1, initial=0)
         is_kept = is_onset | (self._is_sure & (scores > _COPY_SHARE * nearby))
         return lags[is_kept], scores[is_kept], np.zeros(np.count_nonzero(is_kept))
 
-    def _follows(self, sums: Floats, lags: Integers, symbols: int, share: float) -> Mask:
+    def _follows(
+        self, sums: Floats, beams: Integers, lags: Integers, symbols: int, share: float
+    ) -> Mask:
         """Whether each follows a silence. The first symbol's pulse reaches one symbol back."""
         edges = -ROWS * (symbols + 1), -ROWS, 0, self._opening
-        first, last, start, end = (sums.take(lags + edge, mode="clip") for edge in edges)
+        places = np.clip(np.add.outer(edges, lags), 0, sums.shape[1] - 1)
+        first, last, start, end = sums[beams, places]
         is_quiet: Mask = (last - first) / (ROWS * symbols) < share * (end - start) / self._opening
         return is_quiet
 
     def _refined(self, band: Complexes, lags: Integers) -> tuple[Integers, Floats]:
         """The best lag within a symbol of each, and its score on a single path."""
-        if not len(lags):
-            return lags, np.zeros(0)
         spectrum, half = dft(band), len(band) // 2
         fine = idft(np.insert(spectrum, half, np.zeros((_UPSAMPLING - 1) * len(band))))
         steps = np.arange(-ROWS * _UPSAMPLING, ROWS * _UPSAMPLING + 1)
