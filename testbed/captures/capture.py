@@ -52,6 +52,9 @@ class Provenance:
     devices: dict[str, Any] = field(default_factory=dict)
     # Whether samples may have been added or removed since the source gave them.
     is_altered: bool = False
+    # The source's own number for each antenna, since a file may be read or copied in part. If it
+    # is empty, all are here in their order.
+    antennas: tuple[int, ...] = ()
 
 
 @dataclass(eq=False)

@@ -61,6 +61,7 @@ def recording_of(
         fields.get("testbed:cyclic") is True,
         _devices(fields.get("testbed:devices")),
         is_altered=written != recording.sample_count,
+        antennas=_antennas(fields, meta_path, recording) if source else (),
     )
     sent = _number(fields, "testbed:packets_sent", meta_path)
     if written == recording.sample_count:
@@ -170,6 +171,16 @@ def _devices(stored: object) -> dict[str, Any]:
         for role, unit in (stored.items() if isinstance(stored, dict) else ())
         if isinstance(unit, dict)
     }
+
+
+def _antennas(fields: dict[str, Any], path: Path, recording: Recording) -> tuple[int, ...]:
+    """The source's numbers for the channels that are read."""
+    if (numbers := fields.get("testbed:antennas")) is None:
+        return recording.chosen
+    is_list = isinstance(numbers, list) and all(type(n) is int and n >= 0 for n in numbers)
+    if not (is_list and len(numbers) == len(set(numbers)) == recording.channels):
+        raise InputError(f"{path}: testbed:antennas should give each channel a number of its own")
+    return tuple(numbers[each] for each in recording.chosen)
 
 
 def _objects(parent: dict[str, Any], key: str) -> list[dict[str, Any]]:

@@ -27,7 +27,7 @@ class SigmfWriter:
         self._live = live
         self._description = description
         self._sample_count, self._is_overflowing = 0, False
-        self._channels = 1  # Until the first chunk tells.
+        self._channels = len(capture.channels) or 1  # Until the first chunk tells.
         self._segments = [self._segment(Chunk(np.zeros(0, np.complex64), 0))]
         self._annotations: list[tuple[int, int, int]] = []
         with writing(self._data_path):
@@ -87,6 +87,7 @@ class SigmfWriter:
 
     def _write_meta(self, totals: dict[str, Any], annotations: list[tuple[int, int, int]]) -> None:
         provenance = self._capture.provenance
+        is_in_order = provenance.antennas == tuple(range(len(provenance.antennas)))
         fields = {
             "core:datatype": self._capture.datatype,
             "core:version": "1.2.0",
@@ -99,6 +100,7 @@ class SigmfWriter:
             ],
             "testbed:source": provenance.source,
             "testbed:ebn0_db": provenance.ebn0_db,
+            "testbed:antennas": None if is_in_order else provenance.antennas,
             "testbed:cyclic": provenance.cyclic or None,
             "testbed:devices": provenance.devices or None,
             "core:hw": provenance.devices.get("rx", {}).get("model"),

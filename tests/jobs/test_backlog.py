@@ -38,6 +38,15 @@ def test_what_follows_a_skip_is_a_new_capture(monkeypatch):
     assert backlog.skipped_samples == 3 * SAMPLES
 
 
+def test_antennas_come_back_side_by_side_and_what_waits_is_counted_in_time():
+    pair, left = np.column_stack([chunk(1).samples, 1j * chunk(2).samples]), []
+    with Backlog((Chunk(pair, n * SAMPLES) for n in range(3)), "ci16_le", None) as backlog:
+        backlog._reader.join(60)
+        taken = list(backlog.chunks(left.append))
+    assert np.array_equal([each.samples for each in taken], [pair] * 3)
+    assert left == [3 * SAMPLES]
+
+
 def test_a_failure_of_the_reader_comes_after_what_it_had_read():
     def source():
         yield chunk(0)
