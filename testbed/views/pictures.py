@@ -61,12 +61,25 @@ def scatter_of(
     return Scatter(soft, np.abs(decisions - sent) > 1e-3, caption)
 
 
+def _shown_place(result: PacketResult) -> int:
+    return int(np.argmax(np.array(result.scored.reception.measurements.antenna_shares) > 0))
+
+
+def shown_antenna(result: PacketResult, measurement: Measurement) -> int | None:
+    """Of several, the number of the one whose responses are drawn: the first that is not dead."""
+    count = len(result.scored.reception.measurements.antenna_shares)
+    numbers = measurement.capture.channels or range(count)
+    return numbers[_shown_place(result)] if count > 1 else None
+
+
 def responses_of(result: PacketResult, measurement: Measurement) -> dict[str, tuple[Line, Line]]:
     """By label: the impulse response's size over symbols, and the level in dB over Hz."""
     profile, reception = measurement.profile, result.scored.reception
     waveform, traits = profile.waveform, measurement.traits
     measured, shapes = reception.measurements.impulse_response, {}
-    paths = paths_met(profile.emulated, waveform, measurement.frame, profile.seed, reception.number)
+    place, antennas = _shown_place(result), measurement.capture.provenance.antennas
+    met = profile.emulated, waveform, measurement.frame, profile.seed, reception.number
+    paths = paths_met(*met, antennas[place] if antennas else place)
     frequency = np.linspace(-0.5, 0.5, 257)
     if not traits.has_waveform:
         level_db = 10 * np.log10(power(paths.response(frequency)) + 1e-6)

@@ -71,6 +71,20 @@ def test_the_window_shows_what_the_command_measures(qtbot, window):
     assert not chooser.play.isChecked()
 
 
+def test_each_antenna_has_its_spectrum_and_the_channel_says_whose_it_is(qtbot, window):
+    settings = {"channel.antennas": 3, "channel.noise_spread_db": -10, "receivers": "mmse-le"}
+    testbed.run(packets=2, settings=settings, record="take")
+    window.open(Source.named("take").changed({"capture.channel": [2, 0]}))
+    until_idle(qtbot, window)
+    spectra = window.panels.spectrum.spectrum.series
+    floors_db = {name: each.y[np.abs(each.x) > 700].mean() for name, each in spectra.items()}
+    assert list(floors_db) == ["antenna 2", "antenna 0"]
+    assert floors_db["antenna 0"] - floors_db["antenna 2"] == pytest.approx(10, abs=1)
+    plot = window.panels.channel.impulse
+    assert plot.getAxis("bottom").labelText.endswith("(antenna 2)")
+    assert np.abs(plot.series["estimated"].y - plot.series["true"].y).max() < 0.05
+
+
 def test_start_stop_and_hold(qtbot, window):
     click(qtbot, window, "Start")
     wait_for_packets(qtbot, window)

@@ -59,6 +59,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         """`spare_decades` leaves room for the legend, under points that fill the width."""
         super().__init__(background="w")
         self.plot_name, self._is_log, self._spare_decades = name, log, spare_decades
+        self._x_label = x_label
         self.series: dict[str, Series] = {}
         self._items: dict[str, tuple[pg.PlotDataItem, pg.ErrorBarItem]] = {}
         self._image: pg.ImageItem | None = None
@@ -156,6 +157,14 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.getAxis("left").setWidth(
             self.fontMetrics().horizontalAdvance("-00.0") + 2 * self.fontMetrics().height()
         )
+
+    def extend_x_label(self, ending: str) -> None:
+        if (axis := self.getAxis("bottom")).labelText != (label := self._x_label + ending):
+            axis.setLabel(label)
+            axis.resizeEvent()  # Only this centres it.
+
+    def set_legend_columns(self, count: int) -> None:
+        self._legend.setColumnCount(count)
 
     def set_limits(self, x: tuple[float, float], y: tuple[float, float] | None = None) -> None:
         if (limits := (*x, *(y or ()))) != self._limits:  # A new range redraws the axes.

@@ -8,16 +8,18 @@ from PyQt5.QtCore import QRectF
 
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.sweeps.palette import colour
-from testbed.views.pictures import Scope, responses_of
+from testbed.views.pictures import Scope, responses_of, shown_antenna
 from testbed_gui.panels.plot import Plot, Series
 from testbed_gui.widgets import column
 
 _SHADES = pg.colormap.get("viridis").getLookupTable(nPts=256)
+_LEGEND_COLUMNS = 4  # The plot is too low for a row for each antenna.
 
 
 class SpectrumPanel:
     def __init__(self) -> None:
         self.spectrum = Plot("Spectrum", "", "dBFS")
+        self.spectrum.set_legend_columns(_LEGEND_COLUMNS)
         self.waterfall = Plot("Waterfall", "Frequency, kHz", "Rows ago")
         self.waterfall.showGrid(x=False, y=False)
         self.waterfall.invertY(True)
@@ -39,14 +41,15 @@ class SpectrumPanel:
         floors = [floor for each in shown if (floor := np.quantile(each, 0.05)) > top - 90]
         bottom = min(top - 20, 5 * math.floor(min(floors, default=top - 90) / 5))
         span = (khz[0], -khz[0])
-        label = "antenna {}" if len(spectra) > 1 else " spectrum"
+        label = {1: " spectrum", 2: "antenna {}"}.get(len(spectra), "{}")
+        legend_rows = math.ceil(len(spectra) / _LEGEND_COLUMNS) * (len(spectra) > 1)
         self.spectrum.show_series(
             [
                 Series(label.format(n), khz, levels, colour(place))
                 for place, (n, levels) in enumerate(spectra.items())
             ]
         )
-        self.spectrum.set_limits(span, (bottom, top))
+        self.spectrum.set_limits(span, (bottom, top + legend_rows * (top - bottom) / 4))
         self.waterfall.show_image(
             rows[::-1].T, QRectF(khz[0], 0, -2 * khz[0], len(rows)), (bottom, top), _SHADES
         )
@@ -64,6 +67,10 @@ class ChannelPanel:
 
     def show(self, shown: tuple[PacketResult, Measurement] | None) -> None:
         impulses, responses = [], []
+        antenna = shown_antenna(*shown) if shown else None
+        where = "" if antenna is None else f" (antenna {antenna})"
+        for plot in self.plots:
+            plot.extend_x_label(where)
         for label, ((delays, sizes), (hertz, levels_db)) in (
             responses_of(*shown) if shown else {}
         ).items():
