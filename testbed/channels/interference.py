@@ -48,7 +48,7 @@ class Interference:
                 first_rad = math.tau * (each.center_hz * start_s % 1)
                 samples = tone(math.tau * each.center_hz / rate_hz, count, first_rad)
                 samples *= each.envelope(start_s, count, rate_hz)
-                heard += signal_rms * gains[: len(heard), np.newaxis] * samples
+                heard += signal_rms * gains[:, np.newaxis] * samples
 
 
 def _interferers(settings: ChannelSettings, waveform: Waveform, seed: int) -> Iterator[_Interferer]:

@@ -7,7 +7,8 @@ from pydantic import AfterValidator, Field, ValidatorFunctionWrapHandler, WrapVa
 from testbed.errors import InputError
 from testbed.settings.section import AnyCase, Count, Number, OrNone, Section
 
-MAX_BUFFER_SAMPLES = 2**22
+MAX_BUFFER_SAMPLES = 2**22  # Over all of a buffer's channels.
+MAX_RX_CHANNELS = 2
 TUNING_KEYS = {"carrier_hz", "tx_gain_db", "rx_gain_db", "rx_gain_mode"}  # May change in a run.
 
 
@@ -48,6 +49,12 @@ class RadioSettings(Section):
     )
     rx_gain_mode: Annotated[Literal["manual", "slow_attack", "fast_attack", "hybrid"], AnyCase] = (
         Field("manual", description="Or the chip's `slow_attack`, `fast_attack` or `hybrid`.")
+    )
+    rx_channels: Count = Field(
+        1,
+        ge=1,
+        le=MAX_RX_CHANNELS,
+        description="2 receives on both channels of a Pluto that is set up for two.",
     )
     bandwidth_hz: Hertz = Field(
         None, description="Of the analogue filters. `none` fits them to the signal."

@@ -44,7 +44,7 @@ def test_a_single_capture_does_not_warn_of_an_overflow(server):
 @pytest.mark.parametrize("job", [listen, self_test])
 @pytest.mark.parametrize("state", ["fdd", "sleep"])
 def test_listening_and_the_self_test_radiate_nothing(serve, job, state):
-    (server,) = serve(transmitters=2)
+    (server,) = serve(channels=2)
     server.unit.write((PHY,), "ensm_mode", state)
     job(server.uri)
     assert sources(server.unit) == []
@@ -149,7 +149,7 @@ def test_a_capture_may_last_longer_than_half_the_timeout(server, monkeypatch):
 
 
 def test_a_second_transmitter_and_all_eight_tones_are_muted(serve):
-    (server,) = serve(transmitters=2)
+    (server,) = serve(channels=2)
     unit = server.unit
     for tone in tones_of(1):
         unit.write(tone, "scale", "0.5")
@@ -196,7 +196,7 @@ def test_a_unit_without_the_fpga_decimator_works(serve):
 
 def test_the_self_test_tells_one_build_from_another(serve):
     usual = self_test(serve()[0].uri)
-    build = {"transmitters": 2, "has_decimator": False, "is_on_usb": True}
+    build = {"channels": 2, "has_decimator": False, "is_on_usb": True}
     other = self_test(serve(**build, link_samples_per_s=1e6)[0].uri)
     keys = "transmitters", "dds_tones", "has_fpga_decimator", "allows_a_second_context"
     assert [(usual[key], other[key]) for key in keys] == [(1, 2), (4, 8), *[(True, False)] * 2]

@@ -38,17 +38,20 @@ def push(unit: PlutoUnit, samples: Complexes, duration_s: float) -> None:
 
 def start_receiving(unit: PlutoUnit, count: int, duration_s: float, kernel_buffers: int) -> None:
     """The radio fills that many buffers of `count` samples in turn, starting now."""
-    unit.allow_seconds(duration_s)
-    unit.device(CONVERTERS["rx"]).set_kernel_buffers_count(kernel_buffers)
-    unit.receive_buffer = library.receive_buffer(unit.device(CONVERTERS["rx"]), count + count % 2)
+    unit.allow_seconds(duration_s * unit.rx_channels)  # Each channel takes its time on the link.
+    (device := unit.device(CONVERTERS["rx"])).set_kernel_buffers_count(kernel_buffers)
+    unit.receive_buffer = library.receive_buffer(device, count + count % 2, unit.rx_channels)
 
 
 def next_buffer(unit: PlutoUnit) -> Complexes:
+    """(time,) from one channel, and (time, channels) from two."""
     unit.receive_buffer.refill()
     # The converter's 12 bits go to the top, which also sets the sign.
     parts = np.frombuffer(unit.receive_buffer.read(), "<i2") << 4
     samples: Complexes = (parts * np.float32(1 / _FULL_SCALE)).view(np.complex64)
-    return samples
+    if (channels := unit.rx_channels) == 1:
+        return samples
+    return samples[: len(samples) // channels * channels].reshape(-1, channels)
 
 
 def stop_receiving(unit: PlutoUnit) -> None:
@@ -92,7 +95,7 @@ def is_open(unit: PlutoUnit, role: Role) -> bool:
     if role == "tx":
         return bool(device.reg_read(_SOURCE_REGISTER) & _SOURCE_MASK == _FROM_BUFFER)
     try:
-        library.receive_buffer(device, _PROBE_SAMPLES, cyclic=True)
+        library.receive_buffer(device, _PROBE_SAMPLES, 1, cyclic=True)
     except OSError as error:
         return error.errno == errno.EBUSY
     return False

@@ -60,15 +60,21 @@ def connect(uri: str) -> Any:
             f"no radio answers at {uri} ({error.strerror}). Check the cable and the address."
         ) from error
     try:
-        return adi.Pluto(context)
+        # Its second receiver's I. On the control device, that name is an auxiliary converter.
+        converter = context.find_device("cf-ad9361-lpc")
+        if converter is None or converter.find_channel("voltage2") is None:
+            return adi.Pluto(context)
+        sdr = adi.ad9361(context)
+        sdr.rx_enabled_channels = sdr.tx_enabled_channels = [0]  # It begins with both.
+        return sdr
     except Exception as error:  # pyadi-iio raises nothing narrower.
         raise DeviceError(f"the device at {uri} is not a Pluto: {error}") from error
 
 
-def receive_buffer(device: Any, count: int, *, cyclic: bool = False) -> Any:
-    """For the first receiver. pyadi-iio would make it only as it first reads."""
-    for name in ("voltage0", "voltage1"):
-        device.find_channel(name).enabled = True
+def receive_buffer(device: Any, count: int, channels: int, *, cyclic: bool = False) -> Any:
+    """For the first receivers. pyadi-iio would make it only as it first reads."""
+    for part in device.channels:
+        part.enabled = part.id in (f"voltage{index}" for index in range(2 * channels))
     return _modules()[1].Buffer(device, count, cyclic)
 
 

@@ -99,13 +99,15 @@ class Listener:
     def _move_gain(self, samples: Complexes, *, may_rise: bool) -> bool:
         if len(samples) < _LEVEL_SAMPLES:
             return False
-        # The loudest stretch, since a sender may be silent for most of a capture.
+        # The loudest stretch, since a sender may be silent for most of a capture. Channels share
+        # one gain, so that their levels can be compared.
         whole = len(samples) // _LEVEL_SAMPLES * _LEVEL_SAMPLES
-        loudest = np.max(np.mean(power(samples[:whole]).reshape(-1, _LEVEL_SAMPLES), axis=1))
+        loudest = np.max(np.mean(power(samples[:whole].T).reshape(-1, _LEVEL_SAMPLES), axis=1))
         change_db = _WANTED_DBFS - to_db(max(float(loudest), 1e-8))
         if abs(change_db) <= _TOLERATED_DB or (change_db > 0 and not may_rise):
             return False
         before_db = self._unit.number(GAIN["rx"])
         after_db = round(np.clip(before_db + change_db, *self._unit.limits(GAIN["rx"])))
-        self._unit.set(GAIN["rx"], after_db)
+        for gain in self._unit.on_each_receiver(GAIN["rx"]):
+            self._unit.set(gain, after_db)
         return bool(after_db != before_db)

@@ -49,6 +49,9 @@ class Pluto(Radio):
             raise InputError("radio.kind is pluto, so radio.uri is needed, such as ip:HOST")
         if settings.digital_loopback and (self._has_second or not self.cyclic):
             raise InputError("radio.digital_loopback works only with `run` on a single Pluto")
+        if settings.digital_loopback and settings.rx_channels > 1:
+            raise InputError("radio.digital_loopback feeds one channel; set radio.rx_channels=1")
+        self._most_samples = MAX_BUFFER_SAMPLES // (settings.rx_channels if setup.listens else 1)
 
     def unit(self, role: Role) -> PlutoUnit:
         return self._tuners[role].unit
@@ -62,6 +65,7 @@ class Pluto(Radio):
             self._connect("tx", *first)
         if self.setup.listens:
             self._connect("rx", *(second if self._has_second else first))
+            self.unit("rx").use_receivers(settings.rx_channels)
         with self._turns_to_tune():
             for role, tuner in self._tuners.items():
                 self._cleanup.enter_context(claims.claimed(tuner.unit, role))
@@ -143,7 +147,8 @@ class Pluto(Radio):
         The transmitter is on only for the capture, not while the samples are analysed.
         """
         sender, listener = self.unit("tx"), self._listener()
-        for batch in self._batches(self._settings.capture_samples, spare_bursts=1):
+        most = min(self._settings.capture_samples, self._most_samples)
+        for batch in self._batches(most, spare_bursts=1):
             if self._stop.is_set():
                 return
             cycle = np.concatenate(batch)
@@ -165,7 +170,7 @@ class Pluto(Radio):
     def listen(self, burst_samples: int, duration_s: float | None) -> Iterator[Chunk]:
         """Until the samples add up to `duration_s`."""
         self._check_fits(burst_samples, 2)
-        most = min(max(self._settings.capture_samples, 4 * burst_samples), MAX_BUFFER_SAMPLES)
+        most = min(max(self._settings.capture_samples, 4 * burst_samples), self._most_samples)
         count = math.inf if duration_s is None else duration_s * self._waveform.sample_rate_hz
         for chunk in self._listener().listen(count, most, self._stop, self.warnings.append):
             if chunk.gap or not chunk.index:
@@ -208,12 +213,11 @@ class Pluto(Radio):
             more = min(max(0, int(most_samples / length) - spare_bursts - 1), _MOST_BURSTS)
             yield [burst.samples for burst in (first, *itertools.islice(self.bursts, more))]
 
-    @staticmethod
-    def _check_fits(burst_samples: float, bursts: int) -> None:
-        if burst_samples * bursts > MAX_BUFFER_SAMPLES:
+    def _check_fits(self, burst_samples: float, bursts: int) -> None:
+        if burst_samples * bursts > self._most_samples:
             raise InputError(
                 f"a packet takes {burst_samples:,.0f} samples and the Pluto's buffer allows "
-                f"{MAX_BUFFER_SAMPLES // bursts:,}; shorten the frame or lower the sample rate"
+                f"{self._most_samples // bursts:,}; shorten the frame or lower the sample rate"
             )
 
     def _listener(self) -> Listener:

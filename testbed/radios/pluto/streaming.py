@@ -61,7 +61,7 @@ class Stream:
     def __init__(self, unit: PlutoUnit, rate_hz: float, block_s: float | None = None) -> None:
         self.is_too_fast = False
         self.block_samples = min(
-            2 * round((block_s or _BLOCK_S) * rate_hz / 2), _MOST_BLOCK_SAMPLES
+            2 * round((block_s or _BLOCK_S) * rate_hz / 2), _MOST_BLOCK_SAMPLES // unit.rx_channels
         )
         self._unit, self._rate_hz = unit, rate_hz
         self._block_s = self.block_samples / rate_hz
@@ -112,7 +112,8 @@ class Stream:
             losses.note(block, now_s - self._looked_s, flagged=flagged, still_dry=still_dry)
         # It is set from before the start, and an older libiio starts only at the first read.
         self._looked_s, self._is_flag_stale = now_s, block == 0 and still_dry
-        is_slow = self._rate_hz > _USB_SAMPLES_PER_S and losses.slow_reads >= _MOST_SLOW_READS
+        is_beyond_usb = self._rate_hz * self._unit.rx_channels > _USB_SAMPLES_PER_S
+        is_slow = is_beyond_usb and losses.slow_reads >= _MOST_SLOW_READS
         gaps = self._gaps_passed + len(losses.gaps)
         is_broken = gaps >= max(_MOST_GAPS, _MOST_GAP_SHARE * block)
         self.is_too_fast = is_broken or (is_slow and block < KERNEL_BUFFERS)

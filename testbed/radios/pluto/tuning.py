@@ -8,7 +8,7 @@ from testbed.link.waveform import Waveform
 from testbed.radios.pluto.buffers import reset_kernel_buffers, stop_receiving
 from testbed.radios.pluto.claims import is_in_use, turn_to_tune
 from testbed.radios.pluto.library import BusyError
-from testbed.radios.pluto.muting import silence
+from testbed.radios.pluto.muting import silence, transmit_gains
 from testbed.radios.pluto.unit import (
     BANDWIDTH,
     CALIBRATION,
@@ -161,11 +161,13 @@ class Tuner:
             _checked("radio.tx_gain_db", radio.tx_gain_db, limits)
             return
         unit.set(POWERDOWN[role], 0)
-        self._borrow(GAIN_MODE, radio.rx_gain_mode)
+        for mode in unit.on_each_receiver(GAIN_MODE):
+            self._borrow(mode, radio.rx_gain_mode)
         gain_db = sum(limits) // 2 if radio.rx_gain_db == "auto" else radio.rx_gain_db
         _checked("radio.rx_gain_db", gain_db, limits)
         if radio.rx_gain_mode == "manual":
-            unit.set(GAIN[role], gain_db)
+            for gain in unit.on_each_receiver(GAIN[role]):
+                unit.set(gain, gain_db)
 
     def _watched(self, radio: RadioSettings) -> Iterator[tuple[str, Attribute]]:
         yield from (("the state", STATE), ("the loopback", LOOPBACK), ("the sample rate", RATE))
@@ -174,10 +176,12 @@ class Tuner:
             yield f"the {_WORDS[role]} carrier", CARRIER[role]
             yield f"the {_WORDS[role]} bandwidth", BANDWIDTH[role]
             yield f"the FPGA's {_WORDS[role]} rate", RATES[role].named(RATE.name)
-            if role == "rx":
-                yield "the gain mode", GAIN_MODE
-            if role == "tx" or radio.rx_gain_mode == "manual":
-                yield f"the {_WORDS[role]} gain", GAIN[role]
+            if role == "tx":
+                yield from _numbered("transmit gain", transmit_gains(self.unit))
+            else:
+                yield from _numbered("gain mode", self.unit.on_each_receiver(GAIN_MODE))
+            if role == "rx" and radio.rx_gain_mode == "manual":
+                yield from _numbered("receive gain", self.unit.on_each_receiver(GAIN[role]))
             yield f"the {_WORDS[role]} oscillator's power-down", POWERDOWN[role]
 
     def _bandwidth_warnings(self, role: Role, wanted_hz: int) -> Iterator[str]:
@@ -187,6 +191,10 @@ class Tuner:
                 f"The {_WORDS[role]} bandwidth is {found_hz / 1e6:g} MHz, not "
                 f"{wanted_hz / 1e6:g}, because {why}."
             )
+
+
+def _numbered(label: str, by_channel: list[Attribute]) -> Iterator[tuple[str, Attribute]]:
+    return zip((f"the {label}", f"the second {label}"), by_channel, strict=False)
 
 
 def _checked(key: str, value: float, limits: tuple[float, float]) -> float:

@@ -56,6 +56,7 @@ class PlutoUnit:
     def __init__(self, uri: str, serial: str | None = None) -> None:
         self.uri = uri
         self.receive_buffer: Any = None
+        self.rx_channels = 1  # How many are in use.
         self._sdr: Any = None
         # libiio's objects are slow to look up, and each keeps the connection open.
         self._found: dict[tuple[object, ...], Any] = {}
@@ -107,6 +108,18 @@ class PlutoUnit:
                 raise
             cause = _CAUSES.get(error.errno, "stopped answering ({}). Check its cable and power.")
             raise DeviceError(f"the radio at {self.uri} {cause.format(error.strerror)}") from None
+
+    def use_receivers(self, count: int) -> None:
+        if 2 * count > len(self.sdr.rx_channel_names):  # It names each one's I and Q.
+            raise InputError(
+                f"radio.rx_channels is {count}, but the radio at {self.uri} has one receive "
+                "channel. Two need a Pluto of revision C or later, with `compatible ad9361` and "
+                "`mode 2r2t` in its boot environment."
+            )
+        self.rx_channels = count
+
+    def on_each_receiver(self, attribute: Attribute) -> list[Attribute]:
+        return [attribute._replace(channel=f"voltage{index}") for index in range(self.rx_channels)]
 
     def allow_seconds(self, duration_s: float) -> None:
         """For a transfer. The radio gets half of the timeout, or a quarter behind a second iiod."""
@@ -175,12 +188,15 @@ class PlutoUnit:
         }
 
     def path_settings(self, role: Role) -> dict[str, Any]:
-        return {
+        found: dict[str, Any] = {
             "carrier_hz": self.number(CARRIER[role]),
             "bandwidth_hz": self.number(BANDWIDTH[role]),
             "gain_db": self.number(GAIN[role]),
             **({"gain_mode": self.read(GAIN_MODE)} if role == "rx" else {}),
         }
+        if role == "rx" and self.rx_channels > 1:
+            found["gains_db"] = list(map(self.number, self.on_each_receiver(GAIN[role])))
+        return found
 
 
 def _handle(owner: Any, name: str) -> Any:

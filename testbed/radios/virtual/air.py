@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.channels.converter import quantize, unbalance
+from testbed.channels.front_end import stepped_gain, transmitted
 from testbed.channels.interference import Interference
-from testbed.channels.multipath import apply_multipath
+from testbed.channels.multipath import apply_multipath, carrier_gain
 from testbed.channels.oscillator import BETWEEN_SAMPLES
 from testbed.channels.paths import draw_paths
 from testbed.channels.randomness import complex_gaussian, generator
@@ -34,7 +35,7 @@ class Front:
 
     rate_hz: float
     carrier_hz: float
-    gain_db: float | None  # None under automatic gain control.
+    gains_db: tuple[float | None, ...]  # By channel. None under automatic gain control.
     on_air: bool
     digital_loopback: bool
 
@@ -45,12 +46,14 @@ class Signal:
 
     start_s: float
     clean: Complexes
-    echoed: Complexes
+    echoed: Complexes  # (antennas, time), with one row where all hear the same.
     cyclic: bool
+    # How the channel's gain at the carrier differs from the bare cable's, while the buffer plays.
+    carrier_change: Complexes | None = None
 
 
 # What leaks from a transmitter whose oscillator is on, before it is scaled.
-CARRIER = Signal(0, np.zeros(0, np.complex64), np.zeros(0, np.complex64), cyclic=True)
+CARRIER = Signal(0, np.zeros(0, np.complex64), np.zeros((1, 0), np.complex64), cyclic=True)
 
 
 @dataclass(eq=False)
@@ -84,45 +87,53 @@ class Air:
 
     def signal(self, samples: Complexes, rate_hz: float, start_s: float, *, cyclic: bool) -> Signal:
         """Each buffer meets a new draw of the channel."""
-        paths = draw_paths(
-            self._settings, self._waveform, self._seed, self._buffers, len(samples) / rate_hz
-        )
+        settings, count, number, sent = self._settings, len(samples), self._buffers, samples
         self._buffers += 1
-        if self._settings.model == "flat":
-            return Signal(start_s, samples, samples, cyclic)
+        if settings.distorts:
+            sent = TRANSMIT_RMS * transmitted(samples / TRANSMIT_RMS, settings)
+        if settings.model == "flat":
+            return Signal(start_s, samples, sent[np.newaxis], cyclic)
         waveform = self._waveform.model_copy(update={"sample_rate_hz": rate_hz})
-        echoed = apply_multipath(samples, paths, 0, waveform)
+        draws = [
+            draw_paths(settings, waveform, self._seed, number, count / rate_hz, antenna=antenna)
+            for antenna in range(settings.antennas)
+        ]
+        echoed = np.stack([apply_multipath(sent, paths, 0, waveform) for paths in draws])
+        change = np.stack([carrier_gain(paths, count, waveform) - 1 for paths in draws])
         if cyclic:
-            echoed = np.pad(echoed, (0, -len(echoed) % len(samples)))
-            echoed = echoed.reshape(-1, len(samples)).sum(axis=0)
-        return Signal(start_s, samples, echoed, cyclic)
+            echoed = np.pad(echoed, ((0, 0), (0, -echoed.shape[1] % count)))
+            echoed = echoed.reshape(len(draws), -1, count).sum(axis=1)
+        return Signal(start_s, samples, echoed, cyclic, change)
 
     def hear(
         self, emissions: list[Emission], front: Front, start_s: float, count: int
     ) -> Complexes:
-        """Samples at the receiver's converter, with full scale 1."""
+        """(channels, time) at the receiver's converters, with full scale 1."""
         heard = self._arriving(emissions, front, start_s, count)
         if front.digital_loopback:
             return quantize(heard, 12)
         heard = self._mixed_down(heard, front, start_s)
-        gain_db = _automatic_gain_db(heard) if front.gain_db is None else front.gain_db
-        return quantize(heard * math.pow(10, gain_db / 20), 12)
+        for row, gain_db in zip(heard, _gains_db(heard, front), strict=True):
+            row *= math.pow(10, gain_db / 20)
+        return quantize(heard, 12)
 
-    def automatic_gain_db(self, emissions: list[Emission], front: Front, now_s: float) -> float:
+    def gains_db(self, emissions: list[Emission], front: Front, now_s: float) -> list[float]:
         start_s = now_s - _AGC_SAMPLES / front.rate_hz
         heard = self._arriving(emissions, front, start_s, _AGC_SAMPLES)
-        return _automatic_gain_db(self._mixed_down(heard, front, start_s))
+        return _gains_db(self._mixed_down(heard, front, start_s), front)
 
     def _arriving(
         self, emissions: list[Emission], front: Front, start_s: float, count: int
     ) -> Complexes:
-        heard = np.zeros(count, np.complex64)
+        heard = np.zeros((self._settings.antennas, count), np.complex64)
         for emission in emissions:
             first = max(0, math.ceil((emission.start_s - start_s) * front.rate_hz))
             last = math.ceil(min(count, (emission.stop_s - start_s) * front.rate_hz))
             if first < last:
                 first_s = start_s + first / front.rate_hz
-                heard[first:last] += self._carried(emission, front, first_s, last - first)
+                # Inside the chip, each transmitter feeds its own receiver alone.
+                reached = heard[:1] if front.digital_loopback else heard
+                reached[:, first:last] += self._carried(emission, front, first_s, last - first)
         return heard
 
     def _carried(
@@ -134,34 +145,49 @@ class Air:
             return (
                 0 if signal is CARRIER else _sampled(signal.clean, first, 1, count, signal.cyclic)
             )
-        offset_hz, gain_db = sender.carrier_hz - receiver.carrier_hz, sender.gain_db or 0
+        offset_hz, gain_db = sender.carrier_hz - receiver.carrier_hz, sender.gains_db[0] or 0
         if not (sender.on_air and receiver.on_air) or abs(offset_hz) > receiver.rate_hz / 2:
             return 0
         turning = tone(
             math.tau * offset_hz / receiver.rate_hz, count, math.tau * offset_hz * start_s
         )
         turning *= math.pow(10, (gain_db + _CABLE_DB) / 20)
-        if signal is not CARRIER:
-            step = sender.rate_hz / receiver.rate_hz
-            return turning * _sampled(signal.echoed, first, step, count, signal.cyclic)
         if (leak_db := self._settings.carrier_leak_db) is None:
             leak_db = _LEAK_DBC - _LEAK_DB_PER_DB * gain_db
-        return turning * (TRANSMIT_RMS * math.pow(10, leak_db / 20))
+        leak = TRANSMIT_RMS * math.pow(10, leak_db / 20)
+        if signal is CARRIER:
+            return turning * leak
+        echoed, step = signal.echoed, sender.rate_hz / receiver.rate_hz
+        if (change := signal.carrier_change) is not None:
+            echoed = echoed.copy()
+            echoed[:, : change.shape[1]] += leak * change
+        rows = np.stack([_sampled(row, first, step, count, signal.cyclic) for row in echoed])
+        rows *= turning
+        return rows
 
     def _mixed_down(self, heard: Complexes, front: Front, start_s: float) -> Complexes:
-        settings, count = self._settings, len(heard)
+        settings, count = self._settings, heard.shape[1]
         step_rad = math.sqrt(math.tau * settings.linewidth_hz * _WALK_SAMPLES / front.rate_hz)
         steps_rad = step_rad * self._rng.standard_normal(-(-count // _WALK_SAMPLES))
         # It runs on from the last buffer, or each would begin with a jump.
         walk_rad = self._phases_rad.get(front, 0.0) + np.cumsum(steps_rad)
         self._phases_rad[front] = float(walk_rad[-1])
         heard = heard * phasors(walk_rad).repeat(_WALK_SAMPLES)[:count]
-        heard += complex_gaussian(self._rng, count, self._noise_per_hz * front.rate_hz)
-        self._interference.add_to(heard[np.newaxis], start_s, front.rate_hz, self._usual_rms)
+        for row, factor in zip(heard, settings.noise_factors.tolist(), strict=True):
+            row += complex_gaussian(self._rng, count, factor * self._noise_per_hz * front.rate_hz)
+        self._interference.add_to(heard, start_s, front.rate_hz, self._usual_rms)
+        heard *= stepped_gain(settings, self._seed, start_s, count, front.rate_hz)
         heard = unbalance(heard, settings.iq_gain_db, settings.iq_phase_deg)
         if settings.dc_offset_db is not None:
             heard += self._usual_rms * 10 ** (settings.dc_offset_db / 20)
         return heard
+
+
+def _gains_db(heard: Complexes, front: Front) -> list[float]:
+    return [
+        _automatic_gain_db(row) if gain_db is None else gain_db
+        for row, gain_db in zip(heard, front.gains_db, strict=True)
+    ]
 
 
 def _automatic_gain_db(heard: Complexes) -> float:

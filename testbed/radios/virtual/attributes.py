@@ -8,7 +8,6 @@ from testbed.radios.virtual.description import (
     DAC,
     FIR,
     PHY,
-    RX,
     RX_LO,
     TX_LO,
     Build,
@@ -28,6 +27,7 @@ class Attributes:
     def __init__(self, build: Build) -> None:
         self._values = power_on_values(build)
         self.rate_hz = 30_720_000
+        self._most_rate_hz = 61_440_000 // build.channels  # They share the lines to the FPGA.
         self.status = 0
         self.is_buffer_selected = False  # As the DAC's source, in place of the tones.
         self._addresses = {DAC: 0, ADC: 0}
@@ -52,7 +52,7 @@ class Attributes:
             return f"{rate} {rate // 8} "
         if name == "sampling_frequency_available":
             filtered = self.number(FIR, "voltage_filter_fir_en")
-            return f"[{_LOWEST_UNFILTERED_HZ // (4 if filtered else 1)} 1 61440000]"
+            return f"[{_LOWEST_UNFILTERED_HZ // (4 if filtered else 1)} 1 {self._most_rate_hz}]"
         if name == "hardwaregain_available":
             return "[-1 1 73]" if self.number(RX_LO, "frequency") < 1.3e9 else "[-3 1 71]"
         if name == "tx_path_rates":
@@ -105,9 +105,9 @@ class Attributes:
         elif name == "sampling_frequency":
             self.rate_hz = int(self._allowed(place, name, text))
         elif name == "hardwaregain":
-            if place == RX and values["gain_control_mode"] != "manual":
+            if values.get("gain_control_mode", "manual") != "manual":
                 raise ValueError(text)
-            step_db = 1 if place == RX else 0.25
+            step_db = 1 if place[1] == "INPUT" else 0.25
             gain_db = float(self._allowed(place, name, text.split()[0]))
             values[name] = f"{round(gain_db / step_db) * step_db:.6f} dB"
         elif name == "frequency" and place[0] == PHY:

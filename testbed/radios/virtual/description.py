@@ -19,10 +19,16 @@ FIR = (PHY, "INPUT", "out")
 class Build:
     """The ways in which real units, and their links to a host, differ."""
 
-    transmitters: int = 1  # Only the first is cabled, but each radiates.
+    channels: int = (
+        1  # Each way. All transmitters radiate, and the first is cabled to each receiver.
+    )
     has_decimator: bool = True
     is_on_usb: bool = False
     link_samples_per_s: float = math.inf
+
+
+def receive_path(index: int) -> Place:
+    return PHY, "INPUT", f"voltage{index}"
 
 
 def transmit_path(index: int) -> Place:
@@ -73,7 +79,7 @@ def power_on_values(build: Build) -> dict[Place, dict[str, str]]:
     oscillator = {"frequency_available": "[325000000 1 3800000000]", "powerdown": "0"}
     converter = {"sampling_frequency": ""}
     converter |= {"sampling_frequency_available": ""} if build.has_decimator else {}
-    transmitters = range(build.transmitters)
+    channels = range(build.channels)
     return {
         (PHY,): {
             "calib_mode": "auto",
@@ -86,16 +92,19 @@ def power_on_values(build: Build) -> dict[Place, dict[str, str]]:
             "xo_correction_available": f"[{NOMINAL_XO_HZ - 8000} 1 {NOMINAL_XO_HZ + 8000}]",
         },
         (PHY, "DEBUG"): {"loopback": "0"},
-        RX: {
-            **path,
-            **dict.fromkeys(_TRACKING, "1"),
-            "gain_control_mode": "slow_attack",
-            "gain_control_mode_available": "manual fast_attack slow_attack hybrid",
-            "hardwaregain": "71.000000 dB",
-            "hardwaregain_available": "",
-            "rf_bandwidth_available": "[200000 1 56000000]",
-            "rf_port_select": "A_BALANCED",
-            "rf_port_select_available": "A_BALANCED B_BALANCED",
+        **{
+            receive_path(index): {
+                **path,
+                **dict.fromkeys(_TRACKING, "1"),
+                "gain_control_mode": "slow_attack",
+                "gain_control_mode_available": "manual fast_attack slow_attack hybrid",
+                "hardwaregain": "71.000000 dB",
+                "hardwaregain_available": "",
+                "rf_bandwidth_available": "[200000 1 56000000]",
+                "rf_port_select": "A_BALANCED",
+                "rf_port_select_available": "A_BALANCED B_BALANCED",
+            }
+            for index in channels
         },
         **{
             transmit_path(index): {
@@ -106,22 +115,25 @@ def power_on_values(build: Build) -> dict[Place, dict[str, str]]:
                 "rf_port_select": "A",
                 "rf_port_select_available": "A B",
             }
-            for index in transmitters
+            for index in channels
         },
         RX_LO: {**oscillator, "frequency": "2400000000"},
         TX_LO: {**oscillator, "frequency": "2450000000"},
         FIR: {"voltage_filter_fir_en": "0"},
         **{
             (DAC, "OUTPUT", f"voltage{index}"): dict(converter)
-            for index in range(2 * build.transmitters)
+            for index in range(2 * build.channels)
         },
         **{
             tone: {"frequency": "9279985", "phase": phase, "raw": "1", "scale": "0.000000"}
-            for index in transmitters
+            for index in channels
             for tone, phase in zip(tones_of(index), ("90000", "90000", "0", "0"), strict=True)
         },
         (DAC, "DEBUG"): {"direct_reg_access": ""},
-        **{(ADC, "INPUT", f"voltage{index}"): dict(converter) for index in range(2)},
+        **{
+            (ADC, "INPUT", f"voltage{index}"): dict(converter)
+            for index in range(2 * build.channels)
+        },
         (ADC, "DEBUG"): {"direct_reg_access": ""},
     }
 

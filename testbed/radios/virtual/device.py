@@ -5,12 +5,12 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes
+from testbed.dsp.arrays import Complexes, parts_of
 from testbed.radios.virtual.air import CARRIER, Air, Emission, Front, Signal
 from testbed.radios.virtual.attributes import Attributes
 from testbed.radios.virtual.description import (
@@ -23,6 +23,7 @@ from testbed.radios.virtual.description import (
     TX_LO,
     Build,
     Place,
+    receive_path,
     tones_of,
     transmit_path,
 )
@@ -41,6 +42,7 @@ class VirtualPluto:
     def __init__(self, serial: str, air: Air, xo_hz: float, build: Build) -> None:
         self.serial, self.build = serial, build
         self.attributes = Attributes(build)
+        self._receivers = [receive_path(index) for index in range(build.channels)]
         self.heard = self  # The unit whose transmitter is cabled to this receiver.
         self.kernel_buffers = {ADC: 4, DAC: 4}
         self.unplugged = threading.Event()
@@ -50,7 +52,7 @@ class VirtualPluto:
         self._power_on_s = time.monotonic()
         self._tone: Signal | None = None
         self._queue_end_s = 0.0
-        self._is_sending = False
+        self._sending: Sequence[int] = ()  # The transmitters that a buffer feeds.
         self._queue: ReceiveQueue | None = None
         self._fault: Fault | None = None
         self._reads_before_fault = 0
@@ -73,13 +75,11 @@ class VirtualPluto:
     def read(self, place: Place, name: str) -> str:
         with self._lock:
             self._flag_overflow()
-            if (place, name) == (RX, "hardwaregain"):
-                front = self._tunings[-1][1]
-                if front.gain_db is None:
-                    gain_db = self._air.automatic_gain_db(
-                        self.heard.emissions, front, self._now_s()
-                    )
-                    return f"{round(gain_db):.6f} dB"
+            if place in self._receivers and name == "hardwaregain":
+                front, index = self._tunings[-1][1], self._receivers.index(place)
+                if front.gains_db[index] is None:
+                    gains_db = self._air.gains_db(self.heard.emissions, front, self._now_s())
+                    return f"{round(gains_db[index]):.6f} dB"
             return self.attributes.read(place, name)
 
     def write(self, place: Place, name: str, text: str) -> None:
@@ -100,9 +100,7 @@ class VirtualPluto:
 
     def _on_each_transmitter(self, source: Source) -> list[Radiation]:
         number = self.attributes.number
-        gains_db = (
-            number(transmit_path(n), "hardwaregain") for n in range(self.build.transmitters)
-        )
+        gains_db = (number(transmit_path(n), "hardwaregain") for n in range(self.build.channels))
         carrier_hz = number(TX_LO, "frequency")
         return [Radiation(source, n + 1, carrier_hz, each) for n, each in enumerate(gains_db)]
 
@@ -115,17 +113,22 @@ class VirtualPluto:
             for index, each in enumerate(self._on_each_transmitter("DDS tone"))
             if any(number(tone, "raw") * number(tone, "scale") for tone in tones_of(index))
         ]
-        samples = self._on_each_transmitter("samples")[: self._is_sending]
+        samples = [self._on_each_transmitter("samples")[index] for index in self._sending]
         return self._on_each_transmitter("carrier leak") + tones + samples
 
     def _front(self, path: Place, oscillator: Place, converter: str) -> Front:
         number, read = self.attributes.number, self.attributes.read
         error = self._xo_hz / number((PHY,), "xo_correction")
-        automatic = path == RX and read(RX, "gain_control_mode") != "manual"
+        gains_db = tuple(
+            number(each, "hardwaregain")
+            if each == TX or read(each, "gain_control_mode") == "manual"
+            else None
+            for each in (self._receivers if path == RX else [TX])
+        )
         return Front(
             self.attributes.rate_hz / self.attributes.dividers[converter] * error,
             number(oscillator, "frequency") * error,
-            None if automatic else number(path, "hardwaregain"),
+            gains_db,
             not number(oscillator, "powerdown")
             and read((PHY,), "ensm_mode") == "fdd"
             and read(path, "rf_port_select").startswith("A"),
@@ -147,7 +150,7 @@ class VirtualPluto:
     def _emit(self, samples: Complexes, start_s: float, *, cyclic: bool) -> Signal:
         front = self._front(TX, TX_LO, DAC)
         signal = self._air.signal(samples, front.rate_hz, start_s, cyclic=cyclic)
-        stop_s = math.inf if cyclic else start_s + len(signal.echoed) / front.rate_hz
+        stop_s = math.inf if cyclic else start_s + signal.echoed.shape[1] / front.rate_hz
         recent = [e for e in self.emissions if e.stop_s > self._now_s() - _HISTORY_S]
         self.emissions = [*recent, Emission(signal, front, start_s, stop_s)]
         return signal
@@ -160,18 +163,19 @@ class VirtualPluto:
     def stop_buffer(self) -> None:
         with self._lock:
             self._end(lambda signal: signal not in (self._tone, CARRIER))
-            self._queue_end_s, self._is_sending = 0.0, False
+            self._queue_end_s, self._sending = 0.0, ()
             self.radiated.update(self._on_air())
 
-    def send(self, data: bytes, *, cyclic: bool) -> None:
+    def send(self, data: bytes, channels: Sequence[int], *, cyclic: bool) -> None:
         """Only the top 12 bits of each value reach the DAC. A full queue makes the caller wait."""
         values = np.frombuffer(data, "<i2") >> 4
         samples = (values.astype(np.float32) / 2048).view(np.complex64)
+        samples = samples.reshape(-1, len(channels))[:, 0] * (channels[0] == 0)
         with self._lock:
             duration_s = len(samples) / self._front(TX, TX_LO, DAC).rate_hz
             start_s = max(self._now_s(), self._queue_end_s)
             self._emit(samples, start_s, cyclic=cyclic)
-            self._queue_end_s, self._is_sending = start_s + duration_s, True
+            self._queue_end_s, self._sending = start_s + duration_s, channels
             self.radiated.update(self._on_air())
         self._sleep_until(start_s - (self.kernel_buffers[DAC] - 1) * duration_s)
 
@@ -189,7 +193,7 @@ class VirtualPluto:
         if self._queue is None or self._now_s() > self._queue.end_s:
             self.attributes.status |= _OVERFLOW
 
-    def receive(self, count: int, timeout_s: float) -> bytes:
+    def receive(self, count: int, channels: Sequence[int], timeout_s: float) -> bytes:
         fault = self._due_fault()
         if fault == "disconnect":
             self.unplugged.set()
@@ -212,10 +216,10 @@ class VirtualPluto:
             front = next(earlier, self._tunings[0][1])
             emissions = list((self if front.digital_loopback else self.heard).emissions)
             self.attributes.status |= _OVERFLOW if lost else 0
-        samples = self._air.hear(emissions, front, start_s, count + lost)
-        samples = np.delete(samples, slice(count // 2, count // 2 + lost))
-        self._sleep_until(max(full_s, asked_s) + count / self.build.link_samples_per_s)
-        return bytes((samples.view(np.float32) * 2048).astype("<i2"))
+        samples = self._air.hear(emissions, front, start_s, count + lost)[list(channels)]
+        samples = np.delete(samples, slice(count // 2, count // 2 + lost), axis=1)
+        self._sleep_until(max(full_s, asked_s) + samples.size / self.build.link_samples_per_s)
+        return bytes((parts_of(samples.T) * 2048).astype("<i2"))
 
     def _due_fault(self) -> Fault | None:
         self._reads_before_fault -= 1

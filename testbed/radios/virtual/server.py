@@ -16,7 +16,8 @@ _MOST_LINE_BYTES = 1024
 _MOST_VALUE_BYTES = 1 << 16
 _MOST_BUFFER_SAMPLES = 1 << 24
 _SAMPLE_BYTES = 4
-_BOTH_CHANNELS = "00000003"
+# A mask has a bit for the I and for the Q of each channel.
+_CHANNELS = {"00000003": (0,), "0000000c": (1,), "0000000f": (0, 1)}
 _LEAVING_S = 0.5  # A closed socket is noticed later than a released USB interface would be.
 
 
@@ -56,7 +57,7 @@ class _Connection(StreamRequestHandler):
 
     def handle(self) -> None:
         self._unit = self.server.unit
-        self._buffer_samples = 0
+        self._buffer_samples, self._mask = 0, ""
         self.server.connections.add(self.connection)
         try:
             with suppress(ConnectionError):
@@ -121,7 +122,8 @@ class _Connection(StreamRequestHandler):
             case ["WRITEBUF", device, length] if self._uses(device) and device == DAC:
                 size = _bounded(length, _SAMPLE_BYTES * _MOST_BUFFER_SAMPLES)
                 self._reply(0)
-                self._unit.send(self._take(size), cyclic=self.server.buffer_users[DAC][self])
+                cyclic = self.server.buffer_users[DAC][self]
+                self._unit.send(self._take(size), _CHANNELS[self._mask], cyclic=cyclic)
                 self._reply(size)
             case _:
                 self._reply(-errno.EINVAL)
@@ -140,13 +142,13 @@ class _Connection(StreamRequestHandler):
 
     def _open(self, device: str, samples: int, mask: str, cyclic: bool) -> None:
         """Clients share a buffer unless it is cyclic. It starts afresh as each comes or goes."""
-        if mask != _BOTH_CHANNELS:
+        if mask not in _CHANNELS or max(_CHANNELS[mask]) >= self._unit.build.channels:
             raise ValueError(mask)
         with self.server.lock:
             users = self.server.buffer_users[device]
             if users and (cyclic or any(users.values())):
                 raise OSError(errno.EBUSY, device)
-            users[self], self._buffer_samples = cyclic, samples
+            users[self], self._buffer_samples, self._mask = cyclic, samples, mask
             self._restart(device)
 
     def _close(self, device: str, *, plays_on: bool) -> None:
@@ -164,10 +166,11 @@ class _Connection(StreamRequestHandler):
             self._unit.queue_buffers(max(sizes, default=None))
 
     def _read_buffer(self, length: int) -> None:
-        if length != _SAMPLE_BYTES * self._buffer_samples:
+        channels = _CHANNELS[self._mask]
+        if length != _SAMPLE_BYTES * self._buffer_samples * len(channels):
             raise ValueError(length)
-        data = self._unit.receive(self._buffer_samples, self.server.timeout_s)
-        self._reply(f"{len(data)}\n{_BOTH_CHANNELS}")
+        data = self._unit.receive(self._buffer_samples, channels, self.server.timeout_s)
+        self._reply(f"{len(data)}\n{self._mask}")
         self.wfile.write(data)
 
     def _take(self, count: int) -> bytes:
