@@ -4,7 +4,13 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QToolBar
 
 from testbed.scoring.report import Report
-from testbed.scoring.report_text import level_line, packets_text, signal_text, spreads_text
+from testbed.scoring.report_text import (
+    antennas_text,
+    level_line,
+    packets_text,
+    signal_text,
+    spreads_text,
+)
 from testbed_gui.bench import Bench
 from testbed_gui.panels.plot import ALERT
 from testbed_gui.widgets import column, plain_label, tip
@@ -71,4 +77,5 @@ class Status:
             second.append(f"level {level.removeprefix('Level:').strip()}")
         if (job := bench.measured) and job.samples_per_s:
             second.append(f"{job.samples_per_s / 1e6:.2f} MS/s")
-        self.counts.setText(f"{'  |  '.join(first) or idle}\n{'; '.join(second)}")
+        third = [line] if report and (line := antennas_text(report)) else []
+        self.counts.setText("\n".join(["  |  ".join(first) or idle, "; ".join(second), *third]))

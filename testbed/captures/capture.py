@@ -79,5 +79,10 @@ class Capture:
     rate_origin: str = "capture"  # Of `sample_rate_hz`. Also "file name" or "time column".
 
     @property
+    def antennas(self) -> tuple[int, ...]:
+        """As their source numbered them. It is empty for a live capture, which has them all."""
+        return self.provenance.antennas or self.channels
+
+    @property
     def rate_source(self) -> str:
         return self.rate_origin if self.sample_rate_hz else "profile"

@@ -79,7 +79,7 @@ def replay_capture(
     measurement, part = Measurement(capture, profile, sent), capture.seekable_part
     find: Finder = measurement.findings
     if (count := worker_count(workers)) > 1 and part and is_worth_sharing(len(part), workers):
-        check_size(profile, count)
+        check_size(profile, count, len(capture.channels))
         job = Sections(path, profile, sent, part, outputs.export is not None, folders_looked_in())
         find = partial(shared_findings, job, count, measurement, monitor.stop)
     total = capture.sample_count or 1

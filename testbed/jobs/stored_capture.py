@@ -61,7 +61,6 @@ def open_replay(path: Path, layer: Layer) -> tuple[Capture, Profile]:
     if "radio.carrier_hz" not in layer and not profile.frame_format().has_header:
         # The default says nothing of another program's capture, and would only slow the search.
         profile = build_profile(layer | {"radio.carrier_hz": Setting(0, str(path))})
-    _check_antennas(path, recording, profile)
     rate_hz = profile.waveform.sample_rate_hz
     if not recording.sample_rate_hz and recording.format.startswith("SigMF"):
         warnings.append(
@@ -71,16 +70,6 @@ def open_replay(path: Path, layer: Layer) -> tuple[Capture, Profile]:
     capture = recording.capture(part, swap_iq=settings.swap_iq)
     capture.rate_origin = rate_source or capture.rate_origin
     return capture, profile
-
-
-def _check_antennas(path: Path, recording: Recording, profile: Profile) -> None:
-    """The bound and the true channel need each antenna to be one that the profile emulates."""
-    last, count = max(recording.provenance.antennas, default=0), profile.channel.antennas
-    if traits_of(recording.provenance.source).knows_channel and last >= count:
-        raise InputError(
-            f"{path} holds the emulator's antenna {last}, but channel.antennas is {count}. Leave "
-            "that key as it was recorded, and choose antennas with --channel"
-        )
 
 
 def convert(path: Path, layer: Layer, out: Path, monitor: Monitor, force: bool) -> dict[str, Any]:
@@ -94,8 +83,6 @@ def convert(path: Path, layer: Layer, out: Path, monitor: Monitor, force: bool) 
         sample_rate_hz=rate_hz,
         datatype=("r" if recording.is_real else "c") + ("i16_le" if is_short else "f32_le"),
     )
-    if recording.chosen != tuple(range(recording.channels)):  # The set Eb/N0 was the first's.
-        capture.provenance = replace(capture.provenance, ebn0_db=None)
     description = recording.description or f"Converted from {as_text(path.name)}."
     with claimed(pair_to_write(out), force=force, inputs=[*layer.files, *recording.files]):
         writer, count = SigmfWriter(out, capture, description, live=False), 0

@@ -61,7 +61,7 @@ class Measurement:
         self.traits = traits = traits_of(provenance.source)
         lossless = not (traits.loses_samples or provenance.is_altered)
         self.analyser = analyser = Analyser(
-            profile, traits, lossless=lossless, antennas=capture.channels
+            profile, traits, lossless=lossless, antennas=capture.antennas
         )
         self.frame = frame = analyser.frame
         self._stream, impaired = sent.stream, traits.impairs(profile.radio)

@@ -77,7 +77,7 @@ def responses_of(result: PacketResult, measurement: Measurement) -> dict[str, tu
     profile, reception = measurement.profile, result.scored.reception
     waveform, traits = profile.waveform, measurement.traits
     measured, shapes = reception.measurements.impulse_response, {}
-    place, antennas = _shown_place(result), measurement.capture.provenance.antennas
+    place, antennas = _shown_place(result), measurement.capture.antennas
     met = profile.emulated, waveform, measurement.frame, profile.seed, reception.number
     paths = paths_met(*met, antennas[place] if antennas else place)
     frequency = np.linspace(-0.5, 0.5, 257)

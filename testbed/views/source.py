@@ -64,7 +64,7 @@ class Source:
         """It raises whatever would keep a run from starting."""
         if self.capture is not None:
             capture, profile = open_replay(self.capture, self.layer())
-            Analyser(profile, traits_of(capture.provenance.source))
+            Analyser(profile, traits_of(capture.provenance.source), antennas=capture.antennas)
             return profile
         profile = build_profile(self.layer())
         check_runnable(profile)

@@ -80,6 +80,7 @@ def test_each_antenna_has_its_spectrum_and_the_channel_says_whose_it_is(qtbot, w
     floors_db = {name: each.y[np.abs(each.x) > 700].mean() for name, each in spectra.items()}
     assert list(floors_db) == ["antenna 2", "antenna 0"]
     assert floors_db["antenna 0"] - floors_db["antenna 2"] == pytest.approx(10, abs=1)
+    assert "dB combined" in window.status.counts.text()
     plot = window.panels.channel.impulse
     assert plot.getAxis("bottom").labelText.endswith("(antenna 2)")
     assert np.abs(plot.series["estimated"].y - plot.series["true"].y).max() < 0.05

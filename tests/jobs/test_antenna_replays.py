@@ -8,7 +8,7 @@ import pytest
 import sigmf
 
 import testbed
-from tests.support.outside import noise
+from tests.support.outside import noise, qpsk_ber
 from tests.support.product import counts, errors, run, transmitted
 
 SHORT = {"frame.data_symbols": 500, "receivers": "iterated-soft", "passes": 3}
@@ -45,14 +45,19 @@ def test_a_recording_keeps_both_antennas_and_replays_to_the_same_report(adc_bits
 
 
 def test_a_copy_remembers_which_antennas_it_has():
-    run(1, SHORT | {"channel.antennas": 3}, record="take")
+    three = {"channel.antennas": 3, "channel.noise_spread_db": 4, "receivers": "iterated+true"}
+    run(2, SHORT | three, record="take")
     testbed.convert("take", out="two", settings={"capture.channel": [2, 1]})
     testbed.convert("two", out="one", settings={"capture.channel": 0})
     testbed.convert("take", out="all")
     metas = {name: json.loads(Path(f"{name}.sigmf-meta").read_text()) for name in ("all", "one")}
     assert [each["global"].get("testbed:antennas") for each in metas.values()] == [None, [2]]
     sigmf.fromfile("two.sigmf-meta").validate()
-    with pytest.raises(testbed.InputError, match=r"antenna 2, but channel\.antennas is 2"):
+    assert replayed("two") == replayed("take", [2, 1])
+    assert (alone := replayed("one")) == replayed("take", 2)
+    assert alone["signal"]["ebn0_db"] == pytest.approx(4)
+    assert alone["theory"]["matched_filter_bound"] == pytest.approx(qpsk_ber(4))
+    with pytest.raises(testbed.InputError, match=r"channel\.antennas as it was recorded"):
         replayed("one", settings={"channel.antennas": 2})
     for bad in ([0, 0, 1], [0, 1], "0,1,2", [0, 1, -2], [0, 1, [2]]):
         metas["all"]["global"]["testbed:antennas"] = bad
@@ -88,3 +93,6 @@ def test_info_and_the_diagnosis_look_at_the_antenna_that_hears_the_signal():
     assert facts["level_dbfs"] == pytest.approx(10 * np.log10(powers), abs=0.01)
     said = " ".join(replayed(name, [0, 1], SHORT | {"waveform.symbol_rate_hz": 8e5})["warnings"])
     assert "There is a signal from" in said
+    assert "--set waveform.symbol_rate_hz=1000000" in said
+    said = " ".join(replayed(saved(hiss, clean.conj()), [0, 1], SHORT)["warnings"])
+    assert "add --swap-iq" in said
