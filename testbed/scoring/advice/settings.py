@@ -13,6 +13,11 @@ from testbed.receivers.registry import TRUE_CHANNEL
 from testbed.settings.section import Section
 
 _EMULATED_RADIO_KEYS = {"kind", "carrier_hz"}
+# Each turns on something that happens to samples, of which the symbol level has none.
+_WAVEFORM_KEYS = {
+    *("tone_db", "band_noise_db", "burst_db", "gain_step_db"),
+    *("carrier_leak_db", "tx_iq_gain_db", "tx_iq_phase_deg", "backoff_db"),
+}
 
 
 def setting_warnings(profile: Profile, frame: FrameFormat, traits: Traits) -> Iterator[str]:
@@ -39,7 +44,14 @@ def _ignored_keys(profile: Profile, traits: Traits, is_emulated: bool) -> Iterat
     kind = f"radio.kind={profile.radio.kind}"
     if not traits.radiates and (keys := _changed(profile.radio) - _EMULATED_RADIO_KEYS):
         yield f"{kind} ignores {_spelt('radio', keys)}. To use a radio, set radio.kind=pluto."
-    if not is_emulated and (keys := _changed(profile.channel)):
+    keys = _changed(profile.channel)
+    if traits.radiates:
+        keys -= {"antennas"}
+        if profile.channel.antennas > profile.radio.rx_channels:
+            yield f"{kind} ignores channel.antennas. To receive on two, set radio.rx_channels=2."
+    if is_emulated:
+        keys &= set() if traits.has_waveform else _WAVEFORM_KEYS
+    if keys:
         remedy = "radio.impair=true" if traits.radiates else "radio.kind=emulator"
         yield f"{kind} ignores {_spelt('channel', keys)}. To apply a channel, set {remedy}."
 
