@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sigmf
 
 import testbed
 from testbed.channels.paths import draw_paths
@@ -12,7 +13,7 @@ from testbed.pipeline.acquire import bursts, make_radio
 from testbed.radios.virtual.description import TX_LO, receive_path, tones_of, transmit_path
 from testbed.stopping import StopFlag
 from tests.support.pluto import SLOW, iio_attr, on, profile_on, sending, transmitter_state
-from tests.support.product import run
+from tests.support.product import counts, errors, rows, run
 
 pytestmark = pytest.mark.usefixtures("libiio")
 
@@ -24,7 +25,8 @@ def captured(uri, settings=None):
     profile, stop = profile_on(uri, TWO | (settings or {})), StopFlag()
     with make_radio(profile, stop) as radio:
         radio.transmit(bursts(profile, SeededPayload(0), range(2), stop))
-        return np.concatenate([chunk.samples for chunk in radio.receive()]), radio.devices["rx"]
+        samples = np.concatenate([chunk.samples for chunk in radio.receive()])
+        return samples, [radio.devices["rx"][key] for key in ("gain_db", "second_gain_db")]
 
 
 def levels_db(samples):
@@ -55,8 +57,8 @@ def test_pyadi_iio_hears_each_channel_through_its_own_paths_and_gain(serve):
 
 def test_the_driver_keeps_the_channels_in_order_and_in_step(serve):
     (server,) = serve({"channel.antennas": 2, "channel.noise_spread_db": 20})
-    samples, found = captured(server.uri, {"radio.rx_gain_db": 37})
-    assert found["gains_db"] == [37, 37]
+    samples, gains_db = captured(server.uri, {"radio.rx_gain_db": 37})
+    assert gains_db == [37, 37]
     assert levels_db(samples) == pytest.approx([-25, -25], abs=0.5)
     # Both hear the same signal, so each one's noise is what the other does not explain.
     common = np.vdot(*samples.T).real / len(samples)
@@ -70,10 +72,10 @@ def test_the_driver_keeps_the_channels_in_order_and_in_step(serve):
 )
 def test_automatic_gain_serves_both_and_their_modes_are_put_back(serve, key, aim_dbfs):
     (server,) = serve(channels=2)
-    samples, found = captured(server.uri, {"radio.tx_gain_db": -45} | key)
+    samples, gains_db = captured(server.uri, {"radio.tx_gain_db": -45} | key)
     assert levels_db(samples) == pytest.approx([aim_dbfs] * 2, abs=2)
     # At a gain of 0 dB, this signal would lie at −77 dBFS.
-    assert found["gains_db"] == pytest.approx([77 + aim_dbfs] * 2, abs=2)
+    assert gains_db == pytest.approx([77 + aim_dbfs] * 2, abs=2)
     modes = [server.unit.read(receive_path(n), "gain_control_mode") for n in range(2)]
     assert modes == ["slow_attack"] * 2
 
@@ -88,6 +90,31 @@ def test_a_stream_of_two_channels_has_its_length_and_no_gap(serve):
     assert np.allclose(turns, np.exp(2j * np.pi / 60), atol=0.15)
     assert np.angle(turns).mean() == pytest.approx(2 * np.pi / 60, 1e-3)
     assert not server.unit.radiated.entries
+
+
+def test_two_channels_are_combined_and_the_recording_replays_to_the_same_counts(serve):
+    (server,) = serve({"channel.antennas": 2, "channel.taps": 8, "channel.ebn0_db": 4})
+    live = run(6, on(server.uri, TWO), record="take")
+    assert counts(live) == (6, 0, 0)
+    assert testbed.replay("take").as_dict() == live
+    recording = sigmf.fromfile("take")
+    recording.validate()
+    assert recording.read_samples().shape[1] == 2
+    # The bound is 1.25e-2 for one antenna at 4 dB, and 7.6e-4 for two.
+    assert 3e-4 < rows(live)[-1]["ber"] < 2.5e-3
+    for channel in range(2):
+        alone = testbed.replay("take", settings={"capture.channel": channel}).as_dict()
+        assert errors(alone)[-1] > 5 * errors(live)[-1]
+
+
+def test_rx_on_two_channels_scores_another_units_packets_and_replays(serve):
+    first, second = serve({"channel.antennas": 2}, pair=True)
+    with sending(first.uri, SLOW):
+        live = testbed.rx(on(second.uri, SLOW | TWO), packets=8, record="take").as_dict()
+    replayed = testbed.replay("take").as_dict()
+    assert (*counts(live)[:2], errors(live)[-1]) == (8, 0, 0)
+    assert (counts(replayed), errors(replayed)) == (counts(live), errors(live))
+    assert sigmf.fromfile("take").read_samples().shape[1] == 2
 
 
 @pytest.mark.parametrize("ending", ["end", "refusal", "stall", "interrupt"])

@@ -195,7 +195,7 @@ class PlutoUnit:
             **({"gain_mode": self.read(GAIN_MODE)} if role == "rx" else {}),
         }
         if role == "rx" and self.rx_channels > 1:
-            found["gains_db"] = list(map(self.number, self.on_each_receiver(GAIN[role])))
+            found["second_gain_db"] = self.number(self.on_each_receiver(GAIN[role])[1])
         return found
 
 
