@@ -23,7 +23,8 @@ from testbed.receivers.observation import Observation
 from testbed.receivers.receiver import Pass
 from testbed.receivers.registry import TRUE_CHANNEL, make_receiver
 from testbed.receivers.tracker import Aligner
-from testbed.sync.events import LostPacket, Packet, RunEdge
+from testbed.sync.disturbance.findings import Findings
+from testbed.sync.events import FrameAligner, LostPacket, Packet, RunEdge
 from testbed.sync.measurements import Measurements
 from testbed.sync.packet import PacketAligner
 from testbed.sync.scanner import Scanner
@@ -42,6 +43,7 @@ class Reception:
     measurements: Measurements
     passes: dict[str, list[Pass]]
     leftover: Leftover | None = None
+    findings: Findings | None = None
 
     @property
     def answer(self) -> Pass:
@@ -65,6 +67,21 @@ class _Witness(ChannelEstimator):
         channel = self.estimator.update(observation, beliefs, before)
         self.seen.append((channel, beliefs))
         return channel
+
+
+@dataclass(frozen=True, eq=False)
+class _WatchedAligner:
+    """Keeps what another aligner last found of other signals and of the radios."""
+
+    aligner: FrameAligner
+    seen: deque[Findings | None]
+
+    def realign(
+        self, channel: ChannelEstimate, beliefs: Beliefs
+    ) -> tuple[Observation, Aligner, float]:
+        observation, aligner, gained = self.aligner.realign(channel, beliefs)
+        self.seen.append(aligner.findings)
+        return observation, _WatchedAligner(aligner, self.seen), gained
 
 
 def check_runnable(profile: Profile) -> None:
@@ -99,7 +116,13 @@ class Analyser:
         self._profile, self._traits = profile, traits
         check_size(profile, antennas=len(self.antennas))
         self.frame = frame = profile.frame_format()
-        self.scanner = Scanner(frame, profile.waveform, profile.radio.carrier_hz, lossless=lossless)
+        self.scanner = Scanner(
+            frame,
+            profile.waveform,
+            profile.radio.carrier_hz,
+            lossless=lossless,
+            mitigates=profile.mitigation,
+        )
         self._simulation = None if traits.has_waveform else symbol_level_of(profile, frame)
         self._receivers = {
             name: make_receiver(name, frame.block, smoothing_lag=profile.users.smoothing_lag)
@@ -130,12 +153,15 @@ class Analyser:
 
     def _receive(self, packet: Packet) -> Reception:
         passes, told, witness = {}, self._truth(packet) if self._told else None, None
+        found: deque[Findings | None] = deque([None], maxlen=1)
         for name, receiver in self._receivers.items():
-            observation, aligner, estimator = packet.observation, packet.aligner, receiver.estimator
+            aligner: Aligner | None = packet.aligner
+            observation, estimator = packet.observation, receiver.estimator
             if told and name in self._told:
                 observation, aligner, estimator = told
             elif witness is None:
                 estimator = witness = _Witness(estimator)
+                aligner = packet.aligner and _WatchedAligner(packet.aligner, found)
             if estimator is not receiver.estimator:
                 receiver = replace(receiver, estimator=estimator)
             passes[name] = receiver.receive(observation, self._profile.passes, aligner)
@@ -144,8 +170,10 @@ class Analyser:
             channel, beliefs = witness.seen[0]
             # Decisions show slow fading that the known symbols cannot, and fast fading better.
             measured = measured.in_motion(channel) if channel.motion else measured
+            if found[0] and found[0].kept_share:  # Only now is the noise alone left.
+                measured = replace(measured, snr=channel.snr * found[0].kept_share)
             leftover = leftover_of(channel, beliefs, measured.quiet_noise, self._seeks_bursts)
-        return Reception(packet.number, packet.header, measured, passes, leftover)
+        return Reception(packet.number, packet.header, measured, passes, leftover, found[0])
 
     def _truth(self, packet: Packet) -> tuple[Observation, Aligner | None, TrueChannel]:
         profile, observation, aligner = self._profile, packet.observation, packet.aligner

@@ -100,7 +100,9 @@ def _likely_waveforms(
 def _finds_packets(samples: Complexes, profile: Profile, changes: dict[str, float]) -> bool:
     try:
         waveform = Waveform.model_validate(profile.waveform.model_dump() | changes)
-        scanner = Scanner(profile.frame_format(), waveform, profile.radio.carrier_hz)
+        scanner = Scanner(
+            profile.frame_format(), waveform, profile.radio.carrier_hz, mitigates=profile.mitigation
+        )
     except ValueError:
         return False
     return any(isinstance(event, Packet) for event in scanner.events([Chunk(samples, 0)]))

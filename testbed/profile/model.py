@@ -53,6 +53,9 @@ class Profile(Section):
         ("iterated-soft", "iterated"),
         description="[Names](receivers.md); all get the same samples.",
     )
+    mitigation: bool = Field(
+        True, description="Removes interference and the radios' flaws. Off gives plain receivers."
+    )
     frame: FrameSettings = FrameSettings.model_validate({})
     waveform: Waveform = Waveform.model_validate({})
     radio: RadioChoice = RadioChoice.model_validate({})

@@ -166,7 +166,7 @@ class Measurement:
         )
 
     def _signal(self) -> SignalSummary:
-        signal, survey = self._quality.signal(), self.survey
+        signal, survey = self.totals.disturbances.added_to(self._quality.signal()), self.survey
         if not (survey.peak and self.traits.has_waveform):
             return signal
         clipped = survey.clipped_share(self.traits.converter_bits)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from testbed.pipeline.survey import level_text
 from testbed.radios.registry import traits_of
-from testbed.scoring.summary import PassResult, ReceiverResult, Summary
+from testbed.scoring.summary import InterfererSummary, PassResult, ReceiverResult, Summary
 from testbed.text import as_text
 
 _MOST_USERS = 8
@@ -15,6 +15,7 @@ _TIME_UNITS = (1, "s"), (1e3, "ms"), (1e6, "us"), (1e9, "ns")  # ASCII, for any 
 
 def report_text(report: Summary) -> str:
     lines = [packets_text(report), signal_text(report), antennas_text(report), spreads_text(report)]
+    lines += disturbance_lines(report)
     lines += [level_line(report), frame_text(report), *radio_lines(report)]
     if report.packets.detected:
         for name, receiver in report.receivers.items():
@@ -88,6 +89,41 @@ def spreads_text(report: Summary) -> str | None:
         f"Doppler spread {float(f'{doppler_hz:.3g}'):,g} Hz" if doppler_hz else "no fading seen"
     )
     return f"Paths:   delay spread {delay_s * scale:.3g} {unit}; {doppler}"
+
+
+def disturbance_lines(report: Summary) -> list[str]:
+    """Levels are against the signal's power."""
+    signal, others = report.signal, list(map(_interferer_text, report.signal.interferers or ()))
+    if bursts := signal.bursts:
+        others.append(f"bursts of {bursts.level_db:+z.1f} dB, {bursts.time_share:.1%} of the time")
+    ends = (
+        ("RX", signal.rx_image_db, signal.rx_gain_imbalance_db, signal.rx_quadrature_error_deg),
+        ("TX", signal.tx_image_db, signal.tx_gain_imbalance_db, signal.tx_quadrature_error_deg),
+    )
+    flaws = [
+        f"{end} image {level_db:.1f} dB: gain imbalance {gain_db:+z.2f} dB, "
+        f"quadrature error {angle_deg:+z.2f} deg"
+        for end, level_db, gain_db, angle_deg in ends
+        if level_db is not None
+    ]
+    if signal.either_image_db is not None:
+        flaws.append(
+            f"image {signal.either_image_db:.1f} dB; a carrier offset would tell RX from TX"
+        )
+    if signal.carrier_leak_db is not None:
+        flaws.append(f"TX carrier leak {signal.carrier_leak_db:.1f} dB")
+    return [
+        f"{'' if index else heading:9}{line}"
+        for heading, lines in (("Others:", others), ("I/Q:", flaws))
+        for index, line in enumerate(lines)
+    ]
+
+
+def _interferer_text(other: InterfererSummary) -> str:
+    width_hz = float(f"{other.bandwidth_hz:.2g}")
+    kind = f"signal {width_hz:,.10g} Hz wide" if width_hz else "tone"
+    when = f", in {max(other.packet_share, 0.01):.0%} of the packets" * (other.packet_share < 0.995)
+    return f"{kind} at {other.frequency_hz:+z,.0f} Hz, {other.level_db:+z.1f} dB{when}"
 
 
 def radio_lines(report: Summary) -> list[str]:
@@ -172,6 +208,7 @@ def _cells(row: PassResult, receiver: ReceiverResult, has_losses: bool) -> dict[
         if receiver.prediction
         else "-",
         "EVM dB": "-" if row.evm_db is None else f"{row.evm_db:.1f}",
+        "EVM %": "-" if row.evm_percent is None else f"{row.evm_percent:.1f}",
         "changed": "-" if row.changed_share is None else f"{row.changed_share:.2%}",
     }
 

@@ -34,6 +34,7 @@ class PassResult:
     ber_with_lost: float | None = None
     interval_with_lost: tuple[float, float] | None = None
     packet_error_interval: tuple[float, float] | None = None
+    evm_percent: float | None = None
 
     def leading(self) -> "PassResult":
         """For a curve: with `ber` and `interval` counting the lost packets, where that is known."""
@@ -67,6 +68,20 @@ def prediction_with_lost(prediction: Sequence[float], scored: int, lost: int) ->
     return tuple((rate * scored + lost / 2) / (scored + lost) for rate in prediction)
 
 
+@dataclass(frozen=True)
+class InterfererSummary:
+    frequency_hz: float  # From the capture's centre.
+    bandwidth_hz: float  # 0 for a tone.
+    level_db: float  # Against the signal's power, in the packets that held it.
+    packet_share: float
+
+
+@dataclass(frozen=True)
+class BurstSummary:
+    level_db: float  # Against the signal's power, while they last.
+    time_share: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class SignalSummary:
     ebn0_db: float | None
@@ -85,6 +100,17 @@ class SignalSummary:
     level_dbfs: float | None = None
     full_scale: float | None = None  # The value of I or Q that is 0 dBFS.
     clipped_share: float | None = None
+    interferers: tuple[InterfererSummary, ...] | None = None  # None if they were not sought.
+    bursts: BurstSummary | None = None
+    # Against the signal's power. Each is None where it cannot be told.
+    rx_image_db: float | None = None
+    rx_gain_imbalance_db: float | None = None
+    rx_quadrature_error_deg: float | None = None
+    tx_image_db: float | None = None
+    tx_gain_imbalance_db: float | None = None
+    tx_quadrature_error_deg: float | None = None
+    either_image_db: float | None = None  # Both ends' together, where they look alike.
+    carrier_leak_db: float | None = None
 
 
 @dataclass(frozen=True)

@@ -113,9 +113,11 @@ class Tally:
     def _of_symbols(self, row: int) -> PassResult:
         if not self._packets:
             return PassResult(row + 1)
+        error_power = float(self._error_power[row]) / self._packets
         return PassResult(
             row + 1,
-            evm_db=evm_of(float(self._error_power[row]) / self._packets),
+            evm_db=evm_of(error_power),
+            evm_percent=100 * error_power**0.5,
             changed_share=float(self._changed_share[row]) / self._packets if row else None,
         )
 

@@ -9,6 +9,7 @@ from testbed.scoring.advice.losses import LossLog
 from testbed.scoring.advice.mappings import Mappings
 from testbed.scoring.advice.matching import Matching
 from testbed.scoring.advice.misfits import Misfits
+from testbed.scoring.disturbances import Disturbances
 from testbed.scoring.score import ScoredPacket, Scorer
 from testbed.scoring.tally import Tally
 from testbed.sync.events import Loss
@@ -26,6 +27,7 @@ class Totals:
         self.losses, self.cadence = LossLog(), Cadence()
         self.matching, self._limits = Matching(scorer.reference), ChannelLimits(frame)
         self._misfits, self._mappings = Misfits(frame.block.constellation), Mappings(frame)
+        self.disturbances = Disturbances()
         self._may_end_early = frame.settings.variable_length
 
     def add(self, scored: ScoredPacket) -> None:
@@ -37,6 +39,7 @@ class Totals:
         self._limits.add(scored.reception.measurements)
         self._misfits.add(scored)
         self._mappings.add(scored)
+        self.disturbances.add(scored.reception.findings)
         if scored.reception.header is None and not self._may_end_early:
             self.cadence.add(scored.start_sample, scored.reception.measurements)
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.dsp.arrays import Complexes, Floats, energy, tone
+from testbed.dsp.arrays import Complexes, Floats, Mask, energy, tone
 from testbed.dsp.compiled import compiled
 from testbed.dsp.interpolation import Interpolator, lowpass
 from testbed.dsp.spatial import first_mixing, mixed, whitening
@@ -50,6 +50,7 @@ class Alignment:
     # The captured samples with the coarse carrier removed, and the positions sampled in them.
     baseband: Complexes
     first_index: int  # Of `baseband` in the capture.
+    waveform: Waveform
     interpolator: Interpolator
     carrier_cycles: float
     origin_sample: float
@@ -63,7 +64,12 @@ class Alignment:
     gain: Floats
     # (live antennas, antennas), applied last. It leaves the same white noise in every row.
     mixing: Complexes
-    nulls: bool = True  # Or else it only scales each antenna.
+    # Or else other signals and the radios' flaws stay in, and `mixing` only scales each antenna.
+    mitigates: bool = True
+    taken: Complexes | None = None  # The strong narrow signals that `baseband` is without.
+    # After the correction, each knot is weighted against bursts, and then this is added.
+    weights: Floats | None = None
+    added: Complexes | None = None
     # A clock error that was measured, but is too small to be worth sampling again for.
     late_per_symbol: float = 0.0
 
@@ -77,7 +83,7 @@ class Alignment:
         carrier_cycles: float,
         symbol_count: int,
         *,
-        nulls: bool = True,
+        mitigates: bool = True,
     ) -> Self:
         """`first_index` and `origin_sample` count from the start of the capture."""
         knots = -(-ROWS * symbol_count // KNOT_SAMPLES)
@@ -85,6 +91,7 @@ class Alignment:
         unmixed = cls(
             captured * tone(-2 * np.pi * carrier_cycles, captured.shape[1], 0.0),
             first_index,
+            waveform,
             receive_filter(waveform),
             carrier_cycles,
             origin_sample - first_index,
@@ -95,16 +102,50 @@ class Alignment:
             phase_rad=np.zeros(knots),
             gain=np.ones(knots, np.float32),
             mixing=nothing,
-            nulls=nulls,
+            mitigates=mitigates,
         )
         resampled, dc_shape = unmixed._sampled(unmixed.origin_sample, waveform.samples_per_symbol)
-        mixing = first_mixing(resampled, nulls=nulls)
+        mixing = first_mixing(resampled, nulls=mitigates)
         return replace(unmixed, resampled=resampled, dc_shape=dc_shape, mixing=mixing)
 
     @property
     def antennas(self) -> int:
         """The live ones."""
         return len(self.mixing)
+
+    @cached_property
+    def is_live(self) -> Mask:
+        """For each of the capture's antennas."""
+        is_live: Mask = np.logical_or.reduce(self.mixing)
+        return is_live
+
+    def unmixed(self, samples: Complexes) -> Complexes:
+        """As the live ones of the capture's antennas have them."""
+        if self.mixing.size == 1 and self.mixing[0, 0] == 1:
+            return samples
+        return mixed(self.unmixing[self.is_live], samples)
+
+    def without(self, taken: Complexes) -> Self:
+        """A coarse alignment, with this taken from its baseband."""
+        resampled = self.resampled - self.resample(taken)
+        mixing = first_mixing(resampled, nulls=self.mitigates)
+        baseband = self.baseband - taken
+        return replace(self, baseband=baseband, taken=taken, resampled=resampled, mixing=mixing)
+
+    def bare(self) -> Self:
+        """With nothing weighted or added."""
+        is_bare = self.weights is None and self.added is None
+        return self if is_bare else replace(self, weights=None, added=None)
+
+    def resample(self, baseband: Complexes) -> Complexes:
+        """Other samples of the same capture, as they would be in `resampled`."""
+        step, count = self.symbol_period_samples / ROWS, self.resampled.shape[1]
+        return self.interpolator(baseband, self.origin_sample, step, count)
+
+    def receiver_image(self) -> Complexes:
+        """The capture's conjugate, sampled and corrected as the capture is, but not mixed."""
+        turns = tone(-4 * np.pi * self.carrier_cycles, self.baseband.shape[1], 0.0)
+        return self.resample(self.baseband.conj() * turns) * self.correction.repeat(KNOT_SAMPLES)
 
     @cached_property
     def unmixing(self) -> Complexes:
@@ -116,7 +157,7 @@ class Alignment:
     def whitened(self, residual: Complexes, span: slice) -> tuple[Self, Complexes]:
         """Mixed anew, by what a model leaves of these symbol periods' rows. Also the change."""
         left, heard = (each.reshape(self.antennas, -1) for each in (residual, self.rows[:, span]))
-        change = whitening(left, heard, residual.shape[1], nulls=self.nulls)
+        change = whitening(left, heard, residual.shape[1], nulls=self.mitigates)
         return replace(self, mixing=change @ self.mixing), change
 
     def observation(
@@ -137,7 +178,13 @@ class Alignment:
 
     @cached_property
     def _corrected(self) -> tuple[Complexes, Complexes]:
-        return _correct(self.resampled, self.dc_shape, self.dc_offset, self.correction, self.mixing)
+        factors = self.correction if self.weights is None else self.correction * self.weights
+        made = _correct(self.resampled, self.dc_shape, self.dc_offset, factors, self.mixing)
+        if self.added is None:
+            return made
+        samples = made[0] + mixed(self.mixing, self.added)
+        rows = samples.reshape(len(samples), -1, ROWS).swapaxes(1, 2)
+        return samples, np.ascontiguousarray(rows.reshape(ROWS * len(samples), -1))
 
     @property
     def samples(self) -> Complexes:

@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from typing import Protocol
 
 from testbed.link.header import Header
+from testbed.receivers.beliefs import Beliefs
+from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
 from testbed.receivers.tracker import Aligner
+from testbed.sync.disturbance.findings import Findings
 from testbed.sync.measurements import Measurements
 
 
@@ -29,11 +33,21 @@ class Loss(Enum):
         return self.value.startswith("samples")
 
 
+class FrameAligner(Aligner, Protocol):
+    @property
+    def findings(self) -> Findings | None:
+        """Of the last realignment."""
+
+    def realign(
+        self, channel: ChannelEstimate, beliefs: Beliefs
+    ) -> tuple[Observation, "FrameAligner", float]: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Packet:
     header: Header | None  # A described frame has none.
     observation: Observation
-    aligner: Aligner | None
+    aligner: FrameAligner | None
     measurements: Measurements
     # Its mean power in the capture, where a piece of a frame can be told only by its loudness.
     power: float | None = None

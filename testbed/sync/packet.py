@@ -18,6 +18,8 @@ from testbed.receivers.estimators.least_squares import LeastSquares
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Lead, Observation, Prior
 from testbed.sync.alignment import ROWS, Alignment, in_order
+from testbed.sync.disturbance.findings import Findings
+from testbed.sync.disturbance.removal import mitigated
 from testbed.sync.echoes import echoes_in, overlong_symbols
 from testbed.sync.following import following
 from testbed.sync.measurements import Measurements
@@ -66,6 +68,7 @@ class PacketAligner:
     frame: PacketFormat
     lead: Complexes
     alignment: Alignment
+    findings: Findings | None = None
 
     def acquired(self) -> tuple["PacketAligner", Expectation]:
         """Tracks the known symbols outward from the lead, so that no error grows too large."""
@@ -80,7 +83,7 @@ class PacketAligner:
             aligner = PacketAligner(frame, self.lead, track(before, expected, range(reach))[0])
             change = aligner.alignment.symbol_period_samples / before.symbol_period_samples - 1
             equations, slid_symbols = aligner.equations, 0 if is_check else reach * abs(change)
-        return aligner, expected
+        return aligner, expected.within(aligner.alignment)
 
     def locked_to(self, channel: ChannelEstimate) -> tuple["PacketAligner", float]:
         """Tracks the known symbols through a given channel. Also gives their level against it."""
@@ -112,19 +115,27 @@ class PacketAligner:
     def realign(
         self, channel: ChannelEstimate, beliefs: Beliefs
     ) -> tuple[Observation, "PacketAligner", float]:
-        frame, observation = self.frame, channel.observation
-        sent = self._with_lead(observation.block.as_sent(beliefs.posterior_mean[0]))
-        expected = Expectation.through(channel, sent, beliefs.error_variance, frame.lead_symbols)
-        alignment, gained = track(self.alignment, expected, range(frame.packet_symbols))
+        frame, block = self.frame, channel.observation.block
+        sent = block.as_sent(beliefs.posterior_mean[0])
+        moved, gained = self.refitted(channel, sent, beliefs.error_variance)
+        prior = remixed_prior(channel.observation.prior, self.alignment, moved.alignment)
+        prior = replace(prior, lead=moved._known_lead())
+        again = moved.alignment.observation(block, frame.block_span, frame.prefix_symbols, prior)
+        return again, moved, gained
+
+    def refitted(
+        self, channel: ChannelEstimate, block_sent: Complexes, variance: float
+    ) -> tuple["PacketAligner", float]:
+        """To a block that errs by `variance`. Also the share of the noise that this removed."""
+        frame, sent = self.frame, self._with_lead(block_sent)
+        expected = Expectation.through(channel, sent, variance, frame.lead_symbols)
+        tracked, gained = track(self.alignment, expected, symbols := range(frame.packet_symbols))
+        alignment, findings = mitigated(tracked, expected, symbols, channel, sent)
+        # What was removed or restored rests on these beliefs, so better ones always gain.
+        gained = gained if alignment is tracked else 1.0
         heard = range(frame.prefix_symbols, frame.packet_symbols)
         alignment, nulled = whitened_by_expected(alignment, expected.samples, heard)
-        moved = PacketAligner(frame, self.lead, alignment)
-        prior = remixed_prior(observation.prior, self.alignment, alignment)
-        prior = replace(prior, lead=moved._known_lead())
-        again = alignment.observation(
-            observation.block, frame.block_span, frame.prefix_symbols, prior
-        )
-        return again, moved, gained + nulled
+        return PacketAligner(frame, self.lead, alignment, findings), gained + nulled
 
     @cached_property
     def measurements(self) -> Measurements:

@@ -30,10 +30,17 @@ class Scanner:
     """Where the capture is known to be `lossless`, no bad packet is put down to lost samples."""
 
     def __init__(
-        self, frame: FrameFormat, waveform: Waveform, carrier_hz: float, *, lossless: bool = False
+        self,
+        frame: FrameFormat,
+        waveform: Waveform,
+        carrier_hz: float,
+        *,
+        lossless: bool = False,
+        mitigates: bool = True,
     ) -> None:
         self.synchroniser = SYNCHRONISERS[type(frame)](frame, waveform, carrier_hz)
         self.detector, self._lossless = self.synchroniser.detector, lossless
+        self.synchroniser.mitigates = self.detector.mitigates = mitigates
 
     def events(self, chunks: Iterable[Chunk]) -> Iterator[Event]:
         return chain.from_iterable(self.events_by_chunk(chunks))

@@ -22,6 +22,7 @@ class Synchroniser(ABC):
     lookback_samples = 0  # How long before a run a frame may start and still be sighted.
     least_spacing_samples: float  # Sightings that lie closer are of the same frame.
     overlap_symbols: int  # Whole frames may seem to overlap this far, as their paths differ.
+    mitigates = True  # Whether other signals and the radios' flaws are removed.
 
     def __init__(self, frame: FrameFormat, waveform: Waveform) -> None:
         self.frame, self.waveform = frame, waveform

@@ -18,12 +18,12 @@ from testbed.link.header import Header
 from testbed.link.waveform import Waveform
 from testbed.receivers.estimators.moving import is_sure_motion
 from testbed.receivers.observation import Observation
-from testbed.receivers.tracker import Aligner
 from testbed.sync.alignment import ROWS, Alignment
 from testbed.sync.damage.slips import LIKELY, has_changed, vanishing_point
 from testbed.sync.damage.verdicts import packet_damage
 from testbed.sync.described.synchroniser import DescribedSynchroniser
-from testbed.sync.events import Loss, LostPacket, Packet
+from testbed.sync.disturbance.removal import screened
+from testbed.sync.events import FrameAligner, Loss, LostPacket, Packet
 from testbed.sync.following import follow, following, prior_of
 from testbed.sync.measurements import Measurements
 from testbed.sync.packet import PacketAligner, read_header
@@ -32,9 +32,9 @@ from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.repeat_search import RepeatSearch
 from testbed.sync.synchroniser import Synchroniser
-from testbed.sync.users import UsersAligner, of_packet
+from testbed.sync.users import of_packet
 
-_Read = tuple[Observation, Aligner, Measurements]
+_Read = tuple[Observation, FrameAligner, Measurements]
 
 
 class PacketSynchroniser(Synchroniser):
@@ -74,9 +74,11 @@ class PacketSynchroniser(Synchroniser):
         """The header at a guess, with the guess's origin and alignment, and the packet's power."""
         (origin, carrier, _), slack, symbols = guess, self.slack_samples, self.frame.packet_symbols
         start, captured, peak = self._cut(buffer, origin, slack)
-        coarse = Alignment.coarse(captured, start, self.waveform, origin, carrier, symbols)
+        coarse = Alignment.coarse(
+            captured, start, self.waveform, origin, carrier, symbols, mitigates=self.mitigates
+        )
         preamble = self.frame.prefixed(self.frame.preamble)
-        coarse = whitened_by_known(coarse, preamble, self.frame.prefix_symbols)
+        coarse = whitened_by_known(screened(coarse), preamble, self.frame.prefix_symbols)
         power = energy(captured[:, slack:-slack]) / self.frame_samples * peak**2
         return read_header(self.frame, coarse), origin, coarse, power
 
@@ -126,8 +128,7 @@ class UsersSynchroniser(PacketSynchroniser):
     frame: UsersFormat
 
     def _still(self, aligner: PacketAligner) -> _Read:
-        summed = aligner.observation(Block.unknown(self.frame.body_symbols))
-        return of_packet(self.frame, summed), UsersAligner(), aligner.measurements
+        return *of_packet(self.frame, aligner), aligner.measurements
 
     def _followed(self, tracked: PacketAligner, coarse: Alignment) -> _Read:
         """Their receivers take the channel as still, so fading is only measured, on the lead."""

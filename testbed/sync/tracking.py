@@ -74,6 +74,13 @@ class Expectation:
         weighted[:, : ROWS * sure] *= precisions[0] / precisions[1]
         return Expectation(samples, weighted, precisions, ROWS * sure)
 
+    def within(self, alignment: Alignment) -> "Expectation":
+        """Samples that were weighed down have as little say."""
+        if alignment.weights is None:
+            return self
+        weights = alignment.weights.repeat(KNOT_SAMPLES)[: self.samples.shape[1]]
+        return replace(self, weighted=self.weighted * weights**2)
+
 
 @compiled
 def _shaped(
@@ -115,6 +122,7 @@ def track(
     alignment: Alignment, expected: Expectation, symbols: range, *, follow_gain: bool = False
 ) -> tuple[Alignment, float]:
     """Judged on these symbol periods. Also gives the share of the noise that this took away."""
+    expected = expected.within(alignment)
     edges = _segment_edges(symbols, expected.samples.shape[1], follow_gain)
     starts, knots = edges * KNOT_SAMPLES, np.arange(len(alignment.phase_rad), dtype=float)
     by_antenna = np.empty((alignment.antennas, 8, len(starts) - 1), complex)

@@ -13,6 +13,8 @@ from testbed.receivers.estimators.normal_equations import NormalEquations
 from testbed.receivers.observation import Observation
 from testbed.sync.alignment import Alignment
 from testbed.sync.described.lock import DescribedLock
+from testbed.sync.disturbance.findings import Findings
+from testbed.sync.disturbance.removal import mitigated
 from testbed.sync.following import prior_of
 from testbed.sync.remixing import whitened_by_expected
 from testbed.sync.tracking import Expectation
@@ -25,6 +27,7 @@ class DescribedAligner:
     lock: DescribedLock
     alignment: Alignment
     neighbours: Complexes  # What seems to have been sent around the frame, and zeros inside it.
+    findings: Findings | None = None
 
     def realign(
         self, channel: ChannelEstimate, beliefs: Beliefs
@@ -35,9 +38,12 @@ class DescribedAligner:
         whole = self.neighbours + np.pad(sent, margin)
         expected = Expectation.through(channel, whole, variance, start=margin)
         moved = lock.follow(self.alignment, expected, lock.span)
+        reached = lock.reached(lock.span)
+        moved, findings = mitigated(moved, expected, reached, channel, whole, margin)
         inner = range(margin + lock.length - 1, margin + len(sent))
         moved, _ = whitened_by_expected(moved, expected.samples, inner)
-        return *observe(lock, moved, channel.remixed(moved.mixing), sent, variance), 1.0
+        observation, aligner = observe(lock, moved, channel.remixed(moved.mixing), sent, variance)
+        return observation, replace(aligner, findings=findings), 1.0
 
 
 def observe(

@@ -192,8 +192,10 @@ class DescribedLock:
 
     def follow(self, alignment: Alignment, expected: Expectation, sent: range) -> Alignment:
         """Tracks the samples that these symbols reach."""
-        reached = range(sent.start + self.length // 2, sent.stop + self.length // 2)
-        return track(alignment, expected, reached, follow_gain=self._follows_gain)[0]
+        return track(alignment, expected, self.reached(sent), follow_gain=self._follows_gain)[0]
+
+    def reached(self, sent: range) -> range:
+        return range(sent.start + self.length // 2, sent.stop + self.length // 2)
 
     def _believed(self, estimates: Estimates, trusted: range) -> tuple[Complexes, Floats]:
         """Each symbol's mean and variance. Data outside the trusted stretch is not guessed at."""

@@ -1,6 +1,7 @@
 """Cuts a described frame out of the capture, and judges whether it is whole."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
 
@@ -14,6 +15,7 @@ from testbed.sync.damage.ending import silent_tail, symbol_powers
 from testbed.sync.damage.verdicts import SURE, described_damage
 from testbed.sync.described.length import last_symbol, loud_symbols
 from testbed.sync.described.reader import DescribedReader
+from testbed.sync.disturbance.removal import screened
 from testbed.sync.events import Loss, LostPacket, Packet
 from testbed.sync.measurements import Measurements
 from testbed.sync.sample_buffer import SampleBuffer
@@ -59,16 +61,17 @@ class DescribedSynchroniser(Synchroniser):
         latest = buffer.end_index - self._shortest_symbols * self.per_symbol + self.slack_samples
         if not earliest < origin < latest:
             return LostPacket(Loss.TRUNCATED, origin)
-        symbols = self.frame.packet_symbols
+        symbols, screens = self.frame.packet_symbols, self._screens(buffer, sighting)
+        cut = partial(self._aligned, buffer, screens)
         if symbols > self._shortest_symbols:
-            symbols = self._length(buffer, sighting)
+            symbols = self._length(cut, sighting)
         block, reader = self.frame.block.first(symbols), self._reader_of(symbols)
         # It may end in known silence.
         loud = int(np.flatnonzero((block.known[0] != 0) | ~block.is_known)[-1]) + 1
         # Wherever in its window the frame lies, it holds these samples.
         if flaw := self._flaw(buffer, origin + window * self.per_symbol, loud - window):
             return LostPacket(flaw, origin)
-        aligned = partial(self._aligned, buffer, symbols)
+        aligned = partial(cut, symbols)
         still, *_ = stills = reader.stills(sighting, aligned)
         tail = silent_tail(block, still.estimates.soft[0])
         # Damage is sought on still taps, since moving ones would follow it.
@@ -82,31 +85,46 @@ class DescribedSynchroniser(Synchroniser):
             return LostPacket(flaw, first)
         return replace(packet, measurements=replace(measured, ends_whole=tail < -SURE))
 
+    def _screens(self, buffer: SampleBuffer, sighting: Sighting) -> bool:
+        """Data that is not scrambled can look like a tone, and a loud part like a burst.
+
+        So whatever stands out is removed only if the data then fits better.
+        """
+        symbols = self._shortest_symbols
+        reader, cut = self._reader_of(symbols), partial(self._aligned, buffer)
+        coarse = cut(False, symbols, sighting[0], reader.margin_symbols)
+        if screened(coarse) is coarse:
+            return False
+        plain, other = (reader.stills(sighting, partial(cut, s, symbols))[0] for s in (False, True))
+        return other.misfit < plain.misfit
+
     def _aligned(
-        self, buffer: SampleBuffer, symbols: int, at: Detection, margin_symbols: int
+        self, buffer: SampleBuffer, screens: bool, symbols: int, at: Detection, margin_symbols: int
     ) -> Alignment:
         before = margin_symbols * self.per_symbol
         spare = math.ceil(2 * before) + self.slack_samples
         start = math.floor(at.origin_sample) - spare
         stop = start + math.ceil(symbols * self.per_symbol) + 2 * spare
         first, count = at.origin_sample - before, symbols + 2 * margin_symbols
-        return Alignment.coarse(
-            buffer.cleaned(start, stop)[0], start, self.waveform, first, at.carrier_cycles, count
+        captured, carrier = buffer.cleaned(start, stop)[0], at.carrier_cycles
+        coarse = Alignment.coarse(
+            captured, start, self.waveform, first, carrier, count, mitigates=self.mitigates
         )
+        return screened(coarse) if screens else coarse
 
-    def _length(self, buffer: SampleBuffer, sighting: Sighting) -> int:
+    def _length(self, cut: Callable[[int, Detection, int], Alignment], sighting: Sighting) -> int:
         """Up to the silence or the next preamble: first by the power, and then symbol by symbol."""
         least = self._shortest_symbols
         room = sighting[0].room_symbols + _ROOM_DOUBT_SYMBOLS
         most = max(least, int(min(self.frame.packet_symbols, room)))
         margin = self._reader_of(least).margin_symbols
-        coarse = self._aligned(buffer, most, sighting[0], margin)
-        head = self._reader_of(least).opening(self._aligned(buffer, least, sighting[0], margin))
+        coarse = cut(most, sighting[0], margin)
+        head = self._reader_of(least).opening(cut(least, sighting[0], margin))
         first = round((head.start_sample - coarse.sample_of(0)) / self.per_symbol)
         powers = symbol_powers(coarse, range(first, first + most))
         # No further, or tracking would raise the gain until the silence looked like data.
         rough = loud_symbols(powers, least, head.snr / coarse.antennas)
-        reading, *_ = self._reader_of(rough).stills(sighting, partial(self._aligned, buffer, rough))
+        reading, *_ = self._reader_of(rough).stills(sighting, partial(cut, rough))
         return last_symbol(self.frame.block.first(most), reading, least)
 
     def _end_flaw(self, buffer: SampleBuffer, measured: Measurements, symbols: int) -> Loss | None:

@@ -11,6 +11,7 @@ from testbed.dsp.arrays import Complexes, Integers, picked
 from testbed.dsp.spatial import first_mixing, mixed
 from testbed.dsp.transforms import dft
 from testbed.link.waveform import Waveform
+from testbed.sync.disturbance.limiter import Limiter
 
 
 class Detection(NamedTuple):
@@ -30,9 +31,11 @@ class Detector(ABC):
     search_hz: float
     threshold: float
     best_score = 0.0
-    nulls = True  # Or else each antenna is only scaled.
+    mitigates = True  # Or else other signals are not turned down, and antennas only scaled.
 
-    def __init__(self, waveform: Waveform, symbols: int, margin_symbols: int, steps: int) -> None:
+    def __init__(
+        self, waveform: Waveform, symbols: int, margin_symbols: int, steps: int, frame_symbols: int
+    ) -> None:
         """Each stretch of `symbols` is cut down to the band of interest, at `steps` a symbol."""
         self.stretch_samples = round(symbols * waveform.samples_per_symbol)
         self.margin_samples = math.ceil(margin_symbols * waveform.samples_per_symbol)
@@ -40,24 +43,29 @@ class Detector(ABC):
         self._centre_bin = round(waveform.center_offset_hz / waveform.symbol_rate_hz * symbols)
         self._band_bins = (signed_bins(steps * symbols) + self._centre_bin) % self.stretch_samples
         self._band_cycles = signed_bins(steps * symbols) / symbols  # A symbol.
+        self._limiter = Limiter(self._band_cycles, waveform.samples_per_symbol, frame_symbols)
 
-    @abstractmethod
     def scan(self, stretch: Complexes) -> list[Sighting]:
         """The frames in (antennas, time), in order. One near a margin may show in two stretches."""
+        spectrum = picked(dft(stretch), self._band_bins)
+        if not self.mitigates or (limited := self._limiter(stretch, spectrum)) is None:
+            return self._frames_in(spectrum)
+        # What stands out may be the frames' own, such as a preamble of a few tones.
+        return max(self._frames_in(limited), self._frames_in(spectrum), key=len)
+
+    @abstractmethod
+    def _frames_in(self, spectrum: Complexes) -> list[Sighting]:
+        """From a stretch's (antennas, bins), cut down to the band of interest."""
 
     def note_score(self, score: float) -> None:
         """The best one tells a user how near the search came to finding a frame."""
         self.best_score = max(self.best_score, score)
 
-    def _band_spectrum(self, stretch: Complexes) -> Complexes:
-        """(antennas, bins)."""
-        return picked(dft(stretch), self._band_bins)
-
     def _beams(self, spectrum: Complexes) -> Complexes:
         """Equally loud combinations of the live antennas, so that no interferer drowns them all."""
         if len(spectrum) == 1:
             return spectrum
-        return mixed(first_mixing(spectrum, nulls=self.nulls), spectrum)
+        return mixed(first_mixing(spectrum, nulls=self.mitigates), spectrum)
 
     def _detection(self, step: float, cycles_per_step: float) -> Detection:
         per_step = self.stretch_samples / len(self._band_bins)

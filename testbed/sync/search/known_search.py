@@ -117,7 +117,7 @@ class KnownSearch(Detector):
         self.groups = _groups(head.training_positions)
         self._margin_symbols = 2 * frame.packet_symbols + 4 * length
         symbols = fast_length(max(8192, 5 * self._margin_symbols))
-        super().__init__(waveform, symbols, self._margin_symbols, ROWS)
+        super().__init__(waveform, symbols, self._margin_symbols, ROWS, head.packet_symbols)
         self.search_hz = search * waveform.symbol_rate_hz
         self._matched = waveform.pulse_shape.spectrum(self._band_cycles).conj().astype(np.complex64)
         self._templates = [
@@ -162,8 +162,8 @@ class KnownSearch(Detector):
         rows += [self._limits(groups, rate, beams)] if beams > 1 else []
         return np.transpose(rows)[..., np.newaxis]
 
-    def scan(self, stretch: Complexes) -> list[Sighting]:
-        spectrum = self._beams(self._band_spectrum(stretch) * self._matched)
+    def _frames_in(self, spectrum: Complexes) -> list[Sighting]:
+        spectrum = self._beams(spectrum * self._matched)
         band = idft(spectrum)
         powers = dft(power(band))
         weights: list[Floats] = []

@@ -42,9 +42,8 @@ class RepeatSearch(Detector):
         edge = min(waveform.pulse_shape.edge_cycles + search, per_symbol / 2)
 
         self._oversampling = max(2, math.ceil(2 * edge))
-        super().__init__(
-            waveform, _STRETCH_PERIODS * (period + 1), _MARGIN_PERIODS * period, self._oversampling
-        )
+        symbols, margin = _STRETCH_PERIODS * (period + 1), _MARGIN_PERIODS * period
+        super().__init__(waveform, symbols, margin, self._oversampling, frame.packet_symbols)
         # A sharp edge would ring through silence, and ringing repeats.
         slope = np.clip((edge - np.abs(self._band_cycles)) / 0.05, 0, 1)
         self._band_gain = (np.sin(np.pi / 2 * slope) ** 2).astype(np.complex64)
@@ -72,8 +71,8 @@ class RepeatSearch(Detector):
         in_band = picked(phases, self._shifted_bins[len(self._shifts) // 2])
         return self.threshold / self._limit(free_antennas(in_band))
 
-    def scan(self, stretch: Complexes) -> list[Sighting]:
-        spectrum = self._beams(self._band_spectrum(stretch) * self._band_gain)
+    def _frames_in(self, spectrum: Complexes) -> list[Sighting]:
+        spectrum = self._beams(spectrum * self._band_gain)
         parts = spectrum.reshape(len(spectrum), 128 * self._oversampling, -1)
         levels, band = np.vecdot(parts, parts).real.astype(float), idft(spectrum)
         found = {start: self._test(band, start) for start in self._gate(band, levels, 1)}
@@ -104,7 +103,7 @@ class RepeatSearch(Detector):
         for _ in range(2 * (len(band) > 1)):
             noise, heard = steady[:, :lag] - steady[:, lag:], steady[:, :lag]
             steady, more_rad = _steadied(
-                mixed(whitening(noise, heard, period, nulls=self.nulls), steady)
+                mixed(whitening(noise, heard, period, nulls=self.mitigates), steady)
             )
             turn_rad += more_rad
         spectrum = dft(steady[:, :lag] + steady[:, lag:])

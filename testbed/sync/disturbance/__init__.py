@@ -1,0 +1,1 @@
+"""What arrives beside the signal and white noise: other signals, and the radios' own flaws."""

@@ -1,0 +1,99 @@
+"""Finds short loud bursts in (antennas, time), and gives a weight for each knot of them."""
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, Floats, energy, parts_of
+from testbed.dsp.compiled import compiled
+from testbed.sync.alignment import KNOT_SAMPLES
+
+# Over the median of eight symbols' power. White noise gets there once in 10⁹. On a narrow or fading
+# channel the power swings more, and the limit is this power of the median over the 15% quantile.
+_LOUD, _SWING_POWER = 5.0, 4
+_LONGEST_SHARE = 0.4  # Of a frame. What lasts longer is the frame's level, and no burst.
+_LEAST_KNOTS = 12  # Fewer give no median.
+_LOUD_SIGNALS = 0.5  # Doubtful decisions seldom leave so much of the signal unexplained.
+# Of a residual's power. A step of gain has more in line with the expected signal. Decisions that
+# only follow a burst have 2/π.
+_COHERENT_SHARE = 0.75
+
+
+def limiting_weights(samples: Complexes) -> Floats | None:
+    """They bring bursts down to the frame's level, which does little harm if one is the signal."""
+    powers = block_powers(samples, KNOT_SAMPLES)
+    usual, runs = _loud_runs(powers, 0.0)
+    return np.sqrt(_weights(powers, usual, runs)) if runs else None
+
+
+def burst_weights(residual: Complexes, expected: Complexes) -> Floats | None:
+    """The usual power of the residual over that in each knot, as a matched filter would weigh."""
+    powers = block_powers(residual, KNOT_SAMPLES)
+    usual, runs = _loud_runs(powers, _LOUD_SIGNALS * energy(expected) / expected.shape[1])
+    spans = (np.s_[:, KNOT_SAMPLES * run.start : KNOT_SAMPLES * run.stop] for run in runs)
+    runs = [
+        run for run, at in zip(runs, spans, strict=True) if _is_added(residual[at], expected[at])
+    ]
+    return _weights(powers, usual, runs) if runs else None
+
+
+def burst_extent(residual: Complexes, weights: Floats) -> tuple[float, float]:
+    """The bursts' power while they last, and their share of the time."""
+    powers, is_hit = block_powers(residual, KNOT_SAMPLES).astype(float), weights < 1
+    excess = np.maximum(powers - np.median(powers), 0) * is_hit
+    # Weighted by its neighbour, so that neither a burst's ends nor chance tilt the mean.
+    level = float(
+        max(excess[1:] @ excess[:-1] / (excess.sum() + 1e-30), excess.sum() / is_hit.sum())
+    )
+    return level, float(excess.mean()) / (level + 1e-30)
+
+
+def block_powers(values: Complexes, size: int) -> Floats:
+    """The mean power in each whole block of `size` samples, summed over the antennas."""
+    return _block_powers(parts_of(values), 2 * size)
+
+
+@compiled
+def _block_powers(parts: Floats, size: int) -> Floats:
+    powers = np.zeros(parts.shape[1] // size, np.float32)
+    for row in parts:
+        for block in range(len(powers)):
+            total, start = np.float32(0), np.uint64(block * size)
+            for n in range(size):
+                total += row[start + np.uint64(n)] * row[start + np.uint64(n)]
+            powers[block] += total * np.float32(2 / size)
+    return powers
+
+
+def runs_over(powers: Floats, edge: float, peak: float, longest: float) -> list[slice]:
+    """Runs above `edge` that reach `peak`, with a block more on each side."""
+    is_over = np.convolve(powers > edge, np.ones(3), "same") > 0
+    bounds = np.flatnonzero(np.diff(is_over, prepend=False, append=False)).reshape(-1, 2)
+    runs = (slice(start, stop) for start, stop in bounds.tolist() if stop - start <= longest)
+    return [run for run in runs if powers[run].max() > peak]
+
+
+def _loud_runs(powers: Floats, least: float) -> tuple[float, list[slice]]:
+    """Also the usual power."""
+    if len(powers) < _LEAST_KNOTS:
+        return 0.0, []
+    pairs = (powers[1:] + powers[:-1]) / 2
+    if (most := pairs.max()) <= least:
+        return 0.0, []
+    low, usual = np.sort(pairs)[[3 * len(pairs) // 20, len(pairs) // 2]].tolist()
+    peak = max(usual * max(_LOUD, (usual / (low + 1e-30)) ** _SWING_POWER), least)
+    if not (usual and most > peak):
+        return usual, []
+    edge = (usual * peak) ** 0.5
+    return usual, runs_over(np.append(pairs, pairs[-1]), edge, peak, _LONGEST_SHARE * len(powers))
+
+
+def _weights(powers: Floats, usual: float, runs: list[slice]) -> Floats:
+    weights, nearby = np.ones(len(powers), np.float32), np.convolve(powers, np.ones(3) / 3, "same")
+    for run in runs:
+        weights[run] = usual / np.maximum(np.maximum(nearby[run], powers[run] / 2), usual)
+    return weights
+
+
+def _is_added(residual: Complexes, expected: Complexes) -> bool:
+    """A slip, a fade or wrong decisions leave a large residual too, but bring no more power."""
+    along, left = complex(np.vdot(expected, residual)), energy(residual)
+    return along.real > -left / 4 and abs(along) ** 2 <= _COHERENT_SHARE * left * energy(expected)

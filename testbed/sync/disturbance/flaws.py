@@ -1,0 +1,185 @@
+"""Fits the radios' own flaws to what the expected signal leaves unexplained.
+
+The receiver's image and DC stand still in the capture, and the transmitter's image and leak stand
+still in the signal. A carrier offset, or echoes, tell them apart.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, Floats, Mask, energy, tone
+from testbed.dsp.compiled import compiled
+from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
+from testbed.sync.disturbance.findings import Estimate, Flaws
+
+# The last is the receiver's mixer at the third harmonic of its oscillator, which meets the same
+# in the transmitter: a copy of the signal, four carrier offsets away.
+_TERMS = _SIGNAL, _DC, _LEAK, _RX_IMAGE, _TX_IMAGE, _HARMONIC = range(6)
+# Most radios are clean, so only this much is fitted at first. It shows what adds 2% to the noise.
+_GLANCE_SAMPLES = 2048
+_SIGNIFICANT = 14.0  # Of a squared estimate over its variance, which chance reaches once in 10⁵.
+_LEAST_NEW_SHARE = 0.1  # A term that the earlier ones foretell better than this cannot be told.
+# How far the receiver's image lies from the signal, in cycles a symbol. Past the first, the receive
+# filter takes some of it. Past the second, too little is left, as in any capture of real samples.
+_FILTERED_SHIFT, _MOST_SHIFT = 0.15, 0.9
+_MOST_IMAGE = 0.5  # No radio is worse; the samples are then not what they were said to be.
+
+
+class _Solution(NamedTuple):
+    terms: Complexes  # (terms, time)
+    weights: Complexes  # 0 for a term that cannot be told.
+    variances: Floats  # Infinite for those.
+    images_alike: bool
+
+    @property
+    def is_significant(self) -> bool:
+        return bool((abs(self.weights[_LEAK:]) ** 2 > _SIGNIFICANT * self.variances[_LEAK:]).any())
+
+
+def leak_cycles(alignment: Alignment) -> float:
+    """Where the transmitter's oscillator lies, a sample, once the carrier is removed."""
+    return -alignment.waveform.center_offset_hz / alignment.waveform.symbol_rate_hz / ROWS
+
+
+def radio_flaws(
+    alignment: Alignment,
+    span: slice,
+    residual: Complexes,
+    expected: Complexes,
+    mirrored: Callable[[int], Complexes],
+    weights: Floats | None,
+) -> tuple[Flaws, Complexes | None]:
+    """The flaws, and their waveform if they stand out of the noise.
+
+    Arrays hold the live antennas' samples in `span`, corrected and not mixed. `mirrored` gives so
+    many of what the conjugate of the sent symbols would have become. The receiver's image is that
+    of the first antenna.
+    """
+    shift = abs(2 * alignment.carrier_cycles * alignment.symbol_period_samples)
+    edge_cycles = alignment.waveform.pulse_shape.edge_cycles / ROWS
+    allowed = np.ones(len(_TERMS), bool)
+    allowed[_RX_IMAGE] = allowed[_HARMONIC] = shift < _MOST_SHIFT
+    allowed[_LEAK] = abs(leak_cycles(alignment)) < edge_cycles
+    # Off centre, it meets a part of the channel that the signal does not measure.
+    allowed[_TX_IMAGE] = not leak_cycles(alignment)
+
+    def solved(count: int) -> list[_Solution]:
+        leak = tone(2 * np.pi * leak_cycles(alignment), count, 0.0)
+        turns = alignment.dc_shape[span], alignment.correction[span.start // KNOT_SAMPLES :]
+        rows = zip(residual, expected, mirrored(count), strict=True)
+        return [
+            _solve(_terms(*each, leak, *turns), weights, allowed, alignment.noise_share)
+            for each in rows
+        ]
+
+    count = whole = residual.shape[1]
+    is_filtered = _FILTERED_SHIFT < shift < _MOST_SHIFT
+    solutions = solved(count := whole if is_filtered else min(whole, _GLANCE_SAMPLES))
+    is_found = any(each.is_significant for each in solutions)
+    if is_found and count < whole:
+        solutions = solved(whole)
+        is_found = any(each.is_significant for each in solutions)
+    if allowed[_RX_IMAGE] and (is_found or is_filtered):
+        images = alignment.receiver_image()[alignment.is_live, span]
+        solutions = list(map(_with_true_image, solutions, images))
+    flaws = _flaws(solutions, energy(expected) / whole)
+    if not is_found:
+        return flaws, None
+    parts = [each.weights[_DC:].astype(np.complex64) @ each.terms[_DC:-1] for each in solutions]
+    return flaws, np.array(parts)
+
+
+@compiled
+def _terms(
+    residual: Complexes,
+    expected: Complexes,
+    mirrored: Complexes,
+    leak: Complexes,
+    dc_shape: Complexes,
+    correction: Complexes,
+) -> Complexes:
+    """The waveform of each term, and last the residual, for as long as `leak` lasts."""
+    terms = np.empty((7, len(leak)), np.complex64)
+    for knot in range(len(leak) // KNOT_SAMPLES):
+        undoing = correction[knot]
+        twice = undoing * undoing * np.float32(1 / (undoing.real**2 + undoing.imag**2))
+        for n in range(knot * KNOT_SAMPLES, (knot + 1) * KNOT_SAMPLES):
+            k = np.uint64(n)
+            turn = dc_shape[k] * dc_shape[k] * twice
+            terms[0, k], terms[1, k], terms[2, k] = expected[k], dc_shape[k] * undoing, leak[k]
+            terms[3, k], terms[4, k] = expected[k].conjugate() * turn, mirrored[k]
+            terms[5, k], terms[6, k] = expected[k] * turn * turn, residual[k]
+    return terms
+
+
+def _solve(terms: Complexes, weights: Floats | None, allowed: Mask, share: float) -> _Solution:
+    """`share` is that of the band which the noise fills."""
+    weighed = terms if weights is None else terms * weights[: terms.shape[1]]
+    values, variances, are_alike = _least_squares(weighed, allowed)
+    return _Solution(terms, values, variances / share, are_alike)
+
+
+@compiled
+def _least_squares(terms: Complexes, allowed: Mask) -> tuple[Complexes, Floats, bool]:
+    """Sweeps out one term after another, and skips those that bring nothing new."""
+    size = len(terms)
+    table, whole = np.empty((size, size), np.complex128), np.empty(size)
+    for row in range(size):
+        for column in range(row + 1):
+            table[row, column] = np.vdot(terms[row], terms[column])
+            table[column, row] = table[row, column].conjugate()
+        whole[row] = table[row, row].real
+    is_used, are_alike = np.zeros(size - 1, np.bool_), False
+    for term in range(size - 1):
+        if term == _RX_IMAGE:
+            are_alike = table[_TX_IMAGE, _TX_IMAGE].real > _LEAST_NEW_SHARE * whole[_TX_IMAGE]
+        pivot = table[term, term].real
+        is_used[term] = allowed[term] and pivot > _LEAST_NEW_SHARE * whole[term]
+        if is_used[term]:
+            table[term, term] = 1
+            for column in range(size):
+                table[term, column] /= pivot
+            for row in range(size):
+                if row != term:
+                    factor, table[row, term] = table[row, term], 0
+                    for column in range(size):
+                        table[row, column] -= factor * table[term, column]
+    noise = max(table[-1, -1].real, 1e-6 * whole[-1], 1e-30) / max(terms.shape[1] - size, 1)
+    values, variances = np.zeros(size - 1, np.complex128), np.empty(size - 1)
+    for term in range(size - 1):
+        values[term] = table[term, -1] * is_used[term]
+        variances[term] = noise * table[term, term].real if is_used[term] else np.inf
+    return values, variances, are_alike and allowed[_TX_IMAGE] and not is_used[_TX_IMAGE]
+
+
+def _with_true_image(solution: _Solution, image: Complexes) -> _Solution:
+    """The capture's own conjugate needs no decisions, and has passed through the receive filter."""
+    terms, values, variances, _ = solution
+    passed = float(np.vdot(terms[_RX_IMAGE], image).real) / (energy(terms[_RX_IMAGE]) + 1e-30)
+    if abs(values[_RX_IMAGE]) < _MOST_IMAGE * passed:
+        terms[_RX_IMAGE] = image
+        values[_RX_IMAGE] /= passed
+        variances[_RX_IMAGE] /= passed**2
+    else:
+        values[_RX_IMAGE], variances[_RX_IMAGE] = 0, np.inf
+    return solution
+
+
+def _flaws(solutions: list[_Solution], signal_power: float) -> Flaws:
+    first = solutions[0]
+    rx_image, leak = (_estimate([first], term) for term in (_RX_IMAGE, _LEAK))
+    if leak is not None:
+        power = sum(abs(each.weights[_LEAK]) ** 2 for each in solutions) / (signal_power + 1e-30)
+        variance = sum(each.variances[_LEAK] for each in solutions) / (signal_power + 1e-30)
+        leak = Estimate(float(power) ** 0.5, float(variance))
+    if first.images_alike:
+        return Flaws(either_image=rx_image, leak=leak)
+    return Flaws(rx_image, _estimate(solutions, _TX_IMAGE), leak=leak)
+
+
+def _estimate(solutions: list[_Solution], term: int) -> Estimate | None:
+    precision = sum(1 / float(each.variances[term]) for each in solutions)
+    weighted = sum(complex(each.weights[term]) / float(each.variances[term]) for each in solutions)
+    return Estimate(weighted / precision, 1 / precision) if precision else None
