@@ -2,7 +2,6 @@ import json
 import resource
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
 from testbed.settings.bundled import bundled_captures
 from testbed.stopping import StopFlag
+from tests.support.pluto import wait_until
 from tests.support.product import COMMAND, command, counts, errors, read_pair, received, run
 
 
@@ -71,9 +71,10 @@ def test_a_stopped_run_leaves_a_readable_recording(stop):
     arguments = [*COMMAND, "run", "--packets", "100000", "--record", "take", "--json"]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE) as process:
         data = Path("take.sigmf-data")
-        while process.poll() is None and not (data.exists() and data.stat().st_size > 200_000):
-            time.sleep(0.02)
-        process.send_signal(stop)
+        try:
+            wait_until(lambda: data.exists() and data.stat().st_size > 200_000, process)
+        finally:
+            process.send_signal(stop)
         output = process.stdout.read()
     replayed = testbed.replay("take").as_dict()
     assert replayed["packets"]["detected"] >= 4

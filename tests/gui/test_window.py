@@ -12,6 +12,7 @@ from PyQt5.QtWidgets import QApplication
 
 import testbed
 from testbed.profile.loading import profile_keys
+from testbed.sweeps import runner
 from testbed.views.source import Source
 from testbed_gui import dialogs, system_libraries
 from testbed_gui.panels.plot import Plot, Series
@@ -210,20 +211,23 @@ def test_many_users(qtbot, window):
 
 
 @pytest.mark.usefixtures("undrawn")
-def test_a_sweep_grows_stops_and_resumes(qtbot, window):
-    panel = window.panels.sweep
+def test_a_sweep_grows_stops_and_resumes(qtbot, window, monkeypatch):
+    panel, is_stopped, save = window.panels.sweep, threading.Event(), runner._Sweep.save
+    # It waits at its first save, so that it cannot end before the click.
+    monkeypatch.setattr(runner._Sweep, "save", lambda sweep: (save(sweep), is_stopped.wait(120)))
     window.panels.docks["Sweep"].raise_()
-    window.change({"receivers": "mmse-le", "sweep.min_errors": 10**6, "sweep.max_packets": 400})
+    window.change({"receivers": "mmse-le", "sweep.min_errors": 10**6, "sweep.max_packets": 40})
     panel.grid.setText("{channel.ebn0_db: [2, 4, 6]}")
     qtbot.mouseClick(panel.start, Qt.LeftButton)
     qtbot.waitUntil(lambda: "mmse-le" in panel.plot.series, timeout=WAIT_MS)
     click(qtbot, window, "Stop")
+    is_stopped.set()
     until_idle(qtbot, window)
     assert "resumes" in window.status.counts.text()
     qtbot.mouseClick(panel.start, Qt.LeftButton)
     until_idle(qtbot, window)
     rows = testbed.report("sweep")["rows"]
-    assert [row["packets_sent"] for row in rows] == [400] * 3
+    assert [row["packets_sent"] for row in rows] == [40] * 3
     assert list(panel.plot.series["mmse-le"].y) == [row["ber"] for row in rows]
 
 

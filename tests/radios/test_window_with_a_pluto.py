@@ -58,16 +58,18 @@ def test_closing_mutes(qtbot, window, server):
 
 
 def test_stop_mutes_without_waiting_for_the_capture(qtbot, window, server, monkeypatch):
-    released, capture = threading.Event(), Listener.capture
+    entered, released, capture = threading.Event(), threading.Event(), Listener.capture
 
     def slow_capture(*arguments):
+        entered.set()
         released.wait(120)
         return capture(*arguments)
 
     monkeypatch.setattr(Listener, "capture", slow_capture)
     window.open(Source().changed(on(server.uri)))
     window.start()
-    wait_until_transmitting(server.uri)
+    wait_until(entered.is_set)
+    assert transmitter_state(server.uri) == (-30, 0)
     click(qtbot, window, "Stop")
     wait_until(lambda: transmitter_state(server.uri)[0] == MUTED[0])
     assert window.bench.worker.is_alive()

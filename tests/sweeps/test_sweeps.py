@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack, chdir
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +34,20 @@ sweep:
     frame.frequency_interleaving: [true, false]
     channel.ebn0_db: [5, 7, 9]
 """
+# The command signals itself at its fourth batch. From outside, a signal could come after the last.
+SIGNALLED = """
+import itertools, os
+from testbed.cli.main import main
+from testbed.sweeps.runner import _Sweep
+
+def take(*arguments, count=itertools.count(1), original=_Sweep._take):
+    original(*arguments)
+    if next(count) == 4:
+        os.kill(os.getpid(), {})
+
+_Sweep._take = take
+main()
+"""
 SWEEP = ["sweep", "p.yaml", "--out", "out"]
 QUICK = {"radio.kind": "symbols", "channel.model": "flat", "receivers": "mmse-le+true"}
 
@@ -60,25 +73,19 @@ def contents(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
-def has_more_than(points):
-    return len(list(Path("out/points").glob("0*.json"))) > points
-
-
 def quick(over, out="out", **limits):
     return testbed.sweep(settings=QUICK | {"sweep": {"over": over} | limits}, out=out, workers=1)
 
 
 @pytest.mark.usefixtures("undrawn")
 def test_a_sweep_is_the_same_on_two_workers_after_kills(unbroken):
+    tables = set()
     for number, status in ((signal.SIGKILL, -9), (signal.SIGINT, 130)):
-        before = list(Path("out/points").glob("0*.json"))
-        with subprocess.Popen(
-            [*COMMAND, *SWEEP, "--workers", "2"], stdout=subprocess.DEVNULL
-        ) as sweep:
-            wait_until(partial(has_more_than, len(before)), sweep)
-            sweep.send_signal(number)
-        assert sweep.returncode == status
+        line = [sys.executable, "-c", SIGNALLED.format(number.value), *SWEEP, "--workers=2"]
+        assert subprocess.run(line, stdout=subprocess.DEVNULL).returncode == status
         assert not testbed.report("out")["complete"]
+        tables.add(table())
+    assert len(tables) == 2
     assert testbed.sweep("p.yaml", out="out", workers=2)["complete"]
     assert table() == table(unbroken)
 
@@ -115,7 +122,7 @@ def test_dask_gives_the_same_table_though_a_worker_is_killed(unbroken):
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
         with subprocess.Popen([*COMMAND, *SWEEP, "--scheduler", address]) as sweep:
-            wait_until(partial(has_more_than, 0), sweep)
+            wait_until(lambda: any(Path("out/points").glob("0*.json")), sweep)
             workers[0].kill()
             assert not Path("out/report.html").exists()
     assert sweep.returncode == 0
