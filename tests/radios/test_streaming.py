@@ -58,12 +58,16 @@ def marks():
 
 
 def skips():
-    """The samples between the two packets around each break in their numbers."""
+    """The samples between the two packets around each break in their numbers.
+
+    A packet is read though its start was cut off, if no more is gone than its echoes may span.
+    """
+    head = 2 * profile_on("ip:127.0.0.1:1", SLOW).frame_format().prefix_symbols
     notes = [
         (each["testbed:packet_number"], each["core:sample_start"])
         for each in metadata()["annotations"]
     ]
-    return [range(a[1], b[1]) for a, b in pairwise(notes) if b[0] != a[0] + 1]
+    return [range(a[1], b[1] + head) for a, b in pairwise(notes) if b[0] != a[0] + 1]
 
 
 def wait_for_the_end(*_):
