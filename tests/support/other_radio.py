@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import fft, ifft, next_fast_len
-from scipy.interpolate import CubicSpline
 
-from tests.support.outside import noise
+from tests.support.outside import cubic_spline, noise
 
 FINE = 16
 
@@ -46,7 +45,7 @@ class OtherRadio:
         fine = self.fading(rng, fine) if self.fading else fine
         per_sample = (1 + self.ppm * 1e-6) / self.per_symbol
         times = np.arange(0.37 * per_sample, len(fine) / FINE - 1, per_sample)
-        samples = CubicSpline(np.arange(len(fine)) / FINE, fine)(times)
+        samples = cubic_spline(fine, FINE * times)
         samples *= np.exp(2j * np.pi * (self.carrier_per_symbol * times + rng.random()))
         samples += noise(rng, len(samples), self.per_symbol / 10 ** (self.esn0_db / 10))
         first = (starts / FINE + np.argmax(np.abs(self.taps))) / per_sample - 0.37

@@ -1,7 +1,7 @@
 """Signals and channels written without any of the product's code."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.ndimage import map_coordinates
 from scipy.signal import resample_poly
 from scipy.special import erfc
 
@@ -38,6 +38,11 @@ def through_taps(rng, sent, taps, ebn0_db, bits_per_symbol=2):
     return clean + noise(rng, len(clean), variance), variance
 
 
+def cubic_spline(values, positions):
+    """On an even grid, this is several times as quick as SciPy's CubicSpline."""
+    return map_coordinates(values, [positions], order=3, mode="mirror")
+
+
 def through_the_air(rng, sent, signal_power, taps, ppm, ebn0_db):
     """Two samples a symbol at 2 MS/s and 915 MHz, to 12-bit integers, I then Q."""
     spaced = np.zeros(2 * len(taps), complex)
@@ -46,7 +51,7 @@ def through_the_air(rng, sent, signal_power, taps, ppm, ebn0_db):
     fine = resample_poly(echoed / np.sqrt(signal_power), 8, 1, window=("kaiser", 9))
     count = int(len(echoed) / (1 + abs(ppm) * 1e-6)) - 2
     times = rng.random() + np.arange(count) * (1 + ppm * 1e-6)
-    signal = CubicSpline(np.arange(len(fine)) / 8, fine)(times)
+    signal = cubic_spline(fine, 8 * times)
     phase = 2 * np.pi * (ppm * 915 / 2e6 * np.arange(count) + rng.random())
     signal *= np.exp(1j * (phase + np.cumsum(rng.normal(0, 1e-3, count))))
     # Es is two samples' energy, and a QPSK symbol holds two bits.

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
-from tests.support.outside import noise
+from tests.support.outside import cubic_spline, noise
 
 FINE = 32
 BARKER_13 = np.array([1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1])
@@ -83,7 +82,7 @@ class Air:
             step = (1 + self.ppm * 1e-6) / self.per_symbol
             times = np.arange(rng.random(), len(symbols) - 1, step)
             fine = self._shaped(symbols)
-            samples = CubicSpline(np.arange(len(fine)) / FINE, fine)(times)
+            samples = cubic_spline(fine, FINE * times)
         samples = samples * np.exp(2j * np.pi * (self.carrier_per_symbol * times + rng.random()))
         return samples + noise(rng, len(samples), self.per_symbol / 10 ** (self.esn0_db / 10))
 
