@@ -29,6 +29,7 @@ _COUNT_SCALES = 2**11, 2**15  # A Pluto's converter, and a 16-bit one.
 _MOST_UNIT_PEAK = 16  # Floats that were scaled to a full scale or an RMS of 1 stay under this.
 _NAMED_OVERFLOWS = 5
 _FLOOR_AND_TOP = 0.1, 0.99  # Quantiles of a spectrum.
+_LEAST_HEIGHT = 2  # Of a band's top over the floor. Noise alone stays flatter.
 
 
 def level_text(level_dbfs: float, full_scale: float) -> str:
@@ -89,9 +90,10 @@ class _Antenna:
         return smooth
 
     def clarity(self) -> tuple[bool, bool, float]:
-        """Larger where it hears anything, more than a tone, and a band further above its noise."""
+        """A band ranks above a tone, and that above noise. Next counts the height."""
         floor, top = np.quantile(self.smooth_spectrum(), _FLOOR_AND_TOP)
-        return self.peak > 0, not self.is_line(), float(top / (floor + 1e-300))
+        height, is_line = float(top / (floor + 1e-300)), self.is_line()
+        return height > _LEAST_HEIGHT and not is_line, is_line, height
 
 
 class SampleSurvey:
@@ -138,7 +140,7 @@ class SampleSurvey:
         warnings = []
         for number, antenna in zip(self._channels or count(), self._antennas, strict=False):
             where = f" on antenna {number}" * (len(self._antennas) > 1)
-            if self.peak and not antenna.peak:
+            if self.peak and not (antenna.peak or antenna.not_finite):
                 warnings.append(f"Every sample{where} is zero, so it adds nothing.")
             elif converter_bits and self.count and antenna.peak < _WEAK_PEAK:
                 steps = 2 ** (converter_bits - 1)
@@ -215,7 +217,7 @@ class SampleSurvey:
         if is_real:
             cycles, smooth = cycles[_BINS // 2 :], smooth[_BINS // 2 :]
         floor, top = np.quantile(smooth, _FLOOR_AND_TOP)
-        if not top > 2 * floor or self.count < 8 * _BINS:
+        if not top > _LEAST_HEIGHT * floor or self.count < 8 * _BINS:
             return None
         loud = cycles[smooth > floor + (top - floor) / 4]
         return float(loud[0]), float(loud[-1])

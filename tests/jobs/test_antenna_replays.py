@@ -96,3 +96,13 @@ def test_info_and_the_diagnosis_look_at_the_antenna_that_hears_the_signal():
     assert "--set waveform.symbol_rate_hz=1000000" in said
     said = " ".join(replayed(saved(hiss, clean.conj()), [0, 1], SHORT)["warnings"])
     assert "add --swap-iq" in said
+
+
+def test_a_tone_on_one_antenna_is_named_unless_another_hears_a_signal():
+    clean, hiss = clean_and_noise()
+    tone = 0.5 * np.exp(0.25j * np.pi * np.arange(len(hiss))) + hiss[::-1]
+    (said,) = replayed(saved(hiss, tone), [0, 1], SHORT)["warnings"]
+    assert "mostly a tone near +250,000 Hz" in said
+    facts = testbed.info(saved(tone, clean, np.nan * hiss), settings={"capture.channel": [0, 1, 2]})
+    assert facts["likely_samples_per_symbol"] == pytest.approx(2, 1e-3)
+    assert ["on antenna 2 were NaN" in each for each in facts["warnings"]] == [True]
