@@ -18,7 +18,7 @@ def test_the_guides_commands_run_on_a_virtual_pair(serve):
         "".join(f"{k}: {v}\n" for k, v in SLOW.items()) + "radio.kind: pluto"
     )
     Path("picture.png").write_bytes(bytes(range(256)) * 40)
-    (first, second), (alone,), ran = serve(pair=True), serve(), []
+    (first, second), (alone,), ran = serve(pair=True), serve(channels=2), []
     with ExitStack() as senders:
         for words in commands_in(DOCS / "bench.md"):
             uri = {"tx": first, "rx": second}.get(words[0], alone).uri
@@ -28,9 +28,9 @@ def test_the_guides_commands_run_on_a_virtual_pair(serve):
                 sender = senders.enter_context(subprocess.Popen([*COMMAND, *words]))
                 senders.callback(sender.terminate)
             elif words[0] != "virtual-pluto" and "--list" not in words:
-                assert "ip:127.0.0.1:" in " ".join(words)
+                assert words[0] == "replay" or "ip:127.0.0.1:" in " ".join(words)
                 done = command(*words)
                 assert done.returncode == 0, done.stdout + done.stderr
                 ran.append(words[0])
-    assert ran == ["doctor", "run", "rx", "rx", "doctor", "doctor", "run"]
+    assert ran == ["doctor", "run", "run", "replay", "rx", "rx", "doctor", "doctor", "run"]
     assert Path("copy.png").read_bytes() == Path("picture.png").read_bytes()
