@@ -120,6 +120,9 @@ class PacketAligner:
         moved, gained = self.refitted(channel, sent, beliefs.error_variance)
         prior = remixed_prior(channel.observation.prior, self.alignment, moved.alignment)
         prior = replace(prior, lead=moved._known_lead())
+        if moved.alignment.added is not None and channel.motion is None:
+            noise = _noise(moved.equations, moved.alignment)
+            prior = replace(prior, noise_variance=np.full(len(channel.noise_variance), noise))
         again = moved.alignment.observation(block, frame.block_span, frame.prefix_symbols, prior)
         return again, moved, gained
 

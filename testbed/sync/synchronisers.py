@@ -72,13 +72,15 @@ class PacketSynchroniser(Synchroniser):
         self, buffer: SampleBuffer, guess: Detection
     ) -> tuple[Header | None, float, Alignment, float]:
         """The header at a guess, with the guess's origin and alignment, and the packet's power."""
-        (origin, carrier, _), slack, symbols = guess, self.slack_samples, self.frame.packet_symbols
+        (origin, carrier, *_), slack, symbols = guess, self.slack_samples, self.frame.packet_symbols
         start, captured, peak = self._cut(buffer, origin, slack)
         coarse = Alignment.coarse(
             captured, start, self.waveform, origin, carrier, symbols, mitigates=self.mitigates
         )
         preamble = self.frame.prefixed(self.frame.preamble)
-        coarse = whitened_by_known(screened(coarse), preamble, self.frame.prefix_symbols)
+        coarse = whitened_by_known(
+            screened(coarse, guess.is_crowded), preamble, self.frame.prefix_symbols
+        )
         power = energy(captured[:, slack:-slack]) / self.frame_samples * peak**2
         return read_header(self.frame, coarse), origin, coarse, power
 

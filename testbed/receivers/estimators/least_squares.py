@@ -44,6 +44,8 @@ class LeastSquares(ChannelEstimator):
         self, observation: Observation, beliefs: Beliefs, before: ChannelEstimate
     ) -> ChannelEstimate:
         block, lead, noise = observation.block, observation.prior.lead, before.noise_variance
+        if observation.prior.noise_variance is not before.observation.prior.noise_variance:
+            noise = self.first_noise(observation)  # Realigning has measured it again.
         if block.is_spread:
             taps = fit_users(observation, beliefs.posterior_mean, beliefs.posterior_variance)
             return self.judged(ChannelEstimate(observation, taps, noise, len(block)), beliefs)

@@ -9,12 +9,33 @@ from testbed.sync.alignment import KNOT_SAMPLES
 # Over the median of eight symbols' power. White noise gets there once in 10⁹. On a narrow or fading
 # channel the power swings more, and the limit is this power of the median over the 15% quantile.
 _LOUD, _SWING_POWER = 5.0, 4
+_MEDIAN_SHARE = 0.8  # Of the mean power, at least, while that is even.
 _LONGEST_SHARE = 0.4  # Of a frame. What lasts longer is the frame's level, and no burst.
 _LEAST_KNOTS = 12  # Fewer give no median.
-_LOUD_SIGNALS = 0.5  # Doubtful decisions seldom leave so much of the signal unexplained.
-# Of a residual's power. A step of gain has more in line with the expected signal. Decisions that
-# only follow a burst have 2/π.
-_COHERENT_SHARE = 0.75
+LOUD_SIGNALS = 0.5  # Doubtful decisions seldom leave so much of the signal unexplained.
+# Of a residual's power: a step of gain has more in line with the expected signal. Where decisions
+# can follow a burst, up to 2/π of that is in line too. Chance puts so many samples' worth there.
+_COHERENT_SHARE, _FOLLOWED_SHARE, _CHANCE_SAMPLES = 0.25, 0.75, 16
+
+
+def is_even(values: Complexes, swing: float, least: float = 0.0) -> bool:
+    """A quick test that nothing comes or goes: no burst with a power over `least`, and no eighth
+    of the time `swing` times as loud as the mean.
+    """
+    return _is_even(block_powers(values, KNOT_SAMPLES), swing, least)
+
+
+@compiled
+def _is_even(powers: Floats, swing: float, least: float) -> bool:
+    mean, part = powers.sum() / len(powers), max(len(powers) // 8, 1)
+    most = 2 * max(_LOUD * _MEDIAN_SHARE * mean, least)
+    for knot in range(1, len(powers)):
+        if powers[knot - 1] + powers[knot] > most:
+            return False
+    for start in range(0, len(powers) - part + 1, part):
+        if powers[start : start + part].sum() > swing * mean * part:
+            return False
+    return True
 
 
 def limiting_weights(samples: Complexes) -> Floats | None:
@@ -24,13 +45,19 @@ def limiting_weights(samples: Complexes) -> Floats | None:
     return np.sqrt(_weights(powers, usual, runs)) if runs else None
 
 
-def burst_weights(residual: Complexes, expected: Complexes) -> Floats | None:
-    """The usual power of the residual over that in each knot, as a matched filter would weigh."""
+def burst_weights(residual: Complexes, expected: Complexes, is_spread: bool) -> Floats | None:
+    """The usual power of the residual over that in each knot, as a matched filter would weigh.
+
+    `is_spread` says that each symbol is spread over the block, so that none follows a burst.
+    """
+    share = _COHERENT_SHARE if is_spread else _FOLLOWED_SHARE
     powers = block_powers(residual, KNOT_SAMPLES)
-    usual, runs = _loud_runs(powers, _LOUD_SIGNALS * energy(expected) / expected.shape[1])
+    usual, runs = _loud_runs(powers, LOUD_SIGNALS * energy(expected) / expected.shape[1])
     spans = (np.s_[:, KNOT_SAMPLES * run.start : KNOT_SAMPLES * run.stop] for run in runs)
     runs = [
-        run for run, at in zip(runs, spans, strict=True) if _is_added(residual[at], expected[at])
+        run
+        for run, at in zip(runs, spans, strict=True)
+        if _is_added(residual[at], expected[at], share)
     ]
     return _weights(powers, usual, runs) if runs else None
 
@@ -76,10 +103,10 @@ def _loud_runs(powers: Floats, least: float) -> tuple[float, list[slice]]:
     if len(powers) < _LEAST_KNOTS:
         return 0.0, []
     pairs = (powers[1:] + powers[:-1]) / 2
-    if (most := pairs.max()) <= least:
+    if (most := float(pairs.max())) <= least:
         return 0.0, []
     low, usual = np.sort(pairs)[[3 * len(pairs) // 20, len(pairs) // 2]].tolist()
-    peak = max(usual * max(_LOUD, (usual / (low + 1e-30)) ** _SWING_POWER), least)
+    peak = max(usual * max(_LOUD, min(usual / (low + 1e-30), 1e4) ** _SWING_POWER), least)
     if not (usual and most > peak):
         return usual, []
     edge = (usual * peak) ** 0.5
@@ -93,7 +120,8 @@ def _weights(powers: Floats, usual: float, runs: list[slice]) -> Floats:
     return weights
 
 
-def _is_added(residual: Complexes, expected: Complexes) -> bool:
+def _is_added(residual: Complexes, expected: Complexes, share: float) -> bool:
     """A slip, a fade or wrong decisions leave a large residual too, but bring no more power."""
     along, left = complex(np.vdot(expected, residual)), energy(residual)
-    return along.real > -left / 4 and abs(along) ** 2 <= _COHERENT_SHARE * left * energy(expected)
+    share += _CHANCE_SAMPLES / residual.shape[1]
+    return along.real > -left / 4 and abs(along) ** 2 <= share * left * energy(expected)

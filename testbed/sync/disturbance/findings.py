@@ -31,5 +31,6 @@ class Findings:
     burst_share: float = 0.0  # Of the frame's time.
     burst_level: float = 0.0  # While they last.
     flaws: Flaws = field(default_factory=Flaws)
-    # Of the noise, since some goes with whatever is removed. None if nothing was.
+    # Of the signal's energy, since some goes with whatever is removed. None if nothing was.
     kept_share: float | None = None
+    snr: float | None = None  # The cleaned samples' Es/N0, where a receiver sees only its users'.

@@ -4,6 +4,7 @@ The receiver's image and DC stand still in the capture, and the transmitter's im
 still in the signal. A carrier offset, or echoes, tell them apart.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from testbed.sync.disturbance.findings import Estimate, Flaws
 # in the transmitter: a copy of the signal, four carrier offsets away.
 _TERMS = _SIGNAL, _DC, _LEAK, _RX_IMAGE, _TX_IMAGE, _HARMONIC = range(6)
 # Most radios are clean, so only this much is fitted at first. It shows what adds 2% to the noise.
-_GLANCE_SAMPLES = 2048
+GLANCE_SAMPLES = 2048
 _SIGNIFICANT = 14.0  # Of a squared estimate over its variance, which chance reaches once in 10⁵.
 _LEAST_NEW_SHARE = 0.1  # A term that the earlier ones foretell better than this cannot be told.
 # How far the receiver's image lies from the signal, in cycles a symbol. Past the first, the receive
@@ -33,9 +34,7 @@ class _Solution(NamedTuple):
     variances: Floats  # Infinite for those.
     images_alike: bool
 
-    @property
-    def is_significant(self) -> bool:
-        return bool((abs(self.weights[_LEAK:]) ** 2 > _SIGNIFICANT * self.variances[_LEAK:]).any())
+    is_significant: bool
 
 
 def leak_cycles(alignment: Alignment) -> float:
@@ -50,6 +49,7 @@ def radio_flaws(
     expected: Complexes,
     mirrored: Callable[[int], Complexes],
     weights: Floats | None,
+    signal_power: float,
 ) -> tuple[Flaws, Complexes | None]:
     """The flaws, and their waveform if they stand out of the noise.
 
@@ -74,9 +74,9 @@ def radio_flaws(
             for each in rows
         ]
 
-    count = whole = residual.shape[1]
+    whole = residual.shape[1]
     is_filtered = _FILTERED_SHIFT < shift < _MOST_SHIFT
-    solutions = solved(count := whole if is_filtered else min(whole, _GLANCE_SAMPLES))
+    solutions = solved(count := whole if is_filtered else min(whole, GLANCE_SAMPLES))
     is_found = any(each.is_significant for each in solutions)
     if is_found and count < whole:
         solutions = solved(whole)
@@ -84,7 +84,7 @@ def radio_flaws(
     if allowed[_RX_IMAGE] and (is_found or is_filtered):
         images = alignment.receiver_image()[alignment.is_live, span]
         solutions = list(map(_with_true_image, solutions, images))
-    flaws = _flaws(solutions, energy(expected) / whole)
+    flaws = _flaws(solutions, signal_power)
     if not is_found:
         return flaws, None
     parts = [each.weights[_DC:].astype(np.complex64) @ each.terms[_DC:-1] for each in solutions]
@@ -117,12 +117,13 @@ def _terms(
 def _solve(terms: Complexes, weights: Floats | None, allowed: Mask, share: float) -> _Solution:
     """`share` is that of the band which the noise fills."""
     weighed = terms if weights is None else terms * weights[: terms.shape[1]]
-    values, variances, are_alike = _least_squares(weighed, allowed)
-    return _Solution(terms, values, variances / share, are_alike)
+    return _Solution(terms, *_least_squares(weighed, allowed, share))
 
 
 @compiled
-def _least_squares(terms: Complexes, allowed: Mask) -> tuple[Complexes, Floats, bool]:
+def _least_squares(
+    terms: Complexes, allowed: Mask, share: float
+) -> tuple[Complexes, Floats, bool, bool]:
     """Sweeps out one term after another, and skips those that bring nothing new."""
     size = len(terms)
     table, whole = np.empty((size, size), np.complex128), np.empty(size)
@@ -148,15 +149,18 @@ def _least_squares(terms: Complexes, allowed: Mask) -> tuple[Complexes, Floats, 
                         table[row, column] -= factor * table[term, column]
     noise = max(table[-1, -1].real, 1e-6 * whole[-1], 1e-30) / max(terms.shape[1] - size, 1)
     values, variances = np.zeros(size - 1, np.complex128), np.empty(size - 1)
+    is_significant = False
     for term in range(size - 1):
         values[term] = table[term, -1] * is_used[term]
-        variances[term] = noise * table[term, term].real if is_used[term] else np.inf
-    return values, variances, are_alike and allowed[_TX_IMAGE] and not is_used[_TX_IMAGE]
+        variances[term] = noise * table[term, term].real / share if is_used[term] else np.inf
+        is_significant |= term >= _LEAK and abs(values[term]) ** 2 > _SIGNIFICANT * variances[term]
+    are_alike = are_alike and allowed[_TX_IMAGE] and not is_used[_TX_IMAGE]
+    return values, variances, are_alike, is_significant
 
 
 def _with_true_image(solution: _Solution, image: Complexes) -> _Solution:
     """The capture's own conjugate needs no decisions, and has passed through the receive filter."""
-    terms, values, variances, _ = solution
+    terms, values, variances, *_ = solution
     passed = float(np.vdot(terms[_RX_IMAGE], image).real) / (energy(terms[_RX_IMAGE]) + 1e-30)
     if abs(values[_RX_IMAGE]) < _MOST_IMAGE * passed:
         terms[_RX_IMAGE] = image
@@ -168,18 +172,22 @@ def _with_true_image(solution: _Solution, image: Complexes) -> _Solution:
 
 
 def _flaws(solutions: list[_Solution], signal_power: float) -> Flaws:
-    first = solutions[0]
-    rx_image, leak = (_estimate([first], term) for term in (_RX_IMAGE, _LEAK))
-    if leak is not None:
-        power = sum(abs(each.weights[_LEAK]) ** 2 for each in solutions) / (signal_power + 1e-30)
-        variance = sum(each.variances[_LEAK] for each in solutions) / (signal_power + 1e-30)
-        leak = Estimate(float(power) ** 0.5, float(variance))
-    if first.images_alike:
+    """The transmitter's flaws are pooled over the antennas."""
+    weighted, precision, leak_power, leak_variance = 0j, 0.0, 0.0, 0.0
+    for each in reversed(solutions):
+        weights, variances = each.weights.tolist(), each.variances.tolist()
+        weighted += weights[_TX_IMAGE] / variances[_TX_IMAGE]
+        precision += 1 / variances[_TX_IMAGE]
+        leak_power += abs(weights[_LEAK]) ** 2 / signal_power
+        leak_variance += variances[_LEAK] / signal_power
+    rx_image = _told(weights[_RX_IMAGE], variances[_RX_IMAGE])
+    leak = _told(leak_power**0.5, leak_variance)
+    if solutions[0].images_alike:
         return Flaws(either_image=rx_image, leak=leak)
-    return Flaws(rx_image, _estimate(solutions, _TX_IMAGE), leak=leak)
+    return Flaws(
+        rx_image, _told(weighted / precision, 1 / precision) if precision else None, leak=leak
+    )
 
 
-def _estimate(solutions: list[_Solution], term: int) -> Estimate | None:
-    precision = sum(1 / float(each.variances[term]) for each in solutions)
-    weighted = sum(complex(each.weights[term]) / float(each.variances[term]) for each in solutions)
-    return Estimate(weighted / precision, 1 / precision) if precision else None
+def _told(value: complex, variance: float) -> Estimate | None:
+    return Estimate(value, variance) if 0 < variance < math.inf else None

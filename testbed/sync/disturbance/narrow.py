@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, Integers, energy, tone
+from testbed.dsp.arrays import Complexes, Floats, Integers, tone
 from testbed.dsp.compiled import compiled
 from testbed.dsp.splines import spline_fit
 from testbed.dsp.transforms import dft, fast_length
 
 # What a run of bins must add up to above the limit, in floors. Noise does so in one frame of 10⁵.
+# A high limit stands for a floor that may itself be high in places, and asks for more.
 _EXCESS = 25.0
 _FLOOR_BLOCKS, _LEAST_BLOCK_BINS = 64, 4  # Across the signal's band.
 _TAPERED_SHARE = 0.15  # At each end. More would hide what comes early or late in a frame.
@@ -83,6 +84,10 @@ def narrow_signals(
             break
         fits = fitted(values, bands, weights)
     return fits
+
+
+def stands_out(values: Complexes, limit: float) -> bool:
+    return len(_runs_above(_density(values), limit)) > 0
 
 
 def fitted(values: Complexes, bands: list[Band], weights: Floats | None = None) -> tuple[Fit, ...]:
@@ -161,15 +166,16 @@ def _own_shape(own: Complexes) -> Floats:
 def _runs_above(density: Floats, limit: float) -> Integers:
     """(runs, 2). Each ends where its sum above the limit is greatest, before that falls far."""
     runs, count, start = np.empty((len(density) // 2 + 1, 2), np.int64), 0, 0
+    excess = max(_EXCESS, limit * math.log(len(density)))
     while start < len(density):
         stop = start + 1
         if density[start] > limit:
             total, best, k = 0.0, 0.0, start
-            while k < len(density) and total >= max(best - _EXCESS, 0.0):
+            while k < len(density) and total >= max(best - excess, 0.0):
                 total, k = total + density[k] - limit, k + 1
                 if total > best:
                     best, stop = total, k
-            if best > _EXCESS:
+            if best > excess:
                 runs[count, 0], runs[count, 1], count = start, stop, count + 1
         start = stop
     return runs[:count]
@@ -224,10 +230,3 @@ def _affordable(bands: list[Band]) -> list[Band]:
             kept.append(band)
             room -= band.knot_rate
     return kept
-
-
-def shrunk(fit: Fit, floor: Floats) -> Fit:
-    """Wiener's share of it, given each antenna's density of all else. A weak one keeps most."""
-    energies = np.array([energy(row) for row in fit.waveform]) + 1e-30
-    shares = np.maximum(1 - fit.unknowns * floor / energies, 0).astype(np.float32)
-    return fit._replace(waveform=fit.waveform * shares[:, np.newaxis])

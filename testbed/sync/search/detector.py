@@ -18,6 +18,7 @@ class Detection(NamedTuple):
     origin_sample: float  # Where the frame's first symbol meets the first tap of the window.
     carrier_cycles: float  # A sample, with the profile's centre offset included.
     room_symbols: float = math.inf  # Up to the next frame, where a frame's length may vary.
+    is_crowded: bool = False  # Whether something stood out of the stretch that held it.
 
 
 # One frame, and the guesses at it with the likeliest first. Pilots can fit several carriers,
@@ -43,6 +44,7 @@ class Detector(ABC):
         self._centre_bin = round(waveform.center_offset_hz / waveform.symbol_rate_hz * symbols)
         self._band_bins = (signed_bins(steps * symbols) + self._centre_bin) % self.stretch_samples
         self._band_cycles = signed_bins(steps * symbols) / symbols  # A symbol.
+        self._frame_samples = frame_symbols * waveform.samples_per_symbol
         self._limiter = Limiter(self._band_cycles, waveform.samples_per_symbol, frame_symbols)
 
     def scan(self, stretch: Complexes) -> list[Sighting]:
@@ -50,8 +52,16 @@ class Detector(ABC):
         spectrum = picked(dft(stretch), self._band_bins)
         if not self.mitigates or (limited := self._limiter(stretch, spectrum)) is None:
             return self._frames_in(spectrum)
-        # What stands out may be the frames' own, such as a preamble of a few tones.
-        return max(self._frames_in(limited), self._frames_in(spectrum), key=len)
+        found = self._frames_in(limited)
+        # What stood out may have been the frames' own, such as a preamble of a few tones.
+        origins = np.array([each[0].origin_sample for each in found])
+        found += [
+            each
+            for each in self._frames_in(spectrum)
+            if (np.abs(origins - each[0].origin_sample) > self._frame_samples / 2).all()
+        ]
+        found.sort(key=lambda each: each[0].origin_sample)
+        return [[guess._replace(is_crowded=True) for guess in each] for each in found]
 
     @abstractmethod
     def _frames_in(self, spectrum: Complexes) -> list[Sighting]:

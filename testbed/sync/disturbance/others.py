@@ -1,0 +1,182 @@
+"""Finds other signals in what a frame's expected samples leave unexplained, and names them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, Floats, energy, power, tone
+from testbed.dsp.spatial import mixed
+from testbed.dsp.transforms import dft, fast_length
+from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
+from testbed.sync.disturbance.bursts import LOUD_SIGNALS, burst_extent, burst_weights, is_even
+from testbed.sync.disturbance.findings import Estimate, Findings, Flaws, Interferer
+from testbed.sync.disturbance.flaws import GLANCE_SAMPLES, leak_cycles
+from testbed.sync.disturbance.narrow import Fit, narrow_signals, stands_out, total
+
+_OVER_NOISE = 2.5  # Under this density, a notch would gain next to nothing.
+_RESIDUAL_SWING = 1.5  # Known symbols and decided ones leave residuals that differ by less.
+_OWN_SHARE = 0.8  # Of a tone's power, in step with one of the radios' oscillators.
+_IMAGE_LEVEL = 0.03  # Of a signal opposite it: a weaker one is that one's image in the receiver.
+_LEAST_LEVEL = 1e-5  # Of the signal. Radios have many spurs below it, which harm nothing.
+_SKIRT_LEVEL = 1e-3  # Of a band of noise. Its own skirts and spurs lie below this.
+# A bandwidth leaves out this share of the power on each side. That of a tone is under so many bins.
+_OUTSIDE_SHARE, _TONE_BINS = 0.025, 12
+_LEAST_KEPT = 0.5  # A notch on the channel's only peak is not made up for in full.
+
+
+def is_quiet(residual: Complexes, signal_power: float) -> bool:
+    """A quick test. What lasts shows in the first samples, and the rest makes the power uneven."""
+    return is_even(residual, _RESIDUAL_SWING, LOUD_SIGNALS * signal_power) and not stands_out(
+        residual[:, :GLANCE_SAMPLES], _OVER_NOISE
+    )
+
+
+class Others:
+    """`left` is the residual without the narrow signals, and `weights` are against its bursts.
+
+    Arrays hold the live antennas' samples in these `knots`, corrected and not mixed.
+    """
+
+    def __init__(
+        self,
+        alignment: Alignment,
+        knots: slice,
+        residual: Complexes,
+        wanted: Complexes,
+        is_spread: bool,
+    ) -> None:
+        self._alignment, self._wanted, self._knots = alignment, wanted, knots
+        self._is_spread = is_spread
+        self._span = span = slice(KNOT_SAMPLES * knots.start, KNOT_SAMPLES * knots.stop)
+        # Other signals share none of this transmitter's phase noise.
+        self._heard = residual * (1 / alignment.correction[knots]).repeat(KNOT_SAMPLES)
+        if alignment.taken is not None:
+            self._heard += alignment.resample(alignment.taken)[alignment.is_live, span]
+        self._fits = narrow_signals(self._heard, _OVER_NOISE, self._own)
+        self.left = self._rest() if self._fits or alignment.taken is not None else residual
+        self.weights = self._bursts()
+        if self.weights is not None:
+            by_sample = self.weights.repeat(KNOT_SAMPLES)
+            self._fits = narrow_signals(self._heard, _OVER_NOISE, self._own, by_sample, self._fits)
+            self.left = self._rest()
+            self.weights = self._bursts()
+        self._depths: list[float] = []
+        if self._fits:
+            self._shrink()
+            self.left = self._rest()
+
+    @property
+    def are_found(self) -> bool:
+        return bool(self._fits) or self.weights is not None
+
+    @cached_property
+    def kept_share(self) -> float:
+        """Of the signal's energy, outside the notches and after the weights."""
+        kept = 1.0 if self.weights is None else float(self.weights.mean())
+        if self._fits:
+            count = self.left.shape[1]
+            cycles, below = _share_below(self._own())
+            edges = [e.band.centre + np.array([-0.5, 0.5]) * e.unknowns / count for e in self._fits]
+            kept *= 1 - float(np.diff(np.interp(edges, cycles, below))[:, 0] @ self._depths)
+        return max(kept, _LEAST_KEPT)
+
+    def findings(self, flaws: Flaws) -> Findings:
+        level, share = 0.0, 0.0
+        if self.weights is not None:
+            level, share = burst_extent(self.left, self.weights)
+            level /= energy(self._wanted) / self.left.shape[1] + 1e-30
+            share *= level > LOUD_SIGNALS
+        interferers, flaws = self._named(flaws)
+        return Findings(interferers, share, level, flaws, self.kept_share)
+
+    @cached_property
+    def _correction(self) -> Complexes:
+        return self._alignment.correction[self._knots].repeat(KNOT_SAMPLES)
+
+    def _own(self) -> Complexes:
+        return self._wanted / self._correction
+
+    def _rest(self) -> Complexes:
+        return (self._heard - total(self._fits) if self._fits else self._heard) * self._correction
+
+    def _bursts(self) -> Floats | None:
+        """After the mixing, since they may hide under a signal that it nulls."""
+        if len(self.left) == 1:
+            return burst_weights(self.left, self._wanted, self._is_spread)
+        mixing = self._alignment.mixing[:, self._alignment.is_live]
+        return burst_weights(mixed(mixing, self.left), mixed(mixing, self._wanted), self._is_spread)
+
+    def _shrink(self) -> None:
+        """To Wiener's share of each fit, so that a weak signal gets a shallow notch."""
+        weights = None if self.weights is None else self.weights.repeat(KNOT_SAMPLES)
+        powers = np.average(power(self.left / self._correction), axis=1, weights=weights)
+        floors, shrunk = powers / self._alignment.noise_share, []
+        for fit in self._fits:
+            energies = power(fit.waveform).sum(axis=1) + 1e-30
+            depths = np.maximum(1 - fit.unknowns * floors / energies, 0).astype(np.float32)
+            shrunk.append(fit._replace(waveform=fit.waveform * depths[:, np.newaxis]))
+            self._depths.append(float(depths.mean()))
+        self._fits = tuple(shrunk)
+
+    def _named(self, flaws: Flaws) -> tuple[tuple[Interferer, ...], Flaws]:
+        """A tone may be the transmitter's leak, or the receiver's DC. Another may hide the leak."""
+        alignment, count, interferers = self._alignment, self.left.shape[1], []
+        signal = energy(self._own()) + 1e-30
+        rate_hz = alignment.waveform.sample_rate_hz * ROWS / alignment.symbol_period_samples
+        carrier_hz = alignment.carrier_cycles * alignment.waveform.sample_rate_hz
+        leak = tone(2 * np.pi * leak_cycles(alignment), count, 0.0) / self._correction
+        for each, depth in zip(self._fits, self._depths, strict=True):
+            band, level = each.band, energy(each.waveform) / (signal * depth + 1e-30)
+            if _share_along(alignment.dc_shape[self._span], each) > _OWN_SHARE:
+                continue
+            if flaws.leak and (share := _share_along(leak, each)) > _OWN_SHARE:
+                size = (abs(flaws.leak.value) ** 2 + share * level) ** 0.5
+                flaws = flaws._replace(leak=Estimate(size, flaws.leak.variance))
+                continue
+            if band.low - 2 / count < leak_cycles(alignment) < band.high + 2 / count:
+                flaws = flaws._replace(leak=None)
+            # Further out, the receive filter has changed its level.
+            is_inside = abs(band.centre) < alignment.waveform.pulse_shape.edge_cycles / ROWS
+            if is_inside and level > _LEAST_LEVEL:
+                low, high = _occupied(each)
+                frequency_hz, width_hz = (
+                    carrier_hz + (low + high) / 2 * rate_hz,
+                    (high - low) * rate_hz,
+                )
+                interferers.append(Interferer(frequency_hz, width_hz, level, rate_hz / count))
+        return tuple(each for each in interferers if not _is_part(each, interferers)), flaws
+
+
+def _share_below(values: Complexes) -> tuple[Floats, Floats]:
+    """Frequencies in cycles a sample, and the share of the energy that lies below each."""
+    bins = fast_length(values.shape[1])
+    below = np.cumsum(np.fft.fftshift(power(dft(values, bins)).sum(axis=0)), dtype=float)
+    return (np.arange(bins) + 0.5) / bins - 0.5, below / (below[-1] + 1e-30)
+
+
+def _occupied(fit: Fit) -> tuple[float, float]:
+    """The frequencies between which most of its power lies. Its notch may reach much further."""
+    band = fit.band
+    if band.knot_rate:
+        cycles, below = _share_below(fit.waveform)
+        low, high = np.interp([_OUTSIDE_SHARE, 1 - _OUTSIDE_SHARE], below, cycles).tolist()
+        is_tone = (high - low) * fit.waveform.shape[1] < _TONE_BINS
+        middle = float(np.interp(0.5, below, cycles))
+        return (middle, middle) if is_tone else (low, high)
+    return band.centre, band.centre
+
+
+def _share_along(shape: Complexes, fit: Fit) -> float:
+    return energy(fit.waveform @ shape.conj()) / (energy(shape) * energy(fit.waveform) + 1e-30)
+
+
+def _is_part(one: Interferer, others: list[Interferer]) -> bool:
+    """Whether it is only another one's image, or a piece of a band's skirts."""
+
+    def is_part_of(other: Interferer) -> bool:
+        reach_hz = other.bandwidth_hz / 2 + one.resolution_hz
+        is_opposite = abs(one.frequency_hz + other.frequency_hz) < reach_hz
+        share = _IMAGE_LEVEL if is_opposite else _SKIRT_LEVEL if other.bandwidth_hz else 0
+        return one.level < share * other.level
+
+    return any(map(is_part_of, others))
