@@ -1,8 +1,10 @@
 """Combinations of antennas whose noise is equal and unrelated, which also nulls an interferer."""
 
+import math
+
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats
+from testbed.dsp.arrays import Complexes, Floats, energy
 
 # An antenna adds nothing if the others foretell all but this share of it. Rounding leaves less.
 _LEAST_NEW_SHARE = 1e-7
@@ -24,6 +26,8 @@ def remixed_taps(taps: Complexes, old: Complexes, new: Complexes) -> Complexes:
 
 def covariance(samples: Complexes) -> Complexes:
     """Between the rows, as a sum over time."""
+    if len(samples) == 1:
+        return np.full((1, 1), energy(samples), complex)
     wide = samples.astype(complex)
     products: Complexes = wide @ wide.conj().T
     return products
@@ -48,7 +52,12 @@ def first_mixing(samples: Complexes, *, nulls: bool) -> Complexes:
 def free_antennas(samples: Complexes) -> float:
     """As how few unrelated antennas these may count, at the worst, in a test against chance."""
     values = np.linalg.eigvalsh(covariance(samples))
-    return max(float(values.sum() / (values[-1] + 1e-300)), 1)
+    seen, ratio = float(values[-1] / (values.mean() + 1e-300)), len(samples) / samples.shape[1]
+    # Chance lifts an eigenvalue λ to λ + ratio·λ/(λ − 1), and hides any under 1 + √ratio.
+    if seen <= (1 + ratio**0.5) ** 2:
+        return len(samples)
+    middle = (seen + 1 - ratio) / 2
+    return max(len(samples) / (middle + math.sqrt(abs(middle**2 - seen))), 1)
 
 
 def whitening(residual: Complexes, samples: Complexes, symbols: int, *, nulls: bool) -> Complexes:

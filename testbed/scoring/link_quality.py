@@ -71,8 +71,9 @@ class LinkQuality:
         bits = profile.frame.information_bits
         ebn0 = measured.snr / (bits if self._is_simulated else profile.bits_per_symbol)
         by_antenna = (*(ebn0 * share for share in measured.antenna_shares), ebn0)
-        # Where the power fades, each packet has an Eb/N0 of its own.
-        is_set = self._set_ebn0_db is not None and not profile.channel.power_fading
+        # Where the power fades, or a band of noise takes some, each packet has an Eb/N0 of its own.
+        varies = profile.channel.power_fading or profile.channel.band_noise_db is not None
+        is_set = self._set_ebn0_db is not None and not varies
         set_db = (self._set_ebn0_db or 0) + to_db(float(self._antenna_gains.sum()))
         nominal_db = min(set_db if is_set else to_db(ebn0), MOST_EBN0_DB)
         expected: Rates = {}

@@ -74,15 +74,6 @@ class Measurements:
         )
 
     @property
-    def antenna_snr(self) -> float:
-        """The Es/N0 of one antenna, as a mean over the live ones."""
-        return self.snr * sum(self.antenna_shares) / self.live_antennas
-
-    @property
-    def live_antennas(self) -> int:
-        return sum(share > 0 for share in self.antenna_shares)
-
-    @property
     def start_doubt_symbols(self) -> float:
         """The next frame's strongest path may be another, and equal paths lie two spreads apart."""
         return 3 * math.sqrt(self.delay_variance)

@@ -107,9 +107,11 @@ class PacketAligner:
         prior = _prior(self.equations, alignment, self._known_lead())
         return alignment.observation(block, frame.block_span, frame.prefix_symbols, prior)
 
-    def whitened(self) -> "PacketAligner":
+    def whitened(self, *, looks_ahead: bool = False) -> "PacketAligner":
         """With the antennas mixed by the whole lead."""
-        alignment = whitened_by_known(self.alignment, self.lead, self.frame.prefix_symbols)
+        alignment = whitened_by_known(
+            self.alignment, self.lead, self.frame.prefix_symbols, looks_ahead=looks_ahead
+        )
         return self if alignment is self.alignment else replace(self, alignment=alignment)
 
     def realign(

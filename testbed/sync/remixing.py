@@ -6,19 +6,42 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from testbed.dsp.arrays import Complexes
-from testbed.dsp.spatial import remixed_taps
+from testbed.dsp.spatial import covariance, remixed_taps
 from testbed.receivers.observation import Prior
 from testbed.sync.alignment import ROWS, Alignment
 
+# A direction holds a newcomer if its power has grown this much since the known symbols. Chance and
+# slow fading do less.
+_GROWN = 1.5
 
-def whitened_by_known(alignment: Alignment, sent: Complexes, length: int) -> Alignment:
-    """By the symbols that open a packet, through any `length` taps, after their first prefix."""
+
+def whitened_by_known(
+    alignment: Alignment, sent: Complexes, length: int, *, looks_ahead: bool = False
+) -> Alignment:
+    """By the symbols that open a packet, through any `length` taps, after their first prefix.
+
+    If it `looks_ahead`, whatever sets in after them is turned down too.
+    """
     if alignment.antennas == 1:
         return alignment
     rows, span = alignment.rows, slice(length, len(sent))
     history = sliding_window_view(sent[1:].astype(np.complex64), length)
     basis = np.linalg.qr(history).Q
-    return alignment.whitened(rows[:, span] - rows[:, span] @ basis.conj() @ basis.T, span)[0]
+    residual = rows[:, span] - rows[:, span] @ basis.conj() @ basis.T
+    if looks_ahead:
+        residual = np.hstack([residual, _newcomers(alignment, span)])
+    return alignment.whitened(residual, span)[0]
+
+
+def _newcomers(alignment: Alignment, span: slice) -> Complexes:
+    """A few columns of rows, with the covariance that later arrivals would have had in the span."""
+    early, late = np.split(
+        alignment.samples[:, ROWS * span.start :], [ROWS * (span.stop - span.start)], axis=1
+    )
+    grown = covariance(late) * (early.size / late.size) - _GROWN * covariance(early)
+    values, vectors = np.linalg.eigh(grown)
+    columns: Complexes = (vectors * np.sqrt(values.clip(0) / ROWS)).astype(np.complex64)
+    return columns.repeat(ROWS, axis=0)
 
 
 def whitened_by_expected(

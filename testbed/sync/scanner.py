@@ -5,10 +5,9 @@ from dataclasses import replace
 from itertools import chain
 
 from testbed.captures.capture import Chunk
-from testbed.dsp.arrays import energy
 from testbed.link.formats.format import FrameFormat
 from testbed.link.waveform import Waveform
-from testbed.sync.events import Event, Loss, LostPacket, Packet, RunEdge
+from testbed.sync.events import Event, Loss, LostPacket, Loudness, Packet, RunEdge
 from testbed.sync.measurements import Measurements
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Sighting
@@ -79,7 +78,7 @@ class _Run:
         self._last_sure: Measurements | None = None
         # The last packet waits until no other can turn out to start inside it.
         self._waiting: Packet | None = None
-        self._first_power: float | None = None
+        self._first_edge: Loudness | None = None
         self._had_room = False
 
     def feed(self, chunk: Chunk) -> Iterator[Event]:
@@ -92,7 +91,7 @@ class _Run:
     def finish(self, *, in_dropout: bool) -> Iterator[Event]:
         self._in_dropout = in_dropout
         end, frame = self._buffer.end_index, self._sync.frame
-        last_power = self._edge_power(end - round(self._edge_samples))
+        last_edge = self._edge(end - round(self._edge_samples))
         yield from self._scan_up_to(end - self._detector.margin_samples)
         yield from self._release()
         if in_dropout:
@@ -100,14 +99,14 @@ class _Run:
         if self._last_origin is not None:
             spare = (end - self._last_origin - self._sync.frame_samples) / self._sync.per_symbol
             if _EDGE_SYMBOLS + frame.prefix_symbols < spare < frame.packet_symbols:
-                yield from self._fragment(last_power, end)
+                yield from self._fragment(last_edge, end)
         yield RunEdge(end)
 
     def _scan_up_to(self, stop: int) -> Iterator[Event]:
         """Every stretch that starts before `stop`. Detecting in all of them first is quicker."""
         starts = range(self._stretch_start, stop, self._detector.step_samples)
-        if starts and self._first_power is None:
-            self._first_power = self._edge_power(self._buffer.first_index)
+        if starts and self._first_edge is None:
+            self._first_edge = self._edge(self._buffer.first_index)
         for sightings in [self._detect(start) for start in starts]:
             for sighting in sightings:
                 yield from self._take(sighting)
@@ -155,7 +154,7 @@ class _Run:
         spare_samples = origin - self._buffer.first_index
         is_first = before is None and not self._follows_dropout
         if is_first and self._edge_samples < spare_samples < 2 * self._sync.frame_samples:
-            yield from self._fragment(self._first_power or 0.0, self._buffer.first_index)
+            yield from self._fragment(self._first_edge, self._buffer.first_index)
         if isinstance(event, Packet):
             self._waiting = event
         elif event.loss is not Loss.TRUNCATED:
@@ -193,13 +192,14 @@ class _Run:
         had_room, self._had_room = self._had_room, early_symbols <= clock_symbols
         return early_symbols > clock_symbols + (0 if had_room else _SPARE_SYMBOLS)
 
-    def _fragment(self, edge_power: float, sample: int) -> Iterator[Event]:
+    def _fragment(self, edge: Loudness | None, sample: int) -> Iterator[Event]:
         """A piece of a packet has no preamble, but is as loud as the whole packet next to it."""
-        if isinstance(whole := self._last_read, Packet) and whole.power is not None:
-            noise = whole.power / (1 + whole.measurements.antenna_snr / self._sync.per_symbol)
-            if noise + _FRAGMENT_SHARE * (whole.power - noise) < edge_power < 2 * whole.power:
+        whole = self._last_read
+        if edge and isinstance(whole, Packet) and whole.loudness and whole.mixing is not None:
+            power, values = whole.loudness.power(whole.mixing), len(whole.mixing)
+            noise = power / (1 + whole.measurements.snr / (values * self._sync.per_symbol))
+            if noise + _FRAGMENT_SHARE * (power - noise) < edge.power(whole.mixing) < 2 * power:
                 yield LostPacket(Loss.TRUNCATED, sample)
 
-    def _edge_power(self, start: int) -> float:
-        samples, peak = self._buffer.cleaned(start, start + round(self._edge_samples))
-        return energy(samples) / len(samples.T) * peak**2
+    def _edge(self, start: int) -> Loudness:
+        return Loudness.of(*self._buffer.cleaned(start, start + round(self._edge_samples)))

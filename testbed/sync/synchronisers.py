@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from testbed.dsp.arrays import energy
 from testbed.link.block import Block
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.format import FrameFormat
@@ -23,7 +22,7 @@ from testbed.sync.damage.slips import LIKELY, has_changed, vanishing_point
 from testbed.sync.damage.verdicts import packet_damage
 from testbed.sync.described.synchroniser import DescribedSynchroniser
 from testbed.sync.disturbance.removal import screened
-from testbed.sync.events import FrameAligner, Loss, LostPacket, Packet
+from testbed.sync.events import FrameAligner, Loss, LostPacket, Loudness, Packet
 from testbed.sync.following import follow, following, prior_of
 from testbed.sync.measurements import Measurements
 from testbed.sync.packet import PacketAligner, read_header
@@ -52,7 +51,7 @@ class PacketSynchroniser(Synchroniser):
         frame, attempts = self.frame, (self._headed(buffer, guess) for guess in sighting)
         likeliest = next(attempts)
         readable = (each for each in chain([likeliest], attempts) if each[0] is not None)
-        header, origin, coarse, power = next(readable, likeliest)
+        header, origin, coarse, loudness = next(readable, likeliest)
         if header is not None and header.frame_tag != frame.tag:
             return LostPacket(Loss.OTHER_FRAME, origin, header)
         # The first path lies somewhere in the window; a packet is whole if it may be.
@@ -66,23 +65,21 @@ class PacketSynchroniser(Synchroniser):
         read = self._read_block(PacketAligner(frame, frame.lead(header), coarse), lossless)
         if isinstance(read, Loss):
             return LostPacket(read, origin, header)
-        return Packet(header, *read, power)
+        return Packet(header, *read, loudness, coarse.mixing)
 
     def _headed(
         self, buffer: SampleBuffer, guess: Detection
-    ) -> tuple[Header | None, float, Alignment, float]:
-        """The header at a guess, with the guess's origin and alignment, and the packet's power."""
+    ) -> tuple[Header | None, float, Alignment, Loudness]:
+        """The header at a guess, with the guess's origin and alignment, and the packet's level."""
         (origin, carrier, *_), slack, symbols = guess, self.slack_samples, self.frame.packet_symbols
         start, captured, peak = self._cut(buffer, origin, slack)
         coarse = Alignment.coarse(
             captured, start, self.waveform, origin, carrier, symbols, mitigates=self.mitigates
         )
         preamble = self.frame.prefixed(self.frame.preamble)
-        coarse = whitened_by_known(
-            screened(coarse, guess.is_crowded), preamble, self.frame.prefix_symbols
-        )
-        power = energy(captured[:, slack:-slack]) / self.frame_samples * peak**2
-        return read_header(self.frame, coarse), origin, coarse, power
+        coarse = whitened_by_known(screened(coarse, guess.is_crowded), preamble, self.frame.prefix_symbols, looks_ahead=True)
+        loudness = Loudness.of(captured[:, slack:-slack], peak)
+        return read_header(self.frame, coarse), origin, coarse, loudness
 
     def _read_block(self, coarse: PacketAligner, lossless: bool) -> _Read | Loss:
         frame, (aligner, expected) = self.frame, coarse.acquired()
@@ -96,7 +93,7 @@ class PacketSynchroniser(Synchroniser):
         if not lossless and (damage := packet_damage(coarse, aligner, compared, gone, absence)):
             return damage
         moving = aligner.lead_moves or has_changed(*compared)
-        aligner = aligner.whitened()
+        aligner = aligner.whitened(looks_ahead=True)
         observation, handle, measured = (
             self._followed(aligner, coarse.alignment) if moving else self._still(aligner)
         )
@@ -111,7 +108,7 @@ class PacketSynchroniser(Synchroniser):
         return observation, handle, measured
 
     def _still(self, aligner: PacketAligner) -> _Read:
-        return aligner.observation(self.frame.block), aligner, aligner.measurements
+        return aligner.observation(self.frame.block), aligner, aligner.whitened().measurements
 
     def _followed(self, tracked: PacketAligner, coarse: Alignment) -> _Read:
         """From the coarse alignment, since tracking takes a fade for a turn of phase or clock."""
@@ -130,7 +127,7 @@ class UsersSynchroniser(PacketSynchroniser):
     frame: UsersFormat
 
     def _still(self, aligner: PacketAligner) -> _Read:
-        return *of_packet(self.frame, aligner), aligner.measurements
+        return *of_packet(self.frame, aligner), aligner.whitened().measurements
 
     def _followed(self, tracked: PacketAligner, coarse: Alignment) -> _Read:
         """Their receivers take the channel as still, so fading is only measured, on the lead."""

@@ -29,6 +29,7 @@ def cancel_adaptively(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
     has_head_start = observation.prior.taps is not None and channel.residual_power == math.inf
     if (
         not applies
+        or observation.antennas > 1  # Each would bring as many weights again, and no more training.
         or channel.is_given
         or has_head_start
         or len(block) < SYMBOLS_PER_WEIGHT * weights

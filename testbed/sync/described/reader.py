@@ -23,7 +23,6 @@ from testbed.sync.described.weak import fixes_carrier, known_deviation_cycles
 from testbed.sync.echoes import Echoes, echoes_in, overlong_symbols
 from testbed.sync.events import Packet
 from testbed.sync.following import follow
-from testbed.sync.measurements import Measurements
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.known_search import identifiable_length, longest_run
 
@@ -71,8 +70,8 @@ class DescribedReader:
         readings = (self._still(guess, aligned, needs_data) for guess in sighting)
         return sorted(readings, key=lambda reading: reading.misfit)
 
-    def opening(self, coarse: Alignment) -> Measurements:
-        return self._lock.acquire(coarse, tracks=False).measurements
+    def opening(self, coarse: Alignment) -> Reading:
+        return self._lock.acquire(coarse, tracks=False)
 
     def _still(self, guess: Detection, aligned: Aligned, needs_data: bool) -> Reading:
         lock, margin = self._lock, self.margin_symbols

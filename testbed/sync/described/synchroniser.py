@@ -119,7 +119,8 @@ class DescribedSynchroniser(Synchroniser):
         most = max(least, int(min(self.frame.packet_symbols, room)))
         margin = self._reader_of(least).margin_symbols
         coarse = cut(most, sighting[0], margin)
-        head = self._reader_of(least).opening(cut(least, sighting[0], margin))
+        opening = self._reader_of(least).opening(cut(least, sighting[0], margin))
+        head, coarse = opening.measurements, replace(coarse, mixing=opening.alignment.mixing)
         first = round((head.start_sample - coarse.sample_of(0)) / self.per_symbol)
         powers = symbol_powers(coarse, range(first, first + most))
         # No further, or tracking would raise the gain until the silence looked like data.
