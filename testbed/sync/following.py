@@ -32,28 +32,52 @@ class Followed(NamedTuple):
 
     def measurements(self, start_symbols: int = 0) -> Measurements:
         """`start_symbols` is where the observation begins in the alignment."""
-        channel, taps = self.channel, self.channel.taps[:, :, 0]
+        whitened, channel = self._evenly_mixed(start_symbols), self.channel
+        taps = channel.remixed(whitened.mixing).taps[:, :, 0]
         assert channel.motion is not None
         error = float(channel.motion.error.mean())
         # From the samples' power, since taps that were fitted to unsure symbols come out small.
         observation, block = channel.observation, channel.observation.block
-        samples, noise = observation.samples, channel.n0 * observation.noise_share
+        first = start_symbols + observation.lead_length
+        samples = whitened.rows[:, first : first + observation.samples.shape[1]]
+        noise = channel.n0 * observation.noise_share
         signal = max(energy(samples) - noise * samples.size, 0.1 * noise * samples.size)
         snr = signal / (energy(block.known) + len(block.data_positions)) / channel.n0
         strongest = start_symbols + int(np.argmax(delay_profile(taps))) / ROWS
-        alignment = self.alignment.turned(turn_per_symbol_rad(channel))
+        alignment = whitened.turned(turn_per_symbol_rad(channel))
         late_per_symbol, deviation = clock_drift(channel)
         alignment = replace(alignment, late_per_symbol=late_per_symbol)
         measured = Measurements.of(alignment, strongest, snr, taps, error / taps[0].size)
         return replace(measured, clock_deviation=deviation).in_motion(channel)
 
+    def whitened(self, start_symbols: int) -> tuple[Alignment, float]:
+        """Still taps took the motion for noise, so the mixing that they gave may be poor."""
+        alignment, channel, estimates = self
+        if alignment.antennas == 1:
+            return alignment, 0.0
+        block, reach = channel.observation.block, channel.observation.channel_length - 1
+        (mean,), _ = posterior(block, estimates.soft, estimates.variance)
+        residual = channel.residual(np.where(block.is_known, block.known[0], mean))
+        first = start_symbols + channel.observation.lead_length + reach
+        return whitened_by_residual(alignment, residual[:, reach : len(block)], first)
+
+    def _evenly_mixed(self, start_symbols: int) -> Alignment:
+        """By the lead, if there is one, since wrong decisions make a good antenna seem noisy."""
+        alignment, channel, _ = self
+        observation, reach = channel.observation, channel.observation.channel_length
+        if (lead := observation.prior.lead) is None or alignment.antennas == 1:
+            return self.whitened(start_symbols)[0]
+        foretold = channel.echoed(observation.whole_sent(observation.block.known[0]))
+        residual = (observation.whole_samples - foretold)[:, reach : len(lead.symbols)]
+        return whitened_by_residual(alignment, residual, start_symbols + reach)[0]
+
 
 def follow(
-    alignment: Alignment, observe: Callable[[Alignment], Observation], first_symbol: int
+    alignment: Alignment, observe: Callable[[Alignment], Observation], start_symbols: int = 0
 ) -> Followed:
     """The taps follow carrier and clock too. It starts again if those or the mixing are off.
 
-    `first_symbol` is where the observation begins in the alignment.
+    `start_symbols` is where the observation, with any lead, begins in the alignment.
     """
     for attempt in range(_MOST_RESTARTS + 1):
         observation = observe(alignment)
@@ -61,23 +85,12 @@ def follow(
         (late_per_symbol, deviation), turn_rad = clock_drift(channel), turn_per_symbol_rad(channel)
         slides = (abs(late_per_symbol) - 3 * deviation) * len(observation.block) > _TOLERATED_SLIDE
         turns = abs(turn_rad) * knot_spacing(observation) > _TOLERATED_TURN_RAD
-        whitened, nulled = _whitened(Followed(alignment, channel, estimates), first_symbol)
+        whitened, nulled = Followed(alignment, channel, estimates).whitened(start_symbols)
         if not (slides or turns or nulled > _TOLERATED_NOISE) or attempt == _MOST_RESTARTS:
             break
         alignment = whitened.turned(turn_rad)
         alignment = alignment.retimed(0, late_per_symbol) if slides else alignment
     return Followed(alignment, channel, estimates)
-
-
-def _whitened(followed: Followed, first_symbol: int) -> tuple[Alignment, float]:
-    """Still taps took the motion for noise, so the mixing that they gave may be poor."""
-    alignment, channel, estimates = followed
-    if alignment.antennas == 1:
-        return alignment, 0.0
-    block, reach = channel.observation.block, channel.observation.channel_length - 1
-    (mean,), _ = posterior(block, estimates.soft, estimates.variance)
-    residual = channel.residual(np.where(block.is_known, block.known[0], mean))
-    return whitened_by_residual(alignment, residual[:, reach : len(block)], first_symbol + reach)
 
 
 def prior_of(channel: ChannelEstimate) -> Prior:

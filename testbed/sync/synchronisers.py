@@ -77,7 +77,9 @@ class PacketSynchroniser(Synchroniser):
             captured, start, self.waveform, origin, carrier, symbols, mitigates=self.mitigates
         )
         preamble = self.frame.prefixed(self.frame.preamble)
-        coarse = whitened_by_known(screened(coarse, guess.is_crowded), preamble, self.frame.prefix_symbols, looks_ahead=True)
+        coarse = whitened_by_known(
+            screened(coarse, guess.is_crowded), preamble, self.frame.prefix_symbols, looks_ahead=True
+        )
         loudness = Loudness.of(captured[:, slack:-slack], peak)
         return read_header(self.frame, coarse), origin, coarse, loudness
 
@@ -115,7 +117,6 @@ class PacketSynchroniser(Synchroniser):
         alignment, channel, _ = followed = follow(
             coarse.cleaned_like(tracked.alignment),
             lambda alignment: replace(tracked, alignment=alignment).observation(self.frame.block),
-            self.frame.block_span.start,
         )
         if not is_sure_motion(channel):
             return self._still(tracked)

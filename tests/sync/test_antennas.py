@@ -147,10 +147,7 @@ def test_antennas_find_a_described_frame_that_none_finds_alone():
     rng, frame, air = np.random.default_rng(0), long_preamble(), Air(2, esn0_db=200)
     clean, _ = sent(rng, frame, air, [50] * 6)
     # Each hears it at another time, so that no beam holds it all.
-    heard = (
-        np.array([np.roll(clean, 2 * n) for n in range(8)])
-        + 3.2 * gaussian(rng, 8, len(clean)) / 2**0.5
-    )
+    heard = np.array([np.roll(clean, 2 * n) for n in range(8)]) + 2.3 * gaussian(rng, 8, len(clean))
     profile = {"frame": frame.keys, "waveform": air.keys()}
     assert [counts(replayed(each, profile=profile))[0] for each in (heard[:1], heard)] == [1, 6]
 
