@@ -2,17 +2,14 @@
 
 from dataclasses import dataclass
 from enum import Enum
-from typing import Protocol, Self
+from typing import Protocol
 
-import numpy as np
-
-from testbed.dsp.arrays import Complexes
-from testbed.dsp.spatial import covariance
 from testbed.link.header import Header
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
 from testbed.receivers.tracker import Aligner
+from testbed.sync.damage.loudness import Loudness
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.measurements import Measurements
 
@@ -48,30 +45,12 @@ class FrameAligner(Aligner, Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Loudness:
-    """The mean products between the antennas, over a stretch of the capture."""
-
-    products: Complexes
-
-    @classmethod
-    def of(cls, samples: Complexes, peak: float) -> Self:
-        """`samples` were divided by their `peak`."""
-        return cls(covariance(samples) * (peak**2 / samples.shape[1]))
-
-    def power(self, mixing: Complexes) -> float:
-        """Of all the mixed antennas together."""
-        return float(np.vdot(mixing, mixing @ self.products).real)
-
-
-@dataclass(frozen=True, eq=False)
 class Packet:
     header: Header | None  # A described frame has none.
     observation: Observation
     aligner: FrameAligner | None
     measurements: Measurements
-    # Where a piece of a frame can be told only by its loudness: its own, and how to judge that.
-    loudness: Loudness | None = None
-    mixing: Complexes | None = None
+    loudness: Loudness | None = None  # Where a piece of a frame can be told only by that.
 
     @property
     def number(self) -> int:

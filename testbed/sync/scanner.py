@@ -5,9 +5,11 @@ from dataclasses import replace
 from itertools import chain
 
 from testbed.captures.capture import Chunk
+from testbed.dsp.arrays import Complexes
 from testbed.link.formats.format import FrameFormat
 from testbed.link.waveform import Waveform
-from testbed.sync.events import Event, Loss, LostPacket, Loudness, Packet, RunEdge
+from testbed.sync.damage.loudness import mean_products
+from testbed.sync.events import Event, Loss, LostPacket, Packet, RunEdge
 from testbed.sync.measurements import Measurements
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Sighting
@@ -15,8 +17,6 @@ from testbed.sync.synchroniser import Synchroniser
 from testbed.sync.synchronisers import SYNCHRONISERS
 
 _EDGE_SYMBOLS = 64  # They give the power at an end of a run to about a tenth.
-# A piece of a packet has this share of the next one's signal, and under twice its whole power.
-_FRAGMENT_SHARE = 0.6
 # After a loss the next whole header comes within two packets and their silences.
 _SUSPECT_PACKETS = 2.4
 # A frame lends its carrier no further. A replay's sections overlap by more, so its workers agree.
@@ -78,7 +78,7 @@ class _Run:
         self._last_sure: Measurements | None = None
         # The last packet waits until no other can turn out to start inside it.
         self._waiting: Packet | None = None
-        self._first_edge: Loudness | None = None
+        self._first_edge: Complexes | None = None
         self._had_room = False
 
     def feed(self, chunk: Chunk) -> Iterator[Event]:
@@ -192,14 +192,13 @@ class _Run:
         had_room, self._had_room = self._had_room, early_symbols <= clock_symbols
         return early_symbols > clock_symbols + (0 if had_room else _SPARE_SYMBOLS)
 
-    def _fragment(self, edge: Loudness | None, sample: int) -> Iterator[Event]:
+    def _fragment(self, edge: Complexes | None, sample: int) -> Iterator[Event]:
         """A piece of a packet has no preamble, but is as loud as the whole packet next to it."""
         whole = self._last_read
-        if edge and isinstance(whole, Packet) and whole.loudness and whole.mixing is not None:
-            power, values = whole.loudness.power(whole.mixing), len(whole.mixing)
-            noise = power / (1 + whole.measurements.snr / (values * self._sync.per_symbol))
-            if noise + _FRAGMENT_SHARE * (power - noise) < edge.power(whole.mixing) < 2 * power:
-                yield LostPacket(Loss.TRUNCATED, sample)
+        if edge is None or not isinstance(whole, Packet) or whole.loudness is None:
+            return
+        if whole.loudness.is_matched(edge, whole.measurements.snr / self._sync.per_symbol):
+            yield LostPacket(Loss.TRUNCATED, sample)
 
-    def _edge(self, start: int) -> Loudness:
-        return Loudness.of(*self._buffer.cleaned(start, start + round(self._edge_samples)))
+    def _edge(self, start: int) -> Complexes:
+        return mean_products(*self._buffer.cleaned(start, start + round(self._edge_samples)))

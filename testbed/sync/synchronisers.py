@@ -18,11 +18,12 @@ from testbed.link.waveform import Waveform
 from testbed.receivers.estimators.moving import is_sure_motion
 from testbed.receivers.observation import Observation
 from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.damage.loudness import Loudness
 from testbed.sync.damage.slips import LIKELY, has_changed, vanishing_point
 from testbed.sync.damage.verdicts import packet_damage
 from testbed.sync.described.synchroniser import DescribedSynchroniser
 from testbed.sync.disturbance.removal import screened
-from testbed.sync.events import FrameAligner, Loss, LostPacket, Loudness, Packet
+from testbed.sync.events import FrameAligner, Loss, LostPacket, Packet
 from testbed.sync.following import follow, following, prior_of
 from testbed.sync.measurements import Measurements
 from testbed.sync.packet import PacketAligner, read_header
@@ -65,7 +66,7 @@ class PacketSynchroniser(Synchroniser):
         read = self._read_block(PacketAligner(frame, frame.lead(header), coarse), lossless)
         if isinstance(read, Loss):
             return LostPacket(read, origin, header)
-        return Packet(header, *read, loudness, coarse.mixing)
+        return Packet(header, *read, loudness)
 
     def _headed(
         self, buffer: SampleBuffer, guess: Detection
@@ -78,9 +79,12 @@ class PacketSynchroniser(Synchroniser):
         )
         preamble = self.frame.prefixed(self.frame.preamble)
         coarse = whitened_by_known(
-            screened(coarse, guess.is_crowded), preamble, self.frame.prefix_symbols, looks_ahead=True
+            screened(coarse, guess.is_crowded),
+            preamble,
+            self.frame.prefix_symbols,
+            looks_ahead=True,
         )
-        loudness = Loudness.of(captured[:, slack:-slack], peak)
+        loudness = Loudness.of(coarse, slice(slack, -slack), peak)
         return read_header(self.frame, coarse), origin, coarse, loudness
 
     def _read_block(self, coarse: PacketAligner, lossless: bool) -> _Read | Loss:

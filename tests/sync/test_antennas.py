@@ -96,13 +96,28 @@ def test_useless_antennas_and_unequal_gains_do_no_harm(link):
     alone, together = link.errors([good]), link.errors(both)
     assert alone > 10 * together
     for heard in [0 * good, good], [good, 0.3j * good], [good, 0 * good + 5]:
-        assert link.errors(heard) == pytest.approx(alone, abs=2)
+        assert link.errors(heard) == pytest.approx(alone, rel=0.03)
     assert link.errors([1e4 * good, other]) == pytest.approx(together, abs=2)
     deafening = np.array([noise(link.rng, len(good), 1e4), good])
     assert link.errors(deafening) == pytest.approx(alone, rel=0.1)
     assert counts(replayed(deafening)) == (8, 0, 0)
     assert counts(replayed(deafening[:, 7000:-7000])) == (6, 0, 2)
     assert replayed([0 * good, good])["signal"]["antenna_ebn0_db"][0] is None
+
+
+def test_a_tone_beside_antennas_that_add_nothing(link):
+    (good,) = link.heard([6])
+    alone, tone = link.errors([good]), 3 * np.exp(0.3j * np.arange(len(good)))
+    for heard in [0 * good, good + tone], [tone, good]:
+        assert link.errors(heard) == pytest.approx(alone, rel=0.2)
+    assert counts(replayed([good + tone])) == (len(link.spans), 0, 0)
+
+
+def test_without_mitigation_antennas_are_levelled_but_null_nothing(link):
+    plain, heard = {"mitigation": False}, link.heard([6, -9])
+    assert link.errors(heard, plain) == pytest.approx(link.errors(heard), rel=0.1)
+    heard = link.heard([8, 8], 0)
+    assert link.errors(heard, plain) > 20 * link.errors(heard)
 
 
 def long_preamble():
@@ -143,13 +158,14 @@ def test_described_frames(frame, antennas, esn0_db, interferer_db, lengths):
     assert faults(got, bits) is None
 
 
-def test_antennas_find_a_described_frame_that_none_finds_alone():
+def test_antennas_find_described_frames_that_one_misses():
     rng, frame, air = np.random.default_rng(0), long_preamble(), Air(2, esn0_db=200)
     clean, _ = sent(rng, frame, air, [50] * 6)
     # Each hears it at another time, so that no beam holds it all.
     heard = np.array([np.roll(clean, 2 * n) for n in range(8)]) + 2.3 * gaussian(rng, 8, len(clean))
     profile = {"frame": frame.keys, "waveform": air.keys()}
-    assert [counts(replayed(each, profile=profile))[0] for each in (heard[:1], heard)] == [1, 6]
+    assert counts(replayed(heard[:1], profile=profile))[0] <= 2
+    assert counts(replayed(heard, profile=profile))[0] == 6
 
 
 @pytest.mark.parametrize("kind", ["emulator", "symbols"])

@@ -1,0 +1,46 @@
+"""Tells a piece of a packet, which has no preamble, by being as loud as a whole one."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes
+from testbed.dsp.spatial import covariance
+from testbed.sync.alignment import Alignment
+
+# A piece has this share of the whole packet's signal, and under twice its whole power.
+_FRAGMENT_SHARE = 0.6
+
+
+def mean_products(samples: Complexes, peak: float) -> Complexes:
+    """Between the antennas, as captured. `samples` were divided by their `peak`."""
+    products: Complexes = covariance(samples) * (peak**2 / len(samples.T))
+    return products
+
+
+class Loudness(NamedTuple):
+    """A packet's mean power in the capture, over all the antennas once they are mixed."""
+
+    mixing: Complexes
+    power: float
+    screened_power: float  # Without the tones and narrow signals that were taken out.
+
+    @classmethod
+    def of(cls, coarse: Alignment, inside: slice, peak: float) -> Self:
+        """`inside` is where the packet lies in the baseband."""
+        screened = coarse.baseband[:, inside]
+        power = left = _mixed_power(coarse.mixing, mean_products(screened, peak))
+        if coarse.taken is not None:
+            whole = screened + coarse.taken[:, inside]
+            power = _mixed_power(coarse.mixing, mean_products(whole, peak))
+        return cls(coarse.mixing, power, left)
+
+    def is_matched(self, products: Complexes, sample_snr: float) -> bool:
+        """By a stretch with these `mean_products`. `sample_snr` is of all the antennas together."""
+        signal = self.screened_power * sample_snr / (len(self.mixing) + sample_snr)
+        least = self.power - (1 - _FRAGMENT_SHARE) * signal
+        return least < _mixed_power(self.mixing, products) < 2 * self.power
+
+
+def _mixed_power(mixing: Complexes, products: Complexes) -> float:
+    return float(np.vdot(mixing, mixing @ products).real)
