@@ -191,7 +191,7 @@ def test_a_link_that_has_kept_up_is_forgiven_a_busy_spell(monkeypatch, spell_sta
     monkeypatch.setattr(streaming, "time", Mock(monotonic=lambda: sum(took_s)))
     radio = Mock(next_buffer=read, take_overflow=lambda _: bool(flags and flags.pop()))
     monkeypatch.setattr(streaming, "buffers", radio)
-    stream = streaming.Stream(MagicMock(), 1000)
+    stream = streaming.Stream(MagicMock(rx_channels=1), 1000)
     verdicts = [stream.is_too_fast for _ in stream.chunks(50_000, StopFlag())]
     assert any(verdicts) == falls_back
 
