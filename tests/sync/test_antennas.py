@@ -108,9 +108,16 @@ def test_useless_antennas_and_unequal_gains_do_no_harm(link):
 def test_a_tone_beside_antennas_that_add_nothing(link):
     (good,) = link.heard([6])
     alone, tone = link.errors([good]), 3 * np.exp(0.3j * np.arange(len(good)))
-    for heard in [0 * good, good + tone], [tone, good]:
+    hiss = noise(link.rng, len(good), 1e-3)
+    for heard in [0 * good, good + tone], [good + tone / 30, good + hiss], [tone + hiss, good]:
         assert link.errors(heard) == pytest.approx(alone, rel=0.2)
     assert counts(replayed([good + tone])) == (len(link.spans), 0, 0)
+
+
+def test_a_tone_that_hides_under_a_nulled_interferer(link):
+    heard = link.heard([8, 8], 25)
+    heard += np.outer([0.5, 0.5j], np.exp(0.3j * np.arange(heard.shape[1])))
+    assert link.errors(heard) < 2e-3 * link.bits
 
 
 def test_without_mitigation_antennas_are_levelled_but_null_nothing(link):

@@ -52,15 +52,16 @@ class Others:
         self._heard = residual * (1 / alignment.correction[knots]).repeat(KNOT_SAMPLES)
         if alignment.taken is not None:
             self._heard += alignment.resample(alignment.taken)[alignment.is_live, span]
-        self._fits = narrow_signals(self._heard, _OVER_NOISE, self._own)
+        self._fits = self._narrow()
         self.left = self._rest() if self._fits or alignment.taken is not None else residual
         self.weights = self._bursts()
         if self.weights is not None:
             by_sample = self.weights.repeat(KNOT_SAMPLES)
-            self._fits = narrow_signals(self._heard, _OVER_NOISE, self._own, by_sample, self._fits)
+            self._fits = self._narrow(by_sample, self._fits)
             self.left = self._rest()
             self.weights = self._bursts()
         self._depths: list[float] = []
+        self._energies: list[float] = []  # Of each fit, less the noise that it took in.
         if self._fits:
             self._shrink()
             self.left = self._rest()
@@ -99,23 +100,42 @@ class Others:
     def _rest(self) -> Complexes:
         return (self._heard - total(self._fits) if self._fits else self._heard) * self._correction
 
+    def _mixed(self, values: Complexes) -> Complexes:
+        """Signals are judged after the mixing, since they may hide under one that it nulls."""
+        alignment = self._alignment
+        return mixed(alignment.mixing[:, alignment.is_live], values) if len(values) > 1 else values
+
+    def _unmixed(self, fit: Fit, waveform: Complexes) -> Fit:
+        is_mixed = len(waveform) > 1
+        return fit._replace(waveform=self._alignment.unmixed(waveform) if is_mixed else waveform)
+
+    def _narrow(
+        self, weights: Floats | None = None, earlier: tuple[Fit, ...] = ()
+    ) -> tuple[Fit, ...]:
+        heard = self._mixed(self._heard)
+        fits = narrow_signals(
+            heard, _OVER_NOISE, lambda: self._mixed(self._own()), weights, earlier
+        )
+        return tuple(self._unmixed(each, each.waveform) for each in fits)
+
     def _bursts(self) -> Floats | None:
-        """After the mixing, since they may hide under a signal that it nulls."""
-        if len(self.left) == 1:
-            return burst_weights(self.left, self._wanted, self._is_spread)
-        mixing = self._alignment.mixing[:, self._alignment.is_live]
-        return burst_weights(mixed(mixing, self.left), mixed(mixing, self._wanted), self._is_spread)
+        return burst_weights(self._mixed(self.left), self._mixed(self._wanted), self._is_spread)
 
     def _shrink(self) -> None:
         """To Wiener's share of each fit, so that a weak signal gets a shallow notch."""
         weights = None if self.weights is None else self.weights.repeat(KNOT_SAMPLES)
-        powers = np.average(power(self.left / self._correction), axis=1, weights=weights)
+        powers = np.average(
+            power(self._mixed(self.left) / self._correction), axis=1, weights=weights
+        )
         floors, shrunk = powers / self._alignment.noise_share, []
         for fit in self._fits:
-            energies = power(fit.waveform).sum(axis=1) + 1e-30
+            waveform = self._mixed(fit.waveform)
+            energies = power(waveform).sum(axis=1) + 1e-30
             depths = np.maximum(1 - fit.unknowns * floors / energies, 0).astype(np.float32)
-            shrunk.append(fit._replace(waveform=fit.waveform * depths[:, np.newaxis]))
+            shrunk.append(self._unmixed(fit, waveform * depths[:, np.newaxis]))
             self._depths.append(float(depths.mean()))
+            unbiased = self._unmixed(fit, waveform * np.sqrt(depths)[:, np.newaxis])
+            self._energies.append(energy(unbiased.waveform))
         self._fits = tuple(shrunk)
 
     def _named(self, flaws: Flaws) -> tuple[tuple[Interferer, ...], Flaws]:
@@ -125,8 +145,8 @@ class Others:
         rate_hz = alignment.waveform.sample_rate_hz * ROWS / alignment.symbol_period_samples
         carrier_hz = alignment.carrier_cycles * alignment.waveform.sample_rate_hz
         leak = tone(2 * np.pi * leak_cycles(alignment), count, 0.0) / self._correction
-        for each, depth in zip(self._fits, self._depths, strict=True):
-            band, level = each.band, energy(each.waveform) / (signal * depth + 1e-30)
+        for each, heard in zip(self._fits, self._energies, strict=True):
+            band, level = each.band, heard / signal
             if _share_along(alignment.dc_shape[self._span], each) > _OWN_SHARE:
                 continue
             if flaws.leak and (share := _share_along(leak, each)) > _OWN_SHARE:

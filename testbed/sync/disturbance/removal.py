@@ -31,9 +31,12 @@ def screened(coarse: Alignment, is_crowded: bool = True) -> Alignment:
     """
     if not coarse.mitigates or coarse.resampled.shape[1] < _LEAST_SAMPLES:
         return coarse
-    if not is_crowded and is_even(coarse.samples, _SIGNAL_SWING):
+    heard = coarse.resampled
+    if coarse.antennas > 1:  # A narrow signal may hide under a wide one that the mixing nulls.
+        heard = coarse.samples
+    elif not is_crowded and is_even(coarse.samples, _SIGNAL_SWING):
         return coarse
-    if fits := narrow_signals(coarse.resampled, _OVER_SIGNAL):
+    if fits := narrow_signals(heard, _OVER_SIGNAL):
         bands = [each.band.scaled(ROWS / coarse.symbol_period_samples) for each in fits]
         coarse = coarse.without(total(fitted(coarse.baseband, bands)))
     weights = limiting_weights(coarse.samples)
