@@ -27,6 +27,23 @@ def power(values: Complexes) -> Floats:
     return (values * values.conj()).real
 
 
+def block_powers(values: Complexes, size: int) -> Floats:
+    """The mean power in each whole block of `size` samples, summed over the rows."""
+    return _block_powers(parts_of(values), 2 * size)
+
+
+@compiled
+def _block_powers(parts: Floats, size: int) -> Floats:
+    powers = np.zeros(parts.shape[1] // size, np.float32)
+    for row in parts:
+        for block in range(len(powers)):
+            total, start = np.float32(0), np.uint64(block * size)
+            for n in range(size):
+                total += row[start + np.uint64(n)] * row[start + np.uint64(n)]
+            powers[block] += total * np.float32(2 / size)
+    return powers
+
+
 def local_mean(values: Floats, width: int) -> Floats:
     """Along the last axis, under a triangle of this mean width. None is negative."""
     from scipy.ndimage import uniform_filter1d

@@ -171,9 +171,8 @@ class Analyser:
             # Decisions show slow fading that the known symbols cannot, and fast fading better.
             measured = measured.in_motion(channel) if channel.motion else measured
             if found[0] and found[0].kept_share:  # Only now is the noise alone left.
-                measured = replace(
-                    measured, snr=(found[0].snr or channel.snr) / found[0].kept_share
-                )
+                snr = found[0].snr or max(channel.snr, measured.snr)
+                measured = replace(measured, snr=snr / found[0].kept_share)
             leftover = leftover_of(channel, beliefs, measured.quiet_noise, self._seeks_bursts)
         return Reception(packet.number, packet.header, measured, passes, leftover, found[0])
 

@@ -10,9 +10,13 @@ from testbed.sync.disturbance.findings import Estimate, Findings, Flaws, Interfe
 from testbed.theory.error_rates import to_db
 
 _MOST_LISTED, _MOST_KEPT = 8, 64
+# What is both so weak and so seldom seen is mostly a burst's own spectrum, or another's skirts.
+_STRAY_LEVEL, _STRAY_SHARE = 0.01, 0.25
 _SAME_BINS = 3  # A tone that moves further from one packet to the next is listed again.
-# A flaw is reported from this many standard errors on, where its level is good to about 2 dB.
-_DEVIATIONS = 4
+# A flaw is reported from this many standard errors on, where its level is good to about 1.2 dB.
+_DEVIATIONS = 5
+# Packets begin much alike, so part of their distortion passes for the same image in each of them.
+_ALIKE_PACKETS = 12
 _LEAST_LEVEL = 1e-6  # The receiver's own filters err by about this share of the signal.
 
 
@@ -21,6 +25,7 @@ class _Sightings:
     """Sums over the packets that held one interferer."""
 
     packets: int = 0
+    as_tone: int = 0
     level: float = 0.0
     frequency_hz: float = 0.0  # This and the next are weighted by the level.
     bandwidth_hz: float = 0.0
@@ -33,17 +38,20 @@ class _Sightings:
 
 @dataclass
 class _Mean:
-    """Weighted by precision."""
+    """Weighted by precision. No mean counts as surer than that of `most_packets`."""
 
+    most_packets: float = math.inf
     count: int = 0
     weighted: complex = 0j
     precision: float = 0.0
+    squares: float = 0.0
 
     def add(self, estimate: Estimate | None) -> None:
         if estimate is not None:
             self.count += 1
             self.weighted += estimate.value / estimate.variance
             self.precision += 1 / estimate.variance
+            self.squares += abs(estimate.value) ** 2 / estimate.variance
 
     @property
     def value(self) -> complex | None:
@@ -51,7 +59,10 @@ class _Mean:
         if not self.precision:
             return None
         mean = self.weighted / self.precision
-        return mean if abs(mean) ** 2 > max(_DEVIATIONS**2 / self.precision, _LEAST_LEVEL) else None
+        # Where the model fits poorly, the packets scatter by more than each one foresaw.
+        scatter = (self.squares - abs(mean) ** 2 * self.precision) / max(self.count - 1, 1)
+        variance = max(scatter, 1, self.count / self.most_packets) / self.precision
+        return mean if abs(mean) ** 2 > max(_DEVIATIONS**2 * variance, _LEAST_LEVEL) else None
 
 
 class Disturbances:
@@ -59,7 +70,11 @@ class Disturbances:
         self._packets = 0
         self._sightings: list[_Sightings] = []
         self._burst_share = self._burst_energy = 0.0
-        self._rx_image, self._tx_image, self._either_image = _Mean(), _Mean(), _Mean()
+        self._rx_image, self._tx_image, self._either_image = (
+            _Mean(),
+            _Mean(_ALIKE_PACKETS),
+            _Mean(_ALIKE_PACKETS),
+        )
         self._leaks, self._leak_power, self._leak_spread = 0, 0.0, 0.0
 
     def add(self, found: Findings | None) -> None:
@@ -88,6 +103,7 @@ class Disturbances:
             if known is None:
                 self._sightings.append(known := _Sightings())
             known.packets += id(known) not in counted
+            known.as_tone += id(known) not in counted and not seen.bandwidth_hz
             counted.add(id(known))
             known.level += seen.level
             known.frequency_hz += seen.level * seen.frequency_hz
@@ -100,11 +116,11 @@ class Disturbances:
         interferers = tuple(
             InterfererSummary(
                 each.frequency_hz / each.level,
-                each.bandwidth_hz / each.level,
+                each.bandwidth_hz / each.level * (2 * each.as_tone < each.packets),
                 to_db(each.level / each.packets),
                 each.packets / self._packets,
             )
-            for each in self._sightings[:_MOST_LISTED]
+            for each in [*filter(self._is_notable, self._sightings)][:_MOST_LISTED]
         )
         bursts = None
         if self._burst_share:
@@ -121,6 +137,11 @@ class Disturbances:
             either_image_db=None if either is None else to_db(abs(either) ** 2),
             **_imbalance("rx", None if is_either else self._rx_image.value),
             **_imbalance("tx", None if is_either else self._tx_image.value),
+        )
+
+    def _is_notable(self, each: _Sightings) -> bool:
+        return (
+            each.level > _STRAY_LEVEL * each.packets or each.packets > _STRAY_SHARE * self._packets
         )
 
     def _leak_db(self) -> float | None:

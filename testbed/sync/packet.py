@@ -135,11 +135,14 @@ class PacketAligner:
         frame, sent = self.frame, self._with_lead(block_sent)
         expected = Expectation.through(channel, sent, variance, frame.lead_symbols)
         tracked, gained = track(self.alignment, expected, symbols := range(frame.packet_symbols))
-        alignment, findings = mitigated(tracked, expected, symbols, channel, sent)
+        alignment, findings = mitigated(tracked, expected, symbols, channel, sent, variance)
         # What was removed or restored rests on these beliefs, so better ones always gain.
         gained = gained if alignment is tracked else 1.0
         heard = range(frame.prefix_symbols, frame.packet_symbols)
         alignment, nulled = whitened_by_expected(alignment, expected.samples, heard)
+        if findings and findings.kept_share and channel.motion is None:
+            measured = PacketAligner(frame, self.lead, alignment).measurements
+            findings = replace(findings, snr=measured.snr)
         return PacketAligner(frame, self.lead, alignment, findings), gained + nulled
 
     @cached_property

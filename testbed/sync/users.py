@@ -67,7 +67,7 @@ class _PacketUsersAligner:
 
     @property
     def findings(self) -> Findings | None:
-        return self.packet.findings and replace(self.packet.findings, snr=self.shared.snr)
+        return self.packet.findings
 
     def realign(
         self, channel: ChannelEstimate, beliefs: Beliefs

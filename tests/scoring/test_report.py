@@ -30,6 +30,7 @@ def test_the_table_gives_each_figure_under_its_heading():
         "PER": "0.333",
         "predicted*": "1.23e-02",
         "EVM dB": "-10.0",
+        "EVM %": "31.6",
         "changed": "25.00%",
     }
     assert "Matched-filter bound: 2.00e-04" in str(report)

@@ -39,7 +39,7 @@ class DescribedAligner:
         expected = Expectation.through(channel, whole, variance, start=margin)
         moved = lock.follow(self.alignment, expected, lock.span)
         reached = lock.reached(lock.span)
-        moved, findings = mitigated(moved, expected, reached, channel, whole, margin)
+        moved, findings = mitigated(moved, expected, reached, channel, whole, variance, margin)
         inner = range(margin + lock.length - 1, margin + len(sent))
         moved, _ = whitened_by_expected(moved, expected.samples, inner)
         observation, aligner = observe(lock, moved, channel.remixed(moved.mixing), sent, variance)

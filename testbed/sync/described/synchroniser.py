@@ -26,6 +26,8 @@ from testbed.sync.synchroniser import Synchroniser
 MAX_FRAME_SAMPLES = 2**21
 _ROOM_DOUBT_SYMBOLS = 0.35  # The next preamble's place is known better than this.
 _SEEN_SYMBOLS = 3
+# Gives the coarse alignment of a frame of so many symbols, at a guess, with so many on each side.
+_Cutter = Callable[[int, Detection, int], Alignment]
 
 
 class DescribedSynchroniser(Synchroniser):
@@ -61,8 +63,7 @@ class DescribedSynchroniser(Synchroniser):
         latest = buffer.end_index - self._shortest_symbols * self.per_symbol + self.slack_samples
         if not earliest < origin < latest:
             return LostPacket(Loss.TRUNCATED, origin)
-        symbols, screens = self.frame.packet_symbols, self._screens(buffer, sighting)
-        cut = partial(self._aligned, buffer, screens)
+        symbols, cut = self.frame.packet_symbols, self._cutter(buffer, sighting)
         if symbols > self._shortest_symbols:
             symbols = self._length(cut, sighting)
         block, reader = self.frame.block.first(symbols), self._reader_of(symbols)
@@ -85,21 +86,27 @@ class DescribedSynchroniser(Synchroniser):
             return LostPacket(flaw, first)
         return replace(packet, measurements=replace(measured, ends_whole=tail < -SURE))
 
-    def _screens(self, buffer: SampleBuffer, sighting: Sighting) -> bool:
+    def _cutter(self, buffer: SampleBuffer, sighting: Sighting) -> _Cutter:
         """Data that is not scrambled can look like a tone, and a loud part like a burst.
 
         So whatever stands out is removed only if the data then fits better.
         """
-        symbols = self._shortest_symbols
-        reader, cut = self._reader_of(symbols), partial(self._aligned, buffer)
-        coarse = cut(False, symbols, sighting[0], reader.margin_symbols)
-        if screened(coarse) is coarse:
-            return False
-        plain, other = (reader.stills(sighting, partial(cut, s, symbols))[0] for s in (False, True))
-        return other.misfit < plain.misfit
+        symbols, plain = self._shortest_symbols, partial(self._aligned, buffer)
+        reader, is_crowded = self._reader_of(symbols), sighting[0].is_crowded
+
+        def cleaned(symbols: int, at: Detection, margin_symbols: int) -> Alignment:
+            return screened(plain(symbols, at, margin_symbols), is_crowded)
+
+        def misfit(cut: _Cutter) -> float:
+            return reader.stills(sighting, partial(cut, symbols))[0].misfit
+
+        coarse = plain(symbols, sighting[0], reader.margin_symbols)
+        if screened(coarse, is_crowded) is coarse:
+            return plain
+        return cleaned if misfit(cleaned) < misfit(plain) else plain
 
     def _aligned(
-        self, buffer: SampleBuffer, screens: bool, symbols: int, at: Detection, margin_symbols: int
+        self, buffer: SampleBuffer, symbols: int, at: Detection, margin_symbols: int
     ) -> Alignment:
         before = margin_symbols * self.per_symbol
         spare = math.ceil(2 * before) + self.slack_samples
@@ -107,12 +114,11 @@ class DescribedSynchroniser(Synchroniser):
         stop = start + math.ceil(symbols * self.per_symbol) + 2 * spare
         first, count = at.origin_sample - before, symbols + 2 * margin_symbols
         captured, carrier = buffer.cleaned(start, stop)[0], at.carrier_cycles
-        coarse = Alignment.coarse(
+        return Alignment.coarse(
             captured, start, self.waveform, first, carrier, count, mitigates=self.mitigates
         )
-        return screened(coarse) if screens else coarse
 
-    def _length(self, cut: Callable[[int, Detection, int], Alignment], sighting: Sighting) -> int:
+    def _length(self, cut: _Cutter, sighting: Sighting) -> int:
         """Up to the silence or the next preamble: first by the power, and then symbol by symbol."""
         least = self._shortest_symbols
         room = sighting[0].room_symbols + _ROOM_DOUBT_SYMBOLS

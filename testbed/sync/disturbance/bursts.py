@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, energy, parts_of
+from testbed.dsp.arrays import Complexes, Floats, block_powers, energy
 from testbed.dsp.compiled import compiled
 from testbed.sync.alignment import KNOT_SAMPLES
 
@@ -11,6 +11,7 @@ from testbed.sync.alignment import KNOT_SAMPLES
 _LOUD, _SWING_POWER = 5.0, 4
 _MEDIAN_SHARE = 0.8  # Of the mean power, at least, while that is even.
 _LONGEST_SHARE = 0.4  # Of a frame. What lasts longer is the frame's level, and no burst.
+_SIDE_KNOTS = 8  # They give the level beside a burst to an eighth, and no fade is shorter.
 _LEAST_KNOTS = 12  # Fewer give no median.
 LOUD_SIGNALS = 0.5  # Doubtful decisions seldom leave so much of the signal unexplained.
 # Of a residual's power: a step of gain has more in line with the expected signal. Where decisions
@@ -53,13 +54,13 @@ def burst_weights(residual: Complexes, expected: Complexes, is_spread: bool) -> 
     share = _COHERENT_SHARE if is_spread else _FOLLOWED_SHARE
     powers = block_powers(residual, KNOT_SAMPLES)
     usual, runs = _loud_runs(powers, LOUD_SIGNALS * energy(expected) / expected.shape[1])
-    spans = (np.s_[:, KNOT_SAMPLES * run.start : KNOT_SAMPLES * run.stop] for run in runs)
+    heard = block_powers(residual + expected, KNOT_SAMPLES) if runs else powers
     runs = [
         run
-        for run, at in zip(runs, spans, strict=True)
-        if _is_added(residual[at], expected[at], share)
+        for run in runs
+        if _adds_power(heard, powers, run) and not _is_in_line(residual, expected, run, share)
     ]
-    return _weights(powers, usual, runs) if runs else None
+    return weights if runs and (weights := _weights(powers, usual, runs)).min() < 1 else None
 
 
 def burst_extent(residual: Complexes, weights: Floats) -> tuple[float, float]:
@@ -71,23 +72,6 @@ def burst_extent(residual: Complexes, weights: Floats) -> tuple[float, float]:
         max(excess[1:] @ excess[:-1] / (excess.sum() + 1e-30), excess.sum() / is_hit.sum())
     )
     return level, float(excess.mean()) / (level + 1e-30)
-
-
-def block_powers(values: Complexes, size: int) -> Floats:
-    """The mean power in each whole block of `size` samples, summed over the antennas."""
-    return _block_powers(parts_of(values), 2 * size)
-
-
-@compiled
-def _block_powers(parts: Floats, size: int) -> Floats:
-    powers = np.zeros(parts.shape[1] // size, np.float32)
-    for row in parts:
-        for block in range(len(powers)):
-            total, start = np.float32(0), np.uint64(block * size)
-            for n in range(size):
-                total += row[start + np.uint64(n)] * row[start + np.uint64(n)]
-            powers[block] += total * np.float32(2 / size)
-    return powers
 
 
 def runs_over(powers: Floats, edge: float, peak: float, longest: float) -> list[slice]:
@@ -120,8 +104,20 @@ def _weights(powers: Floats, usual: float, runs: list[slice]) -> Floats:
     return weights
 
 
-def _is_added(residual: Complexes, expected: Complexes, share: float) -> bool:
+def _adds_power(heard: Floats, residual: Floats, run: slice) -> bool:
     """A slip, a fade or wrong decisions leave a large residual too, but bring no more power."""
-    along, left = complex(np.vdot(expected, residual)), energy(residual)
-    share += _CHANCE_SAMPLES / residual.shape[1]
-    return along.real > -left / 4 and abs(along) ** 2 <= share * left * energy(expected)
+    before, after = heard[max(0, run.start - _SIDE_KNOTS) : run.start], heard[run.stop :]
+    beside = np.concatenate([before, after[:_SIDE_KNOTS]])
+    # Other bursts may lie beside it.
+    level = min(beside.mean(), np.median(beside) / _MEDIAN_SHARE)
+    # Just inside its ends, since between two fades the power rises too, but slowly.
+    inside = heard[run]
+    ends = inside[:_SIDE_KNOTS].mean() + inside[-_SIDE_KNOTS:].mean()
+    return bool(ends / 2 > level + np.median(residual[run]) / 3)
+
+
+def _is_in_line(residual: Complexes, expected: Complexes, run: slice, share: float) -> bool:
+    span = np.s_[:, KNOT_SAMPLES * run.start : KNOT_SAMPLES * run.stop]
+    left, wanted = residual[span], expected[span]
+    share += _CHANCE_SAMPLES / left.shape[1]
+    return bool(abs(np.vdot(wanted, left)) ** 2 > share * energy(left) * energy(wanted))

@@ -5,9 +5,9 @@ Nothing is known of the frames yet, not even where they lie, so nothing is resto
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats
+from testbed.dsp.arrays import Complexes, Floats, block_powers
 from testbed.dsp.transforms import dft, idft
-from testbed.sync.disturbance.bursts import block_powers, runs_over
+from testbed.sync.disturbance.bursts import runs_over
 
 _BLOCKS_A_SYMBOL_RATE, _BLOCK_SYMBOLS = 256, 8
 # Over the level that three quarters of the blocks lie under. A Rayleigh channel's peaks stay below.

@@ -10,16 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, Integers, tone
+from testbed.dsp.arrays import Complexes, Floats, Integers, block_powers, tone
 from testbed.dsp.compiled import compiled
 from testbed.dsp.splines import spline_fit
 from testbed.dsp.transforms import dft, fast_length
 
 # What a run of bins must add up to above the limit, in floors. Noise does so in one frame of 10⁵.
 # A high limit stands for a floor that may itself be high in places, and asks for more.
-_EXCESS = 25.0
+_EXCESS = 22.0
 _FLOOR_BLOCKS, _LEAST_BLOCK_BINS = 64, 4  # Across the signal's band.
 _TAPERED_SHARE = 0.15  # At each end. More would hide what comes early or late in a frame.
+_ENVELOPE_SAMPLES = 32  # Their mean power swings little by chance.
 _TONE_BINS, _TONE_SHARE = 2, 0.85  # A tapered tone has 97% of its power so near its peak.
 _TONE_DEGREE, _DEGREE = 2, 5  # A tone may drift a little. Higher splines make a steeper notch.
 # All notches together take at most 35% of the signal's band. Passes cannot restore much more.
@@ -60,22 +61,15 @@ def narrow_signals(
     The floor rises with the spectrum of `own`, the wanted signal, since its model errs most there.
     `earlier` was found without the `weights`.
     """
-    fits: tuple[Fit, ...] = ()
+    fits = earlier and fitted(values, [each.band for each in earlier], weights)
     shape = None
-    if earlier and weights is not None:
-        # Weights spread a strong tone, but without them a burst's own peaks pass for signals.
-        density = _density(values * weights)
-        spans = _runs_above(density, limit) / len(density) - 0.5
-        bands = [each.band for each in earlier]
-        bands = [b for b in bands if ((spans[:, 0] < b.high) & (spans[:, 1] > b.low)).any()]
-        fits = fitted(values, bands, weights)
     for _ in range(_MOST_ROUNDS):
         left = values - total(fits) if fits else values
-        density = _density(left if weights is None else left * weights)
-        runs = _runs_above(density, limit)
+        density, lumps = _density(left if weights is None else left * weights)
+        runs = _runs_above(density, limit, lumps)
         if len(runs) and own is not None:
             shape = _own_shape(own()) if shape is None else shape
-            runs = _runs_above(density := density / shape, limit)
+            runs = _runs_above(density := density / shape, limit, lumps)
         before = [each.band for each in fits]
         if not len(runs):
             break
@@ -87,7 +81,8 @@ def narrow_signals(
 
 
 def stands_out(values: Complexes, limit: float) -> bool:
-    return len(_runs_above(_density(values), limit)) > 0
+    density, lumps = _density(values)
+    return len(_runs_above(density, limit, lumps)) > 0
 
 
 def fitted(values: Complexes, bands: list[Band], weights: Floats | None = None) -> tuple[Fit, ...]:
@@ -113,12 +108,17 @@ def total(fits: tuple[Fit, ...]) -> Complexes:
     return waveform
 
 
-def _density(values: Complexes) -> Floats:
-    """From −1/2 to 1/2, in floors: the level that three quarters of the signal's band lie under."""
+def _density(values: Complexes) -> tuple[Floats, float]:
+    """From −1/2 to 1/2, in floors: the level that three quarters of the signal's band lie under.
+
+    Also how many bins swing together. They are the more, the less of the time holds the energy.
+    """
     count = values.shape[1]
-    spectra = dft(values * _taper(count), fast_length(count))
+    spectra = dft(tapered := values * _taper(count), fast_length(count))
     size = max(spectra.shape[1] // (2 * _FLOOR_BLOCKS), min(_LEAST_BLOCK_BINS, count // 8), 1)
-    return _in_floors(spectra, size)
+    envelope = block_powers(tapered, _ENVELOPE_SAMPLES).astype(float)
+    lumps = len(envelope) * float(envelope @ envelope) / (float(envelope.sum()) ** 2 + 1e-300)
+    return _in_floors(spectra, size), max(lumps, 1.0)
 
 
 @lru_cache(maxsize=8)
@@ -156,22 +156,22 @@ def _own_shape(own: Complexes) -> Floats:
     """At least 1. It follows the channel, and any lines of data that repeat."""
     from scipy.ndimage import uniform_filter1d
 
-    density = _density(own)
+    density, _ = _density(own)
     width = max(len(density) // (2 * _FLOOR_BLOCKS), 2 * _LEAST_BLOCK_BINS)
     shape: Floats = np.maximum(uniform_filter1d(density, width), density / _OWN_LINE).clip(1)
     return shape
 
 
 @compiled
-def _runs_above(density: Floats, limit: float) -> Integers:
+def _runs_above(density: Floats, limit: float, lumps: float) -> Integers:
     """(runs, 2). Each ends where its sum above the limit is greatest, before that falls far."""
     runs, count, start = np.empty((len(density) // 2 + 1, 2), np.int64), 0, 0
-    excess = max(_EXCESS, limit * math.log(len(density)))
+    excess = lumps * max(_EXCESS, limit * math.log(len(density)))
     while start < len(density):
         stop = start + 1
         if density[start] > limit:
             total, best, k = 0.0, 0.0, start
-            while k < len(density) and total >= max(best - excess, 0.0):
+            while k < len(density) and total >= max(best - _EXCESS, 0.0):
                 total, k = total + density[k] - limit, k + 1
                 if total > best:
                     best, stop = total, k

@@ -81,13 +81,13 @@ class Others:
             kept *= 1 - float(np.diff(np.interp(edges, cycles, below))[:, 0] @ self._depths)
         return max(kept, _LEAST_KEPT)
 
-    def findings(self, flaws: Flaws) -> Findings:
+    def findings(self, flaws: Flaws, signal_power: float) -> Findings:
         level, share = 0.0, 0.0
         if self.weights is not None:
             level, share = burst_extent(self.left, self.weights)
-            level /= energy(self._wanted) / self.left.shape[1] + 1e-30
+            level /= signal_power
             share *= level > LOUD_SIGNALS
-        interferers, flaws = self._named(flaws)
+        interferers, flaws = self._named(flaws, signal_power)
         return Findings(interferers, share, level, flaws, self.kept_share)
 
     @cached_property
@@ -138,10 +138,10 @@ class Others:
             self._energies.append(energy(unbiased.waveform))
         self._fits = tuple(shrunk)
 
-    def _named(self, flaws: Flaws) -> tuple[tuple[Interferer, ...], Flaws]:
+    def _named(self, flaws: Flaws, signal_power: float) -> tuple[tuple[Interferer, ...], Flaws]:
         """A tone may be the transmitter's leak, or the receiver's DC. Another may hide the leak."""
         alignment, count, interferers = self._alignment, self.left.shape[1], []
-        signal = energy(self._own()) + 1e-30
+        signal = signal_power * energy(1 / self._correction)
         rate_hz = alignment.waveform.sample_rate_hz * ROWS / alignment.symbol_period_samples
         carrier_hz = alignment.carrier_cycles * alignment.waveform.sample_rate_hz
         leak = tone(2 * np.pi * leak_cycles(alignment), count, 0.0) / self._correction

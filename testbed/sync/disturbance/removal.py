@@ -19,24 +19,27 @@ from testbed.sync.disturbance.narrow import fitted, narrow_signals, total
 from testbed.sync.disturbance.others import Others, is_quiet
 from testbed.sync.tracking import Expectation
 
-_OVER_SIGNAL = 8.0  # A density. The signal's own peaks on a Rayleigh channel stay under it.
+# Densities. The signal's own peaks on a Rayleigh channel stay under the first. In a crowded band,
+# a notch in one of them now and then costs less than a missed interferer.
+_OVER_SIGNAL, _OVER_CROWDED = 8.0, 4.5
+_EVEN_SAMPLES = 4096  # A shorter frame is too small a part of what the search looked at.
 _SIGNAL_SWING = 1.25  # Over four deviations, for an eighth of a default packet.
 _LEAST_SAMPLES = 64  # Fewer have no spectrum to speak of.
 
 
-def screened(coarse: Alignment, is_crowded: bool = True) -> Alignment:
+def screened(coarse: Alignment, is_crowded: bool) -> Alignment:
     """Without what is much stronger than the signal, at some frequency or at some time.
 
     Unless the band `is_crowded` at the frame's start, only a change of power needs a closer look.
     """
     if not coarse.mitigates or coarse.resampled.shape[1] < _LEAST_SAMPLES:
         return coarse
-    heard = coarse.resampled
+    heard, is_long = coarse.resampled, coarse.resampled.shape[1] >= _EVEN_SAMPLES
     if coarse.antennas > 1:  # A narrow signal may hide under a wide one that the mixing nulls.
         heard = coarse.samples
-    elif not is_crowded and is_even(coarse.samples, _SIGNAL_SWING):
+    elif is_long and not is_crowded and is_even(coarse.samples, _SIGNAL_SWING):
         return coarse
-    if fits := narrow_signals(heard, _OVER_SIGNAL):
+    if fits := narrow_signals(heard, _OVER_CROWDED if is_crowded else _OVER_SIGNAL):
         bands = [each.band.scaled(ROWS / coarse.symbol_period_samples) for each in fits]
         coarse = coarse.without(total(fitted(coarse.baseband, bands)))
     weights = limiting_weights(coarse.samples)
@@ -49,9 +52,10 @@ def mitigated(
     symbols: range,
     channel: ChannelEstimate,
     sent: Complexes,
+    variance: float,
     start: int = 0,
 ) -> tuple[Alignment, Findings | None]:
-    """Judged on these symbol periods. The last three are what `expected` was made of."""
+    """Judged on these symbol periods. The last four are what `expected` was made of."""
     first = -(-ROWS * symbols.start // KNOT_SAMPLES)
     knots = slice(first, min(ROWS * symbols.stop, expected.samples.shape[1]) // KNOT_SAMPLES)
     span = slice(KNOT_SAMPLES * knots.start, KNOT_SAMPLES * knots.stop)
@@ -70,7 +74,9 @@ def mitigated(
     wanted = alignment.unmixed(expected.samples[:, span])
     residual = bare.unmixed(bare.samples[:, span]) - wanted
     before = None if alignment.weights is None else alignment.weights[knots].repeat(KNOT_SAMPLES)
-    level = energy(wanted) / wanted.shape[1] + 1e-30
+    # The mean of an unsure symbol is weaker than the symbol.
+    unsure = variance * len(sent) / (energy(sent) + 1e-30)
+    level = energy(wanted) / wanted.shape[1] * (1 + unsure) + 1e-30
     flaws, flawed = radio_flaws(alignment, span, residual, wanted, mirrored, before, level)
     # With several antennas a burst may hide from the quick test, under what their mixing nulls.
     is_plain = flawed is None and alignment.taken is None
@@ -92,4 +98,4 @@ def mitigated(
     rest = others.left / others.kept_share
     added[alignment.is_live, span] = (1 - kept) * wanted + kept * (rest - residual)
     cleaned = replace(alignment, weights=weights if weights.min() < 1 else None, added=added)
-    return cleaned, others.findings(flaws)
+    return cleaned, others.findings(flaws, level)
