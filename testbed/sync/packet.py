@@ -38,6 +38,14 @@ _ECHOING_NOISE = 1.2  # Three deviations of the ratio, on the shortest preamble.
 _SILENT_ENERGY = 1e-15  # With the peak at 1. Below it, single precision would divide by zero.
 
 
+def whitened_by_preamble(frame: PacketFormat, alignment: Alignment) -> Alignment:
+    if alignment.antennas == 1:
+        return alignment
+    rows, sent = alignment.rows, frame.prefixed(frame.preamble)
+    taps = NormalEquations.of_prefixed(rows, sent, frame.preamble_span, frame.prefix_symbols).taps
+    return whitened_by_known(alignment, sent, taps, looks_ahead=True)
+
+
 def read_header(frame: PacketFormat, alignment: Alignment) -> Header | None:
     """Through the preamble's channel, or failing that, through one that is followed from it."""
     rows, length, sent = alignment.rows, frame.prefix_symbols, frame.prefixed(frame.preamble)
@@ -109,10 +117,11 @@ class PacketAligner:
 
     def whitened(self, *, looks_ahead: bool = False) -> "PacketAligner":
         """With the antennas mixed by the whole lead."""
-        alignment = whitened_by_known(
-            self.alignment, self.lead, self.frame.prefix_symbols, looks_ahead=looks_ahead
-        )
-        return self if alignment is self.alignment else replace(self, alignment=alignment)
+        if self.alignment.antennas == 1:
+            return self
+        taps = self.equations.taps
+        alignment = whitened_by_known(self.alignment, self.lead, taps, looks_ahead=looks_ahead)
+        return replace(self, alignment=alignment)
 
     def realign(
         self, channel: ChannelEstimate, beliefs: Beliefs

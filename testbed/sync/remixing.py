@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from testbed.dsp.arrays import Complexes
 from testbed.dsp.spatial import covariance, remixed_taps
+from testbed.dsp.transforms import convolved
 from testbed.receivers.observation import Prior
 from testbed.sync.alignment import ROWS, Alignment
 
@@ -16,18 +16,14 @@ _GROWN = 1.5
 
 
 def whitened_by_known(
-    alignment: Alignment, sent: Complexes, length: int, *, looks_ahead: bool = False
+    alignment: Alignment, sent: Complexes, taps: Complexes, *, looks_ahead: bool = False
 ) -> Alignment:
-    """By the symbols that open a packet, through any `length` taps, after their first prefix.
+    """By the symbols that open a packet, through the taps fitted to them, after their first prefix.
 
     If it `looks_ahead`, whatever sets in after them is turned down too.
     """
-    if alignment.antennas == 1:
-        return alignment
-    rows, span = alignment.rows, slice(length, len(sent))
-    history = sliding_window_view(sent[1:].astype(np.complex64), length)
-    basis = np.linalg.qr(history).Q
-    residual = rows[:, span] - rows[:, span] @ basis.conj() @ basis.T
+    span = slice(taps.shape[1], len(sent))
+    residual = alignment.rows[:, span] - convolved(taps, sent)[:, span]
     if looks_ahead:
         residual = np.hstack([residual, _newcomers(alignment, span)])
     return alignment.whitened(residual, span)[0]

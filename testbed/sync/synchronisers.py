@@ -26,8 +26,7 @@ from testbed.sync.disturbance.removal import screened
 from testbed.sync.events import FrameAligner, Loss, LostPacket, Packet
 from testbed.sync.following import follow, following, prior_of
 from testbed.sync.measurements import Measurements
-from testbed.sync.packet import PacketAligner, read_header
-from testbed.sync.remixing import whitened_by_known
+from testbed.sync.packet import PacketAligner, read_header, whitened_by_preamble
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.repeat_search import RepeatSearch
@@ -77,13 +76,7 @@ class PacketSynchroniser(Synchroniser):
         coarse = Alignment.coarse(
             captured, start, self.waveform, origin, carrier, symbols, mitigates=self.mitigates
         )
-        preamble = self.frame.prefixed(self.frame.preamble)
-        coarse = whitened_by_known(
-            screened(coarse, guess.is_crowded),
-            preamble,
-            self.frame.prefix_symbols,
-            looks_ahead=True,
-        )
+        coarse = whitened_by_preamble(self.frame, screened(coarse, guess.is_crowded))
         loudness = Loudness.of(coarse, slice(slack, -slack), peak)
         return read_header(self.frame, coarse), origin, coarse, loudness
 
