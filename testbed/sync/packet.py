@@ -19,7 +19,7 @@ from testbed.receivers.estimators.normal_equations import NormalEquations, witho
 from testbed.receivers.observation import Lead, Observation, Prior
 from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.disturbance.findings import Findings
-from testbed.sync.disturbance.removal import mitigated
+from testbed.sync.disturbance.removal import mitigated, screened
 from testbed.sync.echoes import echoes_in, overlong_symbols
 from testbed.sync.following import following
 from testbed.sync.measurements import Measurements
@@ -35,15 +35,34 @@ _LINEAR_SYMBOLS = 0.33  # The clock's step is linearised, which holds up to abou
 _MOVED_SHARE, _MOVED_DEVIATIONS = 1e-3, 5
 _CARRIER_STEPS = 8  # To a cycle over the packet, which leaves its end within the tracker's pull.
 _ECHOING_NOISE = 1.2  # Three deviations of the ratio, on the shortest preamble.
+# From this Es/N0 on, the first decisions show what interference is left. Below it, a notch that
+# might be in the channel's own peak must gain this much.
+_WORKABLE_SNR, _CLEARLY_BETTER = 4.0, 1.3
 _SILENT_ENERGY = 1e-15  # With the peak at 1. Below it, single precision would divide by zero.
 
 
-def whitened_by_preamble(frame: PacketFormat, alignment: Alignment) -> Alignment:
-    if alignment.antennas == 1:
-        return alignment
-    rows, sent = alignment.rows, frame.prefixed(frame.preamble)
-    taps = NormalEquations.of_prefixed(rows, sent, frame.preamble_span, frame.prefix_symbols).taps
-    return whitened_by_known(alignment, sent, taps, looks_ahead=True)
+def before_header(frame: PacketFormat, coarse: Alignment, is_crowded: bool) -> Alignment:
+    """Without the other signals that stand out, and with the antennas mixed by the preamble."""
+    sent, length = frame.prefixed(frame.preamble), frame.prefix_symbols
+
+    def fitted(alignment: Alignment) -> NormalEquations:
+        return NormalEquations.of_prefixed(alignment.rows, sent, frame.preamble_span, length)
+
+    def cleaned(*, is_eager: bool) -> Alignment:
+        without = screened(coarse, is_crowded, is_eager=is_eager)
+        if without.antennas == 1:
+            return without
+        return whitened_by_known(without, sent, fitted(without).taps, looks_ahead=True)
+
+    def snr(alignment: Alignment) -> float:
+        equations = fitted(alignment)
+        return energy(equations.taps) / max(_noise(equations, alignment), _SILENT_ENERGY)
+
+    usual = cleaned(is_eager=False)
+    if not is_crowded or (usual_snr := snr(usual)) > _WORKABLE_SNR:
+        return usual
+    eager = cleaned(is_eager=True)
+    return eager if snr(eager) > _CLEARLY_BETTER * usual_snr else usual
 
 
 def read_header(frame: PacketFormat, alignment: Alignment) -> Header | None:

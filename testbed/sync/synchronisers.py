@@ -22,11 +22,10 @@ from testbed.sync.damage.loudness import Loudness
 from testbed.sync.damage.slips import LIKELY, has_changed, vanishing_point
 from testbed.sync.damage.verdicts import packet_damage
 from testbed.sync.described.synchroniser import DescribedSynchroniser
-from testbed.sync.disturbance.removal import screened
 from testbed.sync.events import FrameAligner, Loss, LostPacket, Packet
 from testbed.sync.following import follow, following, prior_of
 from testbed.sync.measurements import Measurements
-from testbed.sync.packet import PacketAligner, read_header, whitened_by_preamble
+from testbed.sync.packet import PacketAligner, before_header, read_header
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.repeat_search import RepeatSearch
@@ -76,7 +75,7 @@ class PacketSynchroniser(Synchroniser):
         coarse = Alignment.coarse(
             captured, start, self.waveform, origin, carrier, symbols, mitigates=self.mitigates
         )
-        coarse = whitened_by_preamble(self.frame, screened(coarse, guess.is_crowded))
+        coarse = before_header(self.frame, coarse, guess.is_crowded)
         loudness = Loudness.of(coarse, slice(slack, -slack), peak)
         return read_header(self.frame, coarse), origin, coarse, loudness
 

@@ -147,6 +147,8 @@ def track(
     dc_offset = alignment.dc_offset + alignment.unmixing @ _dc_change(
         expected, by_antenna, turn, starts
     )
+    # A reading that has lost the signal would feed on its own offset. The samples' peak is 1.
+    dc_offset = dc_offset / np.maximum(np.abs(dc_offset), 1)
     moved = replace(
         alignment, phase_rad=phase_rad, gain=gain, dc_offset=dc_offset, late_per_symbol=growth
     )
@@ -183,8 +185,8 @@ def _fit_gain(
     """The gain at each knot, within ±43 dB, and each segment's change in nepers."""
     before = np.log(np.interp(segments.centres, knots, gain))
     measured = before + np.log(np.clip(1 + error.real, *_GAIN_STEP))
-    nepers = smooth_phase(measured, 2 * segments.strength)
-    gain = np.exp(np.interp(knots, segments.centres, nepers.clip(-5, 5))).astype(np.float32)
+    nepers = smooth_phase(measured, 2 * segments.strength).clip(-5, 5)
+    gain = np.exp(np.interp(knots, segments.centres, nepers)).astype(np.float32)
     return gain, nepers - before
 
 

@@ -27,7 +27,7 @@ _TEXTS = {
     Loss.UNREADABLE_HEADER: (
         "There was a preamble but no readable header in {}, counted as missed. The signal may be "
         "too weak, the channel longer than frame.max_delay_symbols, its fading too fast for the "
-        "symbol rate, or samples lost."
+        "symbol rate, another signal on top of it, or samples lost."
     ),
     Loss.OTHER_FRAME: (
         "The headers of {} name other frame settings, so they were not decoded. Use the "
@@ -39,7 +39,7 @@ _TEXTS = {
     ),
     Loss.NOT_FOUND: (
         "No preamble was found for {}, counted as missed. The signal may be too weak or have "
-        "faded, or samples may have been lost."
+        "faded, another signal may have covered it, or samples may have been lost."
     ),
 }
 

@@ -59,7 +59,7 @@ class DescribedReader:
         self._run = longest_run(frame.training_positions)
         lines = power(dft(frame.block.known[0]))
         self._known_is_white = lines.max() < _WHITE_PEAK * lines.mean()
-        self._clean_misfit = _CLEAN_MISFIT * frame.block.constellation.least_distance**2
+        self.clean_misfit = _CLEAN_MISFIT * frame.block.constellation.least_distance**2
         self.margin_symbols = self._lock.margin_symbols
 
     def stills(self, sighting: Sighting, aligned: Aligned) -> list[Reading]:
@@ -83,7 +83,7 @@ class DescribedReader:
         origin = guess.origin_sample + (path.late_symbols - (lock.length - 1 / ROWS) / 2) * period
         at = Detection(origin, guess.carrier_cycles + path.carrier_per_symbol / period)
         direct = lock.acquire(aligned(at, margin), Decided(path.span, path.soft, path.variance))
-        if max(direct.misfit, path.variance) < self._clean_misfit:
+        if max(direct.misfit, path.variance) < self.clean_misfit:
             return direct
         usual = lock.acquire(coarse)
         return usual if usual.misfit < _CLEARLY_BETTER * direct.misfit else direct
@@ -129,7 +129,7 @@ class DescribedReader:
             moving = Reading(lock, coarse, alignment, channel, estimates, measured)
             if moving.misfit < least and is_sure_motion(channel):
                 best, least = moving, moving.misfit
-            if best is moving and least < self._clean_misfit:
+            if best is moving and least < self.clean_misfit:
                 break
         return best
 
@@ -171,7 +171,7 @@ class DescribedReader:
         """A short frame that is in doubt is read again with fewer taps and more known symbols."""
         block, old = self._block, best.lock
         fair_misfit = _FLATTERY * best.misfit
-        if fair_misfit < self._clean_misfit or len(block) > _SHORT_WINDOWS * old.length:
+        if fair_misfit < self.clean_misfit or len(block) > _SHORT_WINDOWS * old.length:
             return best
         busy, closing = busy_delays(best.channel), closing_symbols(block, old.symbols_after(best))
         busy = busy if len(busy) < old.length else range(old.length)

@@ -94,16 +94,22 @@ class DescribedSynchroniser(Synchroniser):
         symbols, plain = self._shortest_symbols, partial(self._aligned, buffer)
         reader, is_crowded = self._reader_of(symbols), sighting[0].is_crowded
 
-        def cleaned(symbols: int, at: Detection, margin_symbols: int) -> Alignment:
-            return screened(plain(symbols, at, margin_symbols), is_crowded)
+        def cleaned(is_eager: bool, symbols: int, at: Detection, margin: int) -> Alignment:
+            return screened(plain(symbols, at, margin), is_crowded, is_eager=is_eager)
 
         def misfit(cut: _Cutter) -> float:
             return reader.stills(sighting, partial(cut, symbols))[0].misfit
 
         coarse = plain(symbols, sighting[0], reader.margin_symbols)
-        if screened(coarse, is_crowded) is coarse:
-            return plain
-        return cleaned if misfit(cleaned) < misfit(plain) else plain
+        best: _Cutter = plain
+        least = None
+        for is_eager in (False, True)[: 1 + is_crowded]:
+            if screened(coarse, is_crowded, is_eager=is_eager) is not coarse:
+                if (found := misfit(cut := partial(cleaned, is_eager))) < reader.clean_misfit:
+                    return cut
+                least = misfit(plain) if least is None else least
+                best, least = (cut, found) if found < least else (best, least)
+        return best
 
     def _aligned(
         self, buffer: SampleBuffer, symbols: int, at: Detection, margin_symbols: int

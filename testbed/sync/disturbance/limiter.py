@@ -23,15 +23,20 @@ class Limiter:
         self._in_band = np.flatnonzero(np.abs(cycles[: -self._size : self._size]) < 0.5)
         self._longest = _LONGEST_SHARE * frame_symbols / _BLOCK_SYMBOLS
 
-    def __call__(self, stretch: Complexes, spectrum: Complexes) -> Complexes | None:
-        """The limited spectrum of (antennas, time), or None if nothing stands out."""
-        limited = self._in_frequency(spectrum)
+    def __call__(self, stretch: Complexes, spectrum: Complexes) -> list[Complexes]:
+        """The spectrum of (antennas, time), limited in frequency and time, and in frequency alone.
+
+        A burst on a whole preamble is better left as it is. There is none if nothing stands out.
+        """
+        notched = self._in_frequency(spectrum)
         size = round(_BLOCK_SYMBOLS * self._per_symbol)
-        if limited is None and self._time_gains(block_powers(stretch, size)) is None:
-            return None
-        band, size = idft(spectrum if limited is None else limited), _BLOCK_SYMBOLS * self._steps
-        gains = self._time_gains(block_powers(band, size))
-        return limited if gains is None else dft(band * _spread(gains, size, band.shape[1]))
+        if notched is None and self._time_gains(block_powers(stretch, size)) is None:
+            return []
+        band = idft(spectrum := spectrum if notched is None else notched)
+        size = _BLOCK_SYMBOLS * self._steps
+        if (gains := self._time_gains(block_powers(band, size))) is None:
+            return [] if notched is None else [notched]
+        return [dft(band * _spread(gains, size, band.shape[1])), spectrum]
 
     def _in_frequency(self, spectrum: Complexes) -> Complexes | None:
         levels = np.zeros(spectrum.shape[1] // self._size, np.float32)

@@ -19,18 +19,18 @@ from testbed.sync.disturbance.narrow import fitted, narrow_signals, total
 from testbed.sync.disturbance.others import Others, is_quiet
 from testbed.sync.tracking import Expectation
 
-# Densities. The signal's own peaks on a Rayleigh channel stay under the first. In a crowded band,
-# a notch in one of them now and then costs less than a missed interferer.
-_OVER_SIGNAL, _OVER_CROWDED = 8.0, 4.5
+# Densities. The signal's own peaks on a Rayleigh channel stay under the first, but not the second.
+_OVER_SIGNAL, _OVER_EAGER = 8.0, 3.0
 _EVEN_SAMPLES = 4096  # A shorter frame is too small a part of what the search looked at.
 _SIGNAL_SWING = 1.25  # Over four deviations, for an eighth of a default packet.
 _LEAST_SAMPLES = 64  # Fewer have no spectrum to speak of.
 
 
-def screened(coarse: Alignment, is_crowded: bool) -> Alignment:
+def screened(coarse: Alignment, is_crowded: bool, *, is_eager: bool = False) -> Alignment:
     """Without what is much stronger than the signal, at some frequency or at some time.
 
     Unless the band `is_crowded` at the frame's start, only a change of power needs a closer look.
+    If it `is_eager`, it may take a peak of the channel, so the result must prove to be better.
     """
     if not coarse.mitigates or coarse.resampled.shape[1] < _LEAST_SAMPLES:
         return coarse
@@ -39,7 +39,10 @@ def screened(coarse: Alignment, is_crowded: bool) -> Alignment:
         heard = coarse.samples
     elif is_long and not is_crowded and is_even(coarse.samples, _SIGNAL_SWING):
         return coarse
-    if fits := narrow_signals(heard, _OVER_CROWDED if is_crowded else _OVER_SIGNAL):
+    fits = narrow_signals(heard, _OVER_SIGNAL)
+    if is_eager:  # Only the strongest, so that the proof is of that one.
+        fits += narrow_signals(heard - total(fits) if fits else heard, _OVER_EAGER)[:1]
+    if fits:
         bands = [each.band.scaled(ROWS / coarse.symbol_period_samples) for each in fits]
         coarse = coarse.without(total(fitted(coarse.baseband, bands)))
     weights = limiting_weights(coarse.samples)

@@ -33,6 +33,7 @@ class Detector(ABC):
     threshold: float
     best_score = 0.0
     mitigates = True  # Or else other signals are not turned down, and antennas only scaled.
+    _may_have_lines = True  # What stands out may be the frames' own, such as a preamble of tones.
 
     def __init__(
         self, waveform: Waveform, symbols: int, margin_symbols: int, steps: int, frame_symbols: int
@@ -50,16 +51,18 @@ class Detector(ABC):
     def scan(self, stretch: Complexes) -> list[Sighting]:
         """The frames in (antennas, time), in order. One near a margin may show in two stretches."""
         spectrum = picked(dft(stretch), self._band_bins)
-        if not self.mitigates or (limited := self._limiter(stretch, spectrum)) is None:
+        if not self.mitigates or not (versions := self._limiter(stretch, spectrum)):
             return self._frames_in(spectrum)
-        found = self._frames_in(limited)
-        # What stood out may have been the frames' own, such as a preamble of a few tones.
-        origins = np.array([each[0].origin_sample for each in found])
-        found += [
-            each
-            for each in self._frames_in(spectrum)
-            if (np.abs(origins - each[0].origin_sample) > self._frame_samples / 2).all()
-        ]
+        if self._may_have_lines and versions[-1] is not spectrum:
+            versions.append(spectrum)
+        found: list[Sighting] = []
+        for version in versions:
+            origins = np.array([each[0].origin_sample for each in found])
+            found += [
+                each
+                for each in self._frames_in(version)
+                if (np.abs(origins - each[0].origin_sample) > self._frame_samples / 2).all()
+            ]
         found.sort(key=lambda each: each[0].origin_sample)
         return [[guess._replace(is_crowded=True) for guess in each] for each in found]
 

@@ -32,6 +32,8 @@ _STRETCH_PERIODS, _MARGIN_PERIODS = 32, 4
 
 
 class RepeatSearch(Detector):
+    _may_have_lines = False
+
     def __init__(self, frame: PacketFormat, waveform: Waveform, carrier_hz: float) -> None:
         self._frame = frame
         self._period = period = len(frame.preamble_period)
