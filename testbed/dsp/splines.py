@@ -8,7 +8,7 @@ from scipy.linalg import solveh_banded
 
 from testbed.dsp.arrays import Complexes, Floats
 
-_RIDGE = 1e-9  # Of the largest diagonal entry, for pieces that have no weight.
+_RIDGE = 1e-12  # Of the largest diagonal entry, for pieces that have no weight.
 
 
 def spline_fit(values: Complexes, weights: Floats, pieces: int, degree: int) -> Complexes:

@@ -17,6 +17,7 @@ _SAME_BINS = 3  # A tone that moves further from one packet to the next is liste
 _DEVIATIONS = 5
 # Packets begin much alike, so part of their distortion passes for the same image in each of them.
 _ALIKE_PACKETS = 12
+_LEAST_LEAK_GAIN = 0.05  # In a deeper null of the channel, the leak's level cannot be told.
 _LEAST_LEVEL = 1e-6  # The receiver's own filters err by about this share of the signal.
 
 
@@ -75,7 +76,7 @@ class Disturbances:
             _Mean(_ALIKE_PACKETS),
             _Mean(_ALIKE_PACKETS),
         )
-        self._leaks, self._leak_power, self._leak_spread = 0, 0.0, 0.0
+        self._leaks, self._leak_power, self._leak_spread, self._leak_gain = 0, 0.0, 0.0, 0.0
 
     def add(self, found: Findings | None) -> None:
         if found is None:
@@ -93,6 +94,7 @@ class Disturbances:
         self._either_image.add(flaws.either_image)
         if flaws.leak is not None:  # Its phase changes with the channel, so powers are averaged.
             self._leaks += 1
+            self._leak_gain += flaws.leak_gain
             self._leak_power += abs(flaws.leak.value) ** 2 - flaws.leak.variance
             self._leak_spread += flaws.leak.variance**2
 
@@ -147,12 +149,12 @@ class Disturbances:
     def _leak_db(self) -> float | None:
         """One packet's power has a long tail, and the mean of many a normal one."""
         count, power = self._leaks, self._leak_power
-        if not count:
+        if self._leak_gain <= _LEAST_LEAK_GAIN * count:
             return None
         chance = self._leak_spread**0.5 * (
             _DEVIATIONS + (_DEVIATIONS**2 - _DEVIATIONS) / count**0.5
         )
-        return to_db(power / count) if power > max(chance, count * _LEAST_LEVEL) else None
+        return to_db(power / self._leak_gain) if power > max(chance, count * _LEAST_LEVEL) else None
 
 
 def _imbalance(end: str, image: complex | None) -> dict[str, Any]:

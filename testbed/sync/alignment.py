@@ -142,10 +142,10 @@ class Alignment:
         step, count = self.symbol_period_samples / ROWS, self.resampled.shape[1]
         return self.interpolator(baseband, self.origin_sample, step, count)
 
-    def receiver_image(self) -> Complexes:
-        """The capture's conjugate, sampled and corrected as the capture is, but not mixed."""
+    def receiver_image(self, baseband: Complexes) -> Complexes:
+        """Its conjugate in the capture, sampled and corrected as the capture is, but not mixed."""
         turns = tone(-4 * np.pi * self.carrier_cycles, self.baseband.shape[1], 0.0)
-        return self.resample(self.baseband.conj() * turns) * self.correction.repeat(KNOT_SAMPLES)
+        return self.resample(baseband.conj() * turns) * self.correction.repeat(KNOT_SAMPLES)
 
     @cached_property
     def unmixing(self) -> Complexes:

@@ -45,6 +45,12 @@ def test_right_answer(replay, name, keys, expected):
     assert report["signal"]["ebn0_db"] == pytest.approx(20 - 3 * (name != "pi2-bpsk"), abs=1)
 
 
+def test_a_carrier_that_leaks_is_removed_and_named(replay):
+    report = replay("carrier-leak")
+    assert (outcome(report), report["warnings"]) == ((10, 0, 10_000), [])
+    assert report["signal"]["carrier_leak_db"] == pytest.approx(-6, abs=0.5)
+
+
 @pytest.mark.parametrize(
     ("name", "advice"),
     [

@@ -26,6 +26,7 @@ from testbed.sync.synchroniser import Synchroniser
 MAX_FRAME_SAMPLES = 2**21
 _ROOM_DOUBT_SYMBOLS = 0.35  # The next preamble's place is known better than this.
 _SEEN_SYMBOLS = 3
+_BETTER = 0.9  # Of the misfit. A notch in the wrong place takes a little noise with it.
 # Gives the coarse alignment of a frame of so many symbols, at a guess, with so many on each side.
 _Cutter = Callable[[int, Detection, int], Alignment]
 
@@ -102,13 +103,15 @@ class DescribedSynchroniser(Synchroniser):
 
         coarse = plain(symbols, sighting[0], reader.margin_symbols)
         best: _Cutter = plain
-        least = None
+        least = math.inf
         for is_eager in (False, True)[: 1 + is_crowded]:
-            if screened(coarse, is_crowded, is_eager=is_eager) is not coarse:
-                if (found := misfit(cut := partial(cleaned, is_eager))) < reader.clean_misfit:
-                    return cut
-                least = misfit(plain) if least is None else least
-                best, least = (cut, found) if found < least else (best, least)
+            if (
+                least > reader.clean_misfit
+                and screened(coarse, is_crowded, is_eager=is_eager) is not coarse
+            ):
+                least = misfit(plain) if least == math.inf else least
+                if (found := misfit(cut := partial(cleaned, is_eager))) < _BETTER * least:
+                    best, least = cut, found
         return best
 
     def _aligned(

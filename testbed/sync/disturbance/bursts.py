@@ -58,7 +58,8 @@ def burst_weights(residual: Complexes, expected: Complexes, is_spread: bool) -> 
     runs = [
         run
         for run in runs
-        if _adds_power(heard, powers, run) and not _is_in_line(residual, expected, run, share)
+        if _adds_power(heard, powers, run, is_spread)
+        and not _is_in_line(residual, expected, run, share)
     ]
     return weights if runs and (weights := _weights(powers, usual, runs)).min() < 1 else None
 
@@ -104,7 +105,7 @@ def _weights(powers: Floats, usual: float, runs: list[slice]) -> Floats:
     return weights
 
 
-def _adds_power(heard: Floats, residual: Floats, run: slice) -> bool:
+def _adds_power(heard: Floats, residual: Floats, run: slice, is_spread: bool) -> bool:
     """A slip, a fade or wrong decisions leave a large residual too, but bring no more power."""
     before, after = heard[max(0, run.start - _SIDE_KNOTS) : run.start], heard[run.stop :]
     beside = np.concatenate([before, after[:_SIDE_KNOTS]])
@@ -113,7 +114,9 @@ def _adds_power(heard: Floats, residual: Floats, run: slice) -> bool:
     # Just inside its ends, since between two fades the power rises too, but slowly.
     inside = heard[run]
     ends = inside[:_SIDE_KNOTS].mean() + inside[-_SIDE_KNOTS:].mean()
-    return bool(ends / 2 > level + np.median(residual[run]) / 3)
+    # Unless symbols are spread, wrong ones come in runs, and a weight would leave them as they are.
+    least = max(np.median(residual[run]) / 3, 0 if is_spread else level)
+    return bool(ends / 2 > level + least)
 
 
 def _is_in_line(residual: Complexes, expected: Complexes, run: slice, share: float) -> bool:

@@ -23,6 +23,7 @@ class Flaws(NamedTuple):
     tx_image: Estimate | None = None
     either_image: Estimate | None = None  # Both together, where they look alike.
     leak: Estimate | None = None  # An amplitude, whose phase means nothing.
+    leak_gain: float = 1.0  # The channel's power gain at the leak, over its mean in the band.
 
 
 @dataclass(frozen=True)

@@ -82,8 +82,12 @@ def radio_flaws(
         solutions = solved(whole)
         is_found = any(each.is_significant for each in solutions)
     if allowed[_RX_IMAGE] and (is_found or is_filtered):
-        images = alignment.receiver_image()[alignment.is_live, span]
+        images = alignment.receiver_image(alignment.baseband)[alignment.is_live, span]
         solutions = list(map(_with_true_image, solutions, images))
+        if alignment.taken is not None:  # Other signals have images too.
+            images = alignment.receiver_image(alignment.taken)[alignment.is_live, span]
+            for each, image in zip(solutions, images, strict=True):
+                each.terms[_RX_IMAGE] += image
     flaws = _flaws(solutions, signal_power)
     if not is_found:
         return flaws, None

@@ -14,7 +14,7 @@ from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, in_order
 from testbed.sync.disturbance.bursts import is_even, limiting_weights
 from testbed.sync.disturbance.findings import Findings
-from testbed.sync.disturbance.flaws import radio_flaws
+from testbed.sync.disturbance.flaws import leak_cycles, radio_flaws
 from testbed.sync.disturbance.narrow import fitted, narrow_signals, total
 from testbed.sync.disturbance.others import Others, is_quiet
 from testbed.sync.tracking import Expectation
@@ -81,6 +81,9 @@ def mitigated(
     unsure = variance * len(sent) / (energy(sent) + 1e-30)
     level = energy(wanted) / wanted.shape[1] * (1 + unsure) + 1e-30
     flaws, flawed = radio_flaws(alignment, span, residual, wanted, mirrored, before, level)
+    if not leak_cycles(alignment):
+        taps = alignment.unmixed(in_order(channel.taps[:, :, 0]).swapaxes(0, 1))
+        flaws = flaws._replace(leak_gain=energy(taps.sum(axis=2)) / (ROWS * energy(taps) + 1e-30))
     # With several antennas a burst may hide from the quick test, under what their mixing nulls.
     is_plain = flawed is None and alignment.taken is None
     if is_plain and bare is alignment and len(residual) == 1 and is_quiet(residual, level):
