@@ -185,7 +185,8 @@ class ChannelSettings(Section):
     @property
     def noise_factors(self) -> Floats:
         """Each antenna's noise power over the first's."""
-        return np.logspace(0, self.noise_spread_db / 10, self.antennas)
+        step_db = self.noise_spread_db / max(self.antennas - 1, 1)
+        return np.array([10 ** (step_db * each / 10) for each in range(self.antennas)])
 
     @property
     def gaussian_spread_hz(self) -> float:

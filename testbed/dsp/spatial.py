@@ -14,6 +14,8 @@ _LEAST_NOISE_SHARE = 1e-4
 
 def mixed(matrix: Complexes, values: Complexes) -> Complexes:
     """The first axis of `values` runs through the antennas, with one row or several for each."""
+    if matrix.size == 1 and matrix.item() == 1:
+        return values
     by_antenna = values.reshape(matrix.shape[1], -1)
     return (matrix.astype(values.dtype) @ by_antenna).reshape(-1, *values.shape[1:])
 

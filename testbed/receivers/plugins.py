@@ -27,9 +27,9 @@ _folders: list[str] = []
 class Observation:
     """One synchronised block, as a plug-in receiver sees it.
 
-    `samples` has a row for each sample of a symbol period. `known` has a value for each of the
-    block's N symbols, zero where `is_known` is false. `points` is the constellation, and on the air
-    each data symbol is a point times its value in `scrambler`.
+    `samples` has a row for each sample of a symbol period, for each mixed antenna in turn. `known`
+    has a value for each of the block's N symbols, zero where `is_known` is false. `points` is the
+    constellation, and on the air each data symbol is a point times its value in `scrambler`.
     """
 
     def __init__(self, observation: internal.Observation, settle: Callable[[], ChannelEstimate]):

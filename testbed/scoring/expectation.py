@@ -112,9 +112,10 @@ def emulated_bound(
         return None
     channel, waveform = profile.emulated, profile.waveform
     snr = from_db(min(ebn0_db, MOST_EBN0_DB)) * profile.frame.information_bits
-    gains = {each: 1 / channel.noise_factors[each] for each in antennas or range(channel.antennas)}
+    noise = channel.noise_factors.tolist()
+    gains = {each: 1 / noise[each] for each in antennas or range(channel.antennas)}
     if not (channel.power_fading or channel.moves):
-        return _bound(profile, snr * float(sum(gains.values())))
+        return _bound(profile, snr * sum(gains.values()))
     paths = {
         each: paths_met(channel, waveform, frame, profile.seed, number, each) for each in gains
     }
