@@ -173,6 +173,8 @@ class Analyser:
             if found[0] and found[0].kept_share:  # Only now is the noise alone left.
                 snr = found[0].snr or max(channel.snr, measured.snr)
                 measured = replace(measured, snr=snr / found[0].kept_share)
+                if measured.overlong and measured.overlong.is_ringing(found[0].kept_share):
+                    measured = replace(measured, overlong=None)
             leftover = leftover_of(channel, beliefs, measured.quiet_noise, self._seeks_bursts)
         return Reception(packet.number, packet.header, measured, passes, leftover, found[0])
 

@@ -13,6 +13,8 @@ _LAG_COST, _SURE_GAIN = 1.6, 22
 _LINE_LEVEL = 2  # Times the median bin. Random symbols pass it in one bin of 16.
 # Echoes do no harm while they lie 23 dB under the signal, or add under 1 dB to the noise.
 _IGNORED_SIGNAL, _IGNORED_NOISE = 5e-3, 0.15
+# A notch rings with about the energy that it takes. The first one may be wider than the last.
+_RINGING = 3
 
 
 class Echoes(NamedTuple):
@@ -21,6 +23,15 @@ class Echoes(NamedTuple):
     before: int = 0
     after: int = 0
     energy: float = 0.0
+
+
+class Overlong(NamedTuple):
+    symbols: int  # The delays that the channel spans.
+    share: float = 1.0  # The energy outside the window, over that inside.
+
+    def is_ringing(self, kept_share: float) -> bool:
+        """Whether notches that kept this share of the signal explain it."""
+        return self.share < _RINGING * (1 - kept_share)
 
 
 def echoes_in(residual: Complexes, sent: Complexes, length: int, reach: int) -> list[Echoes]:
@@ -45,12 +56,13 @@ def echoes_in(residual: Complexes, sent: Complexes, length: int, reach: int) -> 
     return found
 
 
-def overlong_symbols(echoes: Echoes, length: int, held: float, unexplained: float) -> int | None:
+def overlong(echoes: Echoes, length: int, held: float, unexplained: float) -> Overlong | None:
     """The channel's span, if what a window misses matters beside the energy that it `held`, and
     beside the power that it left `unexplained` in a symbol period.
     """
     matters = echoes.energy > max(_IGNORED_SIGNAL * held, _IGNORED_NOISE * unexplained)
-    return echoes.before + length + echoes.after if matters else None
+    span = echoes.before + length + echoes.after
+    return Overlong(span, echoes.energy / (held + 1e-30)) if matters else None
 
 
 def _side(powers: Floats, noise: Floats) -> tuple[int, float]:

@@ -15,6 +15,7 @@ from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.drift import clock_drift
+from testbed.sync.echoes import Overlong
 
 _MOST_STRETCHES = 48  # For theory, which takes as long for each as for a still packet.
 _PATH_OVER_ERROR = 4  # Averaged over two symbols, an estimate's error seldom stands so high.
@@ -43,8 +44,8 @@ class Measurements:
     data_fit: float = 1.0
     # Whether the known symbols seem to be gone from some point of the block on.
     training_vanishes: bool = False
-    # The delays that the channel spans, where much of it lies outside the receiver's window.
-    overlong_symbols: int | None = None
+    # Set where much of the channel lies outside the receiver's window.
+    overlong: Overlong | None = None
     is_too_fast: bool = False
     ends_whole: bool = False  # In a described frame: whether its very last symbol is surely there.
     quiet_noise: float | None = None  # N0 beside the frame, on the scale of its observation.

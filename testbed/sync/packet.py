@@ -20,7 +20,7 @@ from testbed.receivers.observation import Lead, Observation, Prior
 from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.disturbance.removal import mitigated, screened
-from testbed.sync.echoes import echoes_in, overlong_symbols
+from testbed.sync.echoes import Overlong, echoes_in, overlong
 from testbed.sync.following import following
 from testbed.sync.measurements import Measurements
 from testbed.sync.remixing import remixed_prior, whitened_by_expected, whitened_by_known
@@ -183,7 +183,7 @@ class PacketAligner:
         knots, error = taps.astype(np.complex64)[np.newaxis], excess / taps.size
         return Measurements.of(self.alignment, strongest_symbols, snr, knots, error)
 
-    def overlong_symbols(self) -> int | None:
+    def overlong(self) -> Overlong | None:
         """Echoes repeat with the preamble and noise does not, which is a quick first test.
 
         The header then shows them. Distortion would put false ones into a maximal sequence.
@@ -200,9 +200,7 @@ class PacketAligner:
         (echoes,) = echoes_in(
             residual[:, span], self.lead[np.newaxis, span], length, frame.repeat_symbols
         )
-        return overlong_symbols(
-            echoes, length, energy(equations.taps), len(rows) * equations.noise_power
-        )
+        return overlong(echoes, length, energy(equations.taps), len(rows) * equations.noise_power)
 
     def lead_as_foretold(self) -> list[Complexes]:
         """The lead's samples, and what the preamble's taps and the header's foretell of them."""

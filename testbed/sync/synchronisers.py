@@ -98,7 +98,7 @@ class PacketSynchroniser(Synchroniser):
         measured = replace(
             measured,
             training_vanishes=absence > LIKELY,
-            overlong_symbols=aligner.overlong_symbols(),
+            overlong=aligner.overlong(),
             quiet_noise=aligner.alignment.noise_beside(
                 range(frame.packet_symbols + frame.prefix_symbols)
             ),

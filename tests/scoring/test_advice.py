@@ -18,6 +18,7 @@ from testbed.scoring.advice.misfits import Misfits
 from testbed.scoring.advice.settings import setting_warnings
 from testbed.scoring.counting.ledger import Absence
 from testbed.scoring.fit import Fit
+from testbed.sync.echoes import Overlong
 from testbed.sync.events import Loss
 from testbed.sync.measurements import Measurements
 
@@ -148,11 +149,11 @@ def test_a_small_misfit_matters_once_there_are_errors():
     [
         ({"is_too_fast": True}, 2, "", False),
         ({"is_too_fast": True}, 5, "too fast to follow well in 5 of 10", False),
-        ({"overlong_symbols": 60}, 2, "", False),
-        ({"overlong_symbols": 60}, 6, "max_delay_symbols to at least 60", True),
-        ({"overlong_symbols": 1030}, 3, "at least 1024", False),
+        ({"overlong": Overlong(60)}, 2, "", False),
+        ({"overlong": Overlong(60)}, 6, "max_delay_symbols to at least 60", True),
+        ({"overlong": Overlong(1030)}, 3, "at least 1024", False),
         (
-            {"overlong_symbols": 1031},
+            {"overlong": Overlong(1031)},
             3,
             "3 of 10 packets: it spans 1031 symbols or more. Lower",
             False,

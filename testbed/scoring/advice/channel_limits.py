@@ -17,9 +17,10 @@ class ChannelLimits:
     def add(self, measured: Measurements) -> None:
         self._packets += 1
         self._too_fast += measured.is_too_fast
-        self._too_long += measured.overlong_symbols is not None
         self._guessed += measured.carrier_source == "guessed"
-        self._longest_symbols = max(self._longest_symbols, measured.overlong_symbols or 0)
+        if measured.overlong:
+            self._too_long += 1
+            self._longest_symbols = max(self._longest_symbols, measured.overlong.symbols)
 
     @property
     def explain_a_poor_fit(self) -> bool:

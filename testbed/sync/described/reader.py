@@ -20,7 +20,7 @@ from testbed.sync.described.lock import Decided, DescribedLock, Reading
 from testbed.sync.described.one_path import one_path
 from testbed.sync.described.short import busy_delays, closing_symbols
 from testbed.sync.described.weak import fixes_carrier, known_deviation_cycles
-from testbed.sync.echoes import Echoes, echoes_in, overlong_symbols
+from testbed.sync.echoes import Echoes, echoes_in, overlong
 from testbed.sync.events import Packet
 from testbed.sync.following import follow
 from testbed.sync.search.detector import Detection, Sighting
@@ -98,9 +98,7 @@ class DescribedReader:
         unexplained = len(best.alignment.rows) * channel.n0 * best.alignment.noise_share
         measured = replace(
             best.measurements,
-            overlong_symbols=overlong_symbols(
-                echoes, lock.length, channel.mean_energy, unexplained
-            ),
+            overlong=overlong(echoes, lock.length, channel.mean_energy, unexplained),
             carrier_source="own" if is_own else "borrowed" if borrowed else "guessed",
             quiet_noise=best.alignment.noise_beside(
                 range(lock.margin_symbols, lock.margin_symbols + len(self._block) + lock.length)
