@@ -57,6 +57,18 @@ def test_a_notch_does_not_flatter_the_evm():
     assert -17 + 0.4 < rows(report)[-1]["evm_db"] < -17 + 1.5
 
 
+@pytest.mark.parametrize("ebn0_db", [8, 20])
+def test_a_sharp_peak_of_the_channel_is_not_taken_for_a_signal(ebn0_db):
+    """A third of the energy lies in a twenty-fifth of the band."""
+    taps = 0.14 * np.exp(0.9j * np.arange(25)) + (np.arange(25) == 0)
+    report, plain = (
+        beside(np.random.default_rng(8), 4, [], each, taps=taps, ebn0_db=ebn0_db)
+        for each in ({}, OFF)
+    )
+    assert report["signal"]["interferers"] == []
+    assert rows(report)[-1]["evm_db"] == pytest.approx(rows(plain)[-1]["evm_db"], abs=0.1)
+
+
 def test_a_notch_is_not_taken_for_echoes_but_true_ones_are_still_named():
     def is_told_of_echoes(seed, taps=None):
         others = [band(10, 140e3, 60e3)]

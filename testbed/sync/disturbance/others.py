@@ -1,5 +1,6 @@
 """Finds other signals in what a frame's expected samples leave unexplained, and names them."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -34,7 +35,8 @@ def is_quiet(residual: Complexes, signal_power: float) -> bool:
 class Others:
     """`left` is the residual without the narrow signals, and `weights` are against its bursts.
 
-    Arrays hold the live antennas' samples in these `knots`, corrected and not mixed.
+    Arrays hold the live antennas' samples in these `knots`, corrected and not mixed. `is_own` tells
+    a fit that is a part of the wanted signal.
     """
 
     def __init__(
@@ -44,9 +46,10 @@ class Others:
         residual: Complexes,
         wanted: Complexes,
         is_spread: bool,
+        is_own: Callable[[Fit], bool],
     ) -> None:
         self._alignment, self._wanted, self._knots = alignment, wanted, knots
-        self._is_spread = is_spread
+        self._is_spread, self._is_own = is_spread, is_own
         self._span = span = slice(KNOT_SAMPLES * knots.start, KNOT_SAMPLES * knots.stop)
         # Other signals share none of this transmitter's phase noise.
         self._heard = residual * (1 / alignment.correction[knots]).repeat(KNOT_SAMPLES)
@@ -116,7 +119,7 @@ class Others:
         fits = narrow_signals(
             heard, _OVER_NOISE, lambda: self._mixed(self._own()), weights, earlier
         )
-        return tuple(self._unmixed(each, each.waveform) for each in fits)
+        return tuple(self._unmixed(each, each.waveform) for each in fits if not self._is_own(each))
 
     def _bursts(self) -> Floats | None:
         return burst_weights(self._mixed(self.left), self._mixed(self._wanted), self._is_spread)

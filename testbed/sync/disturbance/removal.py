@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, energy
-from testbed.dsp.transforms import convolved
+from testbed.dsp.transforms import convolved, dft, fast_length, idft
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, in_order
 from testbed.sync.disturbance.bursts import is_even, limiting_weights
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.disturbance.flaws import leak_cycles, radio_flaws
-from testbed.sync.disturbance.narrow import fitted, narrow_signals, total
+from testbed.sync.disturbance.narrow import Fit, fitted, narrow_signals, total
 from testbed.sync.disturbance.others import Others, is_quiet
 from testbed.sync.tracking import Expectation
 
@@ -24,6 +24,9 @@ _OVER_SIGNAL, _OVER_EAGER = 8.0, 3.0
 _EVEN_SAMPLES = 4096  # A shorter frame is too small a part of what the search looked at.
 _SIGNAL_SWING = 1.25  # Over four deviations, for an eighth of a default packet.
 _LEAST_SAMPLES = 64  # Fewer have no spectrum to speak of.
+# Of a fit's energy, which the sent symbols explain if it is theirs. Of another signal's, they
+# explain the taps' share of the frame, and seldom so many times that.
+_OWN_SHARE, _CHANCE_TAPS = 0.2, 6
 
 
 def screened(coarse: Alignment, is_crowded: bool, *, is_eager: bool = False) -> Alignment:
@@ -88,10 +91,17 @@ def mitigated(
     is_plain = flawed is None and alignment.taken is None
     if is_plain and bare is alignment and len(residual) == 1 and is_quiet(residual, level):
         return bare, Findings(flaws=flaws)
-    heard, is_spread = residual, channel.observation.block.interleaver is not None
-    others = Others(
-        alignment, knots, heard if flawed is None else heard - flawed, wanted, is_spread
-    )
+
+    def is_own(fit: Fit) -> bool:
+        """If the first notch took a peak of the channel, the taps lack it and it stays behind."""
+        if alignment.taken is None or not fit.band.knot_rate:
+            return False
+        waveform = fit.waveform * alignment.correction[knots].repeat(KNOT_SAMPLES)
+        return _follows(waveform, span.start, sent, channel.taps.shape[-1])
+
+    is_spread = channel.observation.block.interleaver is not None
+    heard = residual if flawed is None else residual - flawed
+    others = Others(alignment, knots, heard, wanted, is_spread, is_own)
     if is_plain and not others.are_found:
         return bare, Findings(flaws=flaws)
     weights = (
@@ -105,3 +115,14 @@ def mitigated(
     added[alignment.is_live, span] = (1 - kept) * wanted + kept * (rest - residual)
     cleaned = replace(alignment, weights=weights if weights.min() < 1 else None, added=added)
     return cleaned, others.findings(flaws, level)
+
+
+def _follows(waveform: Complexes, first_sample: int, sent: Complexes, taps: int) -> bool:
+    """Whether it is mostly the sent symbols, through so many taps."""
+    impulses = np.zeros(ROWS * len(sent), np.complex64)
+    impulses[::ROWS] = sent
+    placed = np.pad(waveform, ((0, 0), (first_sample, 0)))
+    bins = fast_length(max(len(impulses), placed.shape[1]) + ROWS * taps)
+    lags = idft(dft(placed, bins) * dft(impulses, bins).conj())[:, : ROWS * taps]
+    by_chance = _CHANCE_TAPS * taps * ROWS / waveform.shape[1]
+    return bool(energy(lags) > (_OWN_SHARE + by_chance) * energy(sent) * energy(waveform))
