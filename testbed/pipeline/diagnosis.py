@@ -46,7 +46,8 @@ def diagnosis(survey: SampleSurvey, synchroniser: Synchroniser, is_real: bool) -
             f"There is a signal from {low_hz:+,.0f} to {high_hz:+,.0f} Hz, at {level}; the profile "
             f"expects one {waveform.bandwidth_hz:,.0f} Hz wide, within {detector.search_hz:,.0f} "
             f"Hz of {waveform.center_offset_hz:+,.0f} Hz. {match}. Check the waveform and frame "
-            "settings against the transmitter's. Very fast fading also hides packets."
+            "settings against the transmitter's. A wide interferer or very fast fading also hides "
+            "packets."
         )
     return f"No packets were found. {seen}"
 

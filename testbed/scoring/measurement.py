@@ -245,7 +245,11 @@ class Measurement:
             if self.traits.knows_channel and (far := out_of_reach(self.profile, synchroniser)):
                 yield far
                 return
-            if not sighted:
+            # Where another signal sets in with the capture, it may pass for a cut preamble.
+            is_covered = survey.is_line() or self.counter.absent["missed"]
+            if not sighted or (is_covered and sighted == {Loss.TRUNCATED}):
                 yield diagnosis(survey, synchroniser, self.capture.is_real)
+                if is_covered and not self.profile.mitigation:
+                    yield "With mitigation off, another signal can hide every packet."
             if self._is_closed and sighted <= {Loss.UNREADABLE_HEADER}:
                 yield from remedies(survey, self.capture, self.profile)

@@ -111,6 +111,14 @@ def test_the_key_gives_the_plain_receivers():
     assert report["signal"]["interferers"] is None
 
 
+@pytest.mark.parametrize("level_db", [10, 25])
+def test_a_tone_that_hides_every_packet_from_the_plain_receivers_is_named(level_db):
+    report = run(5, SOFT | OFF | {"channel.tone_db": level_db})
+    seen, remedy = report["warnings"]
+    assert "mostly a tone near -45" in seen
+    assert "mitigation off" in remedy
+
+
 @pytest.mark.parametrize(
     ("settings", "ebn0_db"),
     [
