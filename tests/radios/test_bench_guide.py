@@ -28,9 +28,9 @@ def test_the_guides_commands_run_on_a_virtual_pair(serve):
                 sender = senders.enter_context(subprocess.Popen([*COMMAND, *words]))
                 senders.callback(sender.terminate)
             elif words[0] != "virtual-pluto" and "--list" not in words:
-                assert words[1] in ("both", "crowded-band") or "ip:127.0.0.1:" in " ".join(words)
+                assert words[1] == "both" or "ip:127.0.0.1:" in " ".join(words)
                 done = command(*words)
                 assert done.returncode == 0, done.stdout + done.stderr
                 ran.append(words[0])
-    assert ran == ["doctor", "run", "run", "replay", "run", "rx", "rx", "doctor", "doctor", "run"]
+    assert ran == ["doctor", "run", "run", "replay", "rx", "rx", "doctor", "doctor", "run"]
     assert Path("copy.png").read_bytes() == Path("picture.png").read_bytes()
