@@ -107,8 +107,10 @@ def _longest_run(codes: Integers) -> tuple[int, int, int]:
 def _longest_stutter(codes: Integers) -> tuple[int, int, int]:
     """The longest short stretch that comes twice in a row: the copy's start, stop and length."""
     for lag in range(_LONG_COPY_SAMPLES - 1, 0, -1):
+        stop = 0
         for n in range(lag, len(codes), lag):
-            if codes[n] == codes[n - lag]:
+            # Each stretch is measured once, or a silent antenna would take quadratic time.
+            if n >= stop and codes[n] == codes[n - lag]:
                 start, stop = n, n + 1
                 while stop < len(codes) and codes[stop] == codes[stop - lag]:
                     stop += 1
