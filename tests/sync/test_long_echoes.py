@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from scipy.linalg import toeplitz
 
 from testbed.captures.capture import Chunk
 from testbed.link.formats.described import DescribedFormat
@@ -12,6 +13,7 @@ from testbed.link.waveform import Waveform
 from testbed.settings.array_setting import ArrayValue
 from testbed.sync.events import Packet
 from testbed.sync.scanner import Scanner
+from testbed.sync.search.known_search import autocorrelation, noise_growth
 from tests.support.fading import faded
 from tests.support.other_radio import FINE, OtherRadio, known_pattern
 from tests.support.outside import noise
@@ -99,3 +101,15 @@ def test_a_frame_of_pilots_alone_has_its_paths_in_the_middle_of_the_window():
     windows = [each.observation.prior.taps[0, 0, 0] for each in events if isinstance(each, Packet)]
     assert len(windows) == len(starts)
     assert max(abs(np.argmax(np.abs(taps)) - len(taps) / 2) for taps in windows) <= 3
+
+
+@given(st.integers(0, 1000), st.integers(1, 60))
+def test_the_noise_growth_is_that_of_the_inverted_matrix(seed, taps):
+    lags = autocorrelation(noise(np.random.default_rng(seed), 80), taps)
+    inverse = np.linalg.inv(toeplitz(lags))
+    assert noise_growth(lags) == pytest.approx(np.trace(inverse).real / taps, rel=1e-6)
+
+
+@pytest.mark.parametrize("known", [np.ones(3000), np.hanning(3000), np.tile([1, 1j, -1], 1000)])
+def test_known_symbols_with_a_few_lines_identify_no_long_window(known):
+    assert noise_growth(autocorrelation(known, 600)) > 100

@@ -9,7 +9,7 @@ from bisect import bisect_left
 from itertools import zip_longest
 
 import numpy as np
-from scipy.linalg import eigvalsh, toeplitz
+from scipy.linalg import eigvalsh, solve_toeplitz, toeplitz
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import betainccinv
 
@@ -43,6 +43,7 @@ _MOST_GROWTH, _MOST_ERROR = 3, 0.15
 _SEARCH_PPM, _SEARCH_PER_SYMBOL = 50, (0.06, 0.2)
 # The window in which a frame is found and first read: its taps, and their share of a known run.
 _FIRST_WINDOW = USUAL_DELAY_SYMBOLS + GUARD_SYMBOLS, 1 / 3
+_RIDGE = 1e-9  # Keeps the correlation matrix of any known symbols invertible.
 
 
 def autocorrelation(known: Complexes, lags: int) -> Complexes:
@@ -50,6 +51,16 @@ def autocorrelation(known: Complexes, lags: int) -> Complexes:
     values = idft(power(dft(known.astype(complex), bins)))[:lags]
     normalised: Complexes = values / values[0].real
     return normalised
+
+
+def noise_growth(lags: Complexes) -> float:
+    """The mean diagonal of the inverse of the correlation matrix that has these `lags`.
+
+    By the Gohberg-Semencul formula, it follows from the inverse's first column.
+    """
+    count = len(lags)
+    first = solve_toeplitz(np.r_[lags[0].real + _RIDGE, lags[1:]], np.eye(1, count)[0])
+    return float((count - 2 * np.arange(count)) @ power(first) / (count * first[0].real))
 
 
 def identifiable_length(frame: DescribedFormat, most: int, run_share: float) -> int:
@@ -65,7 +76,7 @@ def identifiable_length(frame: DescribedFormat, most: int, run_share: float) -> 
     def is_too_long(length: int) -> bool:
         unknown_nearby = uniform_filter1d(~block.is_known * 1.0, length, mode="constant", cval=1)
         # Poor correlation multiplies the error, and so does data among the known symbols.
-        growth = np.mean(1 / np.maximum(eigvalsh(toeplitz(lags[:length])), 1e-9))
+        growth = noise_growth(lags[:length])
         noise = FIRST_NOISE + np.mean(unknown_nearby[positions])
         return not (
             growth < _MOST_GROWTH and growth * length / len(positions) * noise < _MOST_ERROR
