@@ -97,7 +97,8 @@ def decode_slipping_header(weighted: Complexes) -> Header | None:
     llr, quarters = np.zeros(_CODED_BITS), 0
     for start in range(0, len(weighted), _PIECE_SYMBOLS):
         piece = slice(start, start + _PIECE_SYMBOLS)
-        turned = np.array([_combined(weighted, piece, 2**1.5 * 1j**each) for each in range(4)])
+        turned = np.array([_combined(weighted, piece, 2**1.5 * each) for each in (1, 1j)])
+        turned = np.concatenate([turned, -turned])
         agreement = np.log1p(0.99 * np.tanh(turned / 2) * np.tanh(llr / 2)).sum(axis=1)
         agreement[quarters] += _SLIP_COST
         llr += turned[quarters := int(np.argmax(agreement))]

@@ -233,3 +233,10 @@ def test_tones_of_any_level_leave_only_the_noise(rng):
     assert np.mean(np.abs(values - total(fits) - floor) ** 2) < 0.02 + 30 / count
     plain = (np.abs(values[:, : count // 7 * 7]) ** 2).sum(axis=0).reshape(-1, 7).mean(axis=1)
     assert np.allclose(block_powers(values, 7), plain, rtol=1e-4)
+
+
+def test_a_noiseless_loopback_is_not_searched_for_its_filters_ripple(monkeypatch):
+    """The search would take six times as long as all the rest."""
+    monkeypatch.setattr("testbed.sync.disturbance.removal.Others", None)
+    report = run(2, SOFT | {"radio.kind": "loopback"})
+    assert (counts(report), report["signal"]["interferers"]) == ((2, 0, 0), [])

@@ -24,6 +24,8 @@ _OVER_SIGNAL, _OVER_EAGER = 8.0, 3.0
 _EVEN_SAMPLES = 4096  # A shorter frame is too small a part of what the search looked at.
 _SIGNAL_SWING = 1.25  # Over four deviations, for an eighth of a default packet.
 _LEAST_SAMPLES = 64  # Fewer have no spectrum to speak of.
+# Of the signal. A smaller residual is the ripple of our own filters, as on a noiseless loopback.
+_NEGLIGIBLE = 1e-6
 # Of a fit's energy, which the sent symbols explain if it is theirs. Of another signal's, they
 # explain the taps' share of the frame, and seldom so many times that.
 _OWN_SHARE, _CHANCE_TAPS = 0.2, 6
@@ -87,10 +89,13 @@ def mitigated(
     if not leak_cycles(alignment):
         taps = alignment.unmixed(in_order(channel.taps[:, :, 0]).swapaxes(0, 1))
         flaws = flaws._replace(leak_gain=energy(taps.sum(axis=2)) / (ROWS * energy(taps) + 1e-30))
-    # With several antennas a burst may hide from the quick test, under what their mixing nulls.
     is_plain = flawed is None and alignment.taken is None
-    if is_plain and bare is alignment and len(residual) == 1 and is_quiet(residual, level):
-        return bare, Findings(flaws=flaws)
+    if bare is alignment and alignment.taken is None:
+        if energy(residual) < _NEGLIGIBLE * energy(wanted):
+            return bare, Findings(flaws=flaws)
+        # With several antennas a burst may hide from the quick test, under what their mixing nulls.
+        if is_plain and len(residual) == 1 and is_quiet(residual, level):
+            return bare, Findings(flaws=flaws)
 
     def is_own(fit: Fit) -> bool:
         """If the first notch took a peak of the channel, the taps lack it and it stays behind."""
