@@ -10,7 +10,7 @@ PINNED := PIP_CONSTRAINT=$(CONSTRAINTS) PIP_BUILD_CONSTRAINT=$(CONSTRAINTS)
 INSTALL := $(PINNED) $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable
 export PYTHONDONTWRITEBYTECODE :=
 
-.PHONY: run test lint kernels system libiio clean
+.PHONY: run test test-long lint kernels system libiio clean
 
 run: $(VENV)/.product system
 ifeq ($(shell uname)$(DISPLAY)$(WAYLAND_DISPLAY),Linux)
@@ -22,7 +22,11 @@ endif
 
 # With -j2, the system's packages install beside Python's, and the kernels compile beside the lint.
 test: lint kernels libiio
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal --doctest-modules testbed tests
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal --doctest-modules testbed tests $(LONG)
+
+# With the long simulations, which would take a slow machine past fifteen minutes.
+test-long: LONG := --long
+test-long: test
 
 lint: $(VENV)/.checks
 	$(BIN)/ruff check .

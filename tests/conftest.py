@@ -2,6 +2,7 @@ import gc
 import os
 import shutil
 import signal
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -28,6 +29,25 @@ for number, handler in (
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="also run the long simulations")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Leaves out what is marked `long`, apart from `every` so many cases, counted from the last."""
+    if config.getoption("--long"):
+        return
+    seen, left_out = Counter(), set()
+    for item in reversed(items):
+        if mark := item.get_closest_marker("long"):
+            every = mark.kwargs.get("every")
+            if not every or seen[item.function] % every:
+                left_out.add(item)
+            seen[item.function] += 1
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
 
 
 def pytest_collection_finish():

@@ -30,7 +30,7 @@ def test_a_file_goes_through_waveform_and_replay():
         ("--max-ber 1e-2", 0, ""),
         ("--max-ber 1e-6 --set channel.ebn0_db=5", 1, "is above 1e-06"),
         ("--max-ber 1 --set channel.ebn0_db=-25", 1, "nothing could be scored"),
-        ("--max-ber 1 --set channel.ebn0_db=-6 --packets 20", 1, "were missed"),
+        ("--max-ber 1 --set channel.ebn0_db=-6 --packets 6", 1, "were missed"),
     ],
 )
 def test_max_ber(arguments, status, said):

@@ -17,6 +17,7 @@ PLAIN = {"frame.frequency_interleaving": False}
 @pytest.mark.parametrize(
     ("doppler_hz", "most"), [(30, 5e-4), (200, 5e-4), (400, 1e-3), (800, 5e-4)]
 )
+@pytest.mark.long(every=2)
 def test_the_default_link_holds(doppler_hz, most):
     """The limit is four deviations or more above the 2.2e-4 to 3.3e-4 of long runs."""
     rng, packets = np.random.default_rng(doppler_hz), 15
@@ -37,6 +38,7 @@ def test_the_default_link_holds(doppler_hz, most):
 
 
 @pytest.mark.parametrize("preamble", [0, 192])
+@pytest.mark.long(every=2)
 def test_the_hf_standards_uncoded_point(preamble):
     report = hf_standard_point(np.random.default_rng(0), 25, preamble=preamble, ppm=40)
     assert (report["packets"]["detected"], report["warnings"]) == (25, [])
@@ -54,6 +56,7 @@ def test_the_clock_is_right_on_paths_that_are_not_whole_symbols_apart(model):
 
 
 @pytest.mark.parametrize("delays", [(0, 35), (0, 20, 50)])
+@pytest.mark.long(every=2)
 def test_a_short_preamble_is_enough_to_start_from(delays):
     """It is too short to show the fading, so decisions must not reach far from it at once."""
     rng, points = np.random.default_rng(0), np.exp(1j * np.pi * (np.arange(4) / 2 + 1 / 4))
@@ -74,6 +77,7 @@ def test_a_still_channel_shows_no_fading_and_its_delay_spread():
     assert run(10, {"channel.model": "flat"})["signal"]["delay_spread_s"] < 0.15e-6
 
 
+@pytest.mark.long
 def test_the_bound_follows_the_fades_of_a_block_that_is_not_interleaved():
     """On one Rayleigh path it has a closed form, and nothing is left for an equalizer to lose."""
     fading = {"channel.taps": 1, "channel.doppler_hz": 400, "channel.power_fading": True}

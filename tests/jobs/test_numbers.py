@@ -31,6 +31,7 @@ def chance(ebn0_db, packets):
 
 
 @pytest.mark.parametrize("ebn0_db", [0, 5, 10, 20])
+@pytest.mark.long(every=2)
 def test_with_lost_packets_counted_flat_fading_never_beats_its_bound(ebn0_db):
     report = run(200, ONE_FADING_TAP | {"channel.ebn0_db": ebn0_db, "seed": ebn0_db})
     last, bound = rows(report)[-1], report["theory"]["matched_filter_bound"]
@@ -42,6 +43,7 @@ def test_with_lost_packets_counted_flat_fading_never_beats_its_bound(ebn0_db):
         assert any("counted as missed" in warning for warning in report["warnings"])
 
 
+@pytest.mark.long
 def test_over_many_fades_the_bound_is_the_closed_form():
     quick = {"radio.kind": "symbols", "receivers": "mmse-le+true", "channel.ebn0_db": 5}
     bound = run(2000, ONE_FADING_TAP | quick)["theory"]["matched_filter_bound"]

@@ -38,6 +38,7 @@ def test_two_cores_give_the_same_as_one_with_gaps_and_damage():
     assert (detected > 140, missed, truncated > 3) == (True, 1, True)
 
 
+@pytest.mark.long
 def test_so_do_two_of_three_antennas():
     settings = {"frame.data_symbols": 500, "receivers": "mmse-le", "channel.antennas": 3}
     testbed.run(packets=100, settings=settings, record="take")
@@ -45,6 +46,7 @@ def test_so_do_two_of_three_antennas():
 
 
 def test_so_do_someone_elses_frames():
-    samples, settings, *_ = prepared(frames=200, gap_symbols=0, per_symbol=2)
+    """A section holds 110 of them."""
+    samples, settings, *_ = prepared(frames=120, gap_symbols=0, per_symbol=2)
     samples.astype(np.complex64).tofile("x.cf32")
-    assert counts(on_one_and_two_cores("x.cf32", settings | {"receivers": "mmse-le"}))[0] == 200
+    assert counts(on_one_and_two_cores("x.cf32", settings | {"receivers": "mmse-le"}))[0] == 120

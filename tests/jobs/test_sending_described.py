@@ -56,6 +56,7 @@ def test_what_is_sent_is_the_description():
     ],
     ids=["gray", "natural", "turned", "differential"],
 )
+@pytest.mark.long(every=2)
 def test_noise_alone_gives_the_textbook_ber(keys, ber, has_theory):
     report = run(40, FLAT | keys | {"channel.ebn0_db": 4, "channel.linewidth_hz": 0})
     last, ideal = rows(report)[-1], ber(q((2 * 10**0.4) ** 0.5))

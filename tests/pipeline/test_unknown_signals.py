@@ -150,6 +150,7 @@ def test_a_huge_file_takes_little_memory():
         ("pluto-bpsk/clipped.npy", 130, 24),
     ],
 )
+@pytest.mark.long(every=2)
 def test_real_recordings_replay_from_the_printed_profile(field, name, period_symbols, frames):
     facts, path, settings = field_facts(field, name)
     _, rate_hz, modulation = RECORDINGS[name]

@@ -47,6 +47,7 @@ def test_a_bad_request_is_refused_before_anything_is_sent(server, options, said)
     assert (Path("sent.bin").read_bytes(), len(server.unit.radiated.entries)) == (data, 0)
 
 
+@pytest.mark.long
 def test_a_megabyte_crosses_between_two_processes(serve):
     first, second = serve(pair=True)
     data = random_file(2**20)

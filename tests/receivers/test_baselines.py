@@ -129,6 +129,7 @@ def measured_channels(field, tmp_path_factory):
     return np.mean(np.log2(1 + snr), axis=1), wrong / bits
 
 
+@pytest.mark.long
 def test_measured_channels_with_room_for_qpsk(measured_channels):
     capacities, rates = measured_channels
     assert np.count_nonzero(capacities < 2.2) == 2
@@ -136,5 +137,6 @@ def test_measured_channels_with_room_for_qpsk(measured_channels):
 
 
 @pytest.mark.xfail(strict=True, reason="two have a capacity of 1.6 and 2.1 bits, and QPSK sends 2")
+@pytest.mark.long
 def test_all_measured_channels(measured_channels):
     assert measured_channels[1].mean() <= 7.7e-4

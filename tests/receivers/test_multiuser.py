@@ -122,6 +122,7 @@ def test_full_load_and_overload_at_10_db(receiver, users):
     assert wrong / (10 * 2 * sent.size) <= 1e-4
 
 
+@pytest.mark.long
 def test_the_adaptive_detector_beats_rls_tenfold_where_that_is_hardest():
     """Figure 13's other settings are in `testbed reproduce journal-13`."""
     received, _, sent, _ = system(np.random.default_rng(4), 128, 128, 10_500, 7)

@@ -233,6 +233,7 @@ def test_a_bad_grid_is_refused_before_anything_is_written(over, cause):
 
 
 @pytest.mark.parametrize("kind", ["wrong feedback", "bad draws"])
+@pytest.mark.long(every=2)
 def test_intervals_cover_where_errors_come_in_bursts(kind):
     shares, burstiness = interval_coverage(kind, 1500, [20, 200])
     assert burstiness > 4
@@ -245,6 +246,7 @@ def test_every_figure_is_a_bundled_sweep_that_can_run():
         Grid.of(layer_of(name)).check()
 
 
+@pytest.mark.long
 def test_reproduce_draws_a_figure_and_measures_its_claim():
     (words,) = commands_in(DOCS / "papers.md")
     made = command_json(*words)["figures"]["cdma-7"]

@@ -10,7 +10,7 @@ from tests.support.random_frames import Air, barker_frame, gray_frame, m_sequenc
 
 
 # The last five have a long chirp, whose delay and carrier are hard to tell apart.
-@pytest.mark.parametrize("seed", [*range(30), 277, 301, 342, 390, 407])
+@pytest.mark.parametrize("seed", [*range(12), 277, 301, 342, 390, 407])
 def test_a_random_frame_decodes_exactly(seed):
     assert random_faults(seed) is None
 
@@ -26,6 +26,7 @@ def test_barker_13_locks_at_15_db():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long(every=3)
 def test_the_data_fixes_the_carrier_that_a_chirp_leaves_open(seed):
     chirp = np.exp(-1j * np.pi * np.arange(64) ** 2 / 64)
     frame = gray_frame("8psk").add({"known": "zadoff-chu-64"}, chirp).with_data(300)

@@ -73,6 +73,7 @@ def test_a_stuck_value_is_damage_too():
 
 
 @pytest.mark.parametrize("name", ["packet", "plain", "described", "back to back"])
+@pytest.mark.long(every=3)
 def test_random_damage_leaves_right_counts_or_is_named(name):
     clean, rng = FORMATS[name](), np.random.default_rng(2)
     assert clean.replay(clean.samples)["warnings"] == []

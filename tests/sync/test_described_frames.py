@@ -45,6 +45,7 @@ def assert_decodes(samples, settings, symbols, starts):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("carrier", [-0.04, 0.013])
+@pytest.mark.long(every=3)
 def test_known_symbols_may_lie_anywhere(layout, carrier):
     report = assert_decodes(*prepared(layout, taps=ECHOES, carrier_per_symbol=carrier, ppm=50))
     assert report["signal"]["carrier_offset_hz"] == pytest.approx(carrier * 1e5, abs=10)
@@ -65,6 +66,7 @@ def test_known_symbols_may_lie_anywhere(layout, carrier):
     ],
     ids=str,
 )
+@pytest.mark.long(every=2)
 def test_rates_clocks_and_spacing(radio):
     assert_decodes(*prepared("short preamble", **radio))
 
@@ -109,6 +111,7 @@ def test_training_with_poor_correlation(training):
 
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("layout", ["two ends", "midamble", "pilots"])
+@pytest.mark.long(every=5)
 def test_dense_constellations_lock_from_few_known_symbols(layout, seed):
     """Noise alone makes almost no errors here, and a wrong carrier spoils a whole frame."""
     rng = np.random.default_rng(seed)
@@ -190,6 +193,7 @@ def test_cut_and_damaged_frames_cost_only_themselves_wherever_chunks_end(monkeyp
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.long(every=3)
 def test_noise_tones_and_other_data_hold_no_frames(layout):
     rng = np.random.default_rng(9)
     other = OtherRadio(frames=1).send(rng, np.full(20_000, np.nan), QPSK)[0]
@@ -213,6 +217,7 @@ def test_a_bad_description_names_its_cause(known, cause):
 
 
 @pytest.mark.parametrize(("column", "frames"), list(enumerate([3, 4, 4, 3])))
+@pytest.mark.long(every=3)
 def test_real_pluto_qpsk(field, column, frames):
     folder = field / "pluto-qpsk"
     pattern = ", ".join(f"{z:.0f}" for z in np.load(folder / "known.npy")[:18] * 2**0.5)

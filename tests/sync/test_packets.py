@@ -76,6 +76,7 @@ def test_carrier_and_clock_are_measured(ppm):
     assert report["signal"]["estimated_ebn0_db"] == pytest.approx(8, abs=0.2)
 
 
+@pytest.mark.long
 def test_the_clocks_error_has_no_bias():
     """One packet's reading scatters by about 7 ppm, so the mean of 400 by 0.35."""
     report = run(400, {"channel.oscillator_ppm": 50, "receivers": "mmse-le"})
@@ -96,6 +97,7 @@ def test_a_weak_first_path_and_a_late_strong_one():
     assert rows(report)[-1]["evm_db"] < -31
 
 
+@pytest.mark.long
 def test_headers_survive_where_the_ber_is_far_above_1e_2():
     """benchmarks/link.py measures the loss rate itself, over thousands of packets."""
     short = {"frame.modulation": "bpsk", "frame.data_symbols": 256, "frame.training_symbols": 32}
@@ -138,12 +140,14 @@ def test_a_packet_that_the_next_one_overlaps_is_truncated():
     assert (*counts(report), rows(report)[-1]["bit_errors"]) == (2, 0, 1, 0)
 
 
+@pytest.mark.long
 def test_a_narrow_channel_is_not_taken_for_lost_samples():
     """Leaving its packets out would flatter the BER."""
     report = replay_samples(received(20, {"channel.taps": [1] * 30, "passes": 1})[0], {"passes": 1})
     assert report["packets"]["truncated"] == 0 < report["packets"]["detected"]
 
 
+@pytest.mark.long
 def test_nor_is_fast_fading():
     samples, _, report = received(40, {"channel.doppler_hz": 80, "passes": 1})
     assert counts(report) == counts(replay_samples(samples, {"passes": 1})) == (40, 0, 0)
@@ -151,6 +155,7 @@ def test_nor_is_fast_fading():
 
 @pytest.mark.parametrize("count", [8192, 16_384, 65_536])
 @pytest.mark.parametrize("inside", [3000, 6000, 9000])
+@pytest.mark.long(every=2)
 def test_a_lost_buffer_that_takes_headers_with_it_adds_no_bit_errors(inside, count):
     _, spans, _ = received(11, {"channel.ebn0_db": 14, "receivers": "iterated-soft"})
     cut, stored = spans[1][0] + inside, np.fromfile("take.sigmf-data", "<i4")

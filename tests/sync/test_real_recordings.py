@@ -28,6 +28,7 @@ def test_fading_on_hf_is_not_taken_for_noise(field):
 @pytest.mark.parametrize(
     ("name", "spread_s"), [("front", 13e-3), ("left-ear-0", 9e-3), ("left-ear-1", 19e-3)]
 )
+@pytest.mark.long(every=3)
 def test_rooms(field, name, spread_s):
     report, frames = replay_recording(field, f"room/{name}.wav")
     assert len(frames) == 1

@@ -106,6 +106,7 @@ def test_hfdl_bits_obey_its_repetition_code(field):
 
 
 @pytest.mark.parametrize(("name", "most"), [("4285.wav", 0), ("4285-emulated-fading.wav", 350)])
+@pytest.mark.long(every=2)
 def test_stanag_4285(field, name, most):
     _, out = hf(field, name, ROOT / "profiles/stanag-4285.yaml", "4285-sent.npy")
     is_data = np.isnan(np.load(field / "hf/4285-known.npy"))
