@@ -220,6 +220,8 @@ class PacketAligner:
         # A maximal sequence's autocorrelation is the same at every lag but the first.
         peak, side = preamble.autocorrelation[:2].real.tolist()
         foreseen = (peak - side) * both.taps + side * both.taps.sum(axis=1, keepdims=True)
+        if self.alignment.weights is not None:  # They turn the signal down with a burst.
+            foreseen *= np.vdot(foreseen, preamble.crosscorrelation).real / energy(foreseen)
         tap_error = both.noise_power / both.symbols
         change = energy(preamble.crosscorrelation - foreseen) / peak**2 - both.taps.size * tap_error
         chance = _MOVED_DEVIATIONS * both.taps.size**0.5 * tap_error

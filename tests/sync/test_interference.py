@@ -105,6 +105,11 @@ def test_bursts_are_weighed_down_and_named():
     assert ber_with_lost(beside(rng, 3, others, OFF), 3) > 0.05
 
 
+def test_a_burst_in_the_lead_is_not_taken_for_fading():
+    report = run(20, SOFT | {"channel.ebn0_db": 10, "channel.burst_db": 25})
+    assert (counts(report), report["signal"]["doppler_spread_hz"]) == ((20, 0, 0), 0)
+
+
 def test_the_key_gives_the_plain_receivers():
     report = beside(np.random.default_rng(6), 3, [tone(-10, 123e3)], OFF)
     assert rows(report)[-1]["ber"] > 1e-3
