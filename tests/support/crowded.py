@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from scipy.io import loadmat
 
 import testbed
 from tests.support.outside import noise, rayleigh, through_the_air
@@ -85,3 +86,11 @@ def real_pluto(field, column, **settings):
     settings |= {"waveform.rolloff": 0.6, "capture.sent": str(folder / "data.npy")}
     path = folder / "recording.mat"
     return testbed.replay(path, settings=settings, receivers=["iterated-soft"]).as_dict()
+
+
+def blind_image_db(field, column):
+    """With a carrier offset, only the receiver's image gives the squared samples a mean."""
+    variables = loadmat(field / "pluto-qpsk/recording.mat").values()
+    (samples,) = (each[:, column].astype(complex) for each in variables if np.size(each) > 1e4)
+    samples, taper = samples - samples.mean(), np.hanning(len(samples))
+    return 20 * np.log10(abs(taper @ samples**2) / (2 * taper @ abs(samples) ** 2))

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 import testbed
-from tests.support.crowded import demodulator, heard, image_db, modulator, real_pluto, tone
+from tests.support.crowded import (
+    blind_image_db,
+    demodulator,
+    heard,
+    image_db,
+    modulator,
+    real_pluto,
+    tone,
+)
 from tests.support.other_radio import OtherRadio, known_pattern
 from tests.support.product import errors, replay_samples, rows, run
 
@@ -105,9 +113,11 @@ def test_a_narrow_signal_on_the_carrier_is_no_leak():
     [(0, -32.5, -29.7), (1, -33, -42), (2, -31.7, -34.8), (3, -30.5, -27.2)],
 )
 def test_real_plutos(field, column, evm_db, level_db):
+    """The levels are those of another fit, apart from the second, which `blind_image_db` backs."""
     report = real_pluto(field, column)
     assert errors(report)[-1] == 0
     # The second capture's data repeats. Only the receiver's own noise at 0 Hz is foreign.
     assert all(abs(each["frequency_hz"]) < 2e3 for each in report["signal"]["interferers"])
     assert rows(report)[-1]["evm_db"] <= evm_db
     assert report["signal"]["rx_image_db"] == pytest.approx(level_db, abs=1.5)
+    assert report["signal"]["rx_image_db"] == pytest.approx(blind_image_db(field, column), abs=2)
