@@ -6,6 +6,7 @@ from PyQt5.QtWidgets import QToolBar
 from testbed.scoring.report import Report
 from testbed.scoring.report_text import (
     antennas_text,
+    disturbance_groups,
     level_line,
     packets_text,
     signal_text,
@@ -47,7 +48,8 @@ class Status:
     def __init__(self) -> None:
         self.message, self.counts = plain_label(), plain_label(wraps=False)
         self.message.setStyleSheet(f"color: {ALERT}")
-        self.widget = column(self.message, self.counts)
+        self.disturbances = plain_label()
+        self.widget = column(self.message, self.counts, self.disturbances)
 
     def show_bench(self, bench: Bench, report: Report | None) -> None:
         warnings = report.warnings if report and report.packets.detected else ()
@@ -79,3 +81,7 @@ class Status:
             second.append(f"{job.samples_per_s / 1e6:.2f} MS/s")
         third = [line] if report and (line := antennas_text(report)) else []
         self.counts.setText("\n".join(["  |  ".join(first) or idle, "; ".join(second), *third]))
+        groups = disturbance_groups(report) if report else {}
+        found = [f"{heading} {'; '.join(lines)}" for heading, lines in groups.items() if lines]
+        self.disturbances.setText("  |  ".join(found))
+        self.disturbances.setVisible(bool(found))

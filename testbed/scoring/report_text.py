@@ -15,7 +15,7 @@ _TIME_UNITS = (1, "s"), (1e3, "ms"), (1e6, "us"), (1e9, "ns")  # ASCII, for any 
 
 def report_text(report: Summary) -> str:
     lines = [packets_text(report), signal_text(report), antennas_text(report), spreads_text(report)]
-    lines += disturbance_lines(report)
+    lines += _disturbance_lines(report)
     lines += [level_line(report), frame_text(report), *radio_lines(report)]
     if report.packets.detected:
         for name, receiver in report.receivers.items():
@@ -91,8 +91,16 @@ def spreads_text(report: Summary) -> str | None:
     return f"Paths:   delay spread {delay_s * scale:.3g} {unit}; {doppler}"
 
 
-def disturbance_lines(report: Summary) -> list[str]:
-    """Levels are against the signal's power."""
+def _disturbance_lines(report: Summary) -> list[str]:
+    return [
+        f"{'' if index else heading:9}{line}"
+        for heading, lines in disturbance_groups(report).items()
+        for index, line in enumerate(lines)
+    ]
+
+
+def disturbance_groups(report: Summary) -> dict[str, list[str]]:
+    """By heading. Levels are against the signal's power."""
     signal, others = report.signal, list(map(_interferer_text, report.signal.interferers or ()))
     if bursts := signal.bursts:
         others.append(f"bursts of {bursts.level_db:+z.1f} dB, {bursts.time_share:.1%} of the time")
@@ -112,11 +120,7 @@ def disturbance_lines(report: Summary) -> list[str]:
         )
     if signal.carrier_leak_db is not None:
         flaws.append(f"TX carrier leak {signal.carrier_leak_db:.1f} dB")
-    return [
-        f"{'' if index else heading:9}{line}"
-        for heading, lines in (("Others:", others), ("I/Q:", flaws))
-        for index, line in enumerate(lines)
-    ]
+    return {"Others:": others, "I/Q:": flaws}
 
 
 def _interferer_text(other: InterfererSummary) -> str:

@@ -72,6 +72,17 @@ def test_the_window_shows_what_the_command_measures(qtbot, window):
     assert not chooser.play.isChecked()
 
 
+def test_other_signals_and_the_radios_flaws_are_named_at_the_foot(qtbot, window):
+    settings = {"channel.tone_db": 5, "channel.tone_hz": 2e5, "channel.carrier_leak_db": -15}
+    testbed.run(packets=2, settings=settings, record="take")
+    assert not window.status.disturbances.isVisible()
+    window.open(Source.named("take"))
+    until_idle(qtbot, window)
+    text = window.status.disturbances.text()
+    assert window.status.disturbances.isVisible()
+    assert ("Others: tone at +200,0" in text, "TX carrier leak -15" in text) == (True, True)
+
+
 def test_each_antenna_has_its_spectrum_and_the_channel_says_whose_it_is(qtbot, window):
     settings = {"channel.antennas": 3, "channel.noise_spread_db": -10, "receivers": "mmse-le"}
     testbed.run(packets=2, settings=settings, record="take")
