@@ -89,6 +89,9 @@ def test_plutos_are_chosen_by_serials_that_look_like_numbers(serve, monkeypatch)
         testbed.run("p.yaml", settings={"radio.serial": "77"})
     with pytest.raises(testbed.InputError, match="has serial 695e0514, not 0123"):
         testbed.run("p.yaml", settings={"radio.uri": servers[0].uri})
+    on_one_unit = {"radio.uri": servers[1].uri, "radio.rx_uri": servers[1].uri}
+    with pytest.raises(testbed.InputError, match="has serial 00000123, not 695e0514"):
+        testbed.run("p.yaml", packets=1, settings=on_one_unit)
 
 
 @pytest.mark.parametrize("address", [None, "", "ip:", "ip::5", "usb:", "localhost"])

@@ -91,6 +91,8 @@ class Pluto(Radio):
                 self._cleanup.callback(unit.close)
                 if tuner is None or claims.name_of(unit) != claims.name_of(tuner.unit):
                     tuner = Tuner(unit, xo_hz)
+            else:
+                tuner.unit.check_serial(serial)
         tuner.roles.append(role)
         self._tuners[role] = tuner
 

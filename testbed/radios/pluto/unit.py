@@ -70,10 +70,14 @@ class PlutoUnit:
                 ("firmware", "fw_version"),
             )
         }
+        self.check_serial(serial)
+
+    def check_serial(self, serial: str | None) -> None:
+        """Lets go of a unit that is not the one asked for."""
         if serial and not library.serial_matches(serial, self.identity["serial"]):
             self.close()
             raise InputError(
-                f"the radio at {uri} has serial {self.identity['serial']}, not {serial}"
+                f"the radio at {self.uri} has serial {self.identity['serial']}, not {serial}"
             )
 
     def connect(self) -> None:
