@@ -75,6 +75,12 @@ def test_no_errors_read_as_bounds_with_their_caveat():
     assert no_errors_caveat(report_of([1]).receivers["mine"].passes[0]) is None
 
 
+def test_the_caveat_stays_where_packets_were_lost():
+    row = report_of(*[[0]] * 20, missed=5).receivers["mine"].passes[0]
+    # Clopper and Pearson's upper limit for 5 in 25 is 0.407.
+    assert re.search("below 1.5e-04 in the scored packets.*below 0.41", no_errors_caveat(row))
+
+
 @pytest.mark.parametrize(
     ("failed", "share", "words"),
     [(17, 0.77, "about 15 are"), (1, 0.006, "about 0.1 are"), (1, 0.004, None), (0, 0.77, None)],

@@ -9,16 +9,14 @@ _FAR_FACTOR = 10
 
 
 def no_errors_caveat(row: PassResult) -> str | None:
-    if (
-        row.bit_errors != 0
-        or row.packet_error_rate
-        or row.interval is None
-        or row.packet_error_interval is None
-    ):
+    if row.bit_errors != 0 or row.interval is None or row.packet_error_interval is None:
         return None
+    # With no bit errors, only lost packets can have failed.
+    where = " in the scored packets" if row.packet_error_rate else ""
     return (
-        f"A BER below {row.interval[1]:.1e} assumes independent errors. They may come in bursts, "
-        f"and all that is sure is a packet error rate below {row.packet_error_interval[1]:.2g}."
+        f"A BER below {row.interval[1]:.1e}{where} assumes independent errors. They may come in "
+        "bursts, and all that is sure is a packet error rate below "
+        f"{row.packet_error_interval[1]:.2g}."
     )
 
 
