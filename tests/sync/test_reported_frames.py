@@ -58,6 +58,7 @@ def test_a_carrier_that_leaks_is_removed_and_named(replay):
         ("other-mapping", "frame.mapping: natural"),
         ("differential", "frame.differential: true"),
         ("oqpsk", "do not fit the description"),
+        ("oqpsk", "the estimates of Eb/N0 and the clock may be false"),
     ],
 )
 def test_a_warning_says_what_is_amiss(replay, name, advice):

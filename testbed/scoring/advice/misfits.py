@@ -63,7 +63,8 @@ class Misfits:
             yield (
                 f"The samples do not fit the description{where}: {', and '.join(symptoms)}. Their "
                 "errors are counted. The cause may be interference, distortion, lost samples, a "
-                "wrong lock, or a wrong modulation, pulse or frame length."
+                "wrong lock, or a wrong modulation, pulse or frame length. For such packets, the "
+                "estimates of Eb/N0 and the clock may be false."
             )
 
     def _symptoms(self) -> Iterator[str]:
