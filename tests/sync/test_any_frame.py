@@ -6,7 +6,7 @@ import yaml
 
 from tests.support.described import barker_failures, exported_bits, faults, random_faults
 from tests.support.product import errors, replay_samples
-from tests.support.random_frames import Air, barker_frame, gray_frame, m_sequence, sent
+from tests.support.random_frames import BARKER_13, Air, barker_frame, gray_frame, m_sequence, sent
 
 
 # The last five have a long chirp, whose delay and carrier are hard to tell apart.
@@ -35,6 +35,16 @@ def test_the_data_fixes_the_carrier_that_a_chirp_leaves_open(seed):
     samples, bits = sent(rng, frame, air, [50 * (seed % 2)] * 8)
     got = exported_bits(samples, {"frame": frame.keys, "waveform": air.keys()})[1]
     assert np.mean(np.not_equal(got, bits)) < 1e-3
+
+
+@pytest.mark.parametrize(("repeats", "seed"), [(2, 0), (2, 4), (3, 1)])
+def test_a_preamble_that_repeats_is_not_found_early_for_the_rhythms_sake(repeats, seed):
+    """The second frame would lie midway between the others, were it one repeat earlier."""
+    part, air = {"known": "barker-13", "repeat": repeats}, Air(esn0_db=25, taps=(1, 0.5j))
+    frame = gray_frame("qpsk").add(part, np.tile(BARKER_13, repeats)).with_data(200)
+    samples, bits = sent(np.random.default_rng(seed), frame, air, [100, 113, 87])
+    got = exported_bits(samples, {"frame": frame.keys, "waveform": air.keys()})[1]
+    assert faults(got, bits) is None
 
 
 def test_noise_holds_no_barker_frame():

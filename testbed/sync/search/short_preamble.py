@@ -73,6 +73,9 @@ class ShortPreamble:
         is_onset = self._follows(sums, beams[is_kept], lags, *_SHORT_SILENCE)
         apart = lags - lags[:, np.newaxis]
         if not self._may_end_early:
+            # A preamble that repeats also matches early, in the silence. One frame ends a silence.
+            rivals = np.where(is_onset & (np.abs(apart) < self._opening), scores, 0)
+            is_onset &= scores >= rivals.max(axis=1, initial=0)
             return lags, scores, is_onset + self._rhythm(apart)
         nearby = np.where(np.abs(apart) < ROWS * self._length, scores, 0).max(axis=1, initial=0)
         is_kept = is_onset | (self._is_sure & (scores > _COPY_SHARE * nearby))
