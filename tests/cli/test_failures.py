@@ -113,6 +113,7 @@ def test_a_name_that_the_terminal_cannot_show_is_escaped(encoding, shown):
     assert f"{shown}.sigmf-meta" in done.stdout
 
 
+@pytest.mark.long
 def test_a_sweeps_folder_need_not_be_utf_8():
     settings = SHORT | {"sweep.max_packets": 1}
     testbed.sweep(settings=settings, out=(folder := os.fsdecode(b"\xff")), workers=1)

@@ -135,6 +135,7 @@ def test_a_header_is_read_though_its_phase_slips_in_a_fade():
     assert counts(run(40, flat | {"frame.data_symbols": 200}, receivers=["mmse-le"])) == (40, 0, 0)
 
 
+@pytest.mark.long
 def test_fading_is_not_taken_for_lost_samples_and_lost_samples_are_still_found():
     flat = {"receivers": "iterated", "passes": 1}
     report = through_fading(np.random.default_rng(1), 40, 200, 20, flat, taps=1)

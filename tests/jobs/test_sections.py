@@ -45,6 +45,7 @@ def test_so_do_two_of_three_antennas():
     assert counts(on_one_and_two_cores("take", {"capture.channel": [2, 0]})) == (100, 0, 0)
 
 
+@pytest.mark.long
 def test_so_do_someone_elses_frames():
     """A section holds 110 of them."""
     samples, settings, *_ = prepared(frames=120, gap_symbols=0, per_symbol=2)

@@ -128,6 +128,7 @@ def test_it_crosses_a_pluto(server):
 
 
 @pytest.mark.usefixtures("undrawn")
+@pytest.mark.long
 def test_a_sweep_shows_what_pilots_buy():
     """The channel fades about once in a frame."""
     sweep = {"max_packets": 20, "over": {"frame.layout": [LAYOUT, PILOTED]}}

@@ -208,6 +208,7 @@ def test_nobody_at_the_address(server):
         ("version = (1, 0, 'x')", "libiio 1.0"),
     ],
 )
+@pytest.mark.long(every=2)
 def test_without_a_fitting_libiio_all_but_the_pluto_works(server, module, said):
     Path("broken").mkdir()
     Path("broken/iio.py").write_text(module)

@@ -113,6 +113,7 @@ def test_an_injected_overflow_is_flagged_where_it_happened_and_nowhere_else(hear
 
 
 @pytest.mark.parametrize("is_inside_a_read", [False, True])
+@pytest.mark.long(every=2)
 def test_a_host_that_pauses_too_long_gets_a_gap_at_the_right_sample(
     heard, monkeypatch, is_inside_a_read
 ):

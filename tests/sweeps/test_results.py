@@ -253,6 +253,7 @@ def test_the_page_leads_with_lost_packets_and_gives_intervals():
 
 
 @pytest.mark.usefixtures("undrawn")
+@pytest.mark.long
 def test_a_real_sweep_agrees_with_its_run_and_doubts_a_wide_gap():
     fading = SHORT | {"channel.taps": 1, "channel.power_fading": True}
     sweep = {"over": {EBN0: [0, 9]}, "max_packets": 20, "target_ber": 0.15}

@@ -102,6 +102,7 @@ def test_a_sweep_resumes_after_a_full_disk(unbroken):
     assert table() == table(unbroken)
 
 
+@pytest.mark.long
 def test_dask_gives_the_same_table_though_a_worker_is_killed(unbroken):
     from distributed import Client
 
