@@ -43,7 +43,7 @@ def expected_failures() -> Iterator[None]:
             "sample rate, or use fewer workers"
         ) from error
     except ValueError as error:
-        if str(error) != "embedded null byte":
+        if "embedded null" not in str(error):  # The rest differs between versions of Python.
             raise
         raise InputError("a file's name cannot hold a null character") from None
     except OSError as error:
