@@ -84,17 +84,17 @@ def mitigated(
     before = None if alignment.weights is None else alignment.weights[knots].repeat(KNOT_SAMPLES)
     # The mean of an unsure symbol is weaker than the symbol.
     unsure = variance * len(sent) / (energy(sent) + 1e-30)
-    level = energy(wanted) / wanted.shape[1] * (1 + unsure) + 1e-30
+    wanted_energy = energy(wanted)
+    level = wanted_energy / wanted.shape[1] * (1 + unsure) + 1e-30
     flaws, flawed = radio_flaws(alignment, span, residual, wanted, mirrored, before, level)
     if not leak_cycles(alignment):
         taps = alignment.unmixed(in_order(channel.taps[:, :, 0]).swapaxes(0, 1))
         flaws = flaws._replace(leak_gain=energy(taps.sum(axis=2)) / (ROWS * energy(taps) + 1e-30))
-    is_plain = flawed is None and alignment.taken is None
     if bare is alignment and alignment.taken is None:
-        if energy(residual) < _NEGLIGIBLE * energy(wanted):
+        if energy(residual) < _NEGLIGIBLE * wanted_energy:
             return bare, Findings(flaws=flaws)
         # With several antennas a burst may hide from the quick test, under what their mixing nulls.
-        if is_plain and len(residual) == 1 and is_quiet(residual, level):
+        if flawed is None and len(residual) == 1 and is_quiet(residual, level):
             return bare, Findings(flaws=flaws)
 
     def is_own(fit: Fit) -> bool:
@@ -107,7 +107,7 @@ def mitigated(
     is_spread = channel.observation.block.interleaver is not None
     heard = residual if flawed is None else residual - flawed
     others = Others(alignment, knots, heard, wanted, is_spread, is_own)
-    if is_plain and not others.are_found:
+    if flawed is None and alignment.taken is None and not others.are_found:
         return bare, Findings(flaws=flaws)
     weights = (
         np.ones_like(alignment.gain) if alignment.weights is None else alignment.weights.copy()
