@@ -48,6 +48,6 @@ def test_so_do_two_of_three_antennas():
 @pytest.mark.long
 def test_so_do_someone_elses_frames():
     """A section holds 110 of them."""
-    samples, settings, *_ = prepared(frames=120, gap_symbols=0, per_symbol=2)
+    samples, settings, *_ = prepared(frames=200, gap_symbols=0, per_symbol=2)
     samples.astype(np.complex64).tofile("x.cf32")
-    assert counts(on_one_and_two_cores("x.cf32", settings | {"receivers": "mmse-le"}))[0] == 120
+    assert counts(on_one_and_two_cores("x.cf32", settings | {"receivers": "mmse-le"}))[0] == 200

@@ -8,9 +8,11 @@ from tests.support.described import barker_failures, exported_bits, faults, rand
 from tests.support.product import errors, replay_samples
 from tests.support.random_frames import BARKER_13, Air, barker_frame, gray_frame, m_sequence, sent
 
+LONG_SEEDS = [pytest.param(seed, marks=pytest.mark.long) for seed in range(12, 30)]
+
 
 # The last five have a long chirp, whose delay and carrier are hard to tell apart.
-@pytest.mark.parametrize("seed", [*range(12), 277, 301, 342, 390, 407])
+@pytest.mark.parametrize("seed", [*range(12), *LONG_SEEDS, 277, 301, 342, 390, 407])
 def test_a_random_frame_decodes_exactly(seed):
     assert random_faults(seed) is None
 
