@@ -9,12 +9,13 @@ from bisect import bisect_left
 from itertools import zip_longest
 
 import numpy as np
-from scipy.linalg import eigvalsh, solve_toeplitz, toeplitz
+from scipy.linalg import eigvalsh, toeplitz
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import betainccinv
 
 from testbed.dsp.arrays import Complexes, Floats, Integers, picked, power
 from testbed.dsp.spatial import free_antennas
+from testbed.dsp.toeplitz import solve_hermitian_toeplitz
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS, USUAL_DELAY_SYMBOLS
@@ -59,7 +60,8 @@ def noise_growth(lags: Complexes) -> float:
     By the Gohberg-Semencul formula, it follows from the inverse's first column.
     """
     count = len(lags)
-    first = solve_toeplitz(np.r_[lags[0].real + _RIDGE, lags[1:]], np.eye(1, count)[0])
+    column = np.r_[lags[0].real + _RIDGE, lags[1:]]
+    (first,) = solve_hermitian_toeplitz(column, np.eye(1, count, dtype=complex))
     return float((count - 2 * np.arange(count)) @ power(first) / (count * first[0].real))
 
 
