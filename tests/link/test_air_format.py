@@ -14,7 +14,14 @@ from testbed.coding.sequences import maximal_sequence
 from testbed.link.constellation import CONSTELLATIONS, constellation
 from testbed.link.formats.packet import PacketFormat
 from testbed.link.formats.settings import FrameSettings
-from testbed.link.header import FileStream, Header, SeededStream, decode_header, header_symbols
+from testbed.link.header import (
+    FileStream,
+    Header,
+    SeededStream,
+    decode_header,
+    decode_slipping_header,
+    header_symbols,
+)
 from testbed.link.payload import SeededPayload
 from testbed.link.transmitter import Transmitter
 from testbed.link.waveform import Waveform
@@ -73,6 +80,14 @@ def test_viterbi_equals_brute_force():
 @given(headers)
 def test_header_survives_its_code(header):
     assert decode_header(header_symbols(header, 510)) == header
+
+
+@pytest.mark.parametrize("quarters", [1, 2, 3])
+def test_a_header_survives_a_slip_of_any_quarter_turns(quarters):
+    header = Header(7, 3, SeededStream(5))
+    slipped = header_symbols(header, 510) * np.where(np.arange(510) < 120, 1, 1j**quarters)
+    assert decode_header(slipped) is None
+    assert decode_slipping_header(slipped) == header
 
 
 @given(headers, st.integers(0, 151))
