@@ -1,61 +1,92 @@
-"""A block's error-correcting code: convolutional, punctured and bit-interleaved."""
+"""A block's error-correcting code: an encoder and its decoders, fitted to the bits that are sent.
 
-import re
-from dataclasses import dataclass
+An `llr` is log(P(0) / P(1)) for each bit.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from testbed.coding import convolutional
-from testbed.coding.sequences import fixed_permutation
 from testbed.dsp.arrays import Bits, Floats, Integers
-from testbed.errors import InputError
 
-# Which of the encoder's output bits are sent, in a repeating pattern.
-_SENT = {"1/2": (1, 1), "3/4": (1, 1, 0, 1, 1, 0)}
-
-
-def code_name(text: object) -> str:
-    spelt = re.sub(r"conv(olutional)?|k=?7|rate|[\s,_-]", "", str(text).lower())
-    spelt = {"0.5": "1/2", "½": "1/2", "0.75": "3/4", "¾": "3/4"}.get(spelt, spelt)
-    if spelt not in _SENT:
-        raise InputError(f"choose from none, {', '.join(_SENT)}")
-    return spelt
+# No estimate of a real link's noise justifies more, and the decoders' products stay in range.
+MOST_LLR = 20.0
 
 
-def code_rate(name: str | None) -> float:
-    return 1.0 if name is None else len(_SENT[name]) / 2 / sum(_SENT[name])
+@dataclass(frozen=True, eq=False)
+class Decoding:
+    """A soft decoder's output."""
+
+    extrinsic_llr: Floats  # Of each bit that it was given: what all the others say of it.
+    information_llr: Floats
+    is_final: bool = False  # Whether it found a code word, on which more passes would not improve.
+    messages: Floats | None = None  # An iterative decoder goes on from these.
 
 
-@dataclass(frozen=True)
+class MotherCode(ABC):
+    """A code as the textbook has it, before puncturing, repetition or interleaving."""
+
+    length: int
+    information_bits: int
+
+    @abstractmethod
+    def encode(self, bits: Bits) -> Bits: ...
+
+    @abstractmethod
+    def decode_soft(self, llr: Floats, before: Decoding | None = None) -> Decoding:
+        """`llr` lies within ±MOST_LLR. `before` is the same word's decoding in the last pass."""
+
+    def decode_hard(self, llr: Floats) -> tuple[Bits, Bits]:
+        """The information bits and the word."""
+        decoding = self.decode_soft(llr := llr.clip(-MOST_LLR, MOST_LLR))
+        return hard_bits(decoding.information_llr), hard_bits(llr + decoding.extrinsic_llr)
+
+
+def hard_bits(llr: Floats) -> Bits:
+    return (llr < 0).view(np.uint8)
+
+
+@dataclass(frozen=True, eq=False)
 class Code:
-    """Fills `sent_bits`. The interleaver breaks up the bursts of errors that an equalizer makes."""
+    """Sent bit i is bit `sources[i]` of the mother code's word, XORed with any whitening.
 
-    name: str
-    sent_bits: int
+    A bit of the word may be sent any number of times. The place after its end stands for a zero.
+    """
 
-    @property
-    def _periods(self) -> int:
-        return self.sent_bits // sum(_SENT[self.name])
+    mother: MotherCode
+    sources: Integers
+    whitening: Bits | None = None
 
     @property
     def information_bits(self) -> int:
-        return self._periods * len(_SENT[self.name]) // 2 - convolutional.TAIL_BITS
-
-    @cached_property
-    def _routes(self) -> tuple[Integers, Integers]:
-        """The encoder's outputs that are sent, and the place of each in the block."""
-        kept = np.flatnonzero(np.tile(_SENT[self.name], self._periods))
-        return kept, fixed_permutation("code", self.sent_bits)[: len(kept)]
+        return self.mother.information_bits
 
     def encode(self, bits: Bits) -> Bits:
-        kept, places = self._routes
-        sent = np.zeros(self.sent_bits, np.uint8)
-        sent[places] = convolutional.encode(bits)[kept]
-        return sent
+        return self._sent(self.mother.encode(bits))
 
-    def decode(self, llr: Floats) -> Bits:
-        kept, places = self._routes
-        whole = np.zeros(2 * (self.information_bits + convolutional.TAIL_BITS), np.float32)
-        whole[kept] = llr[places]
-        return convolutional.decode(whole)
+    def decode_hard(self, llr: Floats) -> tuple[Bits, Bits]:
+        """The information bits and the sent bits."""
+        bits, word = self.mother.decode_hard(self.combined(llr))
+        return bits, self._sent(word)
+
+    def decode_soft(self, llr: Floats, before: Decoding | None = None) -> Decoding:
+        heard = self.combined(llr)
+        decoding = self.mother.decode_soft(heard.clip(-MOST_LLR, MOST_LLR), before)
+        posterior: Floats = np.append(heard + decoding.extrinsic_llr, np.float32(np.inf))
+        extrinsic = posterior.take(self.sources) * self._signs - llr
+        return replace(decoding, extrinsic_llr=extrinsic.clip(-MOST_LLR, MOST_LLR))
+
+    def combined(self, llr: Floats, part: slice = slice(None)) -> Floats:
+        """What the sent bits, or a part of them, say of each bit of the word."""
+        sums = np.bincount(self.sources[part], llr * self._signs[part], self.mother.length + 1)
+        return sums[:-1].astype(np.float32)
+
+    def _sent(self, word: Bits) -> Bits:
+        sent: Bits = np.append(word, np.uint8(0)).take(self.sources)
+        return sent if self.whitening is None else sent ^ self.whitening
+
+    @cached_property
+    def _signs(self) -> Floats:
+        return 1 - 2 * self._sent(np.zeros(self.mother.length, np.uint8)).astype(np.float32)

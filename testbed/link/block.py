@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.coding.code import Code
+from testbed.coding.code import MOST_LLR, Code
 from testbed.dsp.arrays import Bits, Complexes, Floats, Integers, Mask, phasors, picked
 from testbed.dsp.transforms import dft, idft
 from testbed.link.constellation import QPSK, Constellation
+from testbed.link.demapping import Demapper
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +101,15 @@ class Block:
 
     def carrying(self, bits: Bits) -> Complexes:
         """All the block's symbols, (users, symbols), for these information bits, (users, bits)."""
-        sent = np.array([self.code.encode(row) for row in bits]) if self.code else bits
-        data = self.constellation.modulate(sent).reshape(len(bits), -1)
+        return self.mapping(
+            np.array([self.code.encode(row) for row in bits]) if self.code else bits
+        )
+
+    def mapping(self, sent_bits: Bits) -> Complexes:
+        """The same for the bits that its data symbols stand for, after any coding."""
+        return self.with_data(self.constellation.modulate(sent_bits).reshape(len(sent_bits), -1))
+
+    def with_data(self, data: Complexes) -> Complexes:
         symbols = picked(np.concatenate([data, self.training], axis=1), self._places)
         if self.scrambler is None and not self.is_differential:
             return symbols
@@ -125,24 +133,27 @@ class Block:
         symbols[:, self.known_positions] = self.training
         return symbols
 
-    def bits_of(self, symbols: Complexes, variance: Floats | None = None) -> Bits:
-        """The information bits nearest to a block's soft symbols or decisions.
+    def bits_of(self, symbols: Complexes) -> Bits:
+        """The information bits that a block's decisions stand for."""
+        sent = self.constellation.demodulate(self.data_of(symbols))
+        if self.code is None:
+            return sent
+        return np.array([self.code.decode_hard(MOST_LLR * (0.5 - row))[0] for row in sent])
 
-        Where each symbol has a `variance` of its own, (users, symbols), a decoder weighs by it.
-        """
+    def demappers(self, soft: Complexes, variance: Floats) -> list[Demapper]:
+        """Of each user's data. `variance` is (users,), or (users, symbols)."""
+        variance = variance if variance.ndim == 1 else picked(variance, self.data_positions)
+        rows = zip(self.data_of(soft), variance, strict=True)
+        return [Demapper(self.constellation, *each) for each in rows]
+
+    def data_of(self, symbols: Complexes) -> Complexes:
+        """The data symbols alone, as they were before any scrambling or differential coding."""
         if self.is_differential:
             decided = self.descrambled(self.slice(symbols))
             plain = self._turned(decided, -self.constellation.sectors(decided))
         else:
             plain = self.descrambled(symbols)
-        data = picked(plain, self.data_positions)
-        if self.code is None:
-            return self.constellation.demodulate(data)
-        llr = np.array([self.constellation.scaled_llr(row) for row in data])
-        if variance is not None and variance.ndim == 2:
-            by_symbol = picked(variance, self.data_positions)
-            llr /= by_symbol.repeat(self.constellation.bits_per_symbol, axis=1)
-        return np.array([self.code.decode(row) for row in llr])
+        return picked(plain, self.data_positions)
 
     def slice(self, soft: Complexes) -> Complexes:
         """The nearest points, with the known symbols in their places."""

@@ -101,15 +101,6 @@ class Constellation:
         weights = 1 << np.arange(self.bits_per_symbol)[::-1]
         return self.points[np.argsort(self.labels @ weights)]
 
-    def scaled_llr(self, symbols: Complexes) -> Floats:
-        """For each bit, log P(0)/P(1) by the nearest point with each, times the noise variance."""
-        distances = power(symbols - self.points[:, np.newaxis])
-        columns = [
-            distances[ones].min(axis=0) - distances[~ones].min(axis=0)
-            for ones in self.labels.T == 1
-        ]
-        return np.column_stack(columns).ravel()
-
     def _nearest(self, symbols: Complexes) -> Integers:
         if self.levels is not None:
             edges = (self.levels[1:] + self.levels[:-1]) / 2

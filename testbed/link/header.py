@@ -1,16 +1,17 @@
 """The packet header: its fields, and the code that protects them."""
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from testbed.coding import convolutional
 from testbed.coding.checksum import CRC_BYTES, crc_holds, with_crc
+from testbed.coding.code import Code
 from testbed.coding.sequences import fixed_bits, fixed_permutation, to_bits
-from testbed.dsp.arrays import Bits, Complexes, Floats, Integers
-from testbed.link.constellation import QPSK
+from testbed.dsp.arrays import Bits, Complexes, Floats
+from testbed.link.block import Block
 
 MAX_FILE_BYTES = 2**32
 MAX_PACKETS = 2**32
@@ -18,7 +19,7 @@ DIGEST_BITS = 31
 
 _VERSION = 1
 _FIELDS = struct.Struct(">BHIQ")  # Version and kind, frame tag, packet number, stream.
-_CODED_BITS = 2 * (8 * (_FIELDS.size + CRC_BYTES) + convolutional.TAIL_BITS)
+_MOTHER = convolutional.ConvolutionalCode(8 * (_FIELDS.size + CRC_BYTES))
 # A piece is short against a fade, yet shares some bits with the first. A slip must be 20 times
 # likelier than none.
 _PIECE_SYMBOLS, _SLIP_COST = 24, 3
@@ -74,19 +75,25 @@ class Header:
 
 
 @cache
-def _spreading(symbol_count: int) -> tuple[Integers, Bits]:
-    """Which coded bit each sent bit repeats, and the whitening laid over them."""
+def header_block(symbol_count: int) -> Block:
+    """The coded bits are repeated to fill it, shuffled and whitened."""
     count = 2 * symbol_count
-    return fixed_permutation("header-order", count) % _CODED_BITS, fixed_bits("header", count)
+    sources = fixed_permutation("header-order", count) % _MOTHER.length
+    code = Code(_MOTHER, sources, fixed_bits("header", count))
+    return replace(Block.unknown(symbol_count), code=code)
 
 
 def header_symbols(header: Header, symbol_count: int) -> Complexes:
-    sources, whitening = _spreading(symbol_count)
-    return QPSK.modulate(convolutional.encode(to_bits(header.pack()))[sources] ^ whitening)
+    symbols: Complexes = header_block(symbol_count).carrying(to_bits(header.pack())[np.newaxis])[0]
+    return symbols
+
+
+def header_in(bits: Bits) -> Header | None:
+    return Header.unpack(np.packbits(bits).tobytes())
 
 
 def decode_header(soft: Complexes) -> Header | None:
-    return _decoded(_combined(soft, slice(None)))
+    return _decoded(_combined(soft, slice(0, len(soft))))
 
 
 def decode_slipping_header(weighted: Complexes) -> Header | None:
@@ -94,7 +101,7 @@ def decode_slipping_header(weighted: Complexes) -> Header | None:
 
     Every coded bit is sent several times, so each piece is turned to agree with those before it.
     """
-    llr, quarters = np.zeros(_CODED_BITS), 0
+    llr, quarters = np.zeros(_MOTHER.length), 0
     for start in range(0, len(weighted), _PIECE_SYMBOLS):
         piece = slice(start, start + _PIECE_SYMBOLS)
         turned = np.array([_combined(weighted, piece, 2**1.5 * each) for each in (1, 1j)])
@@ -107,12 +114,12 @@ def decode_slipping_header(weighted: Complexes) -> Header | None:
 
 def _combined(soft: Complexes, part: slice, gain: complex = 1) -> Floats:
     """What a part of the symbols says of each coded bit."""
-    sources, whitening = (each.reshape(-1, 2)[part].ravel() for each in _spreading(len(soft)))
-    turned = soft[part] * gain
+    code, turned = header_block(len(soft)).code, soft[part] * gain
+    assert code is not None
     # A QPSK symbol's first bit sets the sign of Q, its second the sign of I.
-    llr = np.column_stack([turned.imag, turned.real]).ravel() * (1.0 - 2.0 * whitening)
-    return np.bincount(sources, llr, _CODED_BITS).astype(float)
+    llr = np.column_stack([turned.imag, turned.real]).ravel()
+    return code.combined(llr, slice(2 * part.start, 2 * part.stop))
 
 
 def _decoded(llr: Floats) -> Header | None:
-    return Header.unpack(np.packbits(convolutional.decode(llr)).tobytes())
+    return header_in(convolutional.decode(llr))

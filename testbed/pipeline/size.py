@@ -6,6 +6,7 @@ from testbed.profile.model import Profile
 _BYTES_A_SAMPLE = 150  # Shaping, the emulated channel, and the samples that wait to be searched.
 _BYTES_A_SYMBOL = 600  # The search, the alignment and the receiver.
 _BYTES_A_PASS = 16  # For each symbol: its decision and its soft value.
+_BYTES_A_CODED_BIT = 450  # The most: BCJR's 64 states at rate 3/4.
 _HARMLESS_BYTES = 2**27  # Less than Python and its libraries take, so not worth asking about.
 
 
@@ -17,6 +18,7 @@ def check_size(profile: Profile, processes: int = 1, antennas: int | None = None
     needed_bytes += _BYTES_A_SYMBOL * frame.packet_symbols * profile.radio.traits.has_waveform
     needed_bytes *= antennas or profile.channel.antennas
     needed_bytes += _BYTES_A_PASS * frame.block.known.size * passes
+    needed_bytes += _BYTES_A_CODED_BIT * profile.frame.sent_bits * (frame.block.code is not None)
     if needed_bytes > _HARMLESS_BYTES:
         what = f"a packet of {samples:,.0f} samples" + f" in {processes} workers" * (processes > 1)
         remedy = "lower frame.data_symbols, waveform.sample_rate_hz or passes"

@@ -2,7 +2,7 @@
 
 import difflib
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,8 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from testbed.captures.settings import CaptureSettings
+from testbed.coding.ldpc.alist import read_alist
+from testbed.coding.setting import names_a_file
 from testbed.errors import InputError
 from testbed.link.formats.layout import is_parts, with_files_read
 from testbed.link.formats.symbols import is_bits
@@ -68,7 +70,8 @@ ARRAY_KEYS = {
     "users.signature_values",
     "users.responses",
 }
-_KEYS_WITH_FILES = ARRAY_KEYS | {"frame.layout"}
+CODE_KEY = "frame.code"
+_KEYS_WITH_FILES = ARRAY_KEYS | {"frame.layout", CODE_KEY}
 _KEYS_WITH_NAMES = {"frame.mapping", "waveform.pulse"}
 _SECTIONS = {key.rpartition(".")[0] for key in _KEYS} - {""}
 
@@ -115,14 +118,16 @@ def stored_layer(tree: Mapping[str, Any] | None, origin: str) -> tuple[Layer, li
 def _loaded(setting: Setting, key: str, folder: Path, files: list[Path]) -> Setting:
     """A file that it reads is added to `files`."""
 
-    def read(name: Any) -> ArrayValue:
+    def read(name: Any, load: Callable[[Path], Any] = load_array) -> Any:
         files.append(folder / os.path.expanduser(name))  # noqa: PTH111, as Path's can raise
         try:
-            return load_array(files[-1])
+            return load(files[-1])
         except InputError as error:
             raise InputError(f"{setting.origin}: {key}: {error}") from None
 
     value = setting.value
+    if key == CODE_KEY:
+        return Setting(read(value, read_alist), setting.origin) if names_a_file(value) else setting
     if not isinstance(value, str | os.PathLike) or key not in ARRAY_KEYS:
         return Setting(with_files_read(value, read), setting.origin)
     is_name = key in _KEYS_WITH_NAMES and not is_file_name(str(value))

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainSerializer
 
+from testbed.coding.setting import as_stored
 from testbed.link.header import MAX_PACKETS
 from testbed.settings.array_setting import ArrayValue
 from testbed.settings.section import Count, Number, Section
@@ -37,7 +38,7 @@ def axes_of(over: Any, prefix: str = "") -> dict[str, tuple[Any, ...]]:
 
 def _as_json(axes: dict[str, tuple[Any, ...]]) -> dict[str, list[Any]]:
     return {
-        key: [v.inline() if isinstance(v, ArrayValue) else v for v in values]
+        key: [v.inline() if isinstance(v, ArrayValue) else as_stored(v) for v in values]
         for key, values in axes.items()
     }
 

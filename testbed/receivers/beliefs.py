@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from testbed.coding.code import Decoding
 from testbed.dsp.arrays import Bits, Complexes, Floats
 from testbed.link.block import Block
 
@@ -22,6 +23,7 @@ class Beliefs:
     posterior_mean: Complexes
     posterior_variance: Floats  # (users,), or by symbol in fading. Hard decisions have zero.
     bits: Bits | None = None  # (users, bits), from a decoder.
+    decodings: tuple[Decoding, ...] = ()  # For each user, from a soft decoder.
 
     @staticmethod
     def before_any_pass(block: Block) -> "Beliefs":
@@ -33,9 +35,13 @@ class Beliefs:
         return Beliefs(mean, zeros + variance, decisions, decisions, zeros)
 
     @property
+    def are_hard(self) -> bool:
+        return not self.posterior_variance.any()
+
+    @property
     def error_variance(self) -> float:
         """Of the posterior mean, over all users. Hard decisions claim none, but are not so sure."""
-        variance = self.posterior_variance if self.posterior_variance.any() else self.variance
+        variance = self.variance if self.are_hard else self.posterior_variance
         return float(variance.sum()) / variance.size
 
 

@@ -1,10 +1,8 @@
 """Deciders turn a canceller's estimates into new beliefs."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import solve
 
 from testbed.dsp.arrays import Complexes, Floats, local_mean, parts_of, power
 from testbed.dsp.compiled import compiled
@@ -32,40 +30,27 @@ def decide_hard(estimates: Estimates, _before: Beliefs, channel: ChannelEstimate
     return trusting(block, block.slice(estimates.soft), rho)
 
 
-def decide_coded(estimates: Estimates, _before: Beliefs, channel: ChannelEstimate) -> Beliefs:
-    """Journal §2.3: decode, encode again, and judge ρ from the residual."""
-    block = channel.observation.block
-    bits = block.bits_of(estimates.soft, estimates.variance)
-    decisions = block.carrying(bits)
-    rho = 1 - _error_energies(channel, decisions) / (2 * block.data_share)
-    return replace(trusting(block, decisions, rho.clip(0, 1)), bits=bits)
-
-
-def _error_energies(channel: ChannelEstimate, decisions: Complexes) -> Floats:
-    """Each user's mean of |decision − sent|², from how far the residual lies above the noise."""
-    observation = channel.observation
-    if not observation.block.is_spread or channel.fading is not None:
-        noise_power = float(channel.noise_variance.mean()) * observation.noise_share
-        excess = float(channel.unexplained_power(decisions).mean()) - noise_power
-        return np.full(len(decisions), excess * len(observation.samples) / channel.mean_energy)
-    matched, gram = channel.matched_filters
-    left = observation.from_bins(matched - gram @ observation.to_bins(decisions))
-    noise_powers = channel.n0 * np.einsum("fii->i", gram).real / len(gram)
-    coupling = np.mean(power(gram), axis=0)
-    coupling += 1e-3 * np.diag(np.diag(coupling))  # Users with like signatures make it singular.
-    energies: Floats = solve(coupling, np.mean(power(left), axis=1) - noise_powers)
-    return energies
-
-
 def decide_soft(estimates: Estimates, before: Beliefs, channel: ChannelEstimate) -> Beliefs:
     """Expectation propagation: each symbol's posterior, less what the canceller itself said."""
     block = channel.observation.block
     is_plain = block.scrambler is None and not block.is_spread
     if block.constellation is QPSK and is_plain and estimates.variance.ndim == 1:
         return _decide_soft_qpsk(block, estimates, before)
-    variance = _by_symbol(estimates.variance)
-    mean, by_symbol = posterior(block, estimates.soft, variance)
+    mean, by_symbol = posterior(block, estimates.soft, _by_symbol(estimates.variance))
     mean, by_symbol = np.where(block.is_known, block.known, mean), by_symbol * ~block.is_known
+    return extrinsic_beliefs(block, estimates, before, mean, by_symbol, block.slice(estimates.soft))
+
+
+def extrinsic_beliefs(
+    block: Block,
+    estimates: Estimates,
+    before: Beliefs,
+    mean: Complexes,
+    by_symbol: Floats,
+    decisions: Complexes,
+) -> Beliefs:
+    """From each symbol's posterior mean and variance."""
+    variance = _by_symbol(estimates.variance)
     by_user = np.mean(by_symbol, axis=1, keepdims=True, dtype=float) + 1e-12
     # Periods that do not interfere converge apart, as do stretches of a fading block, and a slow
     # one must not be trusted as the rest.
@@ -81,7 +66,7 @@ def decide_soft(estimates: Estimates, before: Beliefs, channel: ChannelEstimate)
     return Beliefs(
         (1 - damping) * fresh_mean + damping * before.extrinsic_mean,
         damped if block.is_memoryless or is_local else damped[:, 0],
-        block.slice(estimates.soft),
+        decisions,
         mean,
         pooled if is_local else by_user[:, 0],
     )

@@ -5,12 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
-from testbed.dsp.arrays import Bits, Complexes, Floats
+import numpy as np
+
+from testbed.dsp.arrays import Bits, Complexes
 from testbed.link.block import Block
+from testbed.link.demapping import blind_fit
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.cancellers.choice import cancel
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.deciders import decide_soft
+from testbed.receivers.decoding import decoded_beliefs
 from testbed.receivers.estimators.estimator import ChannelEstimator
 from testbed.receivers.estimators.least_squares import LeastSquares
 from testbed.receivers.observation import Observation
@@ -83,11 +87,16 @@ class Receiver(ABC):
 
 def sliced(block: Block, estimates: Estimates) -> Pass:
     result = Pass(block.slice(estimates.soft), estimates.soft, float(estimates.variance.mean()))
-    return _decoded(result, block, estimates.variance)
+    return _decoded(result, block, estimates)
 
 
-def _decoded(result: Pass, block: Block, variance: Floats | None = None) -> Pass:
+def _decoded(result: Pass, block: Block, estimates: Estimates | None = None) -> Pass:
+    """A decoder needs the true variance, and a pass's own figure may leave out wrong feedback."""
     if block.code is None or result.bits is not None:
         return result
-    bits = block.bits_of(result.soft, variance)
-    return replace(result, decisions=block.carrying(bits), bits=bits)
+    if estimates is None:
+        fits = [blind_fit(block.constellation, each) for each in block.data_of(result.soft)]
+        gains, variances = np.array(fits).T
+        estimates = Estimates((result.soft / gains[:, np.newaxis]).astype(np.complex64), variances)
+    beliefs = decoded_beliefs(block, estimates, Beliefs.before_any_pass(block))
+    return replace(result, decisions=beliefs.decisions, bits=beliefs.bits)

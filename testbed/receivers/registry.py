@@ -14,7 +14,9 @@ from testbed.receivers.baselines.rls import RlsDecisionFeedback
 from testbed.receivers.baselines.sequence_detection import SequenceDetector
 from testbed.receivers.cancellers.adaptive import cancel_adaptively
 from testbed.receivers.cancellers.choice import cancel
-from testbed.receivers.deciders import decide_coded, decide_hard, decide_soft
+from testbed.receivers.deciders import decide_hard, decide_soft
+from testbed.receivers.decoding import decode_hard, decode_soft
+from testbed.receivers.estimators.unbiased import Unbiased
 from testbed.receivers.iterated import Iterated
 from testbed.receivers.plugins import PlugIn, installed_names
 from testbed.receivers.receiver import Receiver
@@ -24,11 +26,13 @@ MAX_PASSES = 200
 # A name that ends in this is handed the emulator's channel.
 TRUE_CHANNEL = "+true"
 
-_CODED = Iterated(cancel_adaptively, decide_coded, stop_before_diverging)
+# Its ρ comes from how far the residual lies above the noise, so the noise must not follow that.
+_CODED = Iterated(
+    cancel_adaptively, decode_hard, stop_before_diverging, estimator=Unbiased(holds_noise=True)
+)
+TURBO = Iterated(cancel, decode_soft, stop_when_settled, estimator=Unbiased())
 RECEIVERS: dict[str, Receiver] = {
-    "iterated-soft": Iterated(
-        cancel, decide_soft, stop_when_settled, with_code=replace(_CODED, canceller=cancel)
-    ),
+    "iterated-soft": Iterated(cancel, decide_soft, stop_when_settled, with_code=TURBO),
     "iterated": Iterated(cancel_adaptively, decide_hard, stop_before_diverging, with_code=_CODED),
     "iterated-unguarded": Iterated(
         cancel_adaptively, decide_hard, never_stop, with_code=replace(_CODED, stop=never_stop)
@@ -95,7 +99,8 @@ def make_receiver(name: str, block: Block, **fields: Any) -> Receiver:
             f"{bare} decides one symbol after another, but interleaving makes the channel as long "
             "as the block; send with frame.frequency_interleaving=false"
         )
-    receiver = receiver if block.code is None else receiver.with_code or receiver
+    if block.code is not None:
+        receiver = receiver.with_code or replace(receiver, estimator=Unbiased())
     return replace(
         receiver, **{key: each for key, each in fields.items() if hasattr(receiver, key)}
     )

@@ -43,7 +43,8 @@ def never_stop(_step: Step) -> Verdict:
 
 def stop_when_settled(step: Step) -> Verdict:
     """A soft decision on the very edge can flip back and forth for ever, so it looks two back."""
-    return Verdict.LAST if step.repeats(2) else Verdict.GO_ON
+    is_decoded = {each.is_final for each in step.beliefs.decodings} == {True}
+    return Verdict.LAST if is_decoded or step.repeats(2) else Verdict.GO_ON
 
 
 def stop_before_diverging(step: Step) -> Verdict:

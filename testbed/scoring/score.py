@@ -87,7 +87,7 @@ class Scorer:
             reference = sent.symbols_beside(block, each.decisions) if sent else each.decisions
             parts = map(parts_of, (each.soft, each.decisions, before.decisions, reference))
             error_power[row:], changed[row] = _compare(data, *parts)
-            if sent is not None and (row == 0 or changed[row]):
+            if sent is not None and (row == 0 or changed[row] or each.bits is not None):
                 # Whitening flips the same bits on both sides, so it need not be undone.
                 errors[row:] = sent.errors_in(_bits_in(block, each))
         if sent is None:

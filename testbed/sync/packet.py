@@ -1,8 +1,10 @@
 """Reads a detected packet's header and aligns its block."""
 
 import cmath
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -10,18 +12,25 @@ from testbed.dsp.arrays import Complexes, energy, power
 from testbed.dsp.transforms import convolved, dft, fast_length
 from testbed.link.block import Block
 from testbed.link.formats.packet import PacketFormat
-from testbed.link.header import Header, decode_header, decode_slipping_header
+from testbed.link.header import (
+    Header,
+    decode_header,
+    decode_slipping_header,
+    header_block,
+    header_in,
+)
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.least_squares import LeastSquares
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Lead, Observation, Prior
+from testbed.receivers.registry import TURBO
 from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.disturbance.removal import mitigated, screened
 from testbed.sync.echoes import Overlong, echoes_in, overlong
-from testbed.sync.following import following
+from testbed.sync.following import following, prior_of
 from testbed.sync.measurements import Measurements
 from testbed.sync.remixing import remixed_prior, whitened_by_expected, whitened_by_known
 from testbed.sync.tracking import Expectation, track
@@ -38,6 +47,7 @@ _ECHOING_NOISE = 1.2  # Three deviations of the ratio, on the shortest preamble.
 # From this Es/N0 on, the first decisions show what interference is left. Below it, a notch that
 # might be in the channel's own peak must gain this much.
 _WORKABLE_SNR, _CLEARLY_BETTER = 4.0, 1.3
+_HEADER_PASSES = 4  # Nearly all that turbo equalization gains on a header comes in its second pass.
 _SILENT_ENERGY = 1e-15  # With the peak at 1. Below it, single precision would divide by zero.
 
 
@@ -72,14 +82,24 @@ def read_header(frame: PacketFormat, alignment: Alignment) -> Header | None:
         return None
     equations = NormalEquations.of_prefixed(rows, sent, frame.preamble_span, length)
     prior = _prior(equations, alignment, Lead(sent, rows[:, : frame.header_span.start], equations))
-    block = Block.unknown(len(frame.preamble))
+    block = header_block(len(frame.preamble))
     observation = alignment.observation(block, frame.header_span, length, prior)
-    if header := decode_header(linear_estimates(LeastSquares().first(observation)).soft[0]):
-        return header
-    attempts = (
-        decode_slipping_header((each.soft / each.variance)[0]) for _, each in following(observation)
-    )
-    return next(filter(None, attempts), None)
+    return next(filter(None, _header_attempts(observation)), None)
+
+
+def _header_attempts(observation: Observation) -> Iterator[Header | None]:
+    """The cheapest first. On deep notches only turbo equalization keeps up with a coded block."""
+    yield decode_header(linear_estimates(LeastSquares().first(observation)).soft[0])
+    yield from _turbo_headers(observation)
+    for channel, estimates in following(observation):
+        yield decode_slipping_header((estimates.soft / estimates.variance)[0])
+        followed = prior_of(channel)
+    yield from _turbo_headers(replace(observation, prior=followed))
+
+
+def _turbo_headers(observation: Observation) -> Iterator[Header | None]:
+    passes = islice(TURBO.passes(observation, None), _HEADER_PASSES)
+    return (header_in(each.bits[0]) for each in passes if each.bits is not None)
 
 
 def _prior(equations: NormalEquations, alignment: Alignment, lead: Lead) -> Prior:

@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from testbed.captures.opening import usual_suffixes
+from testbed.coding.choice import CODES
 from testbed.link.constellation import CONSTELLATIONS
 from testbed.profile.loading import ARRAY_KEYS, profile_keys
 from testbed.radios.registry import RADIOS
@@ -24,7 +25,7 @@ _WORDS |= {"uri": "URI", "xo": "XO", "ber": "BER", "k": "K", "db": "dB"}
 _LIMITS = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}
 _CHOICES: dict[str, Iterable[str]] = {
     "frame.modulation": CONSTELLATIONS,
-    "frame.code": ("none", "1/2", "3/4"),
+    "frame.code": ("none", *CODES),
     "radio.kind": RADIOS,
 }
 ARRAY_TEXT = "(an array)"

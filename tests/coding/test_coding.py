@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from testbed.coding import convolutional
-from testbed.coding.code import Code
+from testbed.coding.choice import code_of
 from testbed.link.formats.settings import FrameSettings
 from tests.support.outside import rayleigh
 from tests.support.product import errors, rows, run
@@ -39,7 +39,7 @@ def test_encoder_and_decoder_agree_with_komm():
 
 @pytest.mark.parametrize(("name", "distance"), [("1/2", 10), ("3/4", 5)])
 def test_codes_have_their_published_free_distance(name, distance):
-    code = Code(name, 48)
+    code = code_of(name, 48)
     words = np.array(list(itertools.product([0, 1], repeat=11)), np.uint8)[1:]
     padded = np.pad(words, ((0, 0), (0, code.information_bits - 11)))
     assert min(int(code.encode(word).sum()) for word in padded) == distance
@@ -47,11 +47,11 @@ def test_codes_have_their_published_free_distance(name, distance):
 
 @given(st.sampled_from(["1/2", "3/4"]), st.integers(40, 500), st.integers(0, 99))
 def test_any_length_survives_a_wrong_bit(name, sent_bits, seed):
-    code, rng = Code(name, sent_bits), np.random.default_rng(seed)
+    code, rng = code_of(name, sent_bits), np.random.default_rng(seed)
     bits = rng.integers(0, 2, code.information_bits, np.uint8)
     llr = 1 - 2.0 * code.encode(bits)
     llr[rng.integers(sent_bits)] *= -1
-    assert np.array_equal(code.decode(llr), bits)
+    assert np.array_equal(code.decode_hard(llr)[0], bits)
 
 
 @pytest.mark.parametrize("typed", ["3/4", "0.75", "conv-3/4", "K=7 rate 3/4"])

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from testbed.coding.checksum import CRC_BYTES, crc_holds, with_crc
+from testbed.coding.choice import code_label
 from testbed.coding.sequences import fixed_bits, fixed_bytes, fixed_permutation, maximal_sequence
 from testbed.dsp.arrays import Bits, Complexes, parts_of
 from testbed.link.block import Block
@@ -104,7 +105,7 @@ class PacketFormat(FrameFormat):
         return (
             f"frame/{settings.modulation}/{settings.data_symbols}/{settings.training_symbols}"
             f"/{settings.max_delay_symbols}/{int(settings.frequency_interleaving)}"
-            + (f"/{settings.code}" if settings.code else "")
+            + (f"/{code_label(settings.code)}" if settings.code else "")
             + ("" if settings.mapping == "gray" else f"/{self._points_by_label()}")
         )
 

@@ -5,17 +5,19 @@ from functools import lru_cache
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from testbed.coding.checksum import CRC_BYTES
-from testbed.coding.code import Code, code_name, code_rate
+from testbed.coding.choice import check_fits, code_of, family_of
+from testbed.coding.code import Code
+from testbed.coding.setting import CodeSetting
 from testbed.link.block import Block
 from testbed.link.constellation import Constellation, constellation_of
 from testbed.link.formats.description import check_known, described_block, laid_out
 from testbed.link.formats.layout import BitMapping, Layout, Modulation, Scrambler
 from testbed.link.formats.symbols import Symbols, at_unit_energy, mapped
 from testbed.settings.array_setting import ArraySetting, ArrayValue
-from testbed.settings.section import Count, Number, OrNone, Section
+from testbed.settings.section import Count, Number, Section
 
 MAX_BLOCK_SYMBOLS = 2**18
 USUAL_DELAY_SYMBOLS, MAX_DELAY_SYMBOLS = 32, 1024
@@ -64,8 +66,10 @@ class FrameSettings(Section):
         "the window is chosen from the samples, and this limit is 1024 unless it is set.",
     )
     frequency_interleaving: bool = Field(True, description="Permute the block's DFT bins.")
-    code: Annotated[Annotated[str, BeforeValidator(code_name)] | None, OrNone] = Field(
-        None, description="The K = 7 convolutional code at rate `1/2` or `3/4`."
+    code: CodeSetting = Field(
+        None,
+        description="The [code](coding.md): `1/2` or `3/4` for K = 7; `ldpc-1/2`, `ldpc-2/3`, "
+        "`ldpc-3/4` or `ldpc-1/2-notch`; or the path of an `.alist` parity-check matrix.",
     )
 
     layout: Layout = Field(
@@ -124,20 +128,24 @@ class FrameSettings(Section):
     @property
     def information_bits(self) -> float:
         """What a symbol carries, by which Es/N0 is divided to give Eb/N0."""
-        return self.points.bits_per_symbol * code_rate(self.code)
+        return self.points.bits_per_symbol * self.code_rate
+
+    @property
+    def code_rate(self) -> float:
+        return 1.0 if self.code is None else family_of(self.code).rate(self.sent_bits)
 
     @property
     def data_bits(self) -> int:
         """How many a block carries, before any coding."""
-        code = self.block_code()
-        return code.information_bits if code else self._sent_bits
+        sent = self.sent_bits
+        return sent if self.code is None else family_of(self.code).information_bits(sent)
 
     @property
-    def _sent_bits(self) -> int:
+    def sent_bits(self) -> int:
         return self.data_symbols * self.points.bits_per_symbol
 
     def block_code(self) -> Code | None:
-        return None if self.code is None else Code(self.code, self._sent_bits)
+        return None if self.code is None else code_of(self.code, self.sent_bits)
 
     @property
     def payload_bytes(self) -> int:
@@ -168,6 +176,8 @@ class FrameSettings(Section):
     def _check_sizes(self) -> Self:
         if self.is_described:
             return self
+        if self.code is not None:
+            check_fits(self.code, self.sent_bits, self.points.bits_per_symbol)
         if self.payload_bytes < 1:
             raise ValueError("data_symbols is too few to hold one byte and the 32-bit CRC")
         if not self.prefix_symbols <= self.block_symbols <= MAX_BLOCK_SYMBOLS:

@@ -24,6 +24,7 @@ class ChannelEstimator(ABC):
     """Keeps no state. It estimates the noise of each antenna, unless `noise_variance` gives it."""
 
     noise_variance: float | None = field(default=None, kw_only=True)
+    holds_noise: bool = field(default=False, kw_only=True)  # Whether it keeps its first estimate.
 
     @abstractmethod
     def first(self, observation: Observation) -> ChannelEstimate:
@@ -48,9 +49,9 @@ class ChannelEstimator(ABC):
             least = _ROUNDING_FLOOR * received_power * (len(observation.block.known) > rows)
         return np.maximum(estimate, least, out=np.empty(rows))
 
-    def learns_noise(self, observation: Observation) -> bool:
-        """With a code, ρ comes from how far the residual lies above the noise, which must stay."""
-        return observation.block.code is None and self.noise_variance is None
+    @property
+    def learns_noise(self) -> bool:
+        return not self.holds_noise and self.noise_variance is None
 
     def judged(
         self, channel: ChannelEstimate, beliefs: Beliefs, spectrum: Complexes | None = None
@@ -59,9 +60,14 @@ class ChannelEstimator(ABC):
         observation = channel.observation
         powers = channel.unexplained_power(beliefs.posterior_mean, spectrum)
         channel.residual_power = sum(powers.tolist()) / len(powers)
-        if self.learns_noise(observation):
+        if self.learns_noise:
+            powers = self._noise_powers(channel, beliefs, powers)
             by_row = powers.repeat(len(observation.samples) // len(powers))
             channel.noise_variance = self.bounded_noise(
                 observation, by_row / observation.noise_share
             )
         return channel
+
+    def _noise_powers(self, channel: ChannelEstimate, beliefs: Beliefs, left: Floats) -> Floats:
+        """For each antenna, given what the posterior mean has `left`."""
+        return left

@@ -52,19 +52,27 @@ class LeastSquares(ChannelEstimator):
         if before.motion is not None:
             return self._moving(observation, beliefs, before)
         sent = observation.sent_spectrum(beliefs.posterior_mean)
-        equations = _equations(observation, sent)
+        equations = self._block_equations(observation, beliefs, before, sent)
         if beside := lead.equations if lead else observation.prior.closing:
             equations += beside
-        error_energy = len(block) * float(beliefs.posterior_variance[0])
-        equations = equations.with_uncertain_symbols(error_energy)
         training_energy = float(equations.autocorrelation[0].real)
         error_power = before.n0 * observation.noise_share / training_energy
         taps = without_idle_taps(equations.taps, error_power)[np.newaxis, :, np.newaxis]
         still = ChannelEstimate(observation, taps, noise, training_energy)
         still = self.judged(still, beliefs, sent)
-        if _is_time_to_test(still, beliefs, before) and shows_motion(still, sent):
+        if _is_time_to_test(still, beliefs, before) and self._suspects_motion(still, sent):
             return self._first_moving(beliefs, still)
         return still
+
+    def _block_equations(
+        self, observation: Observation, beliefs: Beliefs, before: ChannelEstimate, sent: Complexes
+    ) -> NormalEquations:
+        """`sent` is the spectrum of the posterior mean."""
+        error_energy = len(observation.block) * float(beliefs.posterior_variance[0])
+        return _equations(observation, sent).with_uncertain_symbols(error_energy)
+
+    def _suspects_motion(self, still: ChannelEstimate, sent: Complexes) -> bool:
+        return shows_motion(still, sent)
 
     def _first_moving(self, beliefs: Beliefs, still: ChannelEstimate) -> ChannelEstimate:
         """Or the still estimate, if a closer look does not bear the quick test out."""
@@ -92,7 +100,7 @@ class LeastSquares(ChannelEstimator):
         return self._with_noise(channel, before)
 
     def _with_noise(self, channel: ChannelEstimate, before: ChannelEstimate) -> ChannelEstimate:
-        if not self.learns_noise(channel.observation):
+        if not self.learns_noise:
             channel.noise_variance = before.noise_variance
         return channel
 

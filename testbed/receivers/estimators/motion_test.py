@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes
+from testbed.dsp.arrays import Complexes, energy
 from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft
 from testbed.receivers.channel_estimate import ChannelEstimate
@@ -13,6 +13,17 @@ _OCCUPIED_SHARE = 0.01  # Of the strongest delay's power. Weaker ones would add 
 # longer tail than a normal one.
 _DEVIATIONS, _TAIL = 8, 10
 _LEAST_SHARE = 0.004  # Of the residual. Following less would gain under 0.03 dB.
+# Against the error of the lead's taps, and as a share of their energy: a loss of about 0.1 dB.
+_LEAD_DEVIATIONS, _LEAD_SHARE = 3, 0.005
+
+
+def differs_from_lead(channel: ChannelEstimate) -> bool:
+    """Whether the lead alone gives other taps than it does together with the block."""
+    if (lead := channel.observation.prior.lead) is None:
+        return False
+    taps, error_power = channel.taps[0, :, 0], lead.equations.noise_power / lead.equations.symbols
+    change = energy(lead.equations.taps - taps) - taps.size * error_power
+    return change > max(_LEAD_DEVIATIONS * taps.size**0.5 * error_power, _LEAD_SHARE * energy(taps))
 
 
 def shows_motion(channel: ChannelEstimate, sent: Complexes) -> bool:

@@ -1,0 +1,1 @@
+"""Low-density parity-check codes: our own, and a user's."""
