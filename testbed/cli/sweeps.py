@@ -68,9 +68,21 @@ def _summary(made: dict[str, Any]) -> str:
         interval = made["ebn0_db_for_target_interval"][label]
         found = interval and "{:.2f} dB ({:.2f} to {:.2f})".format(db, *interval)
         lines.append(f"  {label}: {found or 'no two points with errors enclose it'}")
+    if made["packet_targets"]:
+        lines.append(f"Eb/N0 for a packet error rate of {made['target_packet_error_rate']:g}:")
+    lines += [f"  {label}: {_target_text(each)}" for label, each in made["packet_targets"].items()]
     return "\n".join(
         lines + ["Not finished; the same sweep command resumes."] * (not made["complete"])
     )
+
+
+def _target_text(target: dict[str, Any] | None) -> str:
+    if target is None:
+        return "no two points enclose it"
+    text = "{:.2f} dB ({:.2f} to {:.2f})".format(target["ebn0_db"], *target["interval_db"])
+    if (distance_db := target["from_capacity_db"]) is None:
+        return text
+    return f"{text}, which is {distance_db:z.2f} dB from capacity"
 
 
 @app.command()

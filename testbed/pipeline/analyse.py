@@ -8,9 +8,11 @@ from typing import TypeVar
 
 from testbed.captures.capture import Chunk
 from testbed.channels.emulation import paths_met
+from testbed.dsp.arrays import Floats
 from testbed.errors import InputError
 from testbed.link.header import Header, Stream
 from testbed.pipeline.leftover import Leftover, leftover_of
+from testbed.pipeline.modes import mode_snrs
 from testbed.pipeline.size import check_size
 from testbed.pipeline.symbol_level import symbol_level_of
 from testbed.profile.model import Profile
@@ -44,6 +46,7 @@ class Reception:
     passes: dict[str, list[Pass]]
     leftover: Leftover | None = None
     findings: Findings | None = None
+    mode_snrs: Floats | None = None  # On a coded link.
 
     @property
     def answer(self) -> Pass:
@@ -176,7 +179,15 @@ class Analyser:
                 if measured.overlong and measured.overlong.is_ringing(found[0].kept_share):
                     measured = replace(measured, overlong=None)
             leftover = leftover_of(channel, beliefs, measured.quiet_noise, self._seeks_bursts)
-        return Reception(packet.number, packet.header, measured, passes, leftover, found[0])
+        modes = mode_snrs(self._best_channel(packet, witness)) if self.frame.block.code else None
+        return Reception(packet.number, packet.header, measured, passes, leftover, found[0], modes)
+
+    def _best_channel(self, packet: Packet, witness: _Witness | None) -> ChannelEstimate:
+        """For theory. A fit to the known symbols alone errs enough to fill a channel's notches."""
+        if witness and not self._simulation:
+            return witness.seen[0][0] if witness.seen else witness.first(packet.observation)
+        observation, _, truth = self._truth(packet)
+        return truth.first(observation)
 
     def _truth(self, packet: Packet) -> tuple[Observation, Aligner | None, TrueChannel]:
         profile, observation, aligner = self._profile, packet.observation, packet.aligner

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer
 from testbed.coding.setting import as_stored
 from testbed.link.header import MAX_PACKETS
 from testbed.settings.array_setting import ArrayValue
-from testbed.settings.section import Count, Number, Section
+from testbed.settings.section import Count, Number, OrNone, Section
 from testbed.settings.units import check_units_agree
 
 MAX_POINTS = 10_000
@@ -52,7 +52,16 @@ class SweepSettings(Section):
     min_errors: Count = Field(
         200, ge=1, description="In the first receiver's last pass; ends a point after 20 packets."
     )
+    min_packet_errors: Annotated[Count | None, OrNone] = Field(
+        None,
+        ge=0,
+        description="So many packets must also have failed. If not set, it is 20 with an LDPC "
+        "code, where one packet can hold `min_errors`, and otherwise 0.",
+    )
     max_packets: Count = Field(1000, ge=1, le=MAX_PACKETS, description="Ends a point in any case.")
     target_ber: Number = Field(
         1e-3, gt=0, lt=0.5, description="The report gives the Eb/N0 that reaches this."
+    )
+    target_packet_error_rate: Number = Field(
+        0.1, gt=0, lt=1, description="The same for coded links, with the distance from capacity."
     )

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count
 
-from testbed.receivers.beliefs import Beliefs
+from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.cancellers.choice import Canceller
 from testbed.receivers.deciders import Decider
 from testbed.receivers.observation import Observation
-from testbed.receivers.receiver import Pass, Receiver
+from testbed.receivers.receiver import Pass, Receiver, TurboPass
 from testbed.receivers.stopping_rules import Step, StoppingRule, Verdict
 from testbed.receivers.tracker import Aligner, Tracker
 
@@ -35,8 +35,7 @@ class Iterated(Receiver):
             decisions = [*decisions[-2:], beliefs.decisions.tobytes()]
             verdict = self.stop(step := Step(number, beliefs, tracker, decisions))
             if verdict is not Verdict.DISCARD:
-                variance = float(estimates.variance.sum()) / estimates.variance.size
-                yield Pass(beliefs.decisions, estimates.soft, variance, beliefs.bits)
+                yield _outcome(estimates, beliefs)
             if verdict is not Verdict.GO_ON:
                 return
             tracker = step.refitted
@@ -51,3 +50,11 @@ class Iterated(Receiver):
         tracker = self.settled(observation, aligner)
         # That residual is no pass's, so no pass is judged against it.
         return replace(tracker, channel=replace(tracker.channel, residual_power=math.inf))
+
+
+def _outcome(estimates: Estimates, beliefs: Beliefs) -> Pass:
+    variance = float(estimates.variance.sum()) / estimates.variance.size
+    fields = beliefs.decisions, estimates.soft, variance, beliefs.bits
+    if beliefs.decodings:
+        return TurboPass(*fields, feedback=beliefs.extrinsic_mean)
+    return Pass(*fields)

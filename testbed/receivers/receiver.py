@@ -41,6 +41,13 @@ class Pass:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class TurboPass(Pass):
+    """With the extrinsic means that a soft decoder fed back, so that they can be scored."""
+
+    feedback: Complexes
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Receiver(ABC):
     """Keeps no state between blocks."""
 

@@ -7,12 +7,14 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from testbed.captures.capture import Provenance
+from testbed.coding.choice import code_label
 from testbed.dsp.arrays import Floats, power
 from testbed.link.formats.format import FrameFormat
 from testbed.link.payload import SeededPayload
 from testbed.pipeline.acquire import transmitter_of
 from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
+from testbed.scoring.coded_theory import Capacity
 from testbed.scoring.expectation import (
     BOUND,
     ITERATED,
@@ -22,7 +24,7 @@ from testbed.scoring.expectation import (
     theory_name,
     users_rates,
 )
-from testbed.scoring.summary import SignalSummary, Theory
+from testbed.scoring.summary import CodingSummary, SignalSummary, Theory
 from testbed.sync.measurements import Measurements
 from testbed.theory.error_rates import from_db, to_db
 
@@ -41,6 +43,7 @@ class PacketQuality:
     doppler_spread_hz: float
     expected: Rates
     antenna_ebn0: tuple[float, ...]  # Of each in turn, and last of all together; not in dB.
+    capacity: Capacity | None = None  # On a coded link.
 
 
 class LinkQuality:
@@ -63,10 +66,13 @@ class LinkQuality:
         self._totals = np.zeros(7)
         self._antenna_totals = np.zeros(1)
         self._expected: dict[str, Floats] = {}
+        self._capacity_totals = np.zeros(4)
         self._lost = 0
         self._lost_bounds = self._packet_bounds = 0.0
 
-    def of(self, measured: Measurements, number: int | None) -> PacketQuality:
+    def of(
+        self, measured: Measurements, number: int | None, mode_snrs: Floats | None = None
+    ) -> PacketQuality:
         profile, waveform = self._profile, self._profile.waveform
         bits = profile.frame.information_bits
         ebn0 = measured.snr / (bits if self._is_simulated else profile.bits_per_symbol)
@@ -93,7 +99,24 @@ class LinkQuality:
             expected,
             by_antenna,
         )
+        if mode_snrs is not None:
+            is_steady = is_set and not (profile.channel.moves or profile.users.count)
+            steady_snr = from_db(nominal_db) * bits if is_steady else None
+            quality = replace(quality, capacity=self._capacity(mode_snrs, steady_snr, by_antenna))
         return quality if number is None else self.numbered(quality, number)
+
+    def _capacity(
+        self, mode_snrs: Floats, steady_snr: float | None, by_antenna: Sequence[float]
+    ) -> Capacity:
+        """Where every packet has the SNR that was set, only the shape comes from the estimate."""
+        profile, bits = self._profile, self._profile.frame.information_bits
+        snr = steady_snr or float(mode_snrs.mean())
+        if self._set_ebn0_db is not None:
+            ebn0 = from_db(min(self._set_ebn0_db, MOST_EBN0_DB)) * float(self._antenna_gains[0])
+        else:
+            user_energy = float(profile.users.powers.mean()) if profile.users.count else 1
+            ebn0 = snr / (bits * user_energy) * next(filter(None, by_antenna)) / by_antenna[-1]
+        return Capacity.of(mode_snrs * (snr / mode_snrs.mean()), bits, to_db(ebn0))
 
     def numbered(self, quality: PacketQuality, number: int) -> PacketQuality:
         """A packet's number tells which channel the emulator gave it."""
@@ -122,6 +145,8 @@ class LinkQuality:
             quality.doppler_spread_hz**2,
         )
         self._antenna_totals = self._antenna_totals + quality.antenna_ebn0
+        if each := quality.capacity:
+            self._capacity_totals += 1, each.bits_per_symbol, each.ebn0_db, each.is_outage
         for name, rates in quality.expected.items():
             self._expected[name] = self._expected.get(name, 0) + np.array(rates)
         for bound in quality.expected.get(BOUND, ()):
@@ -138,16 +163,27 @@ class LinkQuality:
         by_packet = self._packet_bounds / self._packets if self._packets else None
         return Theory(self.prediction(ITERATED), total / (self._packets + self._lost), by_packet)
 
+    def coding(self) -> CodingSummary | None:
+        settings, (count, *totals) = self._profile.frame, self._capacity_totals.tolist()
+        if settings.code is None:
+            return None
+        means = (total / count for total in totals if count)
+        return CodingSummary(code_label(settings.code), settings.code_rate, *means)
+
     def signal(self) -> SignalSummary:
         is_set, frame = self._set_ebn0_db is not None, self._frame
         set_db = (self._set_ebn0_db or 0) + to_db(float(self._antenna_gains[0]))
         # The symbol level sends the block alone.
         overhead = 1 - frame.block.data_share if self._is_simulated else frame.overhead_share
         is_packet = frame.has_header and not self._is_simulated
+        users, chips = len(frame.block.known), self._profile.users.chips_per_symbol
+        symbols = len(frame.block) if self._is_simulated else frame.packet_symbols / chips
         unmeasured = SignalSummary(
             ebn0_db=set_db if is_set else None,
             ebn0_source="set" if is_set else "estimated",
             overhead_share=overhead,
+            bits_per_symbol=frame.settings.information_bits,
+            net_bits_per_symbol=frame.payload_bits / (users * symbols),
             peak_to_average_db=self._peak_to_average_db if is_packet else None,
         )
         if self._is_simulated or not self._packets:

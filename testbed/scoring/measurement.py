@@ -86,7 +86,7 @@ class Measurement:
         for event in self.analyser.analyse(chunks, self._stream):
             if isinstance(event, Reception):
                 number = event.number if event.header else None
-                quality = self._quality.of(event.measurements, number)
+                quality = self._quality.of(event.measurements, number, event.mode_snrs)
                 yield PacketResult(self._scorer.score(event), quality)
             else:
                 yield event
@@ -151,7 +151,8 @@ class Measurement:
         warnings = tuple(map(as_text, said))
         rows = [row for each in receivers.values() for row in each.passes]
         caveats = tuple(dict.fromkeys(filter(None, map(no_errors_caveat, rows))))
-        return Report(counts, receivers, self._signal(), quality.theory(), radio, warnings, caveats)
+        signal, theory = self._signal(), quality.theory()
+        return Report(counts, receivers, signal, theory, radio, warnings, caveats, quality.coding())
 
     def _counts(self) -> PacketCounts:
         absent, has_header = self.counter.absent, self.frame.has_header

@@ -1,11 +1,12 @@
 """A report as plain text."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from testbed.pipeline.survey import level_text
 from testbed.radios.registry import traits_of
 from testbed.scoring.summary import InterfererSummary, PassResult, ReceiverResult, Summary
 from testbed.text import as_text
+from testbed.theory.error_rates import to_db
 
 _MOST_USERS = 8
 _NOTABLE_FAILURES = 0.1  # Where fewer are expected, a failed CRC is news.
@@ -16,7 +17,8 @@ _TIME_UNITS = (1, "s"), (1e3, "ms"), (1e6, "us"), (1e9, "ns")  # ASCII, for any 
 def report_text(report: Summary) -> str:
     lines = [packets_text(report), signal_text(report), antennas_text(report), spreads_text(report)]
     lines += _disturbance_lines(report)
-    lines += [level_line(report), frame_text(report), *radio_lines(report)]
+    lines += [level_line(report), frame_text(report), _bits_text(report), code_text(report)]
+    lines += radio_lines(report)
     if report.packets.detected:
         for name, receiver in report.receivers.items():
             lines += ["", f"{as_text(name)} ({receiver.channel_knowledge} channel)"]
@@ -155,6 +157,24 @@ def frame_text(report: Summary) -> str:
     )
 
 
+def _bits_text(report: Summary) -> str:
+    usual, net = report.signal.bits_per_symbol, report.signal.net_bits_per_symbol
+    return (
+        f"Bits:    {usual:.3g} a data symbol; {net:.3g} net of all overhead, which would add "
+        f"{to_db(usual / net):z.1f} dB to Eb/N0"
+    )
+
+
+def code_text(report: Summary) -> str | None:
+    if (coding := report.coding) is None:
+        return None
+    text = f"Code:    {coding.code}, rate {coding.rate:.3g}"
+    if coding.capacity_ebn0_db is None:
+        return text
+    outages = f", and {coding.outage_share:.1%} of the packets had less" * bool(coding.outage_share)
+    return f"{text}; capacity needs an Eb/N0 of {coding.capacity_ebn0_db:z.2f} dB{outages}"
+
+
 def bound_name(report: Summary) -> str:
     has_users = any(receiver.users for receiver in report.receivers.values())
     return "single-user bound" if has_users else "matched-filter bound"
@@ -173,9 +193,11 @@ def packet_rate_text(row: PassResult) -> str:
     return f"{rate:.3g}" if rate else f"below {high:.2g}"
 
 
-def no_errors_key(rows: Iterable[PassResult]) -> str:
+def no_errors_key(rows: Sequence[PassResult]) -> str:
     """For a legend: what a mark at an upper bound assumes, and what holds without that."""
     highs = [r.packet_error_interval[1] for r in rows if r.ber == 0 and r.packet_error_interval]
+    if all(row.bits is None for row in rows):  # They are packet error rates.
+        return "no errors: upper bound"
     return "no errors: bound if independent" + (f"; PER below {max(highs):.2g}" if highs else "")
 
 

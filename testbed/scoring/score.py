@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from testbed.dsp.arrays import Bits, Floats, Integers, parts_of, power
+from testbed.dsp.arrays import Bits, Floats, Integers, energy, parts_of, power
 from testbed.dsp.compiled import compiled
 from testbed.link.block import Block
 from testbed.link.formats.format import FrameFormat
 from testbed.pipeline.analyse import Reception
-from testbed.receivers.receiver import Pass
+from testbed.receivers.receiver import Pass, TurboPass
 from testbed.scoring.fit import Fit, fit_of
 from testbed.scoring.references import Reference, Sent
 from testbed.scoring.relabelling import Relabelling
@@ -27,6 +27,7 @@ class PassScores:
     error_power: Floats  # (passes,)
     changed_share: Floats  # (passes,) of the decisions, since the pass before.
     unscored_bits: int = 0  # How many fewer its reference has than the longest one.
+    feedback_variances: tuple[float, ...] = ()  # Measured, for each pass of a turbo equalizer.
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,9 @@ class Scorer:
         if sent is None:
             return PassScores(None, error_power, changed)
         unscored_bits = self.bits_per_user - int(np.count_nonzero(sent.is_counted))
-        return PassScores(errors, error_power, changed, unscored_bits)
+        feedback = (each.feedback for each in passes if isinstance(each, TurboPass))
+        variances = tuple(energy(each - sent.symbols) / each.size for each in feedback)
+        return PassScores(errors, error_power, changed, unscored_bits, variances)
 
 
 def _bits_in(block: Block, result: Pass) -> Bits:

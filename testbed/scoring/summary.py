@@ -42,6 +42,11 @@ class PassResult:
             return self
         return replace(self, ber=self.ber_with_lost, interval=self.interval_with_lost)
 
+    def by_packets(self) -> "PassResult":
+        """For a curve: with the packet error rate in `ber` and `interval`."""
+        rate, interval = self.packet_error_rate, self.packet_error_interval
+        return PassResult(self.number, ber=rate, interval=interval)
+
 
 @dataclass(frozen=True)
 class UserResult:
@@ -96,6 +101,8 @@ class SignalSummary:
     delay_spread_s: float | None = None
     doppler_spread_hz: float | None = None
     overhead_share: float
+    bits_per_symbol: float = 0.0  # Of a data symbol, by which Eb/N0 is reckoned.
+    net_bits_per_symbol: float = 0.0  # The payload over the whole frame.
     peak_to_average_db: float | None
     level_dbfs: float | None = None
     full_scale: float | None = None  # The value of I or Q that is 0 dBFS.
@@ -123,6 +130,17 @@ class Theory:
 
 
 @dataclass(frozen=True)
+class CodingSummary:
+    """The capacity figures are means over the detected packets' channels."""
+
+    code: str
+    rate: float
+    capacity_bits_per_symbol: float | None = None
+    capacity_ebn0_db: float | None = None  # At which the capacity would equal the link's rate.
+    outage_share: float | None = None  # Of the packets, whose capacity lay below that rate.
+
+
+@dataclass(frozen=True)
 class RadioSummary:
     source: str | None
     impaired_before_dac: bool
@@ -140,3 +158,4 @@ class Summary:
     radio: RadioSummary
     warnings: tuple[str, ...]
     caveats: tuple[str, ...] = ()  # What the figures assume.
+    coding: CodingSummary | None = None

@@ -13,6 +13,7 @@ from testbed.jobs.outputs import Outputs
 from testbed.profile.model import Profile
 from testbed.receivers.plugins import look_in_too
 from testbed.scoring.advice.caveats import far_from_predictions
+from testbed.scoring.coded_theory import Capacity
 from testbed.scoring.counting.ledger import Absence
 from testbed.scoring.link_quality import Rates
 from testbed.scoring.measurement import PacketResult
@@ -38,6 +39,7 @@ class Scored(NamedTuple):
     scores: dict[str, PassScores]
     expected: Rates
     ebn0_db: float | None  # As estimated. The symbol level estimates none.
+    capacity: Capacity | None = None
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,10 @@ def run_batch(batch: Batch, stop: StopFlag | None = None) -> Outcome:
         if result.scored.sent is not None:
             quality, has_waveform = result.quality, batch.profile.radio.traits.has_waveform
             scored[result.scored.reception.number] = Scored(
-                result.scored.scores, quality.expected, quality.ebn0_db if has_waveform else None
+                result.scored.scores,
+                quality.expected,
+                quality.ebn0_db if has_waveform else None,
+                quality.capacity,
             )
 
     def note(absence: Absence) -> None:

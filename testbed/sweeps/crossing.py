@@ -1,4 +1,4 @@
-"""The Eb/N0 at which a measured curve reaches a BER."""
+"""The Eb/N0 at which a measured curve reaches a BER, or a packet error rate."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -53,6 +53,33 @@ def crossing(points: Sequence[tuple[float, PassResult]], ber: float) -> Crossing
             gap = x1 - x0
             return Crossing(x0 + gap * best, (x0 + gap * min(shares), x0 + gap * max(shares)), gap)
     return None
+
+
+def packet_crossing(points: Sequence[tuple[float, PassResult]], target: float) -> Crossing | None:
+    """The same for packet error rates, on the scale where a normal distribution is straight.
+
+    A code's curve is so steep that a point may well lose all of its packets, or none. It then
+    counts as half a packet short of that.
+    """
+    for (x0, before), (x1, after) in pairwise(points):
+        if before.ber is None or after.ber is None or not before.ber >= target > after.ber:
+            continue
+        assert before.interval is not None
+        assert after.interval is not None
+        # Such a point's interval is three packets wide.
+        first = before.ber if before.ber < 1 else 1 - (1 - before.interval[0]) / 6
+        second = after.ber or after.interval[1] / 6
+        if not first >= target > second:  # Too few packets to show that it was reached.
+            continue
+        best = _share(_deviations, first, second, target)
+        ends = zip(before.interval, after.interval, strict=True)
+        shares, gap = [best, *(_share(_deviations, *pair, target) for pair in ends)], x1 - x0
+        return Crossing(x0 + gap * best, (x0 + gap * min(shares), x0 + gap * max(shares)), gap)
+    return None
+
+
+def _deviations(share: float) -> float:
+    return -float(ndtri(min(max(share, 1e-12), 1 - 1e-12)))
 
 
 def _share(scale: _Scale, before: float, after: float, ber: float) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 from testbed.receivers.registry import TRUE_CHANNEL
 from testbed.scoring.summary import PassResult, prediction_with_lost
 from testbed.sweeps.crossing import Crossing, crossing
+from testbed.sweeps.point import Point
 from testbed.sweeps.results import EBN0, Results, abridged, shown
 
 
@@ -21,6 +22,11 @@ class Mark:
     lost: int
     spread: list[list[int]]
     index: int
+    results: Results
+
+    @property
+    def point(self) -> Point:
+        return self.results.points[self.index]
 
     @property
     def ber(self) -> float:
@@ -99,6 +105,7 @@ def curves_of(sweeps: Sequence[Results], x_key: str) -> list[Curve]:
                         point.lost,
                         point.spreads.get(name, [[0], [0]]),
                         index,
+                        results,
                     )
                 )
     return list(curves.values())

@@ -21,7 +21,7 @@ from testbed.sweeps.palette import colour
 from testbed.sweeps.results import shown
 
 _MARKERS = "osD^P*X<>h"
-_MOST_SERIES = 24
+MOST_SERIES = 24
 
 
 def new_axes(x_label: str, y_label: str = "Bit error rate", title: str = "") -> Axes:
@@ -35,7 +35,7 @@ def new_axes(x_label: str, y_label: str = "Bit error rate", title: str = "") -> 
 def draw_measured(
     axes: Axes, xs: Sequence[Any], rows: Sequence[PassResult], index: int, label: str, **look: Any
 ) -> None:
-    """A point without errors is an open triangle, at the BER that it lies below."""
+    """A point without errors is an open triangle, at the rate that it lies below."""
     rates = np.array([row.ber or np.nan for row in rows])
     low, high = np.array([row.interval or (np.nan, np.nan) for row in rows]).T
     usual: dict[str, Any] = {
@@ -104,23 +104,29 @@ def finished(axes: Axes) -> Figure:
     return figure
 
 
+def x_values(curves: Sequence[Curve]) -> list[list[Any]]:
+    """Each curve's. They are labels unless all are numbers."""
+    if all(is_number(mark.x) for curve in curves for mark in curve.marks):
+        return [[mark.x for mark in curve.marks] for curve in curves]
+    return [[shown(mark.x).replace("$", r"\$") for mark in curve.marks] for curve in curves]
+
+
 def by_setting(curves: Sequence[Curve], x_key: str, title: str = "") -> Axes:
     axes = new_axes(axis_label(x_key), title=title)
-    is_numeric = all(is_number(mark.x) for curve in curves for mark in curve.marks)
-    for index, curve in enumerate(curves[:_MOST_SERIES]):
-        xs = [mark.x if is_numeric else shown(mark.x).replace("$", r"\$") for mark in curve.marks]
+    by_curve = x_values(curves)
+    for index, (curve, xs) in enumerate(zip(curves[:MOST_SERIES], by_curve, strict=False)):
         draw_measured(axes, xs, [mark.passes[-1] for mark in curve.marks], index, curve.legend)
         draw_theory(
             axes, xs, [m.predicted[-1] if m.predicted else None for m in curve.marks], index
         )
-    if is_numeric:
+    if all(is_number(xs[0]) for xs in by_curve):
         draw_bound(axes, curves)
     return axes
 
 
 def by_pass(series: Sequence[tuple[str, Mark]], title: str = "") -> Axes:
     axes = new_axes("Pass", title=title)
-    for index, (label, mark) in enumerate(series[:_MOST_SERIES]):
+    for index, (label, mark) in enumerate(series[:MOST_SERIES]):
         numbers = [row.number for row in mark.passes]
         draw_measured(axes, numbers, mark.passes, index, label + lost_note(mark.lost))
         draw_theory(axes, numbers, mark.predicted or [], index)
@@ -130,7 +136,7 @@ def by_pass(series: Sequence[tuple[str, Mark]], title: str = "") -> Axes:
 
 def by_packet(series: Sequence[tuple[str, Mark]], title: str = "") -> Axes:
     axes = new_axes("Bit errors in a packet", "Share of packets with at least as many", title)
-    for index, (label, mark) in enumerate(series[:_MOST_SERIES]):
+    for index, (label, mark) in enumerate(series[:MOST_SERIES]):
         packets = np.array(mark.spread[0])
         # A lost packet has at least as many as any that was scored.
         as_many = np.cumsum(packets[::-1])[::-1][1:]

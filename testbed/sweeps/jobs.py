@@ -8,6 +8,7 @@ from testbed.errors import InputError
 from testbed.files import claimed, writing
 from testbed.jobs.monitor import Monitor
 from testbed.profile.loading import Layer
+from testbed.sweeps.coded import packet_targets, target_of
 from testbed.sweeps.results import Results
 from testbed.sweeps.runner import SweepOptions, run_sweep
 from testbed.sweeps.store import REPORT_FILES, load_results
@@ -36,11 +37,12 @@ def _reported(sweeps: Sequence[Results], folder: Path, *, force: bool) -> dict[s
 
     with claimed((folder / name for name in REPORT_FILES), force=force):
         write_report(sweeps, folder)
-    needed = needed_ebn0(sweeps)
+    needed, reached = needed_ebn0(sweeps), packet_targets(sweeps)
+    crossings = [*needed.items(), *((label, t and t.crossing) for label, t in reached.items())]
     wide = [
         f"The Eb/N0 of {label} rests on points {each.gap_db:g} dB apart, which is too wide a gap "
         f"to trust. Add points near {each.ebn0_db:.1f} dB."
-        for label, each in needed.items()
+        for label, each in crossings
         if each and each.is_too_wide
     ]
     return {
@@ -51,6 +53,8 @@ def _reported(sweeps: Sequence[Results], folder: Path, *, force: bool) -> dict[s
         "ebn0_db_for_target_interval": {
             label: each and list(each.interval_db) for label, each in needed.items()
         },
+        "target_packet_error_rate": target_of(sweeps),
+        "packet_targets": {label: each and each.as_dict() for label, each in reached.items()},
         "rows": [row for results in sweeps for row in results.rows()],
         "warnings": [*(warning for results in sweeps for warning in results.warnings()), *wide],
     }

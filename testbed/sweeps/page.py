@@ -2,23 +2,29 @@
 
 import base64
 import html
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import yaml
 
 from testbed.files import replace_file
 from testbed.scoring.report_text import ber_text, interval_text, packet_rate_text
-from testbed.sweeps import figures
+from testbed.sweeps import coded_figures, figures
+from testbed.sweeps.coded import PacketTarget, packet_targets, target_of
 from testbed.sweeps.crossing import Crossing
 from testbed.sweeps.curves import Curve, Mark, axis_label, curves_of, x_key_of
 from testbed.sweeps.results import EBN0, Results, setting_label, shown
-from testbed.sweeps.store import FIGURES
+from testbed.sweeps.store import CODED_FIGURES, FIGURES
 
 _METHOD = (
     "Half of the bits of each missed or damaged packet count as wrong. Bars are 95% intervals that "
     "allow for errors clustering by packet. Where there were no errors, the upper bound assumes "
     "independent errors; if they come in bursts, only the bound on the packet error rate holds."
+)
+_CHART = (
+    "The canceller turns the feedback's error variance into an SINR, and the decoder turns that "
+    "into the next variance. The passes go on while the canceller's curve lies above the "
+    "decoder's. The steps are one packet's, measured against what was sent."
 )
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 60em; margin: 2em auto; padding: 0 1em }
@@ -31,7 +37,7 @@ td:first-child, th:first-child { text-align: left }
 
 def needed_ebn0(sweeps: Sequence[Results]) -> dict[str, Crossing | None]:
     """Where each curve reaches the target; None unless two points enclose it."""
-    if len(sweeps[0].axes.get(EBN0, ())) < 2 or None in sweeps[0].axes[EBN0]:
+    if not sweeps[0].varies_ebn0:
         return {}
     target = sweeps[0].profile["sweep"]["target_ber"]
     return {curve.label: curve.crossing(target) for curve in curves_of(sweeps, EBN0)}
@@ -60,6 +66,8 @@ def write_report(sweeps: Sequence[Results], folder: Path) -> None:
         rows = ([label, str(each or "not enclosed")] for label, each in needed.items())
         table = _table(["Receiver", "Eb/N0, and its 95% interval"], rows)
         parts += [f"<h2>Eb/N0 for a BER of {target:g}</h2>", table]
+    if any(mark.results.coded_frame(mark.index) for curve in curves for mark in curve.marks):
+        parts += _coded_parts(sweeps, curves, x_key, folder)
     parts += ["<h2>By pass</h2>", passes, "<h2>Spread over packets</h2>", packets]
     columns = ["Receiver", axis_label(x_key), "BER with lost", "95% interval", "PER", "Errors"]
     columns += ["Scored", "Lost", "Errors in the worst tenth"]
@@ -70,6 +78,35 @@ def write_report(sweeps: Sequence[Results], folder: Path) -> None:
         parts.append(f"<h2>{html.escape(made)}</h2><pre>{html.escape(settings[:20_000])}</pre>")
     head = f'<!doctype html><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
     replace_file(folder / "report.html", "\n".join([head, *parts, ""]))
+
+
+def _coded_parts(
+    sweeps: Sequence[Results], curves: Sequence[Curve], x_key: str, folder: Path
+) -> Iterator[str]:
+    rates_name, chart_name = CODED_FIGURES
+    rates = figures.finished(coded_figures.packet_error_rates(curves, x_key))
+    yield "<h2>Packet error rate</h2>"
+    yield _image(figures.save_figure(rates, folder / rates_name), rates_name)
+    if reached := packet_targets(sweeps):
+        yield f"<h2>Eb/N0 for a packet error rate of {target_of(sweeps):g}</h2>"
+        columns = ["Receiver", "Eb/N0, and its 95% interval", "Capacity", "From capacity"]
+        rows = (_target_row(label, each) for label, each in reached.items())
+        yield _table([*columns, "In noise alone"], rows)
+    if charts := coded_figures.transfer_charts(curves, x_key):
+        yield "<h2>Transfer chart</h2>"
+        yield _image(figures.save_figure(charts, folder / chart_name), chart_name)
+        yield f"<p>{_CHART}</p>"
+
+
+def _target_row(label: str, target: PacketTarget | None) -> list[str]:
+    if target is None:
+        return [label, "not enclosed", "", "", ""]
+    levels_db = target.capacity_ebn0_db, target.from_capacity_db, target.noise_alone_ebn0_db
+    return [
+        label,
+        str(target.crossing),
+        *("" if db is None else f"{db:z.2f} dB" for db in levels_db),
+    ]
 
 
 def _notes(sweeps: Sequence[Results]) -> list[str]:

@@ -6,8 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from testbed.coding.choice import family_of
 from testbed.profile.model import Profile
 from testbed.receivers.registry import channel_knowledge
+from testbed.scoring.coded_theory import Trajectory, trajectory_of
 from testbed.scoring.expectation import BOUND, emulated_bound, theory_name
 from testbed.scoring.summary import ReceiverResult
 from testbed.scoring.tally import Tally
@@ -16,6 +18,7 @@ from testbed.theory.error_rates import from_db, to_db
 
 # Bin k holds the packets with 2^(k − 1) to 2^k − 1 errors, and bin 0 those with none.
 _BINS = 32
+_FAILED_WORDS = 20  # Their count then gives the packet error rate to about a quarter.
 _NOMINAL_BITS = 1000  # For a packet of a point that scored none. Its BER is a half in any case.
 
 
@@ -32,6 +35,8 @@ class Point:
     damaged: int = 0
     # By name, a sum over packets and their count. Powers are summed, and not their decibels.
     sums: dict[str, list[float]] = field(default_factory=dict)
+    # For each turbo equalizer: the first packet that it decoded, or else the first.
+    trajectories: dict[str, Trajectory] = field(default_factory=dict)
 
     @property
     def scored(self) -> int:
@@ -40,6 +45,11 @@ class Point:
     @property
     def errors(self) -> int:
         return next((sum(spread[1]) for spread in self.spreads.values()), 0)
+
+    @property
+    def failed(self) -> int:
+        """Packets that were lost, or that hold an error after the first receiver's last pass."""
+        return self.sent - next((spread[0][0] for spread in self.spreads.values()), 0)
 
     @property
     def lost(self) -> int:
@@ -82,16 +92,25 @@ class Point:
             self.sent += 1
             self._sum(level=level, clipped_share=outcome.clipped_share)
             if number in outcome.scored:
-                self._add_scored(profile, outcome.scored[number])
+                self._add_scored(profile, number, outcome.scored[number])
             else:
                 self.damaged += number in outcome.damaged
                 self._sum(lost_bound=_true_bound(profile, number))
-            has_enough = self.sent >= LEAST_PACKETS and self.errors >= profile.sweep.min_errors
-            if has_enough or self.sent >= profile.sweep.max_packets:
+            has_enough = all(count >= least for count, least in self._counts(profile))
+            if (
+                has_enough and self.sent >= LEAST_PACKETS
+            ) or self.sent >= profile.sweep.max_packets:
                 self.is_done = True
                 return
 
-    def _add_scored(self, profile: Profile, packet: Scored) -> None:
+    def _counts(self, profile: Profile) -> tuple[tuple[int, int], ...]:
+        """Each count that ends a point, with the value that it must reach."""
+        least, code = profile.sweep.min_packet_errors, profile.frame.code
+        if least is None:
+            least = _FAILED_WORDS if code is not None and family_of(code).fails_whole else 0
+        return (self.errors, profile.sweep.min_errors), (self.failed, least)
+
+    def _add_scored(self, profile: Profile, number: int, packet: Scored) -> None:
         for name, each in packet.scores.items():
             assert each.bit_errors is not None
             if name not in self.tallies:
@@ -104,6 +123,11 @@ class Point:
             errors = int(each.bit_errors[-1].sum())
             self.spreads[name][0][errors.bit_length()] += 1
             self.spreads[name][1][errors.bit_length()] += errors
+            kept, path = self.trajectories.get(name), trajectory_of(number, each, packet.capacity)
+            if path and (kept is None or path.is_decoded > kept.is_decoded):
+                self.trajectories[name] = path
+        if capacity := packet.capacity:
+            self._sum(capacity_ebn0_db=capacity.ebn0_db, outage=capacity.is_outage)
         for name, rates in packet.expected.items():
             self.expected[name] = np.add(self.expected.get(name, 0), rates).tolist()
         self._sum(ebn0=None if packet.ebn0_db is None else from_db(packet.ebn0_db))
@@ -118,7 +142,7 @@ class Point:
         """How many it will have taken in the end."""
         if self.is_done:
             return self.sent
-        by_rate = self.sent * profile.sweep.min_errors // max(self.errors, 1)
+        by_rate = max(self.sent * least // max(count, 1) for count, least in self._counts(profile))
         return min(max(by_rate, LEAST_PACKETS, self.sent + 1), profile.sweep.max_packets)
 
     def state(self) -> dict[str, Any]:
@@ -133,6 +157,7 @@ class Point:
             "warnings": self.warnings,
             "damaged": self.damaged,
             "sums": dict(sorted(self.sums.items())),
+            "trajectories": {name: each._asdict() for name, each in self.trajectories.items()},
         }
 
     @classmethod
@@ -145,9 +170,10 @@ class Point:
             {name: each["spread"] for name, each in receivers.items()},
             dict(state["expected"]),
             list(state["warnings"]),
-            # Release 0.1.0 stored neither of these.
+            # Release 0.1.0 stored none of these.
             int(state.get("damaged", 0)),
             {name: [float(t), int(n)] for name, (t, n) in state.get("sums", {}).items()},
+            {name: Trajectory(**each) for name, each in state.get("trajectories", {}).items()},
         )
 
 

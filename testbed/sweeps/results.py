@@ -11,7 +11,10 @@ from functools import cached_property
 from typing import Any
 from zlib import crc32
 
+import numpy as np
+
 from testbed.link.formats.layout import is_parts
+from testbed.link.formats.settings import FrameSettings
 from testbed.scoring.advice.caveats import far_from_predictions, no_errors_caveat
 from testbed.scoring.summary import PassResult, ReceiverResult
 from testbed.sweeps.point import Point
@@ -32,6 +35,10 @@ class Results:
     @property
     def axes(self) -> dict[str, list[Any]]:
         return dict(self.profile["sweep"]["over"])
+
+    @property
+    def varies_ebn0(self) -> bool:
+        return len(self.axes.get(EBN0, ())) > 1 and None not in self.axes[EBN0]
 
     @cached_property
     def settings(self) -> list[dict[str, Any]]:
@@ -55,6 +62,18 @@ class Results:
         return self.settings[index].get(
             key, (self.profile[section] if section else self.profile)[name]
         )
+
+    def coded_frame(self, index: int) -> FrameSettings | None:
+        """A point's frame, if it has a code."""
+        if self.value(index, "frame.code") is None:
+            return None
+        places = np.unravel_index(index, [len(values) for values in self.axes.values()])
+        swept = {
+            key.removeprefix("frame."): values[place]
+            for (key, values), place in zip(self.axes.items(), places, strict=True)
+            if key.startswith("frame.")
+        }
+        return FrameSettings.model_validate(self.profile["frame"] | swept)
 
     def receivers(self, index: int) -> dict[str, ReceiverResult]:
         point = self.points[index]
@@ -103,7 +122,7 @@ class Results:
 def _by_place(key: str, place: int, value: Any) -> Any:
     """An array or a layout is too long for a label, so its place in the list stands for it."""
     if isinstance(value, dict):
-        return f"array {place}"
+        return f"{'alist' if 'checks' in value else 'array'} {place}"
     return f"{key.rpartition('.')[2]} {place}" if is_parts(value) else value
 
 
@@ -156,6 +175,8 @@ def _figures(point: Point, name: str, result: ReceiverResult, row: PassResult) -
         "clipped_share": point.mean("clipped_share"),
         "caveat": no_errors_caveat(row),
         "warnings": " ".join(_warnings_of(point)) or None if is_last else None,
+        "capacity_ebn0_db": point.mean("capacity_ebn0_db"),
+        "outage_share": point.mean("outage"),
     }
 
 

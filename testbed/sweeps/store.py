@@ -5,6 +5,7 @@ import math
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -23,9 +24,11 @@ from testbed.version import __version__
 SWEEP_VERSION = 1
 _HEAD, _LOCK, _POINTS, _TABLE = "sweep.json", ".lock", "points", "results.csv"
 FIGURES = "ber", "passes", "packets"
+CODED_FIGURES = "packet-error-rate", "transfer-chart"
+_KINDS = "png", "pdf", "svg"
 REPORT_FILES = (
     "report.html",
-    *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf", "svg")),
+    *(f"{name}.{kind}" for name in (*FIGURES, *CODED_FIGURES) for kind in _KINDS),
 )
 
 
@@ -76,6 +79,8 @@ def claimed(folder: Path, grid: Grid, inputs: Iterable[Path], *, force: bool) ->
         with writing(folder):
             for name in () if before else (_POINTS, "captures"):
                 shutil.rmtree(folder / name, ignore_errors=True)
+            for name, kind in product(() if before else CODED_FIGURES, _KINDS):
+                (folder / f"{name}.{kind}").unlink(missing_ok=True)  # The next may not draw them.
             for draft in (*folder.glob(".*.tmp"), *folder.glob(f"{_POINTS}/.*.tmp")):
                 draft.unlink()
         versions = list(dict.fromkeys([*(before.versions if before else ()), __version__]))
@@ -111,9 +116,8 @@ def _resumable(folder: Path, grid: Grid, digests: dict[str, str], force: bool) -
     stored = Grid.of(flat_layer(results.profile, str(folder / _HEAD))).description()
     theirs, ours = (flat_layer(each, "") for each in (stored, grid.description()))
     for key in ours:
-        if key != "sweep.target_ber" and json.dumps(theirs[key].value) != json.dumps(
-            ours[key].value
-        ):
+        differs = json.dumps(theirs[key].value) != json.dumps(ours[key].value)
+        if differs and not key.startswith("sweep.target_"):
             raise InputError(
                 f"{folder} holds another experiment, which differs in {key}; choose another "
                 "folder, or use --force to discard it"

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from testbed.channels.advice import channel_warnings
 from testbed.channels.settings import MAX_TAPS
+from testbed.coding.ldpc.checks import ParityChecks
 from testbed.link.formats.format import FrameFormat
+from testbed.link.formats.settings import FrameSettings
 from testbed.profile.model import Profile
 from testbed.radios.radio import Traits
 from testbed.radios.registry import RADIOS
@@ -36,8 +38,22 @@ def setting_warnings(profile: Profile, frame: FrameFormat, traits: Traits) -> It
         warning := training_warning(frame.block, profile.frame.max_delay_symbols)
     ):
         yield f"{warning} Raise frame.training_symbols, or lower frame.max_delay_symbols."
+    yield from _spare_bits(profile.frame)
     if traits is RADIOS[profile.radio.kind].traits:
         yield from _ignored_keys(profile, traits, is_emulated)
+
+
+def _spare_bits(frame: FrameSettings) -> Iterator[str]:
+    if not isinstance(frame.code, ParityChecks):
+        return
+    length, per_symbol = frame.code.length, frame.points.bits_per_symbol
+    words, spare = divmod(frame.sent_bits, length)
+    if spare >= per_symbol:
+        yield (
+            f"The block holds {words} of the code's words of {length:,} bits, and {spare:,} more "
+            f"bits, which repeat some of them and lower the rate to {frame.code_rate:.3g}. To "
+            f"measure the code as it is, set frame.data_symbols={-(-words * length // per_symbol)}."
+        )
 
 
 def _ignored_keys(profile: Profile, traits: Traits, is_emulated: bool) -> Iterator[str]:
