@@ -9,6 +9,7 @@ from testbed.views.form import ARRAY_PATTERNS, CAPTURE_PATTERNS
 PROFILES = "Profiles (*.yaml *.yml)"
 ANYTHING = f"Profiles and captures (*.yaml *.yml {CAPTURE_PATTERNS});;All files (*)"
 ARRAYS = f"Arrays ({ARRAY_PATTERNS});;All files (*)"
+ALISTS = "Parity checks (*.alist);;All files (*)"
 RECORDINGS = "SigMF recordings (*.sigmf-meta)"
 PICTURES = "PNG image (*.png);;SVG drawing (*.svg);;CSV table (*.csv)"
 

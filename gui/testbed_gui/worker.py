@@ -17,7 +17,7 @@ from testbed.scoring.report import Report
 from testbed.sweeps import jobs
 from testbed.sweeps.results import Results
 from testbed.sweeps.runner import SweepOptions
-from testbed.views.pictures import Scope
+from testbed.views.pictures import Scope, prepare_transfer_chart
 from testbed.views.source import Source
 
 _REPORT_INTERVAL_S = 0.2
@@ -63,10 +63,12 @@ class Worker(Thread):
         self.monitor.retunings.append(profile)
 
     def measure(self, source: Source, packets: int | None, record: Path | None) -> None:
+        prepare_transfer_chart(source.profile())
         self.report = source.measure(packets, record, self.monitor)
         self.note = f"Recorded to {record}" if record else ""
 
     def inspect(self, source: Source, sample: int, direction: int) -> None:
+        prepare_transfer_chart(source.profile())
         if (found := source.packet_near(sample, direction, self.monitor)) and self.measurement:
             self.shown = found, self.measurement
         elif not self.monitor.stop.is_set():

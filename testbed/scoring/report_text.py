@@ -4,7 +4,13 @@ from collections.abc import Sequence
 
 from testbed.pipeline.survey import level_text
 from testbed.radios.registry import traits_of
-from testbed.scoring.summary import InterfererSummary, PassResult, ReceiverResult, Summary
+from testbed.scoring.summary import (
+    InterfererSummary,
+    PacketRate,
+    PassResult,
+    ReceiverResult,
+    Summary,
+)
 from testbed.text import as_text
 from testbed.theory.error_rates import to_db
 
@@ -196,7 +202,7 @@ def packet_rate_text(row: PassResult) -> str:
 def no_errors_key(rows: Sequence[PassResult]) -> str:
     """For a legend: what a mark at an upper bound assumes, and what holds without that."""
     highs = [r.packet_error_interval[1] for r in rows if r.ber == 0 and r.packet_error_interval]
-    if all(row.bits is None for row in rows):  # They are packet error rates.
+    if all(isinstance(row, PacketRate) for row in rows):
         return "no errors: upper bound"
     return "no errors: bound if independent" + (f"; PER below {max(highs):.2g}" if highs else "")
 

@@ -42,10 +42,13 @@ class PassResult:
             return self
         return replace(self, ber=self.ber_with_lost, interval=self.interval_with_lost)
 
-    def by_packets(self) -> "PassResult":
-        """For a curve: with the packet error rate in `ber` and `interval`."""
+    def by_packets(self) -> "PacketRate":
         rate, interval = self.packet_error_rate, self.packet_error_interval
-        return PassResult(self.number, ber=rate, interval=interval)
+        return PacketRate(self.number, ber=rate, interval=interval)
+
+
+class PacketRate(PassResult):
+    """For a curve: with the packet error rate in `ber` and `interval`."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from testbed.link.formats.settings import FrameSettings
 from testbed.profile.sweep_settings import SweepSettings
-from testbed.scoring.summary import PassResult
+from testbed.scoring.summary import PacketRate
 from testbed.sweeps.crossing import Crossing, packet_crossing
 from testbed.sweeps.curves import Curve, curves_of
 from testbed.sweeps.results import EBN0, Results
@@ -48,10 +48,10 @@ def frame_of(curve: Curve) -> FrameSettings | None:
     return curve.marks[0].results.coded_frame(curve.marks[0].index)
 
 
-def noise_alone(frame: FrameSettings) -> list[tuple[float, PassResult]]:
-    """By Eb/N0, rows with the packet error rate in `ber`."""
+def noise_alone(frame: FrameSettings) -> list[tuple[float, PacketRate]]:
+    """By Eb/N0."""
     return [
-        (ebn0_db, PassResult(1, ber=failed / packets, interval=share_interval(failed, packets)))
+        (ebn0_db, PacketRate(1, ber=failed / packets, interval=share_interval(failed, packets)))
         for ebn0_db, failed, packets in packet_errors_in_noise(
             frame.code, frame.points, frame.sent_bits
         )

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from scipy.special import ndtri
 
-from testbed.scoring.summary import PassResult
+from testbed.scoring.summary import PacketRate, PassResult
 
 # Over more, a receiver's threshold or its floor can bend the curve by tenths of a dB.
 MOST_GAP_DB = 3
@@ -55,7 +55,7 @@ def crossing(points: Sequence[tuple[float, PassResult]], ber: float) -> Crossing
     return None
 
 
-def packet_crossing(points: Sequence[tuple[float, PassResult]], target: float) -> Crossing | None:
+def packet_crossing(points: Sequence[tuple[float, PacketRate]], target: float) -> Crossing | None:
     """The same for packet error rates, on the scale where a normal distribution is straight.
 
     A code's curve is so steep that a point may well lose all of its packets, or none. It then

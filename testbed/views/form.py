@@ -9,6 +9,7 @@ from pydantic.fields import FieldInfo
 
 from testbed.captures.opening import usual_suffixes
 from testbed.coding.choice import CODES
+from testbed.coding.ldpc.checks import ParityChecks
 from testbed.link.constellation import CONSTELLATIONS
 from testbed.profile.loading import ARRAY_KEYS, profile_keys
 from testbed.radios.registry import RADIOS
@@ -23,9 +24,10 @@ ARRAY_PATTERNS = " ".join(f"*{suffix}" for each in ARRAY_FORMATS for suffix in e
 _WORDS = {"ebn0": "Eb/N0", "tx": "TX", "rx": "RX", "iq": "I/Q", "dc": "DC", "adc": "ADC"}
 _WORDS |= {"uri": "URI", "xo": "XO", "ber": "BER", "k": "K", "db": "dB"}
 _LIMITS = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}
+ALIST_CHOICE = "an .alist file…"
 _CHOICES: dict[str, Iterable[str]] = {
     "frame.modulation": CONSTELLATIONS,
-    "frame.code": ("none", *CODES),
+    "frame.code": ("none", *CODES, ALIST_CHOICE),
     "radio.kind": RADIOS,
 }
 ARRAY_TEXT = "(an array)"
@@ -55,6 +57,8 @@ def as_text(value: Any) -> str:
     """As `--set` takes it."""
     if isinstance(value, ArrayValue) or (isinstance(value, dict) and "shape" in value):
         return ARRAY_TEXT
+    if isinstance(value, ParityChecks) or (isinstance(value, dict) and "checks" in value):
+        return "(an alist)"
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {as_text(each)}" for key, each in value.items()) + "}"
     if isinstance(value, list | tuple):

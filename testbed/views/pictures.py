@@ -11,11 +11,14 @@ from testbed.captures.capture import Chunk
 from testbed.channels.emulation import paths_met
 from testbed.dsp.arrays import Complexes, Floats, Mask, energy, is_undamaged, power
 from testbed.pipeline.survey import SampleSurvey
+from testbed.profile.model import Profile
+from testbed.scoring.coded_theory import trajectory_of, transfer_chart
 from testbed.scoring.counting.ledger import Absence
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.tally import evm_of
 from testbed.sync.alignment import ROWS
 from testbed.sync.true_channel import fitted_response
+from testbed.theory.decoders import decoder_transfer
 
 EXTENT = 1.9
 _MOST_POINTS = 4096
@@ -105,6 +108,22 @@ def responses_of(result: PacketResult, measurement: Measurement) -> dict[str, tu
         )
         for label, shape in shapes.items()
     }
+
+
+def prepare_transfer_chart(profile: Profile) -> None:
+    """Simulates the decoder's curve now, so that it holds up neither a radio nor the drawing."""
+    if (frame := profile.frame).code is not None:
+        decoder_transfer(frame.code, frame.points, frame.sent_bits)
+
+
+def transfer_chart_of(
+    result: PacketResult, measurement: Measurement
+) -> dict[str, tuple[Floats, Floats]]:
+    """For the first receiver that is a turbo equalizer."""
+    number, capacity = result.scored.reception.number, result.quality.capacity
+    paths = (trajectory_of(number, each, capacity) for each in result.scored.scores.values())
+    path = next(filter(None, paths), None)
+    return transfer_chart(measurement.profile.frame, path) if path else {}
 
 
 class Scope:

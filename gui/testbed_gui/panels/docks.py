@@ -10,6 +10,7 @@ from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.report import Report
 from testbed.views.pictures import Scope
 from testbed_gui.bench import Bench
+from testbed_gui.panels.coding import CodingPanel
 from testbed_gui.panels.constellation import ConstellationPanel
 from testbed_gui.panels.error_rates import HistoryPanel, PassesPanel, UsersPanel
 from testbed_gui.panels.profile_form import ProfileForm
@@ -22,12 +23,13 @@ class Panels:
         self._window, self._bench = window, bench
         self.constellation = ConstellationPanel()
         self.passes = PassesPanel()
-        self.users = UsersPanel()
+        self.users, self.coding = UsersPanel(), CodingPanel()
         self.spectrum, self.channel, self.history = SpectrumPanel(), ChannelPanel(), HistoryPanel()
         self.sweep, self.form = SweepPanel(), ProfileForm()
         drawn: dict[str, Any] = {
             "Constellation": self.constellation,
             "BER by pass": self.passes,
+            "Coding": self.coding,
             "Users": self.users,
             "Sweep": self.sweep,
             "Spectrum": self.spectrum,
@@ -41,6 +43,7 @@ class Panels:
             ("BER by pass", self._draw_passes),
             ("Spectrum", lambda: self.spectrum.show(self._scope())),
             ("Channel", lambda: self.channel.show(self.shown)),
+            ("Coding", lambda: self.coding.show(self.report, self.shown)),
             ("Users", self._draw_users),
             ("Over time", self._draw_history),
             ("Sweep", self._draw_sweep),
@@ -79,7 +82,7 @@ class Panels:
         window.splitDockWidget(top[0], bottom[0], Qt.Orientation.Vertical)
         for left, right in (top, bottom[:2], bottom[1:]):
             window.splitDockWidget(left, right, sideways)
-        for name in ("Users", "Sweep"):
+        for name in ("Coding", "Users", "Sweep"):
             window.tabifyDockWidget(top[1], docks[name])
         top[1].raise_()
         width = window.width() - 300

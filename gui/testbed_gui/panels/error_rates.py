@@ -34,11 +34,11 @@ def measured_series(
     return series
 
 
-def whole_ticks(plot: Plot, values: range) -> None:
+def whole_ticks(plot: Plot, values: range, most: int = 16) -> None:
     """Set only when they change, since that redraws the axis."""
     if plot.property("ticks") != repr(values):
         plot.setProperty("ticks", repr(values))
-        ticks = [(n, str(n)) for n in values[:: math.ceil(len(values) / 16)]]
+        ticks = [(n, str(n)) for n in values[:: math.ceil(len(values) / most)]]
         plot.getAxis("bottom").setTicks([ticks])
         plot.set_limits((values[0] - 0.5, values[-1] + 0.5))
 

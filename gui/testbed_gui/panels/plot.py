@@ -128,6 +128,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         across = np.concatenate([np.asarray(each.x, float) for each in shown])
         down = np.concatenate([self._scaled(each.y) for each in shown])
         across = (across - left) / (right - left) * view.width()
+        across = view.width() - across if self.getViewBox().xInverted() else across
         down = (top - down) / (top - bottom) * view.height()
 
         def hidden(corner: tuple[int, int]) -> int:

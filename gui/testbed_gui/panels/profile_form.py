@@ -17,8 +17,8 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
-from testbed.views.form import FormField, form_fields
-from testbed_gui.dialogs import ARRAYS
+from testbed.views.form import ALIST_CHOICE, FormField, form_fields
+from testbed_gui.dialogs import ALISTS, ARRAYS
 from testbed_gui.panels.plot import ALERT
 from testbed_gui.widgets import column, plain_label, tip
 
@@ -68,10 +68,18 @@ class ProfileForm(QScrollArea):
             if isinstance(editor, QCheckBox):
                 editor.setChecked(text.lower() in ("true", "yes", "on", "1"))
             elif isinstance(editor, QComboBox):
-                editor.setCurrentIndex(editor.findText(text, Qt.MatchFlag.MatchFixedString))
+                self._show_choice(editor, len(self._fields[key].choices), text)
             elif editor.text() != text:
                 editor.setText(text)
                 editor.setCursorPosition(0)
+
+    @staticmethod
+    def _show_choice(editor: QComboBox, listed: int, text: str) -> None:
+        """A value that is not in the list, such as a file, is added to its end."""
+        editor.removeItem(listed)
+        if (index := editor.findText(text, Qt.MatchFlag.MatchFixedString)) < 0:
+            editor.addItem(text)
+        editor.setCurrentIndex(listed if index < 0 else index)
 
     def show_error(self, message: str, last_key: str | None) -> None:
         """Beneath the key that the message names, or else the one edited last."""
@@ -104,7 +112,7 @@ class ProfileForm(QScrollArea):
         if field.choices:
             choice = QComboBox()
             choice.addItems(field.choices)
-            choice.textActivated.connect(changed)
+            choice.activated.connect(partial(self._chosen, field))
             choice.installEventFilter(self)
             return choice
         line = QLineEdit()
@@ -113,11 +121,18 @@ class ProfileForm(QScrollArea):
         if field.is_file and (style := self.style()):
             icon = style.standardIcon(QStyle.StandardPixmap.SP_DialogOpenButton)
             if action := line.addAction(icon, QLineEdit.ActionPosition.TrailingPosition):
-                action.triggered.connect(lambda: self._ask_for_array(field.key))
+                action.triggered.connect(lambda: self._ask_for_file(field.key, ARRAYS))
         return line
 
-    def _ask_for_array(self, key: str) -> None:
-        if name := QFileDialog.getOpenFileName(self, key, "", ARRAYS)[0]:
+    def _chosen(self, field: FormField, index: int) -> None:
+        if field.choices[index : index + 1] == (ALIST_CHOICE,):
+            self._ask_for_file(field.key, ALISTS)
+            self.show_texts(self._texts)  # The dialog may have been cancelled.
+        elif index < len(field.choices):
+            self._changed(field.key, field.choices[index])
+
+    def _ask_for_file(self, key: str, kinds: str) -> None:
+        if name := QFileDialog.getOpenFileName(self, key, "", kinds)[0]:
             self._changed(key, json.dumps(name, ensure_ascii=False))
 
     def _changed(self, key: str, text: str) -> None:
