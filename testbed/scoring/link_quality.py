@@ -22,6 +22,7 @@ from testbed.scoring.expectation import (
     emulated_bound,
     single_user_rates,
     theory_name,
+    user_energies,
     users_rates,
 )
 from testbed.scoring.summary import CodingSummary, SignalSummary, Theory
@@ -100,7 +101,7 @@ class LinkQuality:
             by_antenna,
         )
         if mode_snrs is not None:
-            is_steady = is_set and not (profile.channel.moves or profile.users.count)
+            is_steady = is_set and not profile.channel.moves
             steady_snr = from_db(nominal_db) * bits if is_steady else None
             quality = replace(quality, capacity=self._capacity(mode_snrs, steady_snr, by_antenna))
         return quality if number is None else self.numbered(quality, number)
@@ -110,11 +111,11 @@ class LinkQuality:
     ) -> Capacity:
         """Where every packet has the SNR that was set, only the shape comes from the estimate."""
         profile, bits = self._profile, self._profile.frame.information_bits
-        snr = steady_snr or float(mode_snrs.mean())
+        user_energy = float(user_energies(profile.users).mean()) if profile.users.count else 1
+        snr = steady_snr * user_energy if steady_snr else float(mode_snrs.mean())
         if self._set_ebn0_db is not None:
             ebn0 = from_db(min(self._set_ebn0_db, MOST_EBN0_DB)) * float(self._antenna_gains[0])
         else:
-            user_energy = float(profile.users.powers.mean()) if profile.users.count else 1
             ebn0 = snr / (bits * user_energy) * next(filter(None, by_antenna)) / by_antenna[-1]
         return Capacity.of(mode_snrs * (snr / mode_snrs.mean()), bits, to_db(ebn0))
 

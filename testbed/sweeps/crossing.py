@@ -61,21 +61,25 @@ def packet_crossing(points: Sequence[tuple[float, PacketRate]], target: float) -
     A code's curve is so steep that a point may well lose all of its packets, or none. It then
     counts as half a packet short of that.
     """
-    for (x0, before), (x1, after) in pairwise(points):
-        if before.ber is None or after.ber is None or not before.ber >= target > after.ber:
-            continue
-        assert before.interval is not None
-        assert after.interval is not None
-        # Such a point's interval is three packets wide.
-        first = before.ber if before.ber < 1 else 1 - (1 - before.interval[0]) / 6
-        second = after.ber or after.interval[1] / 6
-        if not first >= target > second:  # Too few packets to show that it was reached.
-            continue
-        best = _share(_deviations, first, second, target)
-        ends = zip(before.interval, after.interval, strict=True)
-        shares, gap = [best, *(_share(_deviations, *pair, target) for pair in ends)], x1 - x0
-        return Crossing(x0 + gap * best, (x0 + gap * min(shares), x0 + gap * max(shares)), gap)
+    # Such a point's interval is three packets wide.
+    rows = [
+        (x, {0.0: ends[1] / 6, 1.0: 1 - (1 - ends[0]) / 6}.get(row.ber, row.ber), *ends)
+        for x, row in points
+        if row.ber is not None and (ends := row.interval)
+    ]
+    for before, after in pairwise(rows):
+        if before[1] >= target > after[1]:
+            best = _reaching([before[:2], after[:2]], target)
+            low, high = (_reaching([(row[0], row[end]) for row in rows], target) for end in (2, 3))
+            return Crossing(best, (min(low, best), max(high, best)), after[0] - before[0])
     return None
+
+
+def _reaching(curve: Sequence[tuple[float, float]], target: float) -> float:
+    """Where it first falls below, or would do so just beyond its ends."""
+    after = next((n for n, (_, rate) in enumerate(curve) if rate < target), len(curve) - 1)
+    (x0, first), (x1, second) = curve[max(after, 1) - 1 :][:2]
+    return x0 + (x1 - x0) * _share(_deviations, first, second, target)
 
 
 def _deviations(share: float) -> float:

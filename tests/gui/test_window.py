@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PyQt5.QtCore import QMimeData, QPoint, QPointF, QSettings, Qt, QUrl
 from PyQt5.QtGui import QColor, QDropEvent, QImage
-from PyQt5.QtWidgets import QApplication
+from PyQt5.QtWidgets import QApplication, QFileDialog
 
 import testbed
 from testbed.profile.loading import profile_keys
@@ -17,6 +17,7 @@ from testbed.views.source import Source
 from testbed_gui import dialogs, system_libraries
 from testbed_gui.panels.plot import Plot, Series
 from testbed_gui.window import MainWindow
+from tests.support.codes import gallager, write_alist
 from tests.support.outside import noise
 from tests.support.product import command_json, errors, read_pair
 from tests.support.window import WAIT_MS, click, run_to_end, type_in, until_idle, wait_for_packets
@@ -240,6 +241,8 @@ def test_a_sweep_grows_stops_and_resumes(qtbot, window, monkeypatch):
     rows = testbed.report("sweep")["rows"]
     assert [row["packets_sent"] for row in rows] == [40] * 3
     assert list(panel.plot.series["mmse-le"].y) == [row["ber"] for row in rows]
+    panel.rate.setCurrentText("PER")
+    assert list(panel.plot.series["mmse-le"].y) == [row["packet_error_rate"] for row in rows]
 
 
 def test_every_plot_exports_on_white(qtbot, window, answer):
@@ -328,3 +331,26 @@ def test_a_note_that_two_receivers_share_is_in_the_legend_once(qtbot, window):
     labels = [label.text for _, label in window.panels.passes.plot.getPlotItem().legend.items]
     assert len(labels) == len(set(labels))
     assert sum("no errors, so below" in each for each in labels) == 2
+
+
+def test_the_coding_panel_shows_the_packets_and_their_passes(qtbot, window):
+    window.open(Source.named("turbo"))
+    run_to_end(qtbot, window, 6)
+    panel, passes = window.panels.coding, window.report.receivers["iterated-soft"].passes
+    assert panel.rates.series["iterated-soft"].y[0] == passes[0].packet_error_rate > 0.4
+    assert list(panel.chart.series) == ["canceller", "decoder", "passes"]
+    assert len(panel.chart.series["passes"].x) == 2 * len(in_view(window).passes["iterated-soft"])
+    assert "capacity needs" in panel.caption.text()
+
+
+def test_the_form_takes_an_alist_and_shows_it(window, monkeypatch):
+    choice, name = window.panels.form.editors["frame.code"], write_alist(gallager())
+    for answer_given, text in (("", "none"), (name, '"code.alist"')):
+        monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_, a=answer_given: (a, ""))
+        choice.setCurrentText("an .alist file…")
+        choice.activated.emit(choice.currentIndex())
+        assert choice.currentText() == text
+    assert window.bench.profile.frame.code.length == 240
+    window.bench.source.save_profile(Path("saved.yaml"))
+    window.open(Source.named("saved.yaml"))
+    assert choice.currentText() == "(an alist)"

@@ -100,8 +100,10 @@ def stored(checks: ParityChecks) -> dict[str, Any]:
 
 
 def restored(value: dict[str, Any]) -> ParityChecks:
-    length, texts = value.get("length", 0), value.get("checks", 0)
-    is_sound = type(length) is int and length > 0 and isinstance(texts, list)
+    # YAML gives its numbers as text.
+    typed, texts = str(value.get("length")), value.get("checks", 0)
+    length = int(typed) if typed.isascii() and typed.isdigit() and len(typed) < 10 else 0
+    is_sound = length > 0 and isinstance(texts, list)
     if not is_sound or not all(isinstance(t, str) and not _NOT_A_COUNT.search(t) for t in texts):
         raise InputError("should hold a length, and checks that each list bits, such as '0 4 9'")
     rows = [text.split() for text in texts]

@@ -70,7 +70,7 @@ class Encoder:
         return pivots
 
     def _dense_bits(self, word: Bits) -> list[int]:
-        sums = np.append(0, np.cumsum(word[self._checks.bits]))[self._checks.starts]
+        sums = np.append(0, np.cumsum(word[self._checks.bits], dtype=int))[self._checks.starts]
         failed = np.packbits(np.diff(sums)[self._gap] % 2, bitorder="little")
         _, used = _reduced(int.from_bytes(failed.tobytes(), "little"), self._pivots)
         return [used >> number & 1 for number in range(len(self._pivots))]
