@@ -79,6 +79,12 @@ class Measurements:
         """The next frame's strongest path may be another, and equal paths lie two spreads apart."""
         return 3 * math.sqrt(self.delay_variance)
 
+    @property
+    def flatness(self) -> float:
+        """The share of the band that the channel fills. A narrow one has few free values."""
+        response = self.power_response.astype(float)
+        return float(np.mean(response) ** 2 / np.mean(response**2))
+
     def in_motion(self, channel: ChannelEstimate) -> Self:
         """With what a channel that was followed shows of its fading."""
         assert channel.motion is not None

@@ -2,11 +2,13 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import testbed
+from testbed.sync.damage.ending import ends_early
 from tests.captures.formats import encoded, sigmf
 from tests.support.damage import (
     FORMATS,
@@ -129,6 +131,18 @@ def test_a_fade_into_the_noise_is_counted_and_not_excused(name, place):
     heard = clean.samples * (1 - depth) + noise(np.random.default_rng(0), len(times), level / 30)
     packets = clean.replay(heard)["packets"]
     assert (packets["detected"], packets["damaged"]) == (len(clean.spans), 0)
+
+
+def test_nor_is_the_swing_of_a_signal_through_a_narrow_channel():
+    rng, taps, symbols, snr = np.random.default_rng(0), np.hanning(16), 200, 20
+    gains = np.abs(np.fft.fft(taps, 256)) ** 2
+    measured = SimpleNamespace(snr=snr, flatness=gains.mean() ** 2 / np.mean(gains**2))
+    plain = {"mixing": np.eye(1), "dc_offset": np.zeros(1), "antennas": 1, "noise_share": 1}
+    for _ in range(3000):
+        heard = np.convolve(noise(rng, 2 * symbols + 15, 1 / np.sum(taps**2)), taps, "valid")
+        heard = (heard + noise(rng, len(heard), 2 / snr)).astype(np.complex64)
+        alignment = SimpleNamespace(resampled=heard[None], dc_shape=np.ones(len(heard)), **plain)
+        assert not ends_early(alignment, range(symbols), measured)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from testbed.dsp.spatial import mixed
 from testbed.link.block import Block
 from testbed.sync.alignment import ROWS, Alignment
 from testbed.sync.damage.steadiness import REACH_SYMBOLS, is_steady
+from testbed.sync.measurements import Measurements
 
 # Many transmitters cut the pulses of their last symbols off, so fewer than this prove nothing,
 # unless the frame before had all of its own.
@@ -17,6 +18,8 @@ TAIL_SYMBOLS = 16
 # it, and then fall by 6 dB within the shorter one, to near the noise.
 _EDGE_SYMBOLS, _STEADY_SYMBOLS = 32, 128
 _HOLDS, _FALLS, _NEAR_NOISE = 0.6, 0.25, 3
+# A log-likelihood ratio. Through a narrow channel, a sound signal's level swings as if it faded.
+_BEYOND_CHANCE = 10
 _FLOOR = 0.01  # The last pulses' tails and echoes leave this much of the level, even without noise.
 _LEAST_VARIANCE = 0.02  # The last symbols meet the next frame, and are less sure than the others.
 
@@ -30,8 +33,8 @@ def symbol_powers(alignment: Alignment, symbols: range) -> Floats:
     return powers
 
 
-def ends_early(alignment: Alignment, sent: range, snr: float) -> bool:
-    """`sent` spans the symbol periods that should hold signal, and `snr` is its Es/N0."""
+def ends_early(alignment: Alignment, sent: range, measured: Measurements) -> bool:
+    """`sent` spans the symbol periods that should hold signal."""
     span = slice(ROWS * sent.start, ROWS * sent.stop)
     heard = alignment.resampled[:, span]
     last = mixed(alignment.mixing, heard[:, -ROWS * TAIL_SYMBOLS :])
@@ -43,9 +46,11 @@ def ends_early(alignment: Alignment, sent: range, snr: float) -> bool:
     edge = _likeliest_edge(powers)
     before, after = powers[:edge], powers[edge:]
     level = float(before[-_EDGE_SYMBOLS:].mean())
-    noise = level / (1 + snr / (ROWS * alignment.antennas * alignment.noise_share))
+    noise = level / (1 + measured.snr / (ROWS * alignment.antennas * alignment.noise_share))
+    fall = float(after.mean()) / (level + 1e-30) + 1e-30
     return bool(
         len(after) >= TAIL_SYMBOLS
+        and measured.flatness * len(after) * (fall - 1 - math.log(fall)) > _BEYOND_CHANCE
         and level > _HOLDS * before[-_STEADY_SYMBOLS:].mean()
         and is_steady(before[-REACH_SYMBOLS:])
         and max(after[:_EDGE_SYMBOLS].mean(), after.mean()) < _FALLS * level

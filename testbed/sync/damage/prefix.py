@@ -13,10 +13,7 @@ _CERTAIN = 20.0  # A log-likelihood ratio that noise does not reach at any of th
 
 
 def prefix_slip(alignment: Alignment, prefix: range, block_symbols: int, flatness: float) -> int:
-    """How many samples late the block's end arrives, at `ROWS` a symbol; 0 unless that is sure.
-
-    `flatness` is the share of the band that the channel fills. A narrow one has few free values.
-    """
+    """How many samples late the block's end arrives, at `ROWS` a symbol; 0 unless that is sure."""
     opening = alignment.between(prefix.start, len(prefix))
     closing = alignment.between(prefix.start + block_symbols, len(prefix))
     in_place = abs(np.vdot(opening, closing)) ** 2 / (energy(opening) * energy(closing) + 1e-30)

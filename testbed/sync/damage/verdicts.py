@@ -1,7 +1,5 @@
 """Puts the tests together for each kind of frame."""
 
-import numpy as np
-
 from testbed.dsp.arrays import Complexes
 from testbed.sync.alignment import ROWS, in_order
 from testbed.sync.damage.ending import TAIL_SYMBOLS, ends_early, symbol_powers
@@ -45,14 +43,12 @@ def packet_damage(
         (measured.start_sample - alignment.sample_of(0)) / alignment.symbol_period_samples
     )
     prefix = range(frame.lead_symbols + delay, frame.block_span.start + delay)
-    response = measured.power_response
-    flatness = float(np.mean(response) ** 2 / np.mean(response.astype(float) ** 2))
-    if late := prefix_slip(alignment, prefix, frame.body_symbols, flatness):
+    if late := prefix_slip(alignment, prefix, frame.body_symbols, measured.flatness):
         # Training vouches that no other path has taken over.
         is_still = frame.data_share < 1 and not (aligner.lead_moves or has_changed(*compared))
         if abs(late) > window or (is_still and is_steady_up_to(frame.packet_symbols - window)):
             return Loss.SLIPPED
-    is_short = ends_early(alignment, range(prefix.start, frame.packet_symbols), measured.snr)
+    is_short = ends_early(alignment, range(prefix.start, frame.packet_symbols), measured)
     return Loss.DROPPED if is_short else None
 
 
@@ -75,7 +71,7 @@ def described_damage(
         return Loss.SLIPPED
     is_tail_silent = bool(last and last.ends_whole) and silent_tail > SURE
     is_tail_silent = is_tail_silent and is_steady(powers[:-TAIL_SYMBOLS][-REACH_SYMBOLS:])
-    if is_tail_silent or ends_early(coarse, sent, measured.snr):
+    if is_tail_silent or ends_early(coarse, sent, measured):
         return Loss.DROPPED
     if last and last.doppler_spread_cycles:  # A null that crosses the band swings the timing.
         return None
