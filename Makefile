@@ -38,6 +38,7 @@ lint: $(VENV)/.checks
 kernels: $(VENV)/.checks
 	$(BIN)/testbed run --packets 1 >/dev/null
 	$(BIN)/testbed run vehicle --packets 1 >/dev/null
+	$(BIN)/testbed run turbo --packets 1 >/dev/null
 
 # After `system`, since only one apt-get can run at a time.
 libiio: system

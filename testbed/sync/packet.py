@@ -38,6 +38,9 @@ from testbed.sync.tracking import Expectation, track
 # Each round tracks this many times the symbols of the last. The carrier is then still known well
 # enough that the phase at the new end is within the tracker's pull.
 _REACH = 5
+# Past this many symbols the clock is the limit: at a code's SNR, what thin training leaves of its
+# error would slide the new end by half a symbol. So the reach only doubles.
+_FAR_SYMBOLS = 3000
 _LINEAR_SYMBOLS = 0.33  # The clock's step is linearised, which holds up to about this slide.
 # Each half of the lead differs from their mean by this share when a default packet has lost a
 # tenth of its correlation. Slower motion is left to the passes.
@@ -102,6 +105,16 @@ def _turbo_headers(observation: Observation) -> Iterator[Header | None]:
     return (header_in(each.bits[0]) for each in passes if each.bits is not None)
 
 
+def _shrunk(equations: NormalEquations) -> Complexes:
+    """Taps at the level with which the rest of the packet will bear them out, without their error.
+
+    At a code's SNR that error is a fifth of many taps' energy, and would pass for a fade.
+    """
+    taps = equations.taps
+    error_energy = taps.size * equations.noise_power / equations.symbols
+    return taps * max(1 - error_energy / energy(taps), 0.1)
+
+
 def _prior(equations: NormalEquations, alignment: Alignment, lead: Lead) -> Prior:
     taps = without_idle_taps(equations.taps, equations.noise_power / equations.symbols)
     noise = np.full(len(taps), equations.noise_power / alignment.noise_share)
@@ -123,9 +136,10 @@ class PacketAligner:
         known, reach, slid_symbols = self._with_lead(frame.pilot), frame.lead_symbols, 0.0
         while reach < frame.packet_symbols or slid_symbols > _LINEAR_SYMBOLS:
             is_check, before = reach == frame.packet_symbols, aligner.alignment
-            reach, noise = min(_REACH * reach, frame.packet_symbols), _noise(equations, before)
+            further = min(_REACH * reach, 2 * max(reach, _FAR_SYMBOLS))
+            reach, noise = min(further, frame.packet_symbols), _noise(equations, before)
             expected = Expectation.of(
-                equations.taps, known[:reach], noise, frame.data_share, frame.lead_symbols
+                _shrunk(equations), known[:reach], noise, frame.data_share, frame.lead_symbols
             )
             aligner = PacketAligner(frame, self.lead, track(before, expected, range(reach))[0])
             change = aligner.alignment.symbol_period_samples / before.symbol_period_samples - 1

@@ -22,6 +22,9 @@ CLOCK_DEVIATION = 200e-6  # A loose prior, which only keeps a short stretch from
 _DIFFERENCE = (3 / 4, -3 / 20, 1 / 60)
 # A correction that would take less than this share off the noise, 0.01 dB, is not worth making.
 _TOLERATED_NOISE = 0.003
+# Thin training shows only a little of what a slide costs the data. So a correction is also made
+# whenever it is this sure, as a chi-square, which matters only beyond the default packet's length.
+_SURE_RETIMING = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +156,7 @@ def track(
         alignment, phase_rad=phase_rad, gain=gain, dc_offset=dc_offset, late_per_symbol=growth
     )
     samples = int(starts[-1] - starts[0])
-    if retiming_gain < _TOLERATED_NOISE * samples:
+    if retiming_gain < min(_TOLERATED_NOISE * samples, _SURE_RETIMING):
         return moved, gained / samples
     phase_rad -= rad_per_symbol * (late + growth * KNOT_SAMPLES / ROWS * knots)
     return moved.retimed(late, growth), (gained + retiming_gain / 2) / samples

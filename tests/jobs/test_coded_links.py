@@ -72,6 +72,24 @@ def test_headers_hold_on_a_notch_below_where_the_block_does():
     assert counts(report) == (25, 0, 0)
 
 
+def test_a_long_block_with_thin_training_is_foreseen_to_its_end(monkeypatch):
+    """A clock left uncorrected, or the lead's noisy taps, would pass for a channel that moves."""
+    levels = []
+
+    def last_quarter(samples, expected, weighted):
+        part = np.s_[:, -samples.shape[1] // 4 :]
+        heard, due = (np.vdot(weighted[part], each[part]).real for each in (samples, expected))
+        levels.append(heard / due)
+        return False
+
+    monkeypatch.setattr("testbed.sync.synchronisers.has_changed", last_quarter)
+    frame = {"data_symbols": 31_744, "training_symbols": 1024, "max_delay_symbols": 64}
+    channel = {"taps": 64, "ebn0_db": -1.5, "oscillator_ppm": 40}
+    run(16, {"frame": frame, "channel": channel, "passes": 1}, receivers=["mmse-le"])
+    # One packet's level has a deviation of 0.065.
+    assert (len(levels), np.mean(levels)) == (16, pytest.approx(1, abs=0.05))
+
+
 def capacity_ebn0_db(gains, bits):
     def spare(db):
         return np.mean(np.log2(1 + bits * 10 ** (db / 10) * gains)) - bits

@@ -54,7 +54,8 @@ def interleaved_errors(receiver, draw_taps, ebn0_db, blocks, code=None):
         truth = TrueChannel(taps[None, None, None], noise_variance=variance)
         told = make_receiver(receiver, block, estimator=truth)
         passes = told.receive(Observation(block, samples, len(taps), cyclic=True), 10)
-        errors = [np.sum(block.bits_of(each.decisions) != bits) for each in passes]
+        decided = (block.bits_of(p.decisions) if p.bits is None else p.bits for p in passes)
+        errors = [np.sum(each != bits) for each in decided]
         totals += np.pad(errors, (0, 10 - len(errors)), "edge")
     return totals, blocks * settings.data_bits
 
