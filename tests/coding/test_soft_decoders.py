@@ -67,6 +67,20 @@ def test_belief_propagation_agrees_with_komm_on_a_graph_without_cycles(seed):
     assert (llr + decoding.extrinsic_llr)[places] == pytest.approx(theirs, abs=1e-4)
 
 
+def test_one_decoding_leaves_little_for_more_rounds_to_gain():
+    """A baseline decodes once, and must not be beaten by patience alone."""
+    code, rng, mean = code_of("ldpc-1/2", 2000).mother, np.random.default_rng(0), 2.5
+    once = at_last = 0
+    for _ in range(200):
+        llr = rng.normal(mean, np.sqrt(2 * mean), code.length).astype(np.float32)
+        decoding = code.decode_soft(llr)
+        once += not decoding.is_final
+        for _ in range(0 if decoding.is_final else 5):
+            decoding = code.decode_soft(llr, decoding)
+        at_last += not decoding.is_final
+    assert 20 < once <= 1.08 * at_last
+
+
 def test_a_word_is_final_only_if_every_check_holds():
     matrix, rng, seen = gallager(), np.random.default_rng(0), set()
     for _ in range(40):

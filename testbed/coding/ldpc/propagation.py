@@ -6,8 +6,9 @@ from testbed.coding.ldpc.checks import ParityChecks
 from testbed.dsp.arrays import Floats, Integers
 from testbed.dsp.compiled import compiled
 
-# It gives up after this many rounds in which no fewer checks failed than before.
-_PATIENCE_ROUNDS, _MOST_ROUNDS = 8, 100
+# It gives up after this many rounds in which no fewer checks failed than before. A first decoding
+# may be the only one, and would lose 0.1 dB by the haste that pays when another pass follows.
+_FIRST_PATIENCE_ROUNDS, _LATER_PATIENCE_ROUNDS, _MOST_ROUNDS = 40, 8, 100
 _SUREST = 1 - 1e-9  # A check's message then stays within an LLR of ±21.
 _MOST_ODDS = 1e250  # Only a bit with some 30 sure checks gets there.
 
@@ -17,9 +18,10 @@ def propagate(
 ) -> tuple[Floats, Floats, bool]:
     """For words of (words, bits): the posterior LLRs, the messages, and whether all checks hold."""
     shape = len(llr), len(checks.bits)
+    patience = _FIRST_PATIENCE_ROUNDS if messages is None else _LATER_PATIENCE_ROUNDS
     messages = np.zeros(shape) if messages is None else messages.copy()
     odds = np.exp(llr, dtype=float)
-    holds = _propagate(checks.starts, checks.bits, odds, messages, _PATIENCE_ROUNDS, _MOST_ROUNDS)
+    holds = _propagate(checks.starts, checks.bits, odds, messages, patience, _MOST_ROUNDS)
     return np.log(odds).astype(np.float32), messages, holds
 
 
