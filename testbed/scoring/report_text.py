@@ -163,8 +163,10 @@ def frame_text(report: Summary) -> str:
     )
 
 
-def _bits_text(report: Summary) -> str:
+def _bits_text(report: Summary) -> str | None:
     usual, net = report.signal.bits_per_symbol, report.signal.net_bits_per_symbol
+    if not net:
+        return None
     return (
         f"Bits:    {usual:.3g} a data symbol; {net:.3g} net of all overhead, which would add "
         f"{to_db(usual / net):z.1f} dB to Eb/N0"

@@ -4,7 +4,6 @@ It is for a Gaussian input of equal power in every mode, since the sender knows 
 """
 
 import numpy as np
-from scipy.optimize import brentq
 
 from testbed.dsp.arrays import Floats
 
@@ -16,6 +15,7 @@ def capacity_bits(mode_snrs: Floats) -> float:
 
 def margin_db(mode_snrs: Floats, bits_per_symbol: float) -> float:
     """How far the signal could fall before the capacity is just this rate. Negative in outage."""
+    from scipy.optimize import brentq  # It is slow to import.
 
     def spare_bits(fall_db: float) -> float:
         return capacity_bits(mode_snrs * 10 ** (-fall_db / 10)) - bits_per_symbol

@@ -95,14 +95,16 @@ def test_the_signals_lines():
     signal = {"estimated_ebn0_db": 7.94, "carrier_offset_hz": 18_300.2, "clock_offset_ppm": 18.66}
     signal |= {"delay_spread_s": 4.4e-6, "doppler_spread_hz": 1234.5, "peak_to_average_db": 9.3}
     signal |= {"level_dbfs": -10.2, "full_scale": 2048.0, "clipped_share": 0.103}
+    signal |= {"bits_per_symbol": 2, "net_bits_per_symbol": 1.0}
     radio = RadioSummary(
         "pluto", True, {"rx": {"model": "A\x1b[2J\nB", "gain_db": 4}}, 2e6, "profile"
     )
-    assert str(report_of([1], signal=signal, radio=radio)).splitlines()[1:8] == [
+    assert str(report_of([1], signal=signal, radio=radio)).splitlines()[1:9] == [
         "Signal:  Eb/N0 8 dB set, 7.9 dB estimated; carrier +18,300 Hz; clock +18.7 ppm",
         "Paths:   delay spread 4.4 us; Doppler spread 1,230 Hz",
         "Level:   -10 dBFS with full scale at 2,048, 10.3% clipped",
         "Frame:   27% overhead, not charged to Eb/N0; peak-to-average 9.3 dB",
+        "Bits:    2 a data symbol; 1 net of all overhead, which would add 3.0 dB to Eb/N0",
         r"RX:      A\x1b[2J\nB, serial None, gain 4 dB",
         "Rate:    2,000,000 Hz, from the profile",
         "Channel: the profile's multipath and noise were applied before the DAC",
