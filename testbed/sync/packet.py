@@ -108,15 +108,13 @@ def _turbo_headers(observation: Observation) -> Iterator[Header | None]:
 def _shrunk(equations: NormalEquations) -> Complexes:
     """Taps at the level with which the rest of the packet will bear them out, without their error.
 
-    At a code's SNR that error is a fifth of many taps' energy, and would pass for a fade.
+    At a code's SNR that error is a tenth of many taps' energy, and would pass for a fade.
     """
-    taps = equations.taps
-    error_energy = taps.size * equations.noise_power / equations.symbols
-    return taps * max(1 - error_energy / energy(taps), 0.1)
+    return equations.taps * (equations.channel_energy / energy(equations.taps))
 
 
 def _prior(equations: NormalEquations, alignment: Alignment, lead: Lead) -> Prior:
-    taps = without_idle_taps(equations.taps, equations.noise_power / equations.symbols)
+    taps = without_idle_taps(equations.taps, equations.tap_error_power)
     noise = np.full(len(taps), equations.noise_power / alignment.noise_share)
     return Prior(taps[np.newaxis, :, np.newaxis], noise, lead)
 
@@ -210,11 +208,9 @@ class PacketAligner:
     @cached_property
     def measurements(self) -> Measurements:
         equations, taps = self.equations, self.equations.taps
-        # The estimate's own noise adds to the taps' energy. The floor keeps the difference above 0.
-        excess = taps.size * equations.noise_power / equations.symbols
-        snr = max(energy(taps) - excess, 0.1 * energy(taps)) / _noise(equations, self.alignment)
+        snr = equations.channel_energy / _noise(equations, self.alignment)
         strongest_symbols = int(np.argmax(in_order(power(taps)).sum(axis=0))) / ROWS
-        knots, error = taps.astype(np.complex64)[np.newaxis], excess / taps.size
+        knots, error = taps.astype(np.complex64)[np.newaxis], equations.tap_error_power
         return Measurements.of(self.alignment, strongest_symbols, snr, knots, error)
 
     def overlong(self) -> Overlong | None:
@@ -256,7 +252,7 @@ class PacketAligner:
         foreseen = (peak - side) * both.taps + side * both.taps.sum(axis=1, keepdims=True)
         if self.alignment.weights is not None:  # They turn the signal down with a burst.
             foreseen *= np.vdot(foreseen, preamble.crosscorrelation).real / energy(foreseen)
-        tap_error = both.noise_power / both.symbols
+        tap_error = both.tap_error_power
         change = energy(preamble.crosscorrelation - foreseen) / peak**2 - both.taps.size * tap_error
         chance = _MOVED_DEVIATIONS * both.taps.size**0.5 * tap_error
         margin = min(self.frame.block.constellation.least_distance**2 / 2, 1)  # Against QPSK's.

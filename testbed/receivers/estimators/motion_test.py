@@ -21,7 +21,7 @@ def differs_from_lead(channel: ChannelEstimate) -> bool:
     """Whether the lead alone gives other taps than it does together with the block."""
     if (lead := channel.observation.prior.lead) is None:
         return False
-    taps, error_power = channel.taps[0, :, 0], lead.equations.noise_power / lead.equations.symbols
+    taps, error_power = channel.taps[0, :, 0], lead.equations.tap_error_power
     change = energy(lead.equations.taps - taps) - taps.size * error_power
     return change > max(_LEAD_DEVIATIONS * taps.size**0.5 * error_power, _LEAD_SHARE * energy(taps))
 

@@ -71,6 +71,17 @@ class NormalEquations:
         free_samples = len(taps) * self.symbols - taps.size
         return max(unexplained, 1e-9 * self.received_energy) / free_samples
 
+    @property
+    def tap_error_power(self) -> float:
+        """The error of each fitted tap, for sent values that are white and of unit power."""
+        return self.noise_power / self.symbols
+
+    @property
+    def channel_energy(self) -> float:
+        """The taps' energy without what their error adds. The floor keeps it above 0."""
+        fitted = energy(self.taps)
+        return max(fitted - self.taps.size * self.tap_error_power, 0.1 * fitted)
+
 
 @compiled
 def _correlate(
