@@ -9,6 +9,7 @@ import pytest
 
 import testbed
 from testbed.sync.damage.ending import ends_early
+from testbed.sync.measurements import Measurements
 from tests.captures.formats import encoded, sigmf
 from tests.support.damage import (
     FORMATS,
@@ -135,8 +136,8 @@ def test_a_fade_into_the_noise_is_counted_and_not_excused(name, place):
 
 def test_nor_is_the_swing_of_a_signal_through_a_narrow_channel():
     rng, taps, symbols, snr = np.random.default_rng(0), np.hanning(16), 200, 20
-    gains = np.abs(np.fft.fft(taps, 256)) ** 2
-    measured = SimpleNamespace(snr=snr, flatness=gains.mean() ** 2 / np.mean(gains**2))
+    measured = SimpleNamespace(snr=snr, power_response=np.abs(np.fft.fft(taps, 256)) ** 2)
+    measured.flatness = Measurements.flatness.fget(measured)
     plain = {"mixing": np.eye(1), "dc_offset": np.zeros(1), "antennas": 1, "noise_share": 1}
     for _ in range(3000):
         heard = np.convolve(noise(rng, 2 * symbols + 15, 1 / np.sum(taps**2)), taps, "valid")
