@@ -13,28 +13,38 @@ if TYPE_CHECKING:
     from testbed.api.commands import convert, info, replay, run, rx, tx, waveform
     from testbed.api.detect import detect
     from testbed.api.equalize import equalize
+    from testbed.api.link import Packet, Transmission, emulate, receive, transmit
     from testbed.api.sweeps import report, reproduce, sweep
-    from testbed.receivers.plugins import Observation
-    from testbed.receivers.receiver import Pass
+    from testbed.receivers.passes import Pass
+    from testbed.receivers.plugins.loop import IteratedSoft
+    from testbed.receivers.plugins.observation import Observation
     from testbed.scoring.report import Report
+    from testbed.sweeps.report import SweepReport
 
 __all__ = [
     "DeviceError",
     "InputError",
+    "IteratedSoft",
     "Observation",
+    "Packet",
     "Pass",
     "Report",
+    "SweepReport",
     "TestbedError",
+    "Transmission",
     "convert",
     "detect",
+    "emulate",
     "equalize",
     "info",
+    "receive",
     "replay",
     "report",
     "reproduce",
     "run",
     "rx",
     "sweep",
+    "transmit",
     "tx",
     "waveform",
 ]
@@ -44,9 +54,12 @@ _HOMES = {
     "api.commands": ("convert", "info", "replay", "run", "rx", "tx", "waveform"),
     "api.detect": ("detect",),
     "api.equalize": ("equalize",),
+    "api.link": ("Packet", "Transmission", "emulate", "receive", "transmit"),
+    "sweeps.report": ("SweepReport",),
     "api.sweeps": ("report", "reproduce", "sweep"),
-    "receivers.receiver": ("Pass",),
-    "receivers.plugins": ("Observation",),
+    "receivers.passes": ("Pass",),
+    "receivers.plugins.observation": ("Observation",),
+    "receivers.plugins.loop": ("IteratedSoft",),
     "scoring.report": ("Report",),
 }
 

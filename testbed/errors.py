@@ -10,7 +10,17 @@ _BAD_NAME = errno.ENAMETOOLONG, errno.ELOOP, errno.ENOTDIR, errno.ENOENT, errno.
 
 
 class TestbedError(Exception):
-    """A failure whose message names the cause and the remedy."""
+    """An expected failure, whose message names the cause and the remedy.
+
+    `exit_status` is what a command would end with.
+
+    >>> import testbed
+    >>> try:
+    ...     testbed.run(packets=0)
+    ... except testbed.TestbedError as error:
+    ...     print(error.exit_status)
+    2
+    """
 
     __test__ = False  # The name would otherwise make pytest collect it in users' suites.
     exit_status = 1
@@ -21,13 +31,28 @@ class TestbedError(Exception):
 
 
 class InputError(TestbedError, ValueError):
-    """A profile, capture or argument cannot be used."""
+    """A profile, capture, argument or plug-in cannot be used. It is also a `ValueError`.
+
+    >>> import testbed
+    >>> testbed.run(settings={"pases": 8})
+    Traceback (most recent call last):
+    testbed.errors.InputError: settings: unknown key 'pases'; did you mean passes?
+    """
 
     exit_status = 2
 
 
 class DeviceError(TestbedError):
-    """The radio or the disk failed."""
+    """The radio or the disk failed.
+
+    >>> import testbed
+    >>> class Unplugged:
+    ...     def read(self):
+    ...         raise OSError("no device")
+    >>> testbed.rx(settings={"radio.kind": Unplugged()})
+    Traceback (most recent call last):
+    testbed.errors.DeviceError: the radio Unplugged failed: OSError: no device
+    """
 
     exit_status = 3
 

@@ -1,6 +1,7 @@
 """Checks the arrays and numbers that `equalize` and `detect` are given."""
 
 import math
+from contextlib import suppress
 from numbers import Integral, Real
 
 import numpy as np
@@ -18,7 +19,7 @@ from testbed.receivers.estimators.true_channel import TrueChannel
 _LEAST_NOISE = 1e-9
 
 
-def checked_array(name: str, values: ArrayLike, dimensions: int = 1) -> Complexes:
+def checked_array(name: str, values: object, dimensions: int = 1) -> Complexes:
     """A row or a column passes for a vector, and a vector for a matrix of one column."""
     try:
         array = np.asarray(values, np.complex128)
@@ -67,7 +68,10 @@ def checked_block(
 ) -> Block:
     length = shape[-1]
     known, is_known = np.zeros(shape, np.complex64), np.zeros(length, bool)
-    where = np.ravel([] if positions is None else positions)
+    try:
+        where = np.ravel([] if positions is None else positions)
+    except ValueError:
+        raise InputError("training_positions must be one list of integers") from None
     count = 0 if symbols is None else symbols.shape[-1]
     if len(where) != count:
         raise InputError(f"there are {len(where)} training_positions but {count} training_symbols")
@@ -83,8 +87,7 @@ def checked_block(
 
 
 def checked_training(symbols: ArrayLike | None, dimensions: int) -> Complexes | None:
-    if symbols is None or (
-        isinstance(symbols, list | tuple | np.ndarray) and np.shape(symbols)[-1:] == (0,)
-    ):
-        return None
+    with suppress(ValueError):  # Rows of unequal length are refused below.
+        if symbols is None or np.shape(symbols)[-1:] == (0,):
+            return None
     return checked_array("training_symbols", symbols, dimensions)

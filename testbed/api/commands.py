@@ -1,13 +1,18 @@
-"""The commands as Python calls.
+"""The commands as Python calls."""
 
-`profile` is a YAML path, a bundled profile's name, or a mapping. `settings` does what `--set` does.
-"""
-
-import os
-from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
+from numpy.typing import ArrayLike
+
+from testbed.api.options import (
+    PathText,
+    Receivers,
+    Settings,
+    capture_of,
+    layer_from,
+    needed_path,
+    path_of,
+)
 from testbed.errors import expected_failures
 from testbed.jobs import stored_capture
 from testbed.jobs.info import describe
@@ -21,10 +26,8 @@ from testbed.jobs.measuring import (
 )
 from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
-from testbed.profile.loading import Layer, ProfileSource, build_profile, layer_of
+from testbed.profile.loading import ProfileSource, build_profile
 from testbed.scoring.report import Report
-
-PathText = str | os.PathLike[str]
 
 
 @expected_failures()
@@ -32,71 +35,118 @@ def run(
     profile: ProfileSource = None,
     *,
     packets: int = DEFAULT_PACKETS,
-    receivers: Sequence[str] | None = None,
-    settings: Mapping[str, Any] | None = None,
+    receivers: Receivers = None,
+    settings: Settings = None,
     payload: PathText | None = None,
     payload_out: PathText | None = None,
     record: PathText | None = None,
     packets_csv: PathText | None = None,
     force: bool = False,
 ) -> Report:
-    """Transmit, capture, receive and score. `payload` is a file to send, in place of `packets`.
+    """Transmit, capture, receive and score, through the profile's radio. It returns a `Report`.
 
-    >>> run(packets=2, settings={"channel.ebn0_db": 12}).as_dict()["packets"]["detected"]
+    `payload` is a file to send, in place of `packets`, and `payload_out` gets what arrived.
+    `record` keeps the samples as SigMF, and `packets_csv` gets a row for each packet.
+
+    >>> import testbed
+    >>> report = testbed.run(packets=2, settings={"channel.ebn0_db": 12})
+    >>> report.as_dict()["packets"]["detected"]
     2
     """
-    resolved = build_profile(layer := _layer(profile, settings, receivers))
+    resolved = build_profile(layer := layer_from(profile, settings, receivers))
     outputs = Outputs(
-        _path(record), _path(payload_out), _path(packets_csv), force=force, inputs=layer.files
+        path_of(record, "record"),
+        path_of(payload_out, "payload_out"),
+        path_of(packets_csv, "packets_csv"),
+        force=force,
+        inputs=layer.files,
     )
-    return run_link(resolved, packets, outputs, Monitor(), payload=_path(payload))
+    return run_link(resolved, packets, outputs, Monitor(), payload=path_of(payload, "payload"))
 
 
 @expected_failures()
 def replay(
-    capture: PathText,
+    capture: PathText | ArrayLike,
     *,
     profile: ProfileSource = None,
-    receivers: Sequence[str] | None = None,
-    settings: Mapping[str, Any] | None = None,
+    receivers: Receivers = None,
+    settings: Settings = None,
     payload: PathText | None = None,
     payload_out: PathText | None = None,
     export: PathText | None = None,
+    all_passes: bool = False,
     workers: int | None = None,
     packets_csv: PathText | None = None,
     force: bool = False,
 ) -> Report:
-    """Run the receivers on a recording. `payload` is the file that was sent, to score against."""
+    """Run the receivers on a recording or on samples, and return a `Report`.
+
+    Samples are (time,), or complex (time, antennas), at any level and at the profile's
+    `waveform.sample_rate_hz`. They do not say how many packets were sent, so one that is lost
+    before the first or after the last to arrive is not counted. `payload` is the file that was
+    sent, to score against. `export` writes the answer's symbols, bits and likelihoods as a NumPy
+    archive, and `all_passes` adds those of every receiver and pass. `workers` share a long file.
+
+    >>> import testbed
+    >>> heard = testbed.emulate(testbed.transmit(packets=3).samples)
+    >>> testbed.replay(heard).as_dict()["packets"]["scored"]
+    3
+    """
     outputs = Outputs(
-        payload=_path(payload_out),
-        packets_csv=_path(packets_csv),
-        export=_path(export),
+        payload=path_of(payload_out, "payload_out"),
+        packets_csv=path_of(packets_csv, "packets_csv"),
+        export=path_of(export, "export"),
         force=force,
+        all_passes=all_passes,
     )
-    layer = _layer(profile, settings, receivers)
-    return replay_capture(Path(capture), layer, _path(payload), outputs, Monitor(), workers)
+    layer = layer_from(profile, settings, receivers)
+    return replay_capture(
+        capture_of(capture), layer, path_of(payload, "payload"), outputs, Monitor(), workers
+    )
 
 
 @expected_failures()
 def info(
-    capture: PathText, *, profile: ProfileSource = None, settings: Mapping[str, Any] | None = None
+    capture: PathText | ArrayLike, *, profile: ProfileSource = None, settings: Settings = None
 ) -> dict[str, Any]:
-    """Return what `info --json` prints."""
-    return describe(Path(capture), _layer(profile, settings, None))
+    """Describe a recording or samples, and estimate their signal. It returns what `--json` prints.
+
+    Each key ends in its unit, such as `_hz`, `_s` or `_dbfs`. Figures in hertz need a sample rate.
+
+    >>> import testbed
+    >>> samples = testbed.transmit(packets=2).samples
+    >>> facts = testbed.info(samples, settings={"waveform.sample_rate_hz": 2e6})
+    >>> facts["samples"] == len(samples), round(facts["duration_s"], 2)
+    (True, 0.01)
+    """
+    return describe(capture_of(capture), layer_from(profile, settings))
 
 
 @expected_failures()
 def convert(
-    capture: PathText,
+    capture: PathText | ArrayLike,
     *,
     out: PathText,
     profile: ProfileSource = None,
-    settings: Mapping[str, Any] | None = None,
+    settings: Settings = None,
     force: bool = False,
 ) -> dict[str, Any]:
-    """Write a capture, or a part of it, as SigMF, and return what `convert --json` prints."""
-    layer = _layer(profile, settings, None)
-    return stored_capture.convert(Path(capture), layer, Path(out), Monitor(), force=force)
+    """Write a recording, a part of one, or samples, as SigMF. It returns what `--json` prints.
+
+    Samples are (time,) or (time, antennas). `capture.start_s` and `capture.duration_s` choose a
+    part.
+
+    >>> import tempfile, numpy as np, testbed
+    >>> tone, rate = np.exp(0.1j * np.arange(1000)), {"waveform.sample_rate_hz": 48e3}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     made = testbed.convert(tone, out=f"{folder}/tone", settings=rate)
+    >>> made["samples"], made["sample_rate_hz"]
+    (1000, 48000.0)
+    """
+    layer = layer_from(profile, settings)
+    return stored_capture.convert(
+        capture_of(capture), layer, needed_path(out, "out"), Monitor(), force=force
+    )
 
 
 @expected_failures()
@@ -106,13 +156,23 @@ def waveform(
     out: PathText,
     packets: int | None = None,
     payload: PathText | None = None,
-    settings: Mapping[str, Any] | None = None,
+    settings: Settings = None,
     force: bool = False,
 ) -> dict[str, Any]:
-    """Write the transmit samples as SigMF, and return what `waveform --json` prints."""
-    resolved = build_profile(layer := _layer(profile, settings, None))
-    outputs = Outputs(record=Path(out), force=force, inputs=layer.files)
-    return write_waveform(resolved, packets, _path(payload), outputs, Monitor())
+    """Write the transmit samples as SigMF, complex64 with full scale at 1.
+
+    It returns what `--json` prints. `payload` is a file to send. Without that or `packets`, it
+    writes 20 packets.
+
+    >>> import tempfile, testbed
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     made = testbed.waveform(out=f"{folder}/clean", packets=2)
+    >>> made["packets"], made["payload_bytes_per_packet"]
+    (2, 956)
+    """
+    resolved = build_profile(layer := layer_from(profile, settings))
+    outputs = Outputs(record=needed_path(out, "out"), force=force, inputs=layer.files)
+    return write_waveform(resolved, packets, path_of(payload, "payload"), outputs, Monitor())
 
 
 @expected_failures()
@@ -121,11 +181,23 @@ def tx(
     *,
     duration_s: float | None = None,
     payload: PathText | None = None,
-    settings: Mapping[str, Any] | None = None,
+    settings: Settings = None,
 ) -> dict[str, Any]:
-    """Transmit through a Pluto, and return what `tx --json` prints."""
-    resolved = build_profile(_layer(profile, settings, None))
-    return transmit_link(resolved, duration_s, Monitor(), _path(payload))
+    """Transmit for `duration_s` seconds, or until interrupted. It returns what `--json` prints.
+
+    It needs a Pluto, or a radio of your own that has `send`. A `payload` file is sent over and
+    over. The transmitter is muted on every way out.
+
+    >>> import testbed
+    >>> class DummyLoad:
+    ...     radiates = False
+    ...     def send(self, samples):
+    ...         pass
+    >>> testbed.tx(duration_s=0.01, settings={"radio.kind": DummyLoad()})["packets_queued"] > 0
+    True
+    """
+    resolved = build_profile(layer_from(profile, settings))
+    return transmit_link(resolved, duration_s, Monitor(), path_of(payload, "payload"))
 
 
 @expected_failures()
@@ -134,28 +206,35 @@ def rx(
     *,
     packets: int | None = None,
     duration_s: float | None = None,
-    receivers: Sequence[str] | None = None,
-    settings: Mapping[str, Any] | None = None,
+    receivers: Receivers = None,
+    settings: Settings = None,
     payload: PathText | None = None,
     payload_out: PathText | None = None,
     record: PathText | None = None,
     packets_csv: PathText | None = None,
     force: bool = False,
 ) -> Report:
-    """Receive and score what `tx` sends, until either limit is reached or a file is whole."""
-    resolved = build_profile(layer := _layer(profile, settings, receivers))
+    """Receive and score what `tx` sends, and return a `Report`. Nothing is transmitted.
+
+    It needs a Pluto, or a radio of your own that has `read`. It ends after `packets`, after
+    `duration_s` seconds, or once the file in `payload_out` is whole.
+
+    >>> import testbed
+    >>> class Tape:
+    ...     buffers = [testbed.transmit(packets=3).samples]
+    ...     def read(self):
+    ...         return self.buffers.pop() if self.buffers else None
+    >>> testbed.rx(settings={"radio.kind": Tape()}).as_dict()["packets"]["scored"]
+    3
+    """
+    resolved = build_profile(layer := layer_from(profile, settings, receivers))
     outputs = Outputs(
-        _path(record), _path(payload_out), _path(packets_csv), force=force, inputs=layer.files
+        path_of(record, "record"),
+        path_of(payload_out, "payload_out"),
+        path_of(packets_csv, "packets_csv"),
+        force=force,
+        inputs=layer.files,
     )
-    return receive_link(resolved, packets, duration_s, outputs, Monitor(), _path(payload))
-
-
-def _layer(
-    profile: ProfileSource, settings: Mapping[str, Any] | None, receivers: Sequence[str] | None
-) -> Layer:
-    chosen = None if receivers is None else {"receivers": receivers}
-    return layer_of(profile, "profile") | layer_of(settings) | layer_of(chosen, "receivers")
-
-
-def _path(text: PathText | None) -> Path | None:
-    return None if text is None else Path(text)
+    return receive_link(
+        resolved, packets, duration_s, outputs, Monitor(), path_of(payload, "payload")
+    )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from testbed.api import arguments
 from testbed.errors import InputError
 from testbed.receivers.observation import Observation
-from testbed.receivers.receiver import Pass
+from testbed.receivers.passes import Pass, with_exact_variance
 from testbed.receivers.registry import MAX_PASSES, make_receiver
 
 MAX_SIDE = 2048
@@ -21,7 +21,7 @@ def detect(
     noise_variance: float | None = None,
     training_positions: ArrayLike | None = None,
     training_symbols: ArrayLike | None = None,
-    receiver: str = "iterated",
+    receiver: str | object = "iterated",
     passes: int = 20,
     modulation: str = "qpsk",
 ) -> list[Pass]:
@@ -29,9 +29,11 @@ def detect(
 
     `received` is chips × symbols. `signatures` is chips × users, with the amplitudes folded in.
     `training_symbols`, users × positions, can stand in for them. `decisions` is users × symbols.
+    `noise_variance` is the complex noise's power in a chip; without it, it is estimated.
 
+    >>> import numpy as np, testbed
     >>> h = np.array([[1, 0.6], [0, 0.8]])
-    >>> result = detect(h @ [[1, -1], [1, 1]], h, noise_variance=0.01, modulation="bpsk")
+    >>> result = testbed.detect(h @ [[1, -1], [1, 1]], h, noise_variance=0.01, modulation="bpsk")
     >>> result[-1].decisions.real.tolist()
     [[1.0, -1.0], [1.0, 1.0]]
     """
@@ -62,4 +64,6 @@ def detect(
     estimator = arguments.estimator_for(taps, noise_variance, scale)
     observation = Observation(block, (samples / scale).astype(np.complex64), 1, cyclic=True)
     chosen = make_receiver(receiver, block, estimator=estimator, smoothing_lag=0)
-    return chosen.receive(observation, int(passes))
+    result = chosen.receive(observation, int(passes))
+    is_exact = matrix is not None and noise_variance is not None
+    return list(map(with_exact_variance, result)) if is_exact else result

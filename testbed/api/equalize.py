@@ -10,7 +10,7 @@ from testbed.dsp.arrays import Complexes
 from testbed.errors import InputError
 from testbed.receivers.estimators.training import training_warning
 from testbed.receivers.observation import Observation
-from testbed.receivers.receiver import Pass
+from testbed.receivers.passes import Pass, of_one_user, with_exact_variance
 from testbed.receivers.registry import MAX_PASSES, make_receiver
 
 MAX_CHANNEL_LENGTH = 1024
@@ -22,7 +22,7 @@ def equalize(
     *,
     training_positions: ArrayLike | None = None,
     training_symbols: ArrayLike | None = None,
-    receiver: str = "iterated-soft",
+    receiver: str | object = "iterated-soft",
     passes: int = 10,
     modulation: str = "qpsk",
     channel: ArrayLike | None = None,
@@ -31,10 +31,14 @@ def equalize(
     """Equalize one block, and return one `Pass` for each pass kept; the last is the answer.
 
     `received` is the full linear convolution of N symbols with the channel, plus noise:
-    N + channel_length − 1 values. Give training, or `channel` and `noise_variance`.
+    (N + channel_length − 1,). Give `training_symbols` with their `training_positions`, counted from
+    0, or the taps `channel`, a symbol apart. `noise_variance` is the complex noise's power in
+    `received`, for symbols of unit energy; without it, it is estimated. There is a Python warning
+    if the training is too little to identify so many taps.
 
+    >>> import numpy as np, testbed
     >>> received = np.convolve([1, -1, -1, 1], [1.0, 0.5])
-    >>> result = equalize(received, channel=[1.0, 0.5], noise_variance=0.01, modulation="bpsk")
+    >>> result = testbed.equalize(received, channel=[1.0, 0.5], modulation="bpsk")
     >>> result[-1].decisions.real.tolist()
     [1.0, -1.0, -1.0, 1.0]
     """
@@ -58,12 +62,14 @@ def equalize(
     result = chosen.receive(Observation(block, rows, length, cyclic=False), int(passes))
     if taps is None and (warning := training_warning(block, length)):
         warnings.warn(f"{warning} Add training, or lower channel_length.", stacklevel=2)
-    return [Pass(each.decisions[0], each.soft[0], each.variance) for each in result]
+    if taps is not None and noise_variance is not None:
+        result = list(map(with_exact_variance, result))
+    return [of_one_user(each) for each in result]
 
 
 def _channel_length(channel_length: int | None, taps: Complexes | None) -> int:
     if taps is not None:
-        if channel_length not in (None, len(taps)):
+        if channel_length is not None and not np.array_equal(channel_length, len(taps)):
             raise InputError(f"channel has {len(taps)} taps but channel_length is {channel_length}")
         return len(taps)
     if channel_length is None:

@@ -2,9 +2,13 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
 
 from testbed.captures.datatypes import find_datatype
 from testbed.captures.file_names import add_named_facts, facts_in_name
+from testbed.captures.readers.memory import ARRAY_NAME, open_array
 from testbed.captures.readers.registry import RAW, READERS, SIGMF, Reader
 from testbed.captures.readers.unread import refuse_unread_format
 from testbed.captures.recording import Recording
@@ -14,6 +18,7 @@ from testbed.errors import InputError
 from testbed.settings.arrays.formats import damage_reported, head_of
 from testbed.settings.bundled import bundled_captures
 
+CaptureSource = Path | NDArray[Any]
 _UNTYPED_SUFFIXES = (".bin", ".dat", ".raw", ".iq", ".bb")
 _USUAL_TYPES = (".cf32", ".cfile", ".f32", ".ci16", ".cs16", ".s16", ".ci8", ".cs8", ".s8", ".cu8")
 
@@ -35,8 +40,14 @@ def is_capture(path: Path) -> bool:
     return suffix in _UNTYPED_SUFFIXES or (suffix != ".txt" and _by_name(path) is not None)
 
 
-def open_recording(path: Path, settings: CaptureSettings) -> Recording:
-    path = _located(path)
+def name_of(source: CaptureSource) -> Path:
+    return source if isinstance(source, Path) else ARRAY_NAME
+
+
+def open_recording(source: CaptureSource, settings: CaptureSettings) -> Recording:
+    if not isinstance(source, Path):
+        return open_array(source, settings)
+    path = _located(source)
     reader = _reader(path, settings)
     with damage_reported(path, reader.name):
         recording = reader.open(path, settings)

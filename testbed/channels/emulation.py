@@ -10,6 +10,7 @@ from testbed.channels.interference import Interference
 from testbed.channels.multipath import apply_multipath, carrier_gain
 from testbed.channels.oscillator import Oscillator
 from testbed.channels.paths import Paths, draw_paths
+from testbed.channels.plug_in import OwnChannel
 from testbed.channels.randomness import complex_gaussian, generator
 from testbed.channels.settings import ChannelSettings
 from testbed.dsp.arrays import Complexes, energy
@@ -65,6 +66,7 @@ class EmulatedChannel:
             settings.linewidth_hz,
         )
         self._interference = Interference(settings, waveform, seed)
+        self._own = OwnChannel(settings, seed)
         self._next_sample: int | None = None
         # Against the signal's power. Noise fills the sampled band, so it grows with the rate.
         self._noise_shares = settings.noise_factors * (
@@ -86,8 +88,9 @@ class EmulatedChannel:
             for antenna in range(settings.antennas)
         ]
         sent, leak = self._transmitted(samples / TRANSMIT_RMS)
+        each = zip(self._own.by_antenna(sent, packet_number, self._waveform), draws, strict=True)
         signal = np.stack(
-            [apply_multipath(sent, paths, self._delay_symbols, self._waveform) for paths in draws]
+            [apply_multipath(*pair, self._delay_symbols, self._waveform) for pair in each]
         )
         count, carrier = signal.shape[1], None
         if leak:

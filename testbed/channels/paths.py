@@ -154,6 +154,8 @@ def _draw_fading(
 
 def _listed_taps(settings: ChannelSettings) -> Complexes | None:
     """A row for each impulse response that the channel takes in turn; None if it is random."""
+    if settings.is_plug_in:  # It acts on the samples, before these.
+        return np.ones((1, 1), complex)
     if settings.responses is not None:
         return np.atleast_2d(settings.responses.values)
     if isinstance(settings.taps, tuple):

@@ -3,11 +3,21 @@
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    TypeAdapter,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from testbed.channels.tap_profiles import TAP_PROFILES
 from testbed.dsp.arrays import Floats
 from testbed.link.waveform import Waveform
+from testbed.plugins.names import CHANNEL, unlike_built_ins
 from testbed.settings.array_setting import ArraySetting
 from testbed.settings.section import MAX_ANTENNAS, AnyCase, Count, Number, OrNone, Section, gain_of
 
@@ -21,6 +31,7 @@ Gains = tuple[tuple[float, float], ...]
 CellularModel = Literal["epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e"]
 RandomModel = Literal["rayleigh", CellularModel, "hf-good", "hf-moderate", "hf-poor"]
 Model = Literal[RandomModel, "flat", "1+d", "proakis-b", "proakis-c", "bandpass", "custom"]
+_MODELS = frozenset(get_args(Model))
 
 
 def _taps(value: Any) -> int | Gains:
@@ -45,12 +56,29 @@ def _model(value: Any) -> Any:
     return value.replace(" + ", "+").replace(" ", "-").replace("_", "-")
 
 
+def is_built_in_model(value: Any) -> bool:
+    return type(value) is str and _model(value.strip().lower()) in _MODELS
+
+
+def _model_or_plug_in(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    if value is None or is_built_in_model(value) or not (name := CHANNEL.plug_in_name(value)):
+        return handler(value)
+    return unlike_built_ins(name, is_built_in_model(str(name)))
+
+
 class ChannelSettings(Section):
-    model: Annotated[Model, BeforeValidator(_model), AnyCase] = Field(
+    model: Annotated[
+        Model,
+        BeforeValidator(_model),
+        AnyCase,
+        WrapValidator(_model_or_plug_in),
+        PlainSerializer(str),
+    ] = Field(
         "rayleigh",
         description="Random: `rayleigh`, LTE's `epa`, `eva`, `etu`, 5G's `tdl-a` to `tdl-e`, "
         "and `hf-good`, `hf-moderate`, `hf-poor`. Fixed: `flat`, `1+d`, `proakis-b`, "
-        "`proakis-c`, `bandpass`, `custom`.",
+        "`proakis-c`, `bandpass`, `custom`. "
+        "Or [your own](extending.md#a-channel), as `module:Class`.",
     )
     taps: Annotated[Any, PlainValidator(_taps)] = Field(
         16,
@@ -183,6 +211,10 @@ class ChannelSettings(Section):
         return self.model_copy(update={"doppler_hz": shift_hz, "speed_kmh": 0})
 
     @property
+    def is_plug_in(self) -> bool:
+        return self.model not in _MODELS
+
+    @property
     def noise_factors(self) -> Floats:
         """Each antenna's noise power over the first's."""
         step_db = self.noise_spread_db / max(self.antennas - 1, 1)
@@ -239,7 +271,8 @@ class ChannelSettings(Section):
         moving = [key for key in _MOTION_KEYS if getattr(self, key)]
         if len(moving) > 1:
             raise ValueError(f"give {moving[0]} or {moving[1]}, not both; set the other to 0")
-        fades = moving or self.power_fading or self.rician_k_db is not None
+        is_scaled = self.power_fading and not self.is_plug_in
+        fades = moving or is_scaled or self.rician_k_db is not None
         if fades and (listed or self.model not in get_args(RandomModel)):
             key = moving[0] if moving else "doppler_hz"
             raise ValueError(f"{key}, rician_k_db and power_fading need a random model")

@@ -68,8 +68,12 @@ def replay(
     ] = None,
     payload_out: PayloadOut = None,
     export: Annotated[
-        Path | None, Option(metavar="F.npz", help="Write each frame's symbols here.")
+        Path | None,
+        Option(metavar="F.npz", help="Write each frame's symbols, bits and likelihoods here."),
     ] = None,
+    all_passes: Annotated[
+        bool, Option("--all-passes", help="Export every receiver and pass, not just the answer.")
+    ] = False,
     packets_csv: PacketsCsv = None,
     datatype: Datatype = None,
     header_bytes: HeaderBytes = None,
@@ -93,7 +97,13 @@ def replay(
     layer |= _reading(datatype=datatype, variable=variable, channel=channel, sent=sent)
     layer |= _reading(header_bytes=header_bytes, join=join)
     layer |= _reading(start_s=start, duration_s=duration, swap_iq=swap_iq)
-    outputs = Outputs(payload=payload_out, packets_csv=packets_csv, export=export, force=force)
+    outputs = Outputs(
+        payload=payload_out,
+        packets_csv=packets_csv,
+        export=export,
+        force=force,
+        all_passes=all_passes,
+    )
     job = partial(replay_capture, capture, layer, payload, outputs, workers=workers)
     measure("Replaying", job, as_json, max_ber)
 

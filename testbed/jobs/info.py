@@ -1,12 +1,11 @@
 """What `info` says of a recording."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from testbed.captures.capture import Chunk
-from testbed.captures.opening import open_recording
+from testbed.captures.opening import CaptureSource, open_recording
 from testbed.captures.recording import CHUNK_SAMPLES, ChoiceNeededError, Recording
 from testbed.dsp.arrays import Complexes, energy, is_undamaged
 from testbed.jobs.stored_capture import part_of, rate_of
@@ -26,11 +25,11 @@ _ALWAYS_SHOWN = {
 }
 
 
-def describe(path: Path, layer: Layer) -> dict[str, Any]:
+def describe(source: CaptureSource, layer: Layer) -> dict[str, Any]:
     """What `info` prints. The signal's figures come from chunks spread through the file."""
     settings = capture_settings(layer)
     try:
-        recording = open_recording(path, settings)
+        recording = open_recording(source, settings)
     except ChoiceNeededError as choice:
         return {"choice": str(choice), "warnings": []}
     (rate_hz, rate_source), count = rate_of(recording, layer), recording.sample_count

@@ -4,11 +4,12 @@ import math
 import time
 from collections.abc import Callable
 from functools import partial
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeVar
 
 from testbed.captures.capture import Capture, Chunk, Provenance
+from testbed.captures.opening import CaptureSource
 from testbed.captures.sigmf_names import sigmf_pair
 from testbed.errors import InputError
 from testbed.jobs.measure_loop import Course, MeasureLoop
@@ -22,10 +23,11 @@ from testbed.link.payload import FilePayload, Payload, SeededPayload
 from testbed.pipeline.acquire import acquire, bursts, listen, make_radio, transmitter_of
 from testbed.pipeline.analyse import Analyser, check_runnable
 from testbed.pipeline.size import check_size
+from testbed.plugins.loading import folders_looked_in
+from testbed.plugins.names import ObjectName, check_portable
 from testbed.profile.loading import Layer
 from testbed.profile.model import Profile
 from testbed.radios.radio import Radio
-from testbed.receivers.plugins import folders_looked_in
 from testbed.scoring.measurement import Finder, Measurement
 from testbed.scoring.report import Report
 from testbed.stopping import StopFlag
@@ -43,7 +45,7 @@ def run_link(
     payload: Path | None = None,
 ) -> Report:
     """A payload is sent once, whole."""
-    _check_packets(packets)
+    checked_packets(packets)
     check_runnable(profile)
     # What a replay of this frame is scored against is not what is sent here.
     unscored = profile.capture.model_copy(update={"sent": None})
@@ -62,25 +64,41 @@ def run_link(
         return _for_each_tuning(measure, profile, outputs, monitor)
 
 
+def replay_measurement(
+    source: CaptureSource, layer: Layer, payload: Path | None = None
+) -> Measurement:
+    capture, profile = open_replay(source, layer)
+    if not profile.frame.is_described and profile.capture.sent is not None:
+        raise InputError(
+            "--sent needs frame.layout or frame.known_symbols; for our own packets give --payload"
+        )
+    return Measurement(capture, profile, _payload(profile, payload))
+
+
 def replay_capture(
-    path: Path,
+    source: CaptureSource,
     layer: Layer,
     payload: Path | None,
     outputs: Outputs,
     monitor: Monitor,
     workers: int | None = 1,
 ) -> Report:
-    capture, profile = open_replay(path, layer)
-    if not profile.frame.is_described and profile.capture.sent is not None:
-        raise InputError(
-            "--sent needs frame.layout or frame.known_symbols; for our own packets give --payload"
-        )
-    sent = _payload(profile, payload)
-    measurement, part = Measurement(capture, profile, sent), capture.seekable_part
+    if outputs.all_passes and not outputs.export:
+        raise InputError("--all-passes says what to export; add --export FILE.npz")
+    measurement = replay_measurement(source, layer, payload)
+    capture, profile = measurement.capture, measurement.profile
     find: Finder = measurement.findings
-    if (count := worker_count(workers)) > 1 and part and is_worth_sharing(len(part), workers):
+    # Workers would get copies of a receiver that is an object, so they must be asked for.
+    has_objects = any(isinstance(name, ObjectName) for name in profile.receivers)
+    count, part = (
+        worker_count(1 if has_objects and workers is None else workers),
+        capture.seekable_part,
+    )
+    if count > 1 and part and is_worth_sharing(len(part), workers):
+        assert isinstance(source, Path)
         check_size(profile, count, len(capture.channels))
-        job = Sections(path, profile, sent, part, outputs.export is not None, folders_looked_in())
+        check_portable(profile.receivers)
+        job = Sections(source, profile, measurement.sent, part, outputs, folders_looked_in())
         find = partial(shared_findings, job, count, measurement, monitor.stop)
     total = capture.sample_count or 1
     course = Course(lambda: measurement.survey.count / total, monitor.stop.is_set, find)
@@ -101,7 +119,7 @@ def receive_link(
     A stop ends the listening. What was heard is still analysed, until the stop is overdue.
     """
     if packets is not None:
-        _check_packets(packets)
+        checked_packets(packets)
     _check_duration(duration_s)
     sent = _payload(profile, payload)
     Analyser(profile, profile.radio.traits)  # What cannot run is refused before any tuning.
@@ -222,15 +240,19 @@ def _packet_count(profile: Profile, payload: Payload, packets: int | None) -> in
         if packets is not None:
             raise InputError("the payload's size sets the number of packets; leave --packets out")
         packets = payload.stream.packet_count(profile.sendable_format().payload_bytes)
-    return _check_packets(DEFAULT_PACKETS if packets is None else packets)
+    return checked_packets(DEFAULT_PACKETS if packets is None else packets)
 
 
-def _check_packets(packets: int) -> int:
-    if not isinstance(packets, Integral) or not 1 <= packets <= MAX_PACKETS:
+def checked_packets(packets: int) -> int:
+    if (
+        isinstance(packets, bool)
+        or not isinstance(packets, Integral)
+        or not 1 <= packets <= MAX_PACKETS
+    ):
         raise InputError(f"packets must be a whole number from 1 to {MAX_PACKETS}, not {packets!r}")
-    return packets
+    return int(packets)
 
 
 def _check_duration(duration_s: float | None) -> None:
-    if duration_s is not None and not 0 < duration_s < math.inf:
-        raise InputError(f"the duration must be above 0 seconds, not {duration_s}")
+    if duration_s is not None and not (isinstance(duration_s, Real) and 0 < duration_s < math.inf):
+        raise InputError(f"the duration must be a number of seconds above 0, not {duration_s!r}")

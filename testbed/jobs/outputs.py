@@ -15,9 +15,9 @@ from testbed.files import claimed, writing
 from testbed.jobs.export import exporting
 from testbed.jobs.packet_table import PacketTable
 from testbed.jobs.payload_file import PayloadAssembler
+from testbed.plugins.sources import source_files
 from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
-from testbed.receivers.plugin_sources import source_files
 from testbed.scoring.counting.ledger import Absence
 from testbed.scoring.measurement import Measurement, PacketResult
 
@@ -44,6 +44,7 @@ class Outputs:
     export: Path | None = None
     force: bool = False
     inputs: tuple[Path, ...] = ()  # The files that the profile came from.
+    all_passes: bool = False  # Whether the export holds every receiver and pass.
 
     def claimed(self, profile: Profile, *inputs: Path | None) -> AbstractContextManager[None]:
         paths = [
@@ -51,7 +52,7 @@ class Outputs:
             self.payload,
             self.packets_csv,
         ]
-        read = [*self.inputs, *source_files(profile.receivers), *filter(None, inputs)]
+        read = [*self.inputs, *source_files(profile.plug_ins), *filter(None, inputs)]
         return claimed(filter(None, [*paths, self.export]), force=self.force, inputs=read)
 
     def open(
@@ -61,7 +62,7 @@ class Outputs:
             (self.record, _recording_sink),
             (self.payload, partial(_payload_sink, on_note=on_note)),
             (self.packets_csv, _csv_sink),
-            (self.export, _export_sink),
+            (self.export, partial(_export_sink, all_passes=self.all_passes)),
         )
         return [stack.enter_context(sink(path, measurement)) for path, sink in wanted if path]
 
@@ -117,6 +118,7 @@ def _payload_sink(
 
 
 @contextmanager
-def _export_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
-    with exporting(path, measurement.frame) as add:
-        yield Sink(lambda result: add(result.scored))
+def _export_sink(path: Path, measurement: Measurement, all_passes: bool) -> Iterator[Sink]:
+    pass_counts = measurement.analyser.pass_counts if all_passes else {}
+    with exporting(path, measurement.frame, pass_counts) as add:
+        yield Sink(add)

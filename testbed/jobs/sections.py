@@ -16,10 +16,12 @@ from testbed.captures.opening import open_recording
 from testbed.captures.recording import Recording
 from testbed.captures.settings import CaptureSettings
 from testbed.errors import DeviceError
+from testbed.jobs.outputs import Outputs
 from testbed.jobs.pools import process_pool
 from testbed.link.payload import Payload
+from testbed.plugins.loading import look_in_too
 from testbed.profile.model import Profile
-from testbed.receivers.plugins import look_in_too
+from testbed.receivers.passes import worked_out
 from testbed.scoring.measurement import Finding, Measurement, PacketResult
 from testbed.stopping import StopFlag
 
@@ -38,7 +40,7 @@ class Sections:
     profile: Profile
     sent: Payload
     part: range
-    keeps_symbols: bool
+    outputs: Outputs
     folders: tuple[str, ...]
 
 
@@ -112,18 +114,20 @@ def _findings_in(job: Sections, section: range) -> bytes:
         place = min(max(place, sample), job.part.stop - 1)
         if section.start <= place < section.stop:
             kept.append(
-                _light(finding, job.keeps_symbols) if isinstance(finding, PacketResult) else finding
+                _light(finding, job.outputs) if isinstance(finding, PacketResult) else finding
             )
     # The standard pickler is much faster than the pool's own.
     return pickle.dumps((kept, detector.best_score))
 
 
-def _light(result: PacketResult, keeps_symbols: bool) -> PacketResult:
-    """Without the arrays that only the window draws."""
+def _light(result: PacketResult, outputs: Outputs) -> PacketResult:
+    """Without the arrays that no output needs."""
     reception = result.scored.reception
+    kept = reception.passes if outputs.all_passes else {"": [reception.answer]}
     reception = replace(
         reception,
-        passes={"": [reception.answer]} if keeps_symbols else {},
+        passes={name: list(map(worked_out, kept[name])) for name in kept if outputs.export},
+        channel=None,
         measurements=replace(
             reception.measurements, power_response=_NO_POWERS, impulse_response=_NO_TAPS
         ),

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field, TypeAdapter
 
 from testbed.captures.capture import Capture
-from testbed.captures.opening import open_recording
+from testbed.captures.opening import CaptureSource, name_of, open_recording
 from testbed.captures.recording import Recording
 from testbed.captures.settings import CaptureSettings
 from testbed.captures.sigmf_names import pair_to_write, sigmf_pair
@@ -27,10 +27,10 @@ from testbed.text import as_text
 _RATE = "waveform.sample_rate_hz"
 
 
-def open_replay(path: Path, layer: Layer) -> tuple[Capture, Profile]:
+def open_replay(source: CaptureSource, layer: Layer) -> tuple[Capture, Profile]:
     """The capture, and its own profile with `layer` on top. Its stated rate wins over both."""
     settings = capture_settings(layer)
-    recording = open_recording(path, settings)
+    recording, path = open_recording(source, settings), name_of(source)
     stored, plug_ins = stored_layer(recording.provenance.profile, f"the profile in {path}")
     warnings = recording.warnings
     if plug_ins and "receivers" not in layer:
@@ -72,9 +72,11 @@ def open_replay(path: Path, layer: Layer) -> tuple[Capture, Profile]:
     return capture, profile
 
 
-def convert(path: Path, layer: Layer, out: Path, monitor: Monitor, force: bool) -> dict[str, Any]:
+def convert(
+    source: CaptureSource, layer: Layer, out: Path, monitor: Monitor, force: bool
+) -> dict[str, Any]:
     settings = capture_settings(layer)
-    recording = open_recording(path, settings)
+    recording, path = open_recording(source, settings), name_of(source)
     rate_hz = _settled_rate(recording, layer)[0] or _given_rate_hz(layer)
     part = part_of(recording, settings, rate_hz)
     is_short = recording.sample_type[1:].startswith(("i16", "i8", "u16", "u8"))

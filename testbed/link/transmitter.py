@@ -12,13 +12,13 @@ from testbed.link.waveform import Waveform
 
 # Interleaved samples are nearly Gaussian: this puts full scale 5.6 deviations out on I and on Q.
 TRANSMIT_RMS = 0.25
-_QUIET_SYMBOLS = 32  # Before each packet, so that the emulator's filters start from rest.
+QUIET_SYMBOLS = 32  # Before each packet, so that the emulator's filters start from rest.
 
 
 def burst_layout(frame: FrameFormat, waveform: Waveform) -> tuple[int, int]:
     """A burst's length in samples, and the sample of its packet's first symbol."""
-    symbols = _QUIET_SYMBOLS + frame.packet_symbols + frame.prefix_symbols
-    start = round((_QUIET_SYMBOLS + waveform.tail_symbols) * waveform.samples_per_symbol)
+    symbols = QUIET_SYMBOLS + frame.packet_symbols + frame.prefix_symbols
+    start = round((QUIET_SYMBOLS + waveform.tail_symbols) * waveform.samples_per_symbol)
     return waveform.shaped_length(symbols), start
 
 
@@ -39,9 +39,11 @@ class Transmitter:
     # For a packet's number, the channels that users have of their own.
     user_gains: Callable[[int], Complexes] = lambda _: np.ones((1, 1, 1), np.complex64)
 
+    def carried(self, number: int) -> bytes:
+        return self.payload.read(number % self.frame.distinct_payloads, self.frame.payload_bytes)
+
     def block_symbols(self, number: int) -> Complexes:
-        payload = self.payload.read(number % self.frame.distinct_payloads, self.frame.payload_bytes)
-        return self.frame.block.carrying(self.frame.bits(payload, number))
+        return self.frame.block.carrying(self.frame.bits(self.carried(number), number))
 
     def symbols(self, number: int) -> Complexes:
         block, gains = self.block_symbols(number), self.user_gains(number)
@@ -50,7 +52,7 @@ class Transmitter:
     def burst(self, number: int) -> Burst:
         frame, waveform = self.frame, self.waveform
         # The silence after a packet lets its echoes die before the next.
-        padded = np.pad(self.symbols(number), (_QUIET_SYMBOLS, frame.prefix_symbols))
+        padded = np.pad(self.symbols(number), (QUIET_SYMBOLS, frame.prefix_symbols))
         _, start = burst_layout(frame, waveform)
         length = round(frame.packet_symbols * waveform.samples_per_symbol)
         return Burst(number, waveform.shape(padded * TRANSMIT_RMS), slice(start, start + length))

@@ -11,11 +11,12 @@ from testbed.dsp.arrays import power
 from testbed.link.constellation import QPSK
 from testbed.profile.loading import flat_layer
 from testbed.profile.model import Profile
+from testbed.scoring.display.axes import add_key, draw_measured, draw_theory, new_axes
+from testbed.scoring.display.palette import colour
 from testbed.scoring.expectation import kalman_errors, users_sinr
 from testbed.sweeps import figures
 from testbed.sweeps.curves import axis_label, curves_of, x_key_of
 from testbed.sweeps.grid import Grid
-from testbed.sweeps.palette import colour
 from testbed.sweeps.results import EBN0, Results, setting_label
 from testbed.theory.error_rates import bit_error_rate, from_db, to_db
 from testbed.theory.prediction import Sinr, channel_sinr, severe_isi_sinr
@@ -43,12 +44,12 @@ def against_passes(sweeps: Sequence[Results]) -> Axes:
 
 
 def passes_against_ebn0(sweeps: Sequence[Results]) -> Axes:
-    axes, curve = figures.new_axes(axis_label(EBN0)), curves_of(sweeps, EBN0)[0]
+    axes, curve = new_axes(axis_label(EBN0)), curves_of(sweeps, EBN0)[0]
     xs = [mark.x for mark in curve.marks]
     for index, number in enumerate((1, 2, 3, 5, len(curve.marks[0].passes))):
         rows = [mark.at_pass(number) for mark in curve.marks]
-        figures.draw_measured(axes, xs, rows, index, f"pass {number}", linestyle="")
-        figures.draw_theory(
+        draw_measured(axes, xs, rows, index, f"pass {number}", linestyle="")
+        draw_theory(
             axes, xs, [m.predicted[number - 1] if m.predicted else None for m in curve.marks], index
         )
     figures.draw_bound(axes, [curve])
@@ -57,30 +58,30 @@ def passes_against_ebn0(sweeps: Sequence[Results]) -> Axes:
 
 def staircase(sweeps: Sequence[Results]) -> Axes:
     """Each pass's BER against the quality of the pass before; for QPSK, ρ = 1 − 2·BER."""
-    axes, key = figures.new_axes("1 / (1 − ρ) of the pass before"), x_key_of(sweeps[0])
+    axes, key = new_axes("1 / (1 − ρ) of the pass before"), x_key_of(sweeps[0])
     profiles, xs = _profiles(sweeps[0]), np.logspace(0, 5, 120)
     marks = [(curve, mark) for curve in curves_of(sweeps, key) for mark in curve.marks]
     for index, (curve, mark) in enumerate(marks):
         sinr = _sinr(profiles[mark.index])
-        figures.draw_theory(
+        draw_theory(
             axes, xs.tolist(), [bit_error_rate(QPSK, sinr(1 - (1 - 1 / x) ** 2)) for x in xs], index
         )
         steps = [1, *(0.5 / max(rate, 1e-9) for rate in (mark.predicted or [])[:-1])]
         axes.plot(steps, mark.predicted or [], "o", color=colour(index), mfc="none", gid="theory")
         before = [1, *(0.5 / (row.ber or 1e-9) for row in mark.passes[:-1])]
         label = f"{curve.label}, {setting_label(key, mark.x)}"
-        figures.draw_measured(axes, before, mark.passes, index, label, linestyle="", marker="s")
+        draw_measured(axes, before, mark.passes, index, label, linestyle="", marker="s")
     if profiles[0].channel.model == "bandpass":  # Without noise, γ = 1/((β − 1)(1 − ρ²)).
         limit = [bit_error_rate(QPSK, 1 / (0.641 * (1 - (1 - 1 / x) ** 2))) for x in xs]
         axes.plot(xs, limit, ":", color="black", gid="theory", label="limit at high SNR")
-    figures.add_key(axes, "theory's passes", marker="o", mfc="none", linestyle="")
+    add_key(axes, "theory's passes", marker="o", mfc="none", linestyle="")
     axes.plot(xs, 0.5 / xs, "-.", color="black", linewidth=0.8, gid="theory", label="steady state")
     axes.set(xscale="log", xlim=(0.8, 1e5))
     return axes
 
 
 def kalman_error(sweeps: Sequence[Results]) -> Axes:
-    axes = figures.new_axes("Es/N0, dB", "Mean square error at unit gain, both users")
+    axes = new_axes("Es/N0, dB", "Mean square error at unit gain, both users")
     profiles = _profiles(sweeps[0])
     for index, curve in enumerate(curves_of(sweeps, EBN0)):
         lag, xs = curve.settings["users.smoothing_lag"], [mark.x + to_db(2) for mark in curve.marks]
@@ -88,7 +89,7 @@ def kalman_error(sweeps: Sequence[Results]) -> Axes:
         axes.plot(xs, measured, "o", color=colour(index), ms=4, label=f"lag {lag} (true channel)")
         errors = [kalman_errors(profiles[0], from_db(x), lag) for x in xs]
         theory = [None if e is None else float(np.mean(e[lag] / (1 - e[lag]))) for e in errors]
-        figures.draw_theory(axes, xs, theory, index)
+        draw_theory(axes, xs, theory, index)
     responses = profiles[0].users.responses
     inset = axes.inset_axes((0.62, 0.62, 0.35, 0.33), xlabel="Cycles a chip", ylabel="Channels, dB")
     for user, taps in enumerate(responses.values if responses else ()):

@@ -12,6 +12,7 @@ from testbed.jobs.monitor import Monitor
 from testbed.papers import claims, drawings
 from testbed.profile.loading import Layer, build_profile, layer_of
 from testbed.receivers.registry import channel_knowledge
+from testbed.scoring.display.axes import finished
 from testbed.settings.bundled import figure_profiles
 from testbed.sweeps import figures
 from testbed.sweeps.runner import SweepOptions, run_sweep
@@ -65,7 +66,7 @@ def reproduce(
         axes.set_title(f"{name} ({knowledge} channel)")
         findings = find(sweeps) if find else []
         with claimed(_files(folder, name), force=True):
-            figures.save_figure(figures.finished(axes), folder / name)
+            figures.save_figure(finished(axes), folder / name)
             text = "".join(f"{claim}.\n  {seen}.\n" for claim, seen in findings)
             replace_file(folder / f"{name}.txt", text)
         made[name] = {

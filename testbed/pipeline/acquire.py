@@ -14,7 +14,6 @@ from testbed.link.transmitter import TRANSMIT_RMS, Burst, Transmitter
 from testbed.pipeline.symbol_level import symbol_level_of
 from testbed.profile.model import Profile
 from testbed.radios.radio import Radio, Setup
-from testbed.radios.registry import RADIOS
 from testbed.stopping import StopFlag
 
 
@@ -26,7 +25,7 @@ def setup_of(
 
 
 def make_radio(profile: Profile, stop: StopFlag, **roles: bool) -> Radio:
-    return RADIOS[profile.radio.kind](setup_of(profile, stop, **roles))
+    return profile.radio.driver(setup_of(profile, stop, **roles))
 
 
 def transmitter_of(profile: Profile, payload: Payload) -> Transmitter:
@@ -61,7 +60,7 @@ def bursts(profile: Profile, payload: Payload, turns: range, stop: StopFlag) -> 
 def _capture(profile: Profile, radio: Radio, chunks: Iterable[Chunk]) -> Capture:
     ebn0_db = profile.channel.ebn0_db if radio.traits.knows_channel else None
     provenance = Provenance(
-        profile.radio.kind, profile.resolved(), ebn0_db, radio.cyclic, radio.devices
+        profile.radio.source, profile.resolved(), ebn0_db, radio.cyclic, radio.devices
     )
     rate_hz = radio.sample_rate_hz if radio.traits.has_waveform else None
     carrier_hz = radio.devices.get("rx", {}).get("carrier_hz", profile.radio.carrier_hz)

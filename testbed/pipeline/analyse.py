@@ -3,11 +3,13 @@
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from testbed.captures.capture import Chunk
 from testbed.channels.emulation import paths_met
+from testbed.channels.plug_in import OwnChannel
 from testbed.dsp.arrays import Floats
 from testbed.errors import InputError
 from testbed.link.header import Header, Stream
@@ -18,11 +20,11 @@ from testbed.pipeline.symbol_level import symbol_level_of
 from testbed.profile.model import Profile
 from testbed.radios.radio import Traits
 from testbed.receivers.beliefs import Beliefs
-from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.channel_estimate import ChannelEstimate, SeenChannel
 from testbed.receivers.estimators.estimator import ChannelEstimator
 from testbed.receivers.estimators.true_channel import TrueChannel
 from testbed.receivers.observation import Observation
-from testbed.receivers.receiver import Pass
+from testbed.receivers.passes import Pass
 from testbed.receivers.registry import TRUE_CHANNEL, make_receiver
 from testbed.receivers.tracker import Aligner
 from testbed.sync.disturbance.findings import Findings
@@ -47,6 +49,7 @@ class Reception:
     leftover: Leftover | None = None
     findings: Findings | None = None
     mode_snrs: Floats | None = None  # On a coded link.
+    channel: SeenChannel | None = None  # The first receiver's last estimate, on a waveform.
 
     @property
     def answer(self) -> Pass:
@@ -91,6 +94,7 @@ def check_runnable(profile: Profile) -> None:
     """Refuses a frame that cannot be sent, or a receiver that cannot run, before any sending."""
     profile.sendable_format()
     Analyser(profile, profile.radio.traits)
+    OwnChannel(profile.channel, profile.seed)
 
 
 def _in_turns(work: Iterable[Item]) -> Iterator[Item]:
@@ -128,7 +132,7 @@ class Analyser:
         )
         self._simulation = None if traits.has_waveform else symbol_level_of(profile, frame)
         self._receivers = {
-            name: make_receiver(name, frame.block, smoothing_lag=profile.users.smoothing_lag)
+            str(name): make_receiver(name, frame.block, smoothing_lag=profile.users.smoothing_lag)
             for name in profile.receivers
         }
         self._told = [name for name in profile.receivers if name.endswith(TRUE_CHANNEL)]
@@ -180,7 +184,12 @@ class Analyser:
                     measured = replace(measured, overlong=None)
             leftover = leftover_of(channel, beliefs, measured.quiet_noise, self._seeks_bursts)
         modes = mode_snrs(self._best_channel(packet, witness)) if self.frame.block.code else None
-        return Reception(packet.number, packet.header, measured, passes, leftover, found[0], modes)
+        seen = None
+        with suppress(InputError):  # A receiver may work from less training than the estimator.
+            seen = None if self._simulation else self._best_channel(packet, witness).seen()
+        return Reception(
+            packet.number, packet.header, measured, passes, leftover, found[0], modes, seen
+        )
 
     def _best_channel(self, packet: Packet, witness: _Witness | None) -> ChannelEstimate:
         """For theory. A fit to the known symbols alone errs enough to fill a channel's notches."""
@@ -223,6 +232,8 @@ class Analyser:
             raise InputError(f"with several users, {TRUE_CHANNEL} needs radio.kind=symbols")
         if self._told and not (traits.knows_channel and self.frame.has_header):
             raise InputError(f"{TRUE_CHANNEL} needs the emulator, and our own packets")
+        if self._told and profile.channel.is_plug_in:
+            raise InputError(f"{TRUE_CHANNEL} needs a built-in channel.model, whose taps are known")
         if self._told and max(self.antennas) >= profile.channel.antennas:
             raise InputError(f"{TRUE_CHANNEL} needs channel.antennas as it was recorded")
         if len(self._told) == len(profile.receivers):

@@ -38,6 +38,8 @@ class SymbolLevel:
         self._profile, self._block = profile, frame.block
         self._noise_variance = max(profile.noise_variance, _LEAST_NOISE)
         paths = draw_paths(profile.channel, profile.waveform, profile.seed, 0)
+        if profile.channel.is_plug_in:
+            raise InputError("your own channel acts on samples; use radio.kind=emulator")
         if profile.channel.moves or not paths.is_symbol_spaced:
             raise InputError("radio.kind=symbols needs taps a symbol apart, and no Doppler")
         self._antenna_gains = profile.channel.noise_factors**-0.5

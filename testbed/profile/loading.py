@@ -7,20 +7,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from testbed.captures.settings import CaptureSettings
+from testbed.channels.settings import is_built_in_model
 from testbed.coding.ldpc.alist import read_alist
 from testbed.coding.setting import names_a_file
 from testbed.errors import InputError
 from testbed.link.formats.layout import is_parts, with_files_read
 from testbed.link.formats.symbols import is_bits
+from testbed.plugins.loading import look_in
+from testbed.plugins.names import stored_name
 from testbed.profile.model import Profile
-from testbed.profile.sweep_settings import axes_of
+from testbed.profile.sweep_settings import NAMING_KEYS, axes_of, swept_parameter
 from testbed.profile.yaml_text import Keys, parse_yaml, read_yaml
-from testbed.receivers.plugins import look_in
-from testbed.receivers.registry import is_built_in
+from testbed.radios.registry import RADIOS
+from testbed.receivers.registry import built_in_name, receiver_name
 from testbed.settings.array_setting import ArrayValue, load_array
 from testbed.settings.bundled import bundled_profiles, figure_profiles
 from testbed.settings.name_or_array import is_file_name, reason_of
@@ -71,6 +75,7 @@ ARRAY_KEYS = {
     "users.responses",
 }
 CODE_KEY = "frame.code"
+STORED_PLUG_IN = "plug-in"  # Stands for a recording's own channel, whose name must not get about.
 _KEYS_WITH_FILES = ARRAY_KEYS | {"frame.layout", CODE_KEY}
 _KEYS_WITH_NAMES = {"frame.mapping", "waveform.pulse"}
 _SECTIONS = {key.rpartition(".")[0] for key in _KEYS} - {""}
@@ -80,6 +85,11 @@ def layer_of(source: ProfileSource, origin: str = "settings") -> Layer:
     """From a file, a bundled profile's name, or a mapping with nested or dotted keys."""
     tree: Any = source
     folder, files = Path(), []
+    if not isinstance(source, str | os.PathLike | Mapping | None):
+        raise InputError(
+            f"{origin} should be a dict such as {{'channel.ebn0_db': 8}}, a YAML file or a bundled "
+            f"profile's name, not {type(source).__name__}"
+        )
     if source is not None and not isinstance(source, Mapping):
         path = _find(Path(source))
         tree, origin, folder, files = read_yaml(path), str(path), path.parent, [path]
@@ -94,7 +104,7 @@ def layer_of(source: ProfileSource, origin: str = "settings") -> Layer:
     if "sweep.over" in layer:
         layer["sweep.over"] = _loaded_axes(layer["sweep.over"], folder, files)
     layer.files = tuple(files)
-    if any(":" in str(layer[key].value) for key in layer.keys() & {"receivers", "sweep.over"}):
+    if any(":" in str(layer[key].value) for key in layer.keys() & {*NAMING_KEYS, "sweep.over"}):
         look_in(folder)
     return layer
 
@@ -109,10 +119,22 @@ def stored_layer(tree: Mapping[str, Any] | None, origin: str) -> tuple[Layer, li
     plug_ins = []
     if stored := layer.pop("receivers", None):
         names = stored.value if isinstance(stored.value, list) else [stored.value]
-        plug_ins = [str(name) for name in names if not is_built_in(str(name))]
-        if kept := [name for name in names if str(name) not in plug_ins]:
+        plug_ins = [str(name) for name in names if not _is_ours(str(name))]
+        if kept := [receiver_name(name) for name in names if str(name) not in plug_ins]:
             layer["receivers"] = Setting(kept, origin)
+    kind, model = layer.get("radio.kind"), layer.get("channel.model")
+    if kind and str(kind.value).strip().lower() not in RADIOS:
+        del layer["radio.kind"]
+    if model and not is_built_in_model(model.value):
+        layer["channel.model"] = Setting(stored_name(STORED_PLUG_IN), origin)
     return Layer(layer), plug_ins
+
+
+def _is_ours(receiver: str) -> bool:
+    try:
+        return bool(built_in_name(receiver) and receiver_name(receiver))
+    except InputError:
+        return False
 
 
 def _loaded(setting: Setting, key: str, folder: Path, files: list[Path]) -> Setting:
@@ -149,7 +171,7 @@ def _loaded_axes(over: Setting, folder: Path, files: list[Path]) -> Setting:
     except ValueError as error:
         raise InputError(f"{over.origin}: sweep.over {error}") from None
     for key, values in axes.items():
-        if key not in _KEYS or key.startswith(("sweep.", "capture.")):
+        if not (key in _KEYS or swept_parameter(key)) or key.startswith(("sweep.", "capture.")):
             raise InputError(
                 f"{over.origin}: cannot sweep over {key[:80]!r}; did you mean {_nearest(key)}?"
             )
@@ -244,4 +266,6 @@ def _explain(error: ValidationError, layer: Mapping[str, Setting]) -> str:
     if is_parts(setting.value):  # The reason names the part.
         return f"{setting.origin}: {key}: {reason}"
     shown = "empty" if setting.value is None else repr(setting.value)[:60]
+    if isinstance(setting.value, np.ndarray):
+        shown = f"an array of shape {setting.value.shape}"
     return f"{setting.origin}: {key} is {shown}: {reason}"

@@ -1,8 +1,9 @@
 """The settings of one experiment."""
 
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from testbed.captures.settings import CaptureSettings
 from testbed.channels.paths import mean_powers
@@ -15,9 +16,11 @@ from testbed.link.formats.settings import MAX_BLOCK_SYMBOLS, FrameSettings
 from testbed.link.formats.users import PILOT_SHARE, UsersFormat
 from testbed.link.users import UsersSettings
 from testbed.link.waveform import MAX_SAMPLES_PER_SYMBOL, Waveform
+from testbed.plugins.names import CHANNEL, RADIO, RECEIVER, Kind, told_apart
+from testbed.plugins.parameters import items_of
 from testbed.profile.sweep_settings import SweepSettings
 from testbed.radios.registry import RadioChoice
-from testbed.receivers.registry import MAX_PASSES, receiver_name
+from testbed.receivers.registry import MAX_PASSES, built_in_name, receiver_name
 from testbed.settings.section import Count, Section
 
 PROFILE_VERSION = 1
@@ -31,14 +34,12 @@ def _known_version(version: int) -> int:
     return version
 
 
-def _name_list(value: Any) -> Any:
-    return value.split(",") if isinstance(value, str) else value
-
-
-def _distinct_receivers(names: tuple[str, ...]) -> tuple[str, ...]:
-    if not names:
+def _receivers(value: Any) -> tuple[str, ...]:
+    is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+    given = items_of(value if is_list and not RECEIVER.fits(value) else [value])
+    if not (names := told_apart(map(receiver_name, given))):
         raise ValueError("should name at least one receiver")
-    return tuple(dict.fromkeys(receiver_name(name) for name in names))
+    return tuple(dict.fromkeys(names))
 
 
 class Profile(Section):
@@ -48,10 +49,12 @@ class Profile(Section):
     seed: Count = Field(0, ge=0, lt=2**64, description="Fixes payloads, channels and noise.")
     passes: Count = Field(10, ge=1, le=MAX_PASSES, description="The most passes a receiver makes.")
     receivers: Annotated[
-        tuple[str, ...], BeforeValidator(_name_list), AfterValidator(_distinct_receivers)
+        tuple[str, ...],
+        PlainValidator(_receivers),
+        PlainSerializer(lambda names: tuple(map(str, names))),
     ] = Field(
         ("iterated-soft", "iterated"),
-        description="[Names](receivers.md); all get the same samples.",
+        description="[Names](receivers.md), with any parameters. All get the same samples.",
     )
     mitigation: bool = Field(
         True, description="Removes interference and the radios' flaws. Off gives plain receivers."
@@ -115,6 +118,13 @@ class Profile(Section):
             return self.frame.information_bits
         load = float(self.users.powers.sum()) / self.users.chips_per_symbol
         return self.frame.information_bits * load / (1 - PILOT_SHARE)
+
+    @property
+    def plug_ins(self) -> list[tuple[str, Kind]]:
+        """The names of the user's own parts."""
+        names = [(name, RECEIVER) for name in self.receivers if not built_in_name(name)]
+        names += [(self.channel.model, CHANNEL)] * self.channel.is_plug_in
+        return names + [(self.radio.kind, RADIO)] * self.radio.is_plug_in
 
     @property
     def emulated(self) -> ChannelSettings:

@@ -28,11 +28,11 @@ class Loopback(Radio):
         index = 0
         for burst in self.bursts:
             idle = idle_samples(self.setup.seed, burst.number)
-            samples = self._carry(np.pad(burst.samples, (idle, 0)), burst.number, idle)
+            samples = self.carry(np.pad(burst.samples, (idle, 0)), burst.number, idle)
             yield Chunk(samples, index)
             index += len(samples)
 
-    def _carry(self, samples: Complexes, packet_number: int, idle: int) -> Complexes:
+    def carry(self, samples: Complexes, packet_number: int = 0, idle: int = 0) -> Complexes:
         return samples
 
 
@@ -53,7 +53,7 @@ class Emulator(Loopback):
         if setup.channel.adc_bits is not None:
             self.datatype = "ci16_le"
 
-    def _carry(self, samples: Complexes, packet_number: int, idle: int) -> Complexes:
+    def carry(self, samples: Complexes, packet_number: int = 0, idle: int = 0) -> Complexes:
         return self._channel.carry(samples, packet_number, idle)
 
 

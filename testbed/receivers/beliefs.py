@@ -24,6 +24,7 @@ class Beliefs:
     posterior_variance: Floats  # (users,), or by symbol in fading. Hard decisions have zero.
     bits: Bits | None = None  # (users, bits), from a decoder.
     decodings: tuple[Decoding, ...] = ()  # For each user, from a soft decoder.
+    llr: Floats | None = None  # (users, bits), from a decider that knows them itself.
 
     @staticmethod
     def before_any_pass(block: Block) -> "Beliefs":

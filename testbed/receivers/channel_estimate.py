@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from testbed.link.signatures import spread
 from testbed.receivers.observation import Motion, Observation
 
 MAX_MATRIX_VALUES = 2**24  # 256 MB for each array of matrices.
+_MOST_LEVERAGE = 0.06  # Past this, undoing it would move estimates across the slicer's edges.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,14 @@ class Fading:
         return chips
 
 
+class SeenChannel(NamedTuple):
+    """An estimate as users see it."""
+
+    taps: Complexes  # (knots, rows, users, delays), without the users' axis on a single link.
+    knot_times: Integers  # In the time of the block's samples.
+    noise_variance: Floats
+
+
 @dataclass(eq=False)
 class ChannelEstimate:
     """Only the estimator that makes one sets its fields."""
@@ -73,6 +83,21 @@ class ChannelEstimate:
         """Es/N0 after the matched filter, as a mean over the users."""
         weighted = self.taps / self.noise_variance[:, np.newaxis, np.newaxis]
         return float(np.vdot(self.taps, weighted).real / (len(weighted) * weighted.shape[2]))
+
+    @property
+    def leverage(self) -> float:
+        """The share of a sample's own noise that the fitted taps explain away."""
+        if self.is_given:
+            return 0.0
+        noise = self.n0 * self.observation.noise_share
+        if self.motion is not None:
+            share = float(self.motion.error.mean()) / (noise * self.taps.shape[1])
+        else:
+            by_delay = power(self.taps[0]).mean(axis=0)
+            is_fitted = by_delay > noise / self.training_energy
+            count = by_delay.size if len(by_delay) > 1 else np.count_nonzero(is_fitted)
+            share = count / self.training_energy
+        return min(float(share), _MOST_LEVERAGE)
 
     @property
     def mean_energy(self) -> float:
@@ -128,6 +153,15 @@ class ChannelEstimate:
     def knot_noise(self) -> Floats:
         assert self.motion is not None
         return self.n0 + self.motion.added_noise
+
+    def seen(self) -> SeenChannel:
+        if self.fading is not None:
+            raise InputError("users who fade from chip to chip have no taps to show; call cancel()")
+        taps = self.taps if self.observation.block.is_spread else self.taps[:, :, 0]
+        times = np.zeros(1, np.intp)
+        if self.motion is not None:
+            times = self.motion.spacing * np.arange(len(taps)) - self.observation.lead_length
+        return SeenChannel(taps.astype(np.complex64), times, self.noise_variance.copy())
 
     def remixed(self, mixing: Complexes | None) -> "ChannelEstimate":
         """With the taps for the next observation, whose antennas may be mixed anew."""

@@ -1,11 +1,13 @@
 """Deciders turn a canceller's estimates into new beliefs."""
 
 from collections.abc import Callable
+from numbers import Real
 
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats, local_mean, parts_of, power
 from testbed.dsp.compiled import compiled
+from testbed.errors import InputError
 from testbed.link.block import Block
 from testbed.link.constellation import QPSK, Constellation
 from testbed.receivers.beliefs import Beliefs, Estimates
@@ -16,10 +18,10 @@ from testbed.theory.error_rates import decision_correlation
 Decider = Callable[[Estimates, Beliefs, ChannelEstimate], Beliefs]
 
 _MOST_DAMPING = 0.2  # Expectation propagation oscillates on deep nulls without some.
-_LEAST_VARIANCE = 1e-7  # Single precision cannot tell a surer posterior from a certain one.
+LEAST_VARIANCE = 1e-7  # Single precision cannot tell a surer posterior from a certain one.
 # Of the estimates' variance. A posterior that is no surer has no extrinsic part to divide out.
 _MOST_VARIANCE = 0.95
-_NEARBY_SYMBOLS = 64  # Enough to average a variance over, and short against a fade.
+NEARBY_SYMBOLS = 64  # Enough to average a variance over, and short against a fade.
 
 
 def decide_hard(estimates: Estimates, _before: Beliefs, channel: ChannelEstimate) -> Beliefs:
@@ -30,15 +32,18 @@ def decide_hard(estimates: Estimates, _before: Beliefs, channel: ChannelEstimate
     return trusting(block, block.slice(estimates.soft), rho)
 
 
-def decide_soft(estimates: Estimates, before: Beliefs, channel: ChannelEstimate) -> Beliefs:
+def decide_soft(
+    estimates: Estimates, before: Beliefs, channel: ChannelEstimate, damping: float | None = None
+) -> Beliefs:
     """Expectation propagation: each symbol's posterior, less what the canceller itself said."""
     block = channel.observation.block
     is_plain = block.scrambler is None and not block.is_spread
     if block.constellation is QPSK and is_plain and estimates.variance.ndim == 1:
-        return _decide_soft_qpsk(block, estimates, before)
+        return _decide_soft_qpsk(block, estimates, before, damping)
     mean, by_symbol = posterior(block, estimates.soft, _by_symbol(estimates.variance))
     mean, by_symbol = np.where(block.is_known, block.known, mean), by_symbol * ~block.is_known
-    return extrinsic_beliefs(block, estimates, before, mean, by_symbol, block.slice(estimates.soft))
+    decisions = block.slice(estimates.soft)
+    return extrinsic_beliefs(block, estimates, before, mean, by_symbol, decisions, damping)
 
 
 def extrinsic_beliefs(
@@ -48,6 +53,7 @@ def extrinsic_beliefs(
     mean: Complexes,
     by_symbol: Floats,
     decisions: Complexes,
+    damping: float | None = None,
 ) -> Beliefs:
     """From each symbol's posterior mean and variance."""
     variance = _by_symbol(estimates.variance)
@@ -56,12 +62,13 @@ def extrinsic_beliefs(
     # one must not be trusted as the rest.
     is_local = not block.is_spread and estimates.variance.ndim == 2
     by_period = np.mean(by_symbol, axis=0) / np.mean(by_user) if block.is_memoryless else 1
-    pooled = local_mean(by_symbol, _NEARBY_SYMBOLS) if is_local else by_user * by_period
-    capped = np.minimum(np.maximum(pooled, _LEAST_VARIANCE), _MOST_VARIANCE * variance)
+    pooled = local_mean(by_symbol, NEARBY_SYMBOLS) if is_local else by_user * by_period
+    capped = np.minimum(np.maximum(pooled, LEAST_VARIANCE), _MOST_VARIANCE * variance)
     fresh_variance = 1 / (1 / capped - 1 / variance)
     weight = (fresh_variance / capped).astype(np.float32)
     fresh_mean = weight * mean + (1 - weight) * estimates.soft
-    damping = _damping(float(fresh_variance.mean()), float(before.variance.mean()))
+    if damping is None:
+        damping = _damping(float(fresh_variance.mean()), float(before.variance.mean()))
     damped = (1 - damping) * fresh_variance + damping * _by_symbol(before.variance)
     return Beliefs(
         (1 - damping) * fresh_mean + damping * before.extrinsic_mean,
@@ -72,7 +79,9 @@ def extrinsic_beliefs(
     )
 
 
-def _decide_soft_qpsk(block: Block, estimates: Estimates, before: Beliefs) -> Beliefs:
+def _decide_soft_qpsk(
+    block: Block, estimates: Estimates, before: Beliefs, damping: float | None
+) -> Beliefs:
     """The same for one user's QPSK, where I and Q are apart and the posterior is a tanh."""
     variance, parts = float(estimates.variance[0]), parts_of(estimates.soft)
     signs = np.tanh(parts * (2**0.5 / variance))
@@ -80,9 +89,10 @@ def _decide_soft_qpsk(block: Block, estimates: Estimates, before: Beliefs) -> Be
     posterior_variance = max(1 - float(np.vdot(signs, signs)) / signs.size, 1e-12)
     mean = np.multiply(signs, 0.5**0.5, out=signs).view(np.complex64)
     mean.put(block.known_positions, block.training)
-    capped = min(max(posterior_variance, _LEAST_VARIANCE), _MOST_VARIANCE * variance)
+    capped = min(max(posterior_variance, LEAST_VARIANCE), _MOST_VARIANCE * variance)
     weight = 1 / (1 - capped / variance)
-    damping = _damping(weight * capped, float(before.variance[0]))
+    if damping is None:
+        damping = _damping(weight * capped, float(before.variance[0]))
     extrinsic_mean, decisions = _mix_and_slice(
         parts_of(mean)[0], parts[0], parts_of(before.extrinsic_mean)[0], weight, damping
     )
@@ -101,6 +111,14 @@ def _mix_and_slice(
         mixed[0, n] = of_mean * mean[n] + of_soft * soft[n] + np.float32(damping) * before[n]
         decisions[0, n] = np.copysign(np.float32(0.5**0.5), soft[n])
     return mixed.view(np.complex64), decisions.view(np.complex64)
+
+
+def checked_damping(damping: object) -> float | None:
+    if damping is None:
+        return None
+    if isinstance(damping, bool) or not (isinstance(damping, Real) and 0 <= float(damping) < 1):
+        raise InputError(f"damping must be a number from 0 to below 1, not {damping!r}")
+    return float(damping)
 
 
 def _damping(fresh_variance: float, variance_before: float) -> float:

@@ -8,19 +8,29 @@ from scipy.linalg import solve
 from testbed.coding.code import hard_bits
 from testbed.dsp.arrays import Complexes, Floats, power
 from testbed.link.block import Block
+from testbed.link.demapping import Demapper
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.deciders import extrinsic_beliefs, trusting
 
 
-def decode_soft(estimates: Estimates, before: Beliefs, channel: ChannelEstimate) -> Beliefs:
+def decode_soft(
+    estimates: Estimates, before: Beliefs, channel: ChannelEstimate, damping: float | None = None
+) -> Beliefs:
     """Turbo equalization: expectation propagation on the decoder's posterior of each symbol."""
-    return decoded_beliefs(channel.observation.block, estimates, before)
+    return decoded_beliefs(channel.observation.block, estimates, before, damping=damping)
 
 
-def decoded_beliefs(block: Block, estimates: Estimates, before: Beliefs) -> Beliefs:
+def decoded_beliefs(
+    block: Block,
+    estimates: Estimates,
+    before: Beliefs,
+    demappers: list[Demapper] | None = None,
+    damping: float | None = None,
+) -> Beliefs:
+    """Without `demappers`, the estimates' errors are taken to be Gaussian."""
     assert block.code is not None
-    demappers, users = block.demappers(estimates.soft, estimates.variance), []
+    demappers, users = demappers or block.demappers(estimates.soft, estimates.variance), []
     for demapper, last in zip(demappers, before.decodings or [None] * len(demappers), strict=True):
         llr = demapper.llr(last.extrinsic_llr if last else None)
         decoding = block.code.decode_soft(llr, last)
@@ -31,10 +41,10 @@ def decoded_beliefs(block: Block, estimates: Estimates, before: Beliefs) -> Beli
     by_symbol[:, block.data_positions] = variances
     posterior = block.with_data(np.array(means)), by_symbol
     beliefs = extrinsic_beliefs(
-        block, estimates, before, *posterior, block.mapping(np.array(sent_bits))
+        block, estimates, before, *posterior, block.mapping(np.array(sent_bits)), damping
     )
-    bits = np.array([hard_bits(each.information_llr) for each in decodings])
-    return replace(beliefs, bits=bits, decodings=decodings)
+    llr = np.array([each.information_llr for each in decodings])
+    return replace(beliefs, bits=hard_bits(llr), decodings=decodings, llr=llr)
 
 
 def decode_hard(estimates: Estimates, _before: Beliefs, channel: ChannelEstimate) -> Beliefs:

@@ -1,15 +1,16 @@
 """The loop that every iterated-decision receiver runs."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.cancellers.choice import Canceller
+from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.deciders import Decider
 from testbed.receivers.observation import Observation
-from testbed.receivers.receiver import Pass, Receiver, TurboPass
+from testbed.receivers.passes import Pass, TurboPass
+from testbed.receivers.receiver import Receiver, completed
 from testbed.receivers.stopping_rules import Step, StoppingRule, Verdict
 from testbed.receivers.tracker import Aligner, Tracker
 
@@ -26,8 +27,10 @@ class Iterated(Receiver):
     serves_spread_users = True
 
     def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
-        tracker = self._aligned(observation, aligner)
-        beliefs = Beliefs.before_any_pass(observation.block)
+        return self.passes_from(self._aligned(observation, aligner))
+
+    def passes_from(self, tracker: Tracker) -> Iterator[Pass]:
+        beliefs = Beliefs.before_any_pass(tracker.channel.observation.block)
         decisions = [beliefs.decisions.tobytes()]
         for number in count(1):
             estimates = self.canceller(tracker.channel, beliefs)
@@ -35,7 +38,7 @@ class Iterated(Receiver):
             decisions = [*decisions[-2:], beliefs.decisions.tobytes()]
             verdict = self.stop(step := Step(number, beliefs, tracker, decisions))
             if verdict is not Verdict.DISCARD:
-                yield _outcome(estimates, beliefs)
+                yield _outcome(estimates, beliefs, tracker.channel)
             if verdict is not Verdict.GO_ON:
                 return
             tracker = step.refitted
@@ -47,14 +50,12 @@ class Iterated(Receiver):
         """
         if aligner is None:
             return Tracker(self.estimator.first(observation), self.estimator, None)
-        tracker = self.settled(observation, aligner)
-        # That residual is no pass's, so no pass is judged against it.
-        return replace(tracker, channel=replace(tracker.channel, residual_power=math.inf))
+        return self.settled(observation, aligner).before_any_pass()
 
 
-def _outcome(estimates: Estimates, beliefs: Beliefs) -> Pass:
+def _outcome(estimates: Estimates, beliefs: Beliefs, channel: ChannelEstimate) -> Pass:
     variance = float(estimates.variance.sum()) / estimates.variance.size
-    fields = beliefs.decisions, estimates.soft, variance, beliefs.bits
+    fields = beliefs.decisions, estimates.soft, variance, beliefs.bits, beliefs.llr
     if beliefs.decodings:
         return TurboPass(*fields, feedback=beliefs.extrinsic_mean)
-    return Pass(*fields)
+    return completed(Pass(*fields), channel.observation.block, estimates, channel.leverage)

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
-from testbed.dsp.arrays import Bits, Complexes
+from testbed.dsp.arrays import Complexes
 from testbed.link.block import Block
 from testbed.link.demapping import blind_fit
 from testbed.receivers.beliefs import Beliefs, Estimates
@@ -17,34 +18,13 @@ from testbed.receivers.deciders import decide_soft
 from testbed.receivers.decoding import decoded_beliefs
 from testbed.receivers.estimators.estimator import ChannelEstimator
 from testbed.receivers.estimators.least_squares import LeastSquares
+from testbed.receivers.likelihoods import likelihoods
 from testbed.receivers.observation import Observation
+from testbed.receivers.passes import Pass, has_llr
 from testbed.receivers.tracker import Aligner, Tracker
 
 # A fit to the training alone is rough, since the data interferes. Each round of decisions mends it.
 _LEARNING_ROUNDS = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Pass:
-    """The outcome of one pass over a block, with the known symbols in their places.
-
-    `soft` is the slicer's input at unit gain. `variance` is the receiver's own estimate of the
-    mean square error in `soft`; it is not measured against what was sent. `bits` holds a
-    decoder's output on a coded link. Each array has a row for each user, except that `equalize`
-    and plug-ins deal in vectors.
-    """
-
-    decisions: Complexes
-    soft: Complexes
-    variance: float | None = None
-    bits: Bits | None = None
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class TurboPass(Pass):
-    """With the extrinsic means that a soft decoder fed back, so that they can be scored."""
-
-    feedback: Complexes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,7 +49,7 @@ class Receiver(ABC):
         self, observation: Observation, limit: int, aligner: Aligner | None = None
     ) -> list[Pass]:
         passes = islice(self.passes(observation, aligner), limit)
-        return [_decoded(each, observation.block) for each in passes]
+        return [completed(each, observation.block) for each in passes]
 
     def settled_channel(self, observation: Observation, aligner: Aligner | None) -> ChannelEstimate:
         return self.settled(observation, aligner).channel
@@ -94,16 +74,24 @@ class Receiver(ABC):
 
 def sliced(block: Block, estimates: Estimates) -> Pass:
     result = Pass(block.slice(estimates.soft), estimates.soft, float(estimates.variance.mean()))
-    return _decoded(result, block, estimates)
+    return completed(result, block, estimates)
 
 
-def _decoded(result: Pass, block: Block, estimates: Estimates | None = None) -> Pass:
-    """A decoder needs the true variance, and a pass's own figure may leave out wrong feedback."""
-    if block.code is None or result.bits is not None:
+def completed(
+    result: Pass, block: Block, estimates: Estimates | None = None, leverage: float = 0.0
+) -> Pass:
+    """Decoded if there is a code, and with likelihoods, as far as the receiver has not done so."""
+    if block.code is not None and result.bits is None:
+        # A decoder needs the true variance, and a pass's own figure may leave out wrong feedback.
+        estimates = estimates or _fitted_blindly(block, result.soft)
+        beliefs = decoded_beliefs(block, estimates, Beliefs.before_any_pass(block))
+        return replace(result, decisions=beliefs.decisions, bits=beliefs.bits, llr=beliefs.llr)
+    if has_llr(result):
         return result
-    if estimates is None:
-        fits = [blind_fit(block.constellation, each) for each in block.data_of(result.soft)]
-        gains, variances = np.array(fits).T
-        estimates = Estimates((result.soft / gains[:, np.newaxis]).astype(np.complex64), variances)
-    beliefs = decoded_beliefs(block, estimates, Beliefs.before_any_pass(block))
-    return replace(result, decisions=beliefs.decisions, bits=beliefs.bits)
+    variance = estimates.variance if estimates else None
+    return replace(result, llr=partial(likelihoods, block, result, variance, leverage))
+
+
+def _fitted_blindly(block: Block, soft: Complexes) -> Estimates:
+    gains, variances = np.array([blind_fit(block.constellation, x) for x in block.data_of(soft)]).T
+    return Estimates((soft / gains[:, np.newaxis]).astype(np.complex64), variances)

@@ -1,11 +1,14 @@
 """Receivers by name."""
 
-import re
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from testbed.errors import InputError
 from testbed.link.block import Block
+from testbed.plugins.names import RECEIVER, ObjectName, unlike_built_ins
+from testbed.plugins.parameters import Spelling
 from testbed.receivers.baselines import multiuser
 from testbed.receivers.baselines.decision_feedback import DecisionFeedback
 from testbed.receivers.baselines.kalman import Kalman
@@ -14,11 +17,11 @@ from testbed.receivers.baselines.rls import RlsDecisionFeedback
 from testbed.receivers.baselines.sequence_detection import SequenceDetector
 from testbed.receivers.cancellers.adaptive import cancel_adaptively
 from testbed.receivers.cancellers.choice import cancel
-from testbed.receivers.deciders import decide_hard, decide_soft
+from testbed.receivers.deciders import checked_damping, decide_hard, decide_soft
 from testbed.receivers.decoding import decode_hard, decode_soft
 from testbed.receivers.estimators.unbiased import Unbiased
 from testbed.receivers.iterated import Iterated
-from testbed.receivers.plugins import PlugIn, installed_names
+from testbed.receivers.plugins.plug_in import PlugIn
 from testbed.receivers.receiver import Receiver
 from testbed.receivers.stopping_rules import never_stop, stop_before_diverging, stop_when_settled
 
@@ -31,8 +34,9 @@ _CODED = Iterated(
     cancel_adaptively, decode_hard, stop_before_diverging, estimator=Unbiased(holds_noise=True)
 )
 TURBO = Iterated(cancel, decode_soft, stop_when_settled, estimator=Unbiased())
+_SOFT = Iterated(cancel, decide_soft, stop_when_settled, with_code=TURBO)
 RECEIVERS: dict[str, Receiver] = {
-    "iterated-soft": Iterated(cancel, decide_soft, stop_when_settled, with_code=TURBO),
+    "iterated-soft": _SOFT,
     "iterated": Iterated(cancel_adaptively, decide_hard, stop_before_diverging, with_code=_CODED),
     "iterated-unguarded": Iterated(
         cancel_adaptively, decide_hard, never_stop, with_code=replace(_CODED, stop=never_stop)
@@ -61,12 +65,19 @@ def receiver_names(*, is_spread: bool) -> list[str]:
     return [name for name, receiver in RECEIVERS.items() if _serves(receiver, is_spread)]
 
 
-def _serves(receiver: Receiver | type[Receiver], is_spread: bool) -> bool:
+def _serves(receiver: Receiver, is_spread: bool) -> bool:
     return receiver.serves_spread_users if is_spread else receiver.serves_single_link
 
 
-def is_built_in(name: str) -> bool:
-    return name.strip().lower().removesuffix(TRUE_CHANNEL) in RECEIVERS
+def built_in_name(name: str) -> str | None:
+    """Without parameters or suffix. None for a plug-in, and for what is no name at all."""
+    with suppress(InputError):
+        if (
+            not isinstance(name, ObjectName)
+            and (head := Spelling.of(name).head.lower()) in RECEIVERS
+        ):
+            return head
+    return None
 
 
 def channel_knowledge(name: str) -> str:
@@ -74,26 +85,47 @@ def channel_knowledge(name: str) -> str:
     return "true" if name.endswith(TRUE_CHANNEL) else "estimated"
 
 
-def receiver_name(name: str) -> str:
-    """The name as reports spell it. Nothing is imported."""
-    name = str(name).strip()
-    if is_built_in(name):
-        return name.lower()
-    bare = name.removesuffix(TRUE_CHANNEL)
-    if re.fullmatch(r"\w[\w.]*:\w+", bare) or bare in installed_names():
-        return name
-    choices = ", ".join([*RECEIVERS, *installed_names()])
-    raise InputError(f"unknown receiver {name!r}; choose from {choices}, or give module:Class")
+def receiver_name(receiver: Any) -> str:
+    """As reports spell it, from a name or an object. Nothing is imported."""
+    if isinstance(receiver, str) and (bare := built_in_name(receiver)):
+        spelling = replace(Spelling.of(receiver), head=bare)
+        _built_in(spelling)
+        name: str | None = str(spelling)
+    else:
+        name = RECEIVER.plug_in_name(receiver)
+    if isinstance(name, ObjectName):
+        return unlike_built_ins(name, built_in_name(str(name)) is not None)
+    if name is None or Spelling.of(name).suffix not in ("", TRUE_CHANNEL):
+        choices = ", ".join([*RECEIVERS, *RECEIVER.installed_names()])
+        raise InputError(
+            f"unknown receiver {receiver.strip()!r}; choose from {choices}, or give module:Class"
+        )
+    return name
 
 
-def make_receiver(name: str, block: Block, **fields: Any) -> Receiver:
+def _built_in(spelling: Spelling) -> Receiver:
+    receiver, parameters = RECEIVERS[spelling.head], spelling.parameters
+    if not parameters:
+        return receiver
+    if receiver is not _SOFT or parameters.keys() != {"damping"}:
+        raise InputError(
+            f"{spelling.head} does not take {', '.join(parameters)}; of the built-in receivers "
+            "only iterated-soft has a parameter, which is damping"
+        )
+    damping = checked_damping(parameters["damping"])
+    turbo = replace(TURBO, decider=partial(decode_soft, damping=damping))
+    return replace(_SOFT, decider=partial(decide_soft, damping=damping), with_code=turbo)
+
+
+def make_receiver(given: Any, block: Block, **fields: Any) -> Receiver:
     """The receiver for such blocks. Of `fields`, it takes those that it has."""
-    bare = receiver_name(name).removesuffix(TRUE_CHANNEL)
-    if not _serves(RECEIVERS.get(bare, PlugIn), block.is_spread):
+    name = receiver_name(given)
+    bare = name.removesuffix(TRUE_CHANNEL)
+    receiver = _built_in(Spelling.of(name)) if built_in_name(name) else PlugIn.load(name)
+    if not _serves(receiver, block.is_spread):
         serves = "one user" if block.is_spread else "several users"
         choices = ", ".join(receiver_names(is_spread=block.is_spread))
         raise InputError(f"{bare} is for {serves}; choose from {choices}")
-    receiver = RECEIVERS.get(bare) or PlugIn.load(bare)
     if receiver.sequential and block.interleaver is not None:
         raise InputError(
             f"{bare} decides one symbol after another, but interleaving makes the channel as long "

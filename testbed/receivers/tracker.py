@@ -1,7 +1,7 @@
 """Follows one block's alignment and channel from pass to pass. Every receiver uses this."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from testbed.receivers.beliefs import Beliefs
@@ -32,6 +32,10 @@ class Tracker:
     channel: ChannelEstimate
     estimator: ChannelEstimator
     aligner: Aligner | None  # None once there is nothing more to gain.
+
+    def before_any_pass(self) -> "Tracker":
+        """The residual so far is no pass's, so no pass is judged against it."""
+        return replace(self, channel=replace(self.channel, residual_power=math.inf))
 
     def refitted(self, beliefs: Beliefs, *, may_wait: bool = False) -> "Tracker":
         """Realigning costs more than a pass, so it may wait out a first pass that is unsure."""

@@ -14,7 +14,7 @@ from testbed.link.signatures import by_symbol, still_responses
 from testbed.link.users import UsersSettings
 from testbed.profile.model import Profile
 from testbed.receivers.baselines.kalman import MAX_STATE
-from testbed.receivers.registry import TRUE_CHANNEL
+from testbed.receivers.registry import built_in_name
 from testbed.theory import multiuser
 from testbed.theory.baselines import SINR_FOR_CHANNEL
 from testbed.theory.error_rates import bit_error_rate, from_db
@@ -32,7 +32,7 @@ _ALIKE = {
 
 
 def theory_name(receiver: str) -> str:
-    name = receiver.removesuffix(TRUE_CHANNEL)
+    name = built_in_name(receiver) or ""
     return _ALIKE.get(name, name)
 
 
@@ -69,7 +69,7 @@ def users_rates(profile: Profile, snr: float) -> dict[str, list[float]]:
     energies = user_energies(users)
     rates = {BOUND: [_bound(profile, snr)]}
     taps = draw_paths(profile.channel, profile.waveform, profile.seed, 0).gains()
-    is_flat = len(taps) == 1 and not profile.channel.power_fading
+    is_flat = len(taps) == 1 and not (profile.channel.power_fading or profile.channel.is_plug_in)
     if is_flat and "kalman-mmse" in map(theory_name, profile.receivers):
         rates |= _kalman_rates(profile, snr)
     if not is_flat or (sinr := users_sinr(users, snr)) is None:
@@ -111,6 +111,8 @@ def emulated_bound(
     if ebn0_db is None or not profile.frame.has_theory:
         return None
     channel, waveform = profile.emulated, profile.waveform
+    if channel.is_plug_in and channel.power_fading:  # Only the samples tell its energy.
+        return None
     snr = from_db(min(ebn0_db, MOST_EBN0_DB)) * profile.frame.information_bits
     noise = channel.noise_factors.tolist()
     gains = {each: 1 / noise[each] for each in antennas or range(channel.antennas)}

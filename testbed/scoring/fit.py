@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from testbed.dsp.arrays import energy
 from testbed.link.block import Block
 from testbed.pipeline.analyse import Reception
-from testbed.receivers.registry import is_built_in
+from testbed.receivers.registry import built_in_name
 
 # Of the squared distance between points. Data of another modulation lies at least twice as far from
 # them. A radio's usual distortion lies nearer, causes no errors, and is not worth a warning.
@@ -35,7 +35,7 @@ def fit_of(block: Block, reception: Reception, error_power: float, has_errors: b
         data_misfits = data_error > harmless + 2 * known_error or measured.data_fit < MIDWAY_FIT
         error_power = max(error_power, known_error)
     # A plug-in's variance may mean anything.
-    expected = answer.variance if is_built_in(next(iter(reception.passes))) else None
+    expected = answer.variance if built_in_name(next(iter(reception.passes))) else None
     allowed = _SURPRISE * (expected or 0) + harmless * (not has_errors)
     surprise = error_power / expected if expected and error_power > allowed else None
     return Fit(surprise, data_misfits, has_errors)

@@ -64,7 +64,7 @@ class Measurement:
             profile, traits, lossless=lossless, antennas=capture.antennas
         )
         self.frame = frame = analyser.frame
-        self._stream, impaired = sent.stream, traits.impairs(profile.radio)
+        self.sent, impaired = sent, traits.impairs(profile.radio)
         self._numbers: FrameNumbers | None = None
         reference, self._ledger = self._bookkeeping(sent)
         self._scorer = Scorer(frame, reference, analyser.pass_counts)
@@ -83,7 +83,7 @@ class Measurement:
 
     def findings(self, chunks: Iterable[Chunk]) -> Iterator[Finding]:
         """The part of the work that adds to no total, and so can be done anywhere."""
-        for event in self.analyser.analyse(chunks, self._stream):
+        for event in self.analyser.analyse(chunks, self.sent.stream):
             if isinstance(event, Reception):
                 number = event.number if event.header else None
                 quality = self._quality.of(event.measurements, number, event.mode_snrs)

@@ -1,9 +1,10 @@
-"""A report as plain text."""
+"""A report as plain text, and the same as HTML."""
 
 from collections.abc import Sequence
 
 from testbed.pipeline.survey import level_text
 from testbed.radios.registry import traits_of
+from testbed.scoring.display import markup
 from testbed.scoring.summary import (
     InterfererSummary,
     PacketRate,
@@ -21,16 +22,42 @@ _TIME_UNITS = (1, "s"), (1e3, "ms"), (1e6, "us"), (1e9, "ns")  # ASCII, for any 
 
 
 def report_text(report: Summary) -> str:
+    lines = _head_lines(report)
+    if report.packets.detected:
+        for name, receiver in report.receivers.items():
+            lines += ["", _heading(name, receiver)]
+            lines += _table(receiver, report.packets.lost > 0) + _user_lines(receiver)
+        lines += ["", *_notes(report)]
+    return "\n".join(lines)
+
+
+def report_html(report: Summary) -> str:
+    """With the warnings first, since a notebook has nowhere else to show them."""
+    parts = [
+        *map(markup.warning, report.warnings),
+        markup.element("pre", "\n".join(_head_lines(report))),
+    ]
+    if report.packets.detected:
+        for name, receiver in report.receivers.items():
+            rows = [_cells(row, receiver, report.packets.lost > 0) for row in receiver.passes]
+            parts.append(markup.element("h4", _heading(name, receiver)))
+            parts.append(markup.table(list(rows[0]), (list(row.values()) for row in rows)))
+            parts += [markup.element("pre", "\n".join(_user_lines(receiver)))] * bool(
+                receiver.users
+            )
+        parts += [markup.element("p", note) for note in _notes(report)]
+    return markup.in_notebook(parts)
+
+
+def _head_lines(report: Summary) -> list[str]:
     lines = [packets_text(report), signal_text(report), antennas_text(report), spreads_text(report)]
     lines += _disturbance_lines(report)
     lines += [level_line(report), frame_text(report), _bits_text(report), code_text(report)]
-    lines += radio_lines(report)
-    if report.packets.detected:
-        for name, receiver in report.receivers.items():
-            lines += ["", f"{as_text(name)} ({receiver.channel_knowledge} channel)"]
-            lines += _table(receiver, report.packets.lost > 0) + _user_lines(receiver)
-        lines += ["", *_notes(report)]
-    return "\n".join(line for line in lines if line is not None)
+    return [line for line in lines if line is not None] + radio_lines(report)
+
+
+def _heading(name: str, receiver: ReceiverResult) -> str:
+    return f"{as_text(name)} ({receiver.channel_knowledge} channel)"
 
 
 def packets_text(report: Summary) -> str:
@@ -207,6 +234,10 @@ def no_errors_key(rows: Sequence[PassResult]) -> str:
     if all(isinstance(row, PacketRate) for row in rows):
         return "no errors: upper bound"
     return "no errors: bound if independent" + (f"; PER below {max(highs):.2g}" if highs else "")
+
+
+def lost_note(lost: int) -> str:
+    return f" ({lost} missed or damaged, counted)" * (lost > 0)
 
 
 def interval_text(row: PassResult) -> str:

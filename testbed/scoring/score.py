@@ -11,7 +11,7 @@ from testbed.dsp.compiled import compiled
 from testbed.link.block import Block
 from testbed.link.formats.format import FrameFormat
 from testbed.pipeline.analyse import Reception
-from testbed.receivers.receiver import Pass, TurboPass
+from testbed.receivers.passes import Pass, TurboPass
 from testbed.scoring.fit import Fit, fit_of
 from testbed.scoring.references import Reference, Sent
 from testbed.scoring.relabelling import Relabelling

@@ -82,7 +82,7 @@ def _name(value: Any) -> Any:
 
 
 def _none(value: Any) -> Any:
-    return None if _name(value) in ("none", "null") else value
+    return None if isinstance(value, str) and _name(value) in ("none", "null") else value
 
 
 Number = Annotated[float, BeforeValidator(_number)]

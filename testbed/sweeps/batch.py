@@ -10,8 +10,8 @@ from testbed.errors import InputError
 from testbed.jobs.measuring import run_link
 from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
+from testbed.plugins.loading import look_in_too
 from testbed.profile.model import Profile
-from testbed.receivers.plugins import look_in_too
 from testbed.scoring.advice.caveats import far_from_predictions
 from testbed.scoring.coded_theory import Capacity
 from testbed.scoring.counting.ledger import Absence

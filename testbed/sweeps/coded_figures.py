@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 
 from testbed.coding.choice import code_label
 from testbed.scoring.coded_theory import FEEDBACK_LABEL, SINR_LABEL, chart_span_db, transfer_chart
+from testbed.scoring.display.axes import add_key, draw_measured, new_axes
+from testbed.scoring.display.palette import colour
 from testbed.sweeps.coded import capacity_ebn0_db, frame_of, noise_alone
 from testbed.sweeps.curves import Curve, Mark, axis_label
-from testbed.sweeps.figures import MOST_SERIES, add_key, draw_measured, new_axes, x_values
-from testbed.sweeps.palette import colour
+from testbed.sweeps.figures import MOST_SERIES, x_values
 from testbed.sweeps.results import EBN0, setting_label
 
 _MOST_CHARTS = 6

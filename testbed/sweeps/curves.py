@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from testbed.plugins.parameters import Spelling
 from testbed.receivers.registry import TRUE_CHANNEL
+from testbed.scoring.report_text import lost_note
 from testbed.scoring.summary import PassResult, prediction_with_lost
 from testbed.sweeps.crossing import Crossing, crossing
 from testbed.sweeps.point import Point
@@ -52,10 +54,6 @@ class Curve:
         return crossing([(mark.x, mark.at_pass(number)) for mark in self.marks], ber)
 
 
-def lost_note(lost: int) -> str:
-    return f" ({lost} missed or damaged, counted)" * (lost > 0)
-
-
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
@@ -93,8 +91,10 @@ def curves_of(sweeps: Sequence[Results], x_key: str) -> list[Curve]:
         for index in sorted(range(len(xs)), key=lambda n: xs[n] if is_numeric else 0):
             point, settings = results.points[index], {k: results.settings[index][k] for k in varied}
             suffix = "".join(f", {results.label(index, key)}" for key in varied)
-            for name, result in results.receivers(index).items():
-                label = prefix + receiver_label(name) + suffix
+            for place, (name, result) in enumerate(results.receivers(index).items()):
+                swept = [] if place else results.receiver_parameters
+                bare = str(Spelling.of(name).without(swept)) if swept else name
+                label = prefix + receiver_label(bare) + suffix
                 curves.setdefault((number, label), Curve(label, name, settings)).marks.append(
                     Mark(
                         xs[index] if is_numeric else x_labels[shown(xs[index])],

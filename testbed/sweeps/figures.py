@@ -1,7 +1,6 @@
-"""Draws curves for print. Measured values are marks on solid lines, and theory is dashed."""
+"""Draws a sweep's curves for print."""
 
 import io
-import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,51 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from testbed.files import writing
-from testbed.scoring.report_text import no_errors_key
-from testbed.scoring.summary import PassResult
-from testbed.sweeps.curves import Curve, Mark, axis_label, is_number, lost_note
-from testbed.sweeps.palette import colour
+from testbed.scoring.display.axes import add_key, draw_measured, draw_theory, new_axes
+from testbed.scoring.display.palette import colour
+from testbed.scoring.report_text import lost_note
+from testbed.sweeps.curves import Curve, Mark, axis_label, is_number
 from testbed.sweeps.results import shown
 
-_MARKERS = "osD^P*X<>h"
 MOST_SERIES = 24
-
-
-def new_axes(x_label: str, y_label: str = "Bit error rate", title: str = "") -> Axes:
-    axes = Figure(figsize=(7.5, 5.4), layout="constrained").add_subplot()
-    axes.set(xlabel=x_label, ylabel=y_label, yscale="log")
-    axes.set_title(title, parse_math=False)
-    axes.grid(alpha=0.3)
-    return axes
-
-
-def draw_measured(
-    axes: Axes, xs: Sequence[Any], rows: Sequence[PassResult], index: int, label: str, **look: Any
-) -> None:
-    """A point without errors is an open triangle, at the rate that it lies below."""
-    rates = np.array([row.ber or np.nan for row in rows])
-    low, high = np.array([row.interval or (np.nan, np.nan) for row in rows]).T
-    usual: dict[str, Any] = {
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "markersize": 4.5,
-        "linewidth": 1.2,
-    }
-    axes.plot(xs, rates, color=colour(index), label=label.replace("$", r"\$"), **(usual | look))
-    axes.errorbar(
-        xs, rates, [rates - low, high - rates], fmt="none", ecolor=colour(index), lw=0.8, capsize=2
-    )
-    bounds = np.where(np.isnan(rates), high, np.nan)
-    axes.plot(xs, bounds, "v", color=colour(index), markerfacecolor="none", markersize=7)
-    if not np.isnan(bounds).all():
-        add_key(axes, no_errors_key(rows), marker="v", markerfacecolor="none", linestyle="")
-
-
-def draw_theory(axes: Axes, xs: Sequence[Any], rates: Sequence[float | None], index: int) -> None:
-    if any(rates):
-        # Theory is kept out of the scaling, because it can lie far below all that was measured.
-        values = [rate or np.nan for rate in rates]
-        axes.plot(xs, values, "--", color=colour(index), linewidth=1, gid="theory")
-        add_key(axes, "theory, known channel", linestyle="--", linewidth=1)
 
 
 def draw_bound(axes: Axes, curves: Sequence[Curve]) -> None:
@@ -70,40 +31,6 @@ def draw_bound(axes: Axes, curves: Sequence[Curve]) -> None:
             add_key(axes, "bound, no interference", linestyle=":", linewidth=1.4)
 
 
-def add_key(axes: Axes, label: str, **look: Any) -> None:
-    if label not in axes.get_legend_handles_labels()[1]:
-        axes.plot([], [], color="black", label=label, gid="key", **look)
-
-
-def finished(axes: Axes) -> Figure:
-    """With the legend below, and the scale fitted to the measurements."""
-    lines = [
-        line
-        for line in axes.get_lines()
-        if line.get_gid() != "theory" and line.get_label() != "_nolegend_"
-    ]
-    values = np.concatenate([np.ones(0), *(np.asarray(line.get_ydata(), float) for line in lines)])
-    if axes.get_yscale() == "log":
-        values = values[values > 0]
-        low, high = (values.min(), values.max()) if len(values) else (1e-5, 0.1)
-        axes.set_ylim(10 ** math.floor(math.log10(low / 1.5)), max(high * 2.5, low * 10))
-    handles = [
-        line
-        for line in axes.get_lines()
-        if not str(line.get_label()).startswith(("_child", "_nolegend_"))
-    ]
-    handles.sort(key=lambda line: line.get_gid() == "key")
-    figure = axes.get_figure(root=True)
-    assert figure is not None
-    if handles:
-        labels = [str(line.get_label()) for line in handles]
-        columns = max(1, min(3, 110 // max(map(len, labels))))
-        figure.legend(
-            handles, labels, loc="outside lower center", ncols=columns, fontsize=8, frameon=False
-        )
-    return figure
-
-
 def x_values(curves: Sequence[Curve]) -> list[list[Any]]:
     """Each curve's. They are labels unless all are numbers."""
     if all(is_number(mark.x) for curve in curves for mark in curve.marks):
@@ -111,8 +38,10 @@ def x_values(curves: Sequence[Curve]) -> list[list[Any]]:
     return [[shown(mark.x).replace("$", r"\$") for mark in curve.marks] for curve in curves]
 
 
-def by_setting(curves: Sequence[Curve], x_key: str, title: str = "") -> Axes:
-    axes = new_axes(axis_label(x_key), title=title)
+def by_setting(
+    curves: Sequence[Curve], x_key: str, title: str = "", axes: Axes | None = None
+) -> Axes:
+    axes = new_axes(axis_label(x_key), title=title, axes=axes)
     by_curve = x_values(curves)
     for index, (curve, xs) in enumerate(zip(curves[:MOST_SERIES], by_curve, strict=False)):
         draw_measured(axes, xs, [mark.passes[-1] for mark in curve.marks], index, curve.legend)

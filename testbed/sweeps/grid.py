@@ -1,13 +1,17 @@
 """A sweep's points, each a whole profile."""
 
 import itertools
+import math
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, Self
 
 from testbed.errors import InputError
 from testbed.pipeline.analyse import check_runnable
+from testbed.plugins.parameters import text_of, value_of
 from testbed.profile.loading import Layer, Setting, build_profile
 from testbed.profile.model import Profile
+from testbed.profile.sweep_settings import swept_parameter, with_swept_parameter
 
 
 @dataclass(frozen=True)
@@ -24,15 +28,16 @@ class Grid:
         over = build_profile(sweep).sweep.over
         origin = layer["sweep.over"].origin if over else ""
         profiles = [
-            build_profile(
-                layer | {key: Setting(v, origin) for key, v in zip(over, values, strict=True)}
-            )
+            _point(layer, dict(zip(over, values, strict=True)), origin)
             for values in itertools.product(*over.values())
         ]
         axes, step = {}, len(profiles)
         for key, values in over.items():
             step //= len(values)
-            axes[key] = [_value(profiles[index * step], key) for index in range(len(values))]
+            axes[key] = [
+                _stored(value) if swept_parameter(key) else _value(profiles[index * step], key)
+                for index, value in enumerate(values)
+            ]
             if len(set(map(repr, axes[key]))) < len(values):
                 raise InputError(f"{origin}: sweep.over gives {key} the same value twice")
         return cls(profiles[0], axes, profiles)
@@ -44,6 +49,7 @@ class Grid:
             kind = profile.model_dump_json(
                 include={"receivers", "frame", "users", "radio", "waveform"}
             )
+            kind += profile.channel.model * profile.channel.is_plug_in
             if kind not in checked:
                 check_runnable(profile)
                 checked.add(kind)
@@ -61,6 +67,23 @@ class Grid:
         """The first point's profile, with the grid."""
         sweep = self.base.sweep.model_dump(mode="json", exclude={"over"})
         return self.base.resolved() | {"sweep": {"over": self.axes} | sweep}
+
+
+def _point(layer: Layer, values: dict[str, Any], origin: str) -> Profile:
+    layer |= {key: Setting(v, origin) for key, v in values.items() if not swept_parameter(key)}
+    for key, value in values.items():
+        if parameter := swept_parameter(key):
+            names = attrgetter(parameter[0])(build_profile(layer))
+            changed = with_swept_parameter(names, parameter[1], value)
+            layer |= {parameter[0]: Setting(changed, origin)}
+    return build_profile(layer)
+
+
+def _stored(parameter: Any) -> Any:
+    """As JSON can hold it."""
+    value = value_of(parameter)
+    is_plain = value is None or (isinstance(value, int | float) and abs(value) < math.inf)
+    return value if is_plain else text_of(value)
 
 
 def _value(profile: Profile, key: str) -> Any:

@@ -2,23 +2,23 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from testbed.errors import InputError
 from testbed.files import claimed, writing
 from testbed.jobs.monitor import Monitor
 from testbed.profile.loading import Layer
 from testbed.sweeps.coded import packet_targets, target_of
+from testbed.sweeps.report import SweepReport, report_of
 from testbed.sweeps.results import Results
 from testbed.sweeps.runner import SweepOptions, run_sweep
 from testbed.sweeps.store import REPORT_FILES, load_results
 
 
-def sweep(layer: Layer, folder: Path, options: SweepOptions, monitor: Monitor) -> dict[str, Any]:
+def sweep(layer: Layer, folder: Path, options: SweepOptions, monitor: Monitor) -> SweepReport:
     return _reported([run_sweep(layer, folder, options, monitor)], folder, force=True)
 
 
-def redraw(folders: Sequence[Path], out: Path | None, *, force: bool) -> dict[str, Any]:
+def redraw(folders: Sequence[Path], out: Path | None, *, force: bool) -> SweepReport:
     if out is None and len(folders) != 1:
         raise InputError(
             "give one sweep's folder, or several and --out DIR to lay them over each other"
@@ -32,7 +32,7 @@ def redraw(folders: Sequence[Path], out: Path | None, *, force: bool) -> dict[st
     return _reported(sweeps, out or folders[0], force=force or out is None)
 
 
-def _reported(sweeps: Sequence[Results], folder: Path, *, force: bool) -> dict[str, Any]:
+def _reported(sweeps: Sequence[Results], folder: Path, *, force: bool) -> SweepReport:
     from testbed.sweeps.page import needed_ebn0, write_report  # matplotlib loads slowly.
 
     with claimed((folder / name for name in REPORT_FILES), force=force):
@@ -45,7 +45,7 @@ def _reported(sweeps: Sequence[Results], folder: Path, *, force: bool) -> dict[s
         for label, each in crossings
         if each and each.is_too_wide
     ]
-    return {
+    document = {
         "report": str(folder / "report.html"),
         "complete": all(point.is_done for results in sweeps for point in results.points),
         "target_ber": sweeps[0].profile["sweep"]["target_ber"],
@@ -58,3 +58,4 @@ def _reported(sweeps: Sequence[Results], folder: Path, *, force: bool) -> dict[s
         "rows": [row for results in sweeps for row in results.rows()],
         "warnings": [*(warning for results in sweeps for warning in results.warnings()), *wide],
     }
+    return report_of(document, sweeps)

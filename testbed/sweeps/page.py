@@ -8,6 +8,8 @@ from pathlib import Path
 import yaml
 
 from testbed.files import replace_file
+from testbed.scoring.display import markup
+from testbed.scoring.display.axes import finished
 from testbed.scoring.report_text import ber_text, interval_text, packet_rate_text
 from testbed.sweeps import coded_figures, figures
 from testbed.sweeps.coded import PacketTarget, packet_targets, target_of
@@ -17,7 +19,7 @@ from testbed.sweeps.results import EBN0, Results, setting_label, shown
 from testbed.sweeps.store import CODED_FIGURES, FIGURES
 
 _METHOD = (
-    "Half of the bits of each missed or damaged packet count as wrong. Bars are 95% intervals that "
+    "Half of the bits of each missed or damaged packet count as wrong. The 95% intervals "
     "allow for errors clustering by packet. Where there were no errors, the upper bound assumes "
     "independent errors; if they come in bursts, only the bound on the packet error rate holds."
 )
@@ -53,25 +55,20 @@ def write_report(sweeps: Sequence[Results], folder: Path) -> None:
     series = [(f"{c.label}, at {setting_label(x_key, mark.x)}", mark) for c, mark in chosen]
     drawn = figures.by_setting(curves, x_key), figures.by_pass(series), figures.by_packet(series)
     ber, passes, packets = (
-        _image(figures.save_figure(figures.finished(axes), folder / name), name)
+        _image(figures.save_figure(finished(axes), folder / name), name)
         for axes, name in zip(drawn, FIGURES, strict=True)
     )
     title = html.escape(" and ".join(results.name for results in sweeps))
-    parts = [
-        f"<h1>{title}</h1>",
-        *(f"<p><b>{html.escape(note)}</b></p>" for note in _notes(sweeps)),
-    ]
+    parts = [f"<h1>{title}</h1>", *map(markup.warning, _notes(sweeps))]
     parts += [ber, f"<p>{_METHOD}</p>"]
     if needed := needed_ebn0(sweeps):
         rows = ([label, str(each or "not enclosed")] for label, each in needed.items())
-        table = _table(["Receiver", "Eb/N0, and its 95% interval"], rows)
+        table = markup.table(["Receiver", "Eb/N0, and its 95% interval"], rows)
         parts += [f"<h2>Eb/N0 for a BER of {target:g}</h2>", table]
     if any(mark.results.coded_frame(mark.index) for curve in curves for mark in curve.marks):
         parts += _coded_parts(sweeps, curves, x_key, folder)
     parts += ["<h2>By pass</h2>", passes, "<h2>Spread over packets</h2>", packets]
-    columns = ["Receiver", axis_label(x_key), "BER with lost", "95% interval", "PER", "Errors"]
-    columns += ["Scored", "Lost", "Errors in the worst tenth"]
-    parts += ["<h2>Last pass</h2>", _table(columns, _rows(curves))]
+    parts += ["<h2>Last pass</h2>", _last_passes(curves, x_key)]
     for results in sweeps:
         made = f"Settings of {results.name}, with iterdec-testbed {', '.join(results.versions)}"
         settings = yaml.safe_dump(results.profile, sort_keys=False, default_flow_style=None)
@@ -80,18 +77,29 @@ def write_report(sweeps: Sequence[Results], folder: Path) -> None:
     replace_file(folder / "report.html", "\n".join([head, *parts, ""]))
 
 
+def notebook_html(sweeps: Sequence[Results]) -> str:
+    x_key = x_key_of(sweeps[0])
+    table, method = _last_passes(curves_of(sweeps, x_key), x_key), f"<p>{_METHOD}</p>"
+    return markup.in_notebook([*map(markup.warning, _notes(sweeps)), table, method])
+
+
+def _last_passes(curves: Sequence[Curve], x_key: str) -> str:
+    columns = ["Receiver", axis_label(x_key), "BER with lost", "95% interval", "PER", "Errors"]
+    return markup.table([*columns, "Scored", "Lost", "Errors in the worst tenth"], _rows(curves))
+
+
 def _coded_parts(
     sweeps: Sequence[Results], curves: Sequence[Curve], x_key: str, folder: Path
 ) -> Iterator[str]:
     rates_name, chart_name = CODED_FIGURES
-    rates = figures.finished(coded_figures.packet_error_rates(curves, x_key))
+    rates = finished(coded_figures.packet_error_rates(curves, x_key))
     yield "<h2>Packet error rate</h2>"
     yield _image(figures.save_figure(rates, folder / rates_name), rates_name)
     if reached := packet_targets(sweeps):
         yield f"<h2>Eb/N0 for a packet error rate of {target_of(sweeps):g}</h2>"
         columns = ["Receiver", "Eb/N0, and its 95% interval", "Capacity", "From capacity"]
         rows = (_target_row(label, each) for label, each in reached.items())
-        yield _table([*columns, "In noise alone"], rows)
+        yield markup.table([*columns, "In noise alone"], rows)
     if charts := coded_figures.transfer_charts(curves, x_key):
         yield "<h2>Transfer chart</h2>"
         yield _image(figures.save_figure(charts, folder / chart_name), chart_name)
@@ -137,10 +145,3 @@ def _worst_tenth(mark: Mark) -> str:
 def _image(svg: str, name: str) -> str:
     data = base64.b64encode(svg.encode()).decode()
     return f'<img alt="{name}" src="data:image/svg+xml;base64,{data}">'
-
-
-def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def line(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    return "\n".join(["<table>", line("th", head), *(line("td", row) for row in rows), "</table>"])

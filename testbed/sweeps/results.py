@@ -15,6 +15,7 @@ import numpy as np
 
 from testbed.link.formats.layout import is_parts
 from testbed.link.formats.settings import FrameSettings
+from testbed.profile.sweep_settings import swept_parameter, with_swept_parameter
 from testbed.scoring.advice.caveats import far_from_predictions, no_errors_caveat
 from testbed.scoring.summary import PassResult, ReceiverResult
 from testbed.sweeps.point import Point
@@ -59,9 +60,17 @@ class Results:
 
     def value(self, index: int, key: str) -> Any:
         section, _, name = key.rpartition(".")
-        return self.settings[index].get(
-            key, (self.profile[section] if section else self.profile)[name]
-        )
+        if key in self.settings[index]:
+            return self.settings[index][key]
+        if swept_parameter(key):  # Another sweep, laid over this one, varies it.
+            return None
+        return (self.profile[section] if section else self.profile)[name]
+
+    @property
+    def receiver_parameters(self) -> list[str]:
+        """Those that are swept."""
+        parameters = filter(None, map(swept_parameter, self.axes))
+        return [name for owner, name in parameters if owner == "receivers"]
 
     def coded_frame(self, index: int) -> FrameSettings | None:
         """A point's frame, if it has a code."""
@@ -76,8 +85,10 @@ class Results:
         return FrameSettings.model_validate(self.profile["frame"] | swept)
 
     def receivers(self, index: int) -> dict[str, ReceiverResult]:
-        point = self.points[index]
-        return {name: point.result(name) for name in self.value(index, "receivers") if point.sent}
+        point, names = self.points[index], self.value(index, "receivers")
+        for key in self.receiver_parameters:
+            names = with_swept_parameter(names, key, self.settings[index][f"receivers.{key}"])
+        return {name: point.result(name) for name in names if point.sent}
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """One for each point, receiver and pass. A point that scored nothing has one a receiver."""

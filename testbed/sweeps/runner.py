@@ -12,9 +12,10 @@ from testbed.files import writing
 from testbed.jobs.monitor import Monitor
 from testbed.jobs.pools import cluster_pool, process_pool, worker_count
 from testbed.pipeline.size import check_size
+from testbed.plugins.loading import folders_looked_in
+from testbed.plugins.names import check_portable
 from testbed.profile.loading import Layer
 from testbed.profile.model import Profile
-from testbed.receivers.plugins import folders_looked_in
 from testbed.sweeps import store
 from testbed.sweeps.batch import LEAST_PACKETS, Batch, Outcome, batch_from, run_batch
 from testbed.sweeps.grid import Grid
@@ -32,6 +33,12 @@ class SweepOptions:
     # Called after each save, from the sweep's thread.
     on_results: Callable[[Results], object] = lambda _: None
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.scheduler, str | None):
+            raise InputError(
+                "scheduler must be an address, such as a cluster's `scheduler_address`"
+            )
+
 
 def run_sweep(layer: Layer, folder: Path, options: SweepOptions, monitor: Monitor) -> Results:
     grid, workers = Grid.of(layer), worker_count(options.workers)
@@ -44,6 +51,8 @@ def run_sweep(layer: Layer, folder: Path, options: SweepOptions, monitor: Monito
         )
     if options.keep_captures and not all(each.radio.traits.has_waveform for each in grid.profiles):
         raise InputError("the symbol level has no waveform to keep; use radio.kind=emulator")
+    if options.scheduler is not None or (workers > 1 and grid.can_be_shared):
+        check_portable(name for profile in grid.profiles for name, _ in profile.plug_ins)
     with store.claimed(folder, grid, layer.files, force=options.force) as results:
         sweep = _Sweep(grid, results, folder, options, monitor)
         try:

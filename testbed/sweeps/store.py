@@ -7,14 +7,19 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
+from testbed.channels.settings import is_built_in_model
 from testbed.errors import InputError
 from testbed.files import check_outputs, replace_file, writing
-from testbed.profile.loading import flat_layer
-from testbed.profile.sweep_settings import axes_of
-from testbed.receivers.plugin_sources import source_digests, source_files
+from testbed.plugins.names import stored_name
+from testbed.plugins.sources import source_digests, source_files
+from testbed.profile.loading import Layer, flat_layer
+from testbed.profile.sweep_settings import NAMING_KEYS, axes_of
+from testbed.radios.registry import RADIOS
+from testbed.receivers.registry import built_in_name
 from testbed.sweeps.grid import Grid
 from testbed.sweeps.point import Point
 from testbed.sweeps.results import Results
@@ -61,10 +66,10 @@ def save(folder: Path, results: Results, changed: set[int]) -> None:
 @contextmanager
 def claimed(folder: Path, grid: Grid, inputs: Iterable[Path], *, force: bool) -> Iterator[Results]:
     """The folder's results so far, for this process alone."""
-    receivers = {name for profile in grid.profiles for name in profile.receivers}
-    digests = source_digests(receivers)
+    plug_ins = list(dict.fromkeys(each for profile in grid.profiles for each in profile.plug_ins))
+    digests = source_digests(plug_ins)
     _resumable(folder, grid, digests, force)
-    _check_inputs_are_safe(folder, [*inputs, *source_files(receivers)])
+    _check_inputs_are_safe(folder, [*inputs, *source_files(plug_ins)])
     lock = FileLock(folder / _LOCK, timeout=0)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -113,7 +118,7 @@ def _resumable(folder: Path, grid: Grid, digests: dict[str, str], force: bool) -
     if force:
         return None
     # Resolved again, so that keys which a later release added take their defaults.
-    stored = Grid.of(flat_layer(results.profile, str(folder / _HEAD))).description()
+    stored = Grid.of(_without_code(results.profile, str(folder / _HEAD))).description()
     theirs, ours = (flat_layer(each, "") for each in (stored, grid.description()))
     for key in ours:
         differs = json.dumps(theirs[key].value) != json.dumps(ours[key].value)
@@ -125,11 +130,28 @@ def _resumable(folder: Path, grid: Grid, digests: dict[str, str], force: bool) -
     # Release 0.1.0 stored none, so its sweeps are taken on trust.
     stored_digests = results.plug_ins or digests
     if changed := sorted(stored_digests.items() ^ digests.items()):
+        names = (name for each in grid.profiles for name, _ in each.plug_ins)
+        noun = "plug-in" if changed[0][0] in names else "plug-in's module"
         raise InputError(
-            f"{folder} was measured with another version of the plug-in's module {changed[0][0]}; "
+            f"{folder} was measured with another version of the {noun} {changed[0][0]}; "
             "undo the change, choose another folder, or use --force to discard the results"
         )
     return results
+
+
+def _without_code(profile: dict[str, Any], origin: str) -> Layer:
+    """Its plug-ins' names are only compared. They may be those of objects that are long gone."""
+
+    def inert(key: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [inert(key, each) for each in value]
+        is_built_in = built_in_name(str(value)) or is_built_in_model(value) or str(value) in RADIOS
+        return stored_name(str(value)) if key in NAMING_KEYS and not is_built_in else value
+
+    layer = flat_layer(profile, origin)
+    over = {key: inert(key, values) for key, values in profile["sweep"]["over"].items()}
+    names = {key: inert(key, layer[key].value) for key in layer.keys() & NAMING_KEYS}
+    return layer | flat_layer(names | {"sweep.over": over}, origin)
 
 
 def _point_path(folder: Path, index: int) -> Path:

@@ -11,9 +11,9 @@ from testbed.captures.opening import usual_suffixes
 from testbed.coding.choice import CODES
 from testbed.coding.ldpc.checks import ParityChecks
 from testbed.link.constellation import CONSTELLATIONS
+from testbed.plugins.names import RECEIVER
 from testbed.profile.loading import ARRAY_KEYS, profile_keys
 from testbed.radios.registry import RADIOS
-from testbed.receivers.plugins import installed_names
 from testbed.receivers.registry import receiver_names
 from testbed.settings.array_setting import ArrayValue
 from testbed.settings.arrays.formats import ARRAY_FORMATS
@@ -50,7 +50,7 @@ def form_fields() -> list[FormField]:
 
 
 def receiver_choices(*, several_users: bool) -> list[str]:
-    return receiver_names(is_spread=several_users) + ([] if several_users else installed_names())
+    return receiver_names(is_spread=several_users) + RECEIVER.installed_names()
 
 
 def as_text(value: Any) -> str:

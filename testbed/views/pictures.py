@@ -90,8 +90,10 @@ def responses_of(result: PacketResult, measurement: Measurement) -> dict[str, tu
         stems = np.outer(np.abs(paths.gains()), [0, 1, 0]).ravel()
         return {"true": ((delays, stems), (frequency * waveform.symbol_rate_hz, level_db))}
     shapes["estimated"] = measured
-    if traits.knows_channel and (
-        fitted := fitted_response(measured, paths.response, waveform.pulse_shape)
+    if (
+        traits.knows_channel
+        and not profile.channel.is_plug_in
+        and (fitted := fitted_response(measured, paths.response, waveform.pulse_shape))
     ):
         shapes["true"] = fitted.gain * fitted.shape
     scale = (energy(measured) + 1e-30) ** 0.5

@@ -20,10 +20,10 @@ from testbed.jobs.stored_capture import open_replay
 from testbed.link.header import MAX_PACKETS
 from testbed.link.payload import SeededPayload
 from testbed.pipeline.analyse import Analyser, check_runnable
+from testbed.plugins.sources import source_files
 from testbed.profile.loading import Layer, build_profile, flat_layer, layer_of, layer_of_assignments
 from testbed.profile.model import PROFILE_VERSION, Profile
 from testbed.radios.registry import traits_of
-from testbed.receivers.plugin_sources import source_files
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.report import Report
 from testbed.sweeps.grid import Grid
@@ -87,7 +87,7 @@ class Source:
         with suppress(TestbedError):
             files += (layer := self.layer()).files
             files += open_replay(self.capture, layer)[0].files if self.capture else ()
-            files += source_files(self.profile().receivers)
+            files += source_files(self.profile().plug_ins)
         return files
 
     def save_profile(self, path: Path) -> None:

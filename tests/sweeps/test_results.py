@@ -11,6 +11,7 @@ import pytest
 import testbed
 from testbed.profile.loading import build_profile, layer_of
 from testbed.radios.emulated import Emulator
+from testbed.scoring.display.axes import finished
 from testbed.scoring.summary import PassResult
 from testbed.sweeps import figures, page
 from testbed.sweeps.batch import Batch, Outcome, Scored, batch_from, run_batch
@@ -91,7 +92,7 @@ def test_no_errors_carry_their_caveat_into_the_table_and_the_plots():
 
 
 def legend(axes):
-    return [text.get_text() for text in figures.finished(axes).legends[0].get_texts()]
+    return [text.get_text() for text in finished(axes).legends[0].get_texts()]
 
 
 def drawn(axes):
@@ -294,7 +295,7 @@ def test_the_axes_are_named_and_hold_what_was_measured():
         figures.by_setting([curve], EBN0),
         figures.by_packet([("a", curve.marks[0])]),
     )
-    figures.finished(by_ebn0)
+    finished(by_ebn0)
     assert (by_ebn0.get_xlabel(), by_ebn0.get_yscale()) == ("Eb/N0, dB", "log")
     assert by_ebn0.get_ylim() == pytest.approx((1e-3, 2.5 * 203 / 960))
     assert (by_packet.get_xscale(), by_packet.get_xlim()[1]) == ("log", 256)
@@ -322,13 +323,13 @@ def test_batches_grow_where_workers_share_them():
 
 
 def test_a_batch_notes_its_damaged_packets(monkeypatch):
-    carry = Emulator._carry
+    carry = Emulator.carry
 
     def blanked(radio, samples, number, idle):
         heard = carry(radio, samples, number, idle)
         heard[-400:-300] *= number != 21
         return heard
 
-    monkeypatch.setattr(Emulator, "_carry", blanked)
+    monkeypatch.setattr(Emulator, "carry", blanked)
     outcome = run_batch(Batch(profile_at(12), range(20, 23)))
     assert (list(outcome.scored), outcome.damaged) == ([20, 22], {21})

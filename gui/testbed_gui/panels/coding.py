@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from testbed.scoring.coded_theory import chart_span_db
+from testbed.scoring.display.palette import colour
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.report import Report
 from testbed.scoring.report_text import code_text
 from testbed.sweeps.curves import receiver_label
-from testbed.sweeps.palette import colour
 from testbed.views.pictures import transfer_chart_of
 from testbed_gui.panels.error_rates import measured_series, whole_ticks
 from testbed_gui.panels.plot import Plot, Series

@@ -6,9 +6,9 @@ from PyQt5.QtCore import QRectF, Qt, QTimer
 from PyQt5.QtWidgets import QCheckBox, QComboBox, QPushButton, QSlider, QSpinBox, QStackedWidget
 
 from testbed.profile.model import Profile
+from testbed.scoring.display.palette import colour
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.sweeps.curves import receiver_label
-from testbed.sweeps.palette import colour
 from testbed.views.pictures import EXTENT, Scatter, scatter_of
 from testbed_gui.panels.plot import ALERT, Plot, Series
 from testbed_gui.widgets import column, plain_label, row

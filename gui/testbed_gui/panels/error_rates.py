@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from testbed.scoring.display.palette import colour
 from testbed.scoring.report import Report
 from testbed.scoring.report_text import bound_name, no_errors_key
 from testbed.scoring.summary import PassResult, UserResult, prediction_with_lost
 from testbed.sweeps.curves import receiver_label
-from testbed.sweeps.palette import colour
 from testbed.views.pictures import Scope
 from testbed_gui.panels.plot import THEORY, Plot, Series, marker
 from testbed_gui.widgets import column

@@ -16,7 +16,7 @@ from PyQt5.QtWidgets import QMenu
 
 from testbed.errors import DeviceError, InputError
 from testbed.files import writing
-from testbed.sweeps.palette import COLOURS
+from testbed.scoring.display.palette import COLOURS
 from testbed.text import csv_label
 from testbed_gui.panels.dots import Dots
 

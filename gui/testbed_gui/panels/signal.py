@@ -6,8 +6,8 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import QRectF
 
+from testbed.scoring.display.palette import colour
 from testbed.scoring.measurement import Measurement, PacketResult
-from testbed.sweeps.palette import colour
 from testbed.views.pictures import Scope, responses_of, shown_antenna
 from testbed_gui.panels.plot import Plot, Series
 from testbed_gui.widgets import column

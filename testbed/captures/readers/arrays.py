@@ -35,7 +35,7 @@ def open_arrays(format: ArrayFormat, path: Path, settings: CaptureSettings) -> R
         kind = f"{contents.kind}, variable {as_text(name)}" if name else contents.kind
         recording = _of_one(path, kind, variable.load(), settings, contents.by_columns)
     if recording.is_real:
-        recording = _real_or_interleaved(path, recording, settings)
+        recording = real_or_interleaved(path, recording, settings)
     recording.is_seekable = format is NPY
     recording.sample_rate_hz = _stated_rate_hz(contents.variables)
     if contents.rows_per_s:
@@ -152,7 +152,7 @@ def _across(variable: Variable) -> int:
     return variable.size // max(variable.shape)
 
 
-def _real_or_interleaved(path: Path, real: Recording, settings: CaptureSettings) -> Recording:
+def real_or_interleaved(path: Path, real: Recording, settings: CaptureSettings) -> Recording:
     if settings.datatype:
         return deinterleaved(path, real) if datatype_of(settings.datatype).is_complex else real
     component = re.sub(r"(?<=^[fiu])[a-z]+", "", real.sample_type)  # From int16, i16.

@@ -11,6 +11,7 @@ from testbed.channels.interference import Interference
 from testbed.channels.multipath import apply_multipath, carrier_gain
 from testbed.channels.oscillator import BETWEEN_SAMPLES
 from testbed.channels.paths import draw_paths
+from testbed.channels.plug_in import OwnChannel
 from testbed.channels.randomness import complex_gaussian, generator
 from testbed.channels.settings import ChannelSettings
 from testbed.dsp.arrays import Complexes, phasors, power, tone
@@ -75,6 +76,7 @@ class Air:
         self._seed = seed
         self._rng = generator(seed, "virtual")
         self._interference = Interference(settings, waveform, seed)
+        self._own = OwnChannel(settings, seed)
         self._buffers = 0
         self._phases_rad: dict[Front, float] = {}
         self._usual_rms = TRANSMIT_RMS * 10 ** ((_USUAL.tx_gain_db + _CABLE_DB) / 20)
@@ -98,7 +100,9 @@ class Air:
             draw_paths(settings, waveform, self._seed, number, count / rate_hz, antenna=antenna)
             for antenna in range(settings.antennas)
         ]
-        echoed = np.stack([apply_multipath(sent, paths, 0, waveform) for paths in draws])
+        own = self._own.by_antenna(sent / TRANSMIT_RMS, number, waveform)
+        pairs = zip(own, draws, strict=True)
+        echoed = TRANSMIT_RMS * np.stack([apply_multipath(*pair, 0, waveform) for pair in pairs])
         change = np.stack([carrier_gain(paths, count, waveform) - 1 for paths in draws])
         if cyclic:
             echoed = np.pad(echoed, ((0, 0), (0, -echoed.shape[1] % count)))

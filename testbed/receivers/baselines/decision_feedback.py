@@ -13,7 +13,8 @@ from testbed.receivers.baselines.linear import zero_forcing_gain
 from testbed.receivers.baselines.stretches import by_stretches
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
-from testbed.receivers.receiver import Pass, Receiver
+from testbed.receivers.passes import Pass
+from testbed.receivers.receiver import Receiver
 from testbed.receivers.tracker import Aligner
 
 _RUN_IN = 4  # Symbols for each one of memory: a burst of wrong feedback seldom lasts longer.

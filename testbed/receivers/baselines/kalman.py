@@ -1,7 +1,7 @@
 """The recursive equalizers of CDMA §3. The state is every user's last few symbols."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -14,7 +14,8 @@ from testbed.receivers.baselines.multiuser import MultiuserReceiver
 from testbed.receivers.beliefs import Estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
-from testbed.receivers.receiver import Pass, sliced
+from testbed.receivers.passes import Pass, without_variance
+from testbed.receivers.receiver import sliced
 from testbed.receivers.tracker import Aligner
 
 MAX_STATE = 256  # Each period's time grows at least as its square.
@@ -39,17 +40,16 @@ class Kalman(MultiuserReceiver):
         channel = self.settled_channel(observation, aligner)
         received, matrices, noise = channel.observation.samples, _matrices(channel), channel.n0
         if self.kind == "mf":
-            yield replace(sliced(block, _matched(received, matrices, block)), variance=None)
+            yield without_variance(sliced(block, _matched(received, matrices, block)))
             return
         if self.kind == "zf":  # The limit of (20b) is (24) with a pseudo-inverse.
             noise = 1e-7 * float(np.mean(power(received)))
         means, errors = recursion(received, matrices, block, noise, lag, decides=self.kind == "dfe")
         gains = np.where(block.is_known, 1, np.maximum(1 - errors, 1e-6))
-        data = block.data_positions
-        result = sliced(
-            block, Estimates((means / gains).astype(np.complex64), (errors / gains)[:, data])
-        )
-        yield replace(result, variance=None) if self.kind == "zf" else result
+        variance = errors / gains
+        variance[:, block.is_known] = variance[:, block.data_positions].mean(axis=1, keepdims=True)
+        result = sliced(block, Estimates((means / gains).astype(np.complex64), variance))
+        yield without_variance(result) if self.kind == "zf" else result
 
 
 def recursion(

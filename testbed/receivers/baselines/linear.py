@@ -10,7 +10,8 @@ from testbed.receivers.beliefs import Estimates
 from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
-from testbed.receivers.receiver import Pass, Receiver, sliced
+from testbed.receivers.passes import Pass
+from testbed.receivers.receiver import Receiver, sliced
 from testbed.receivers.tracker import Aligner
 
 # Zero forcing lifts a null by at most 50 dB.

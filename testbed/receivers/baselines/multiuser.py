@@ -14,7 +14,8 @@ from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.cancellers.matrix import cancel_by_matrices
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
-from testbed.receivers.receiver import Pass, Receiver, sliced
+from testbed.receivers.passes import Pass, without_variance
+from testbed.receivers.receiver import Receiver, sliced
 from testbed.receivers.tracker import Aligner
 
 MAX_HYPOTHESES = 4**8  # Each is tried for every symbol period.
@@ -40,7 +41,7 @@ class Multistage(MultiuserReceiver):
     def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
         channel, decisions = self.settled_channel(observation, aligner), observation.block.known
         while True:
-            result = replace(_cancelled(channel, decisions), variance=None)
+            result = without_variance(_cancelled(channel, decisions))
             yield result
             if not self.iterative or np.array_equal(result.decisions, decisions):
                 return
@@ -86,7 +87,8 @@ class Optimum(MultiuserReceiver):
         batches = np.array_split(heard, 1 + len(heard) * len(energies) // 2**21)
         best = np.concatenate([np.argmax(batch @ parts - energies, axis=1) for batch in batches])
         decisions = np.where(block.is_known, block.known, words[:, best])
-        yield replace(_cancelled(channel, decisions), decisions=decisions)
+        result = _cancelled(channel, decisions)
+        yield replace(result, decisions=decisions, llr=result.llr if block.code else None)
 
 
 class RlsLinear(MultiuserReceiver):

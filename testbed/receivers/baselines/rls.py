@@ -12,7 +12,8 @@ from testbed.link.block import Block
 from testbed.receivers.baselines.decision_feedback import feed_back
 from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.observation import Observation
-from testbed.receivers.receiver import Pass, Receiver
+from testbed.receivers.passes import Pass
+from testbed.receivers.receiver import Receiver
 from testbed.receivers.tracker import Aligner
 
 MAX_WEIGHTS = 1024  # Each symbol's time grows as their square.

@@ -14,7 +14,8 @@ from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import cancel
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
-from testbed.receivers.receiver import Pass, Receiver
+from testbed.receivers.passes import Pass
+from testbed.receivers.receiver import Receiver
 from testbed.receivers.tracker import Aligner
 
 MAX_STATES = 4096  # Each takes a byte for every symbol of the block.

@@ -12,7 +12,7 @@ from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
-from testbed.receivers.receiver import Pass
+from testbed.receivers.passes import Pass
 
 _PIECE_SPACINGS = 5  # One is kept. Two on each side let the filters and the feedback settle.
 

@@ -9,7 +9,6 @@ from testbed.link.formats.format import FrameFormat
 from testbed.link.formats.settings import FrameSettings
 from testbed.profile.model import Profile
 from testbed.radios.radio import Traits
-from testbed.radios.registry import RADIOS
 from testbed.receivers.estimators.training import training_warning
 from testbed.receivers.registry import TRUE_CHANNEL
 from testbed.settings.section import Section
@@ -39,7 +38,7 @@ def setting_warnings(profile: Profile, frame: FrameFormat, traits: Traits) -> It
     ):
         yield f"{warning} Raise frame.training_symbols, or lower frame.max_delay_symbols."
     yield from _spare_bits(profile.frame)
-    if traits is RADIOS[profile.radio.kind].traits:
+    if traits is profile.radio.traits:
         yield from _ignored_keys(profile, traits, is_emulated)
 
 
@@ -58,7 +57,8 @@ def _spare_bits(frame: FrameSettings) -> Iterator[str]:
 
 def _ignored_keys(profile: Profile, traits: Traits, is_emulated: bool) -> Iterator[str]:
     kind = f"radio.kind={profile.radio.kind}"
-    if not traits.radiates and (keys := _changed(profile.radio) - _EMULATED_RADIO_KEYS):
+    is_emulator = not (traits.radiates or profile.radio.is_plug_in)
+    if is_emulator and (keys := _changed(profile.radio) - _EMULATED_RADIO_KEYS):
         yield f"{kind} ignores {_spelt('radio', keys)}. To use a radio, set radio.kind=pluto."
     keys = _changed(profile.channel)
     if traits.radiates:

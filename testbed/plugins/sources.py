@@ -1,29 +1,32 @@
-"""The files that a user's receiver is made of, found without running them."""
+"""The files that a plug-in is made of, found without running them."""
 
 import ast
 import hashlib
 import importlib
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from importlib.metadata import entry_points
 from importlib.util import cache_from_source, find_spec
 from pathlib import Path
 
-from testbed.receivers.plugins import ENTRY_POINT_GROUP, look_in
-from testbed.receivers.registry import TRUE_CHANNEL, is_built_in
+from testbed.plugins.fingerprint import fingerprint
+from testbed.plugins.loading import look_in
+from testbed.plugins.names import Kind, ObjectName
+from testbed.plugins.parameters import Spelling
 
+PlugIns = Sequence[tuple[str, Kind]]
 # Each module's digest when a sweep last asked, to tell that the copy in memory is out of date.
 _last_digests: dict[str, str] = {}
 
 
-def source_files(receivers: Iterable[str]) -> list[Path]:
-    return list(_modules(receivers).values())
+def source_files(plug_ins: PlugIns) -> list[Path]:
+    return list(_modules(plug_ins).values())
 
 
-def source_digests(receivers: Iterable[str]) -> dict[str, str]:
-    """By module. If one has changed since the last call, all will be imported afresh."""
-    modules = _modules(receivers)
+def source_digests(plug_ins: PlugIns) -> dict[str, str]:
+    """By module or object. If a module has changed since the last call, all are imported afresh."""
+    modules = _modules(plug_ins)
     digests = {
         name: hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
         for name, path in sorted(modules.items())
@@ -34,18 +37,20 @@ def source_digests(receivers: Iterable[str]) -> dict[str, str]:
             with suppress(OSError):  # Python trusts it after an edit within the same second.
                 Path(cache_from_source(str(path))).unlink()
     _last_digests.update(digests)
-    return digests
+    objects = {str(name): name.thing for name, _ in plug_ins if isinstance(name, ObjectName)}
+    by_id = {id(thing): thing for thing in objects.values()}
+    prints = {key: fingerprint(thing) for key, thing in by_id.items()}
+    return digests | {name: prints[id(thing)] for name, thing in sorted(objects.items())}
 
 
-def _modules(receivers: Iterable[str]) -> dict[str, Path]:
+def _modules(plug_ins: PlugIns) -> dict[str, Path]:
     """Each plug-in's module, and those that it imports from its own package or folder."""
     found: dict[str, Path] = {}
-    for receiver in {
-        name.removesuffix(TRUE_CHANNEL) for name in receivers if not is_built_in(name)
-    }:
-        module = receiver.partition(":")[0].removesuffix(".py")
-        if ":" not in receiver:
-            module = entry_points(group=ENTRY_POINT_GROUP)[receiver].module
+    for name, kind in {each for each in plug_ins if not isinstance(each[0], ObjectName)}:
+        module, colon, _ = Spelling.of(name).head.partition(":")
+        if not colon:
+            module = entry_points(group=kind.entry_point_group)[module].module
+        module = module.removesuffix(".py")
         if root := _root_of(top := module.partition(".")[0]):
             only = top if root.name in ("site-packages", "dist-packages") else None
             _collect(module, root, only, found)

@@ -1,0 +1,95 @@
+"""The link without files: the work behind `transmit`, `emulate` and `receive`."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from testbed.dsp.arrays import Bits, Complexes, energy, local_mean, power
+from testbed.errors import InputError
+from testbed.link.payload import SeededPayload
+from testbed.link.transmitter import QUIET_SYMBOLS, TRANSMIT_RMS, Burst, burst_layout
+from testbed.memory import check_memory
+from testbed.pipeline.acquire import setup_of, transmitter_of
+from testbed.pipeline.size import check_size
+from testbed.profile.model import Profile
+from testbed.radios.emulated import Emulator
+from testbed.scoring.measurement import Measurement, PacketResult
+from testbed.stopping import StopFlag
+
+_QUIET_SHARE = 0.25  # Of the mean power: noise that was added may fill a gap this far.
+_SILENT_SHARE = 0.01  # A signal's power, averaged over a few symbols, never falls so low.
+_BYTES_A_SAMPLE = 150  # While the emulator works on it.
+
+
+def transmitted(profile: Profile, packets: int) -> tuple[Complexes, Complexes, Bits]:
+    """The samples, the symbols as (packets, users, symbols), and the payloads' bits likewise."""
+    check_size(profile)
+    transmitter = transmitter_of(profile, SeededPayload(profile.seed))
+    frame, (length, _) = transmitter.frame, burst_layout(transmitter.frame, profile.waveform)
+    known, count = frame.block.known, frame.payload_bits
+    check_memory(
+        packets * (8 * (length + known.size) + count),
+        f"holding {packets:,} packets",
+        "send fewer, or write them to a file with `waveform`",
+    )
+    samples = np.empty((packets, length), np.complex64)
+    symbols = np.empty((packets, *known.shape), np.complex64)
+    bits = np.empty((packets, count), np.uint8)
+    for number in range(packets):
+        samples[number] = transmitter.burst(number).samples
+        symbols[number] = transmitter.block_symbols(number)
+        bits[number] = np.unpackbits(np.frombuffer(transmitter.carried(number), np.uint8))[:count]
+    return samples.ravel(), symbols, bits.reshape(packets, len(known), -1)
+
+
+def emulated(profile: Profile, samples: Complexes) -> Complexes:
+    """At any level: they are scaled to the transmitter's, against which the noise is set."""
+    radio, bursts = Emulator(setup_of(profile, StopFlag())), _bursts_in(profile, samples)
+    check_memory(
+        profile.channel.antennas
+        * (_BYTES_A_SAMPLE * max(map(len, bursts or [samples])) + 24 * len(samples)),
+        f"emulating {len(samples):,} samples",
+        "give them in parts",
+    )
+    if not bursts:
+        return radio.carry(_scaled(samples, TRANSMIT_RMS**2 / _power_while_on(profile, samples)))
+    own = transmitter_of(profile, SeededPayload(profile.seed)).burst
+    usual_energy = sum(energy(own(n).samples.astype(complex)) for n in range(len(bursts)))
+    gain = usual_energy / sum(map(energy, bursts))
+    radio.transmit(Burst(n, _scaled(each, gain), slice(None)) for n, each in enumerate(bursts))
+    return np.concatenate([chunk.samples for chunk in radio.receive()])
+
+
+def _scaled(samples: Complexes, power_gain: float) -> Complexes:
+    return (samples * math.sqrt(power_gain)).astype(np.complex64)
+
+
+def _bursts_in(profile: Profile, samples: Complexes) -> list[Complexes]:
+    """If they lie as `transmit` lays the profile's packets out. Any more samples join the last."""
+    try:
+        length, _ = burst_layout(profile.sendable_format(), profile.waveform)
+    except InputError:
+        return []
+    if not (count := len(samples) // length):
+        return []
+    rows = samples[: count * length].reshape(count, length)
+    quiet = round(QUIET_SYMBOLS * profile.waveform.samples_per_symbol)
+    gaps, means = power(rows[:, :quiet]).mean(axis=1), np.array(list(map(energy, rows))) / length
+    count = int(np.argmin([*(gaps < _QUIET_SHARE * means), False]))
+    is_whole = energy(samples[count * length :]) <= _QUIET_SHARE * energy(rows[0])
+    return np.split(samples, length * np.arange(1, count)) if count and is_whole else []
+
+
+def _power_while_on(profile: Profile, samples: Complexes) -> float:
+    powers = power(samples)
+    nearby = local_mean(powers, round(profile.waveform.samples_per_symbol))
+    is_on = nearby > _SILENT_SHARE * (nearby @ nearby) / nearby.sum()
+    return float(powers.sum()) / int(np.count_nonzero(is_on))
+
+
+def received(measurement: Measurement) -> Iterator[PacketResult]:
+    for outcome in measurement.packets(measurement.capture.chunks, measurement.findings, bool):
+        if isinstance(outcome, PacketResult):
+            yield outcome
+    measurement.close(is_whole=True)

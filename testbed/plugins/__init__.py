@@ -1,0 +1,1 @@
+"""Names, finds and identifies users' own receivers, channels and radios."""

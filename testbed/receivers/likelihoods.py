@@ -1,0 +1,70 @@
+"""A pass's bit likelihoods, on a scale that predicts its errors."""
+
+from typing import Any
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, Floats, picked, power
+from testbed.link.block import Block
+from testbed.link.demapping import Demapper, blind_fit, differential_llr
+from testbed.receivers.passes import Pass
+
+_ROUNDS = 12  # Of expectation maximisation. 64-QAM at a BER of 0.06 takes that many to settle.
+_LEAST_LLR = 1e-6
+
+
+def likelihoods(
+    block: Block, result: Pass, variance: Floats | None, leverage: float, *, is_exact: bool = False
+) -> Floats:
+    """(users, bits), after any decoding. Unless `variance` `is_exact`, only its shape is trusted.
+
+    A sequence detector or a hard decoder may overrule an estimate. That bit then counts as a
+    toss-up, so that the signs are always the bits that were scored.
+    """
+    soft, bits = result.soft, result.bits
+    if is_exact and variance is not None:
+        llr = llr_of(block, block.demappers(soft, variance))
+    else:
+        shapes: Any = np.ones(len(soft)) if variance is None else variance
+        users = zip(soft, shapes, block.known, strict=True)
+        llr = llr_of(block, [_demapper(block, *user, leverage) for user in users])
+    if block.code is not None:
+        llr = np.array([block.code.decode_soft(row).information_llr for row in llr])
+    signs = 1 - 2 * (block.bits_of(result.decisions) if bits is None else bits).astype(np.float32)
+    agreeing: Floats = signs * np.maximum(signs * llr, np.float32(_LEAST_LLR))
+    return agreeing
+
+
+def llr_of(block: Block, demappers: list[Demapper]) -> Floats:
+    """Of the bits that each user's data symbols carry, from demappers of the descrambled data."""
+    if not block.is_differential:
+        return np.array([each.llr() for each in demappers])
+    points, data = block.constellation, block.data_positions
+    sectors = np.eye(points.symmetry, dtype=np.float32)
+    before = sectors[:, points.sectors(block.descrambled(block.known)[0])]
+    chances = demappers[0].chances()
+    before[:, data] = sectors[:, points.sectors(points.points)] @ (chances / chances.sum(axis=0))
+    before = np.column_stack([sectors[0], before[:, :-1]])
+    return differential_llr(points, chances, picked(before, data))[np.newaxis]
+
+
+def _demapper(
+    block: Block, soft: Complexes, variance: Floats, known: Complexes, leverage: float
+) -> Demapper:
+    """A receiver's own variance is up to a third too low where decisions are poor, so gain and
+    variance are fitted to the known symbols and the constellation.
+    """
+    points, data = block.constellation, block.data_positions
+    soft, mean = block.descrambled(soft).astype(complex), block.descrambled(known).astype(complex)
+    shape = np.broadcast_to(np.maximum(variance, 1e-12), len(soft)).astype(float)
+    shape, unsure = shape / shape.mean(), np.zeros(len(soft))
+    gain, level = blind_fit(points, soft[data])
+    for _ in range(_ROUNDS):
+        demapper = Demapper(points, soft[data] / gain, level * shape[data])
+        mean[data], unsure[data] = demapper.posterior()
+        pull = np.sum((soft * mean.conj()).real / shape)
+        gain = max(float(pull / np.sum((power(mean) + unsure) / shape + 1e-30)), 1e-6 * gain)
+        level = float(np.mean((power(soft / gain - mean) + unsure) / shape))
+    # The channel was fitted to the beliefs, which drew each estimate towards its own. Undo that.
+    left_out = mean + (soft / gain - mean) / (1 - leverage)
+    return Demapper(points, left_out[data], level * shape[data] / (1 - leverage) ** 2)

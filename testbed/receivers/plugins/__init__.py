@@ -1,0 +1,1 @@
+"""Receivers that users write: what they see, their checks, and the loop to borrow."""

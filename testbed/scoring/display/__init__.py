@@ -1,0 +1,1 @@
+"""Draws results, and lays them out as HTML."""
