@@ -1,6 +1,6 @@
 """Rewrites the parts of the docs that come from the product.
 
-python -m docs.update         the key table and the screenshots
+python -m docs.update         the key table, the Python reference and the screenshots
 python -m docs.update DIR     the papers' figures and claims, from `testbed reproduce --out DIR`
 """
 
@@ -13,6 +13,7 @@ from contextlib import chdir
 from pathlib import Path
 
 import testbed
+from docs.reference import reference_page
 from testbed.profile.loading import layer_of, profile_keys
 from testbed.profile.model import Profile
 from testbed.settings.bundled import figure_profiles
@@ -96,5 +97,6 @@ if __name__ == "__main__":
         papers(Path(sys.argv[1]))
     else:
         _replace_end(DOCS / "profiles.md", TABLE_HEAD, key_table())
+        (DOCS / "reference.md").write_text(reference_page())
         with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
             screenshots()

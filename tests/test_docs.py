@@ -1,20 +1,21 @@
+import doctest
 import re
 import shlex
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pytest
 
+import testbed
+from docs.reference import GROUPS, reference_page
 from docs.update import DOCS, key_table
-from testbed.radios.registry import RADIOS
-from testbed.receivers.registry import RECEIVERS
+from tests.support.plug_ins import EXAMPLES, example
 from tests.support.product import ROOT, command
 from tests.sync.test_described_frames import prepared
 
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
-# With the tests of a radio, and with those of sweeps.
-RUN_ELSEWHERE = "bench.md", "papers.md"
+# With the tests of a radio, with those of sweeps, and as doctests.
+RUN_ELSEWHERE = "bench.md", "papers.md", "reference.md"
 
 
 def blocks(page, language):
@@ -26,13 +27,6 @@ def commands_in(page):
         line.partition(" > ")[0] for block in blocks(page, "sh") for line in block.splitlines()
     )
     return [shlex.split(line)[1:] for line in lines if line.startswith("testbed ")]
-
-
-@pytest.fixture
-def registries():
-    """Takes out again what an example registers."""
-    with patch.dict(RECEIVERS), patch.dict(RADIOS):
-        yield
 
 
 def test_the_key_table_is_current():
@@ -50,7 +44,7 @@ def test_links_lead_somewhere(page):
     [page for page in PAGES if "```" in page.read_text() and page.name not in RUN_ELSEWHERE],
     ids=lambda page: page.name,
 )
-def test_the_examples_run(page, registries):
+def test_the_examples_run(page):
     """With the files that a reader of the guide to their own frame would have."""
     samples, _, symbols, _ = prepared()
     np.save("take.npy", samples)
@@ -69,3 +63,46 @@ def test_the_examples_run(page, registries):
         done = command(*words, *["--workers=1"] * (words[0] == "sweep"))
         assert done.returncode == 0, done.stderr
         assert "No packets" not in done.stderr
+
+
+def test_the_reference_is_current_and_has_every_public_name():
+    assert reference_page() == (DOCS / "reference.md").read_text()
+    assert sorted(" ".join(GROUPS.values()).split()) == sorted(testbed.__all__)
+
+
+@pytest.mark.parametrize("name", testbed.__all__)
+def test_each_public_name_has_an_example_that_stands_alone(name):
+    examples = doctest.DocTestParser().get_examples(getattr(testbed, name).__doc__)
+    assert re.match(r"import .*testbed", examples[0].source)
+
+
+def test_every_script_is_linked():
+    page = (DOCS / "extending.md").read_text()
+    assert [each.name for each in EXAMPLES.glob("*.py") if f"/{each.name})" not in page] == []
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_the_receiver_in_a_sweep_finds_that_some_damping_helps(capsys):
+    example("own_receiver", run_name="__main__")
+    rates = dict(line.split() for line in capsys.readouterr().out.splitlines())
+    none, some, much = (float(rates[f"Soft(damping={each})"]) for each in (0, 0.2, 0.6))
+    assert 2 * some < min(none, much)
+    assert Path("damping.png").exists()
+
+
+def test_the_own_channel_is_seen_to_move(capsys):
+    example("own_channel", run_name="__main__")
+    # Two rays 300 Hz apart, one 3 dB down, have a spread of 2·300·√2/3 Hz.
+    spread_hz = float(re.search(r"Doppler spread (\d+)", capsys.readouterr().out)[1])
+    assert spread_hz == pytest.approx(283, rel=0.15)
+
+
+def test_the_learnt_decider_beats_the_plain_one_on_another_recording(capsys):
+    example("learnt_decider", run_name="__main__")
+    learnt, plain = map(int, re.findall(r"(\d+) errors", capsys.readouterr().out))
+    assert plain - learnt > 3 * (plain + learnt) ** 0.5
+
+
+def test_the_turbo_example_decodes(capsys):
+    example("turbo_receiver", run_name="__main__")
+    assert "3 detected, 0 missed, 0 truncated, 0 failed" in capsys.readouterr().out
