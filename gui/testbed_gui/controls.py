@@ -23,7 +23,7 @@ from testbed.profile.model import Profile
 from testbed.settings.bundled import bundled_profiles
 from testbed.views.form import form_fields, receiver_choices
 from testbed.views.source import Source
-from testbed_gui.widgets import plain_label
+from testbed_gui.widgets import plain_label, show_choice
 
 _TIMELINE_STEPS = 100_000
 
@@ -49,6 +49,7 @@ class Controls(QToolBar):
         self.model.addItems(
             next(each.choices for each in form_fields() if each.key == "channel.model")
         )
+        self._listed_models = self.model.count()
         self.ebn0.setRange(-30, 100)
         self.ebn0.setSingleStep(0.5)
         self.ebn0.setSuffix(" dB")
@@ -80,7 +81,7 @@ class Controls(QToolBar):
                 radio.traits.knows_channel or radio.traits.impairs(radio)
             )
             self.ebn0.setValue(self.ebn0.maximum() if ebn0_db is None else ebn0_db)
-            self.model.setCurrentText(profile.channel.model)
+            show_choice(self.model, self._listed_models, profile.channel.model)
             self.interleaving.setChecked(profile.frame.frequency_interleaving)
             self.ebn0.setEnabled(is_emulated)
             self.model.setEnabled(is_emulated)

@@ -4,7 +4,7 @@ import html
 from collections.abc import Callable
 
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QBoxLayout, QHBoxLayout, QLabel, QVBoxLayout, QWidget
+from PyQt5.QtWidgets import QBoxLayout, QComboBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
 
 def plain_label(text: str = "", *, wraps: bool = True) -> QLabel:
@@ -43,3 +43,11 @@ def _boxed(
     for widget in widgets:
         layout.addWidget(widget, int(widget in stretched))
     return box
+
+
+def show_choice(editor: QComboBox, listed: int, text: str) -> None:
+    """A value that is not in the list, such as a file, is added to its end."""
+    editor.removeItem(listed)
+    if (index := editor.findText(text, Qt.MatchFlag.MatchFixedString)) < 0:
+        editor.addItem(text)
+    editor.setCurrentIndex(listed if index < 0 else index)

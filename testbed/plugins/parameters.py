@@ -80,7 +80,8 @@ def value_of(given: Any) -> Any:
     if text.lower() in _KEYWORDS:
         return _KEYWORDS[text.lower()]
     if text[:1] + text[-1:] in ("[]", "()"):
-        return [value_of(item) for item in items_of([text[1:-1]]) if item.strip()]
+        items = [value_of(item) for item in items_of([text[1:-1]]) if item.strip()]
+        return items[0] if text[0] == "(" and len(items) == 1 and "," not in text else items
     failures = ValueError, SyntaxError, TypeError, MemoryError, RecursionError
     with suppress(*failures), warnings.catch_warnings(action="ignore"):
         value = ast.literal_eval(text)
@@ -95,7 +96,8 @@ def value_of(given: Any) -> Any:
 def text_of(value: Any) -> str:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(text_of, value))}]"
+        # Round, since a YAML list of names could not hold square ones.
+        return f"({', '.join(map(text_of, value))}{',' * (len(value) == 1)})"
     if value is None or isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):

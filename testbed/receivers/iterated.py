@@ -1,17 +1,20 @@
 """The loop that every iterated-decision receiver runs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.cancellers.choice import Canceller
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.deciders import Decider
+from testbed.receivers.likelihoods import likelihoods
 from testbed.receivers.observation import Observation
 from testbed.receivers.passes import Pass, TurboPass
-from testbed.receivers.receiver import Receiver, completed
+from testbed.receivers.receiver import Receiver
 from testbed.receivers.stopping_rules import Step, StoppingRule, Verdict
+from testbed.receivers.tempering import tempered
 from testbed.receivers.tracker import Aligner, Tracker
 
 
@@ -38,7 +41,7 @@ class Iterated(Receiver):
             decisions = [*decisions[-2:], beliefs.decisions.tobytes()]
             verdict = self.stop(step := Step(number, beliefs, tracker, decisions))
             if verdict is not Verdict.DISCARD:
-                yield _outcome(estimates, beliefs, tracker.channel)
+                yield _outcome(estimates, beliefs, tracker.channel, number)
             if verdict is not Verdict.GO_ON:
                 return
             tracker = step.refitted
@@ -53,9 +56,14 @@ class Iterated(Receiver):
         return self.settled(observation, aligner).before_any_pass()
 
 
-def _outcome(estimates: Estimates, beliefs: Beliefs, channel: ChannelEstimate) -> Pass:
+def _outcome(estimates: Estimates, beliefs: Beliefs, channel: ChannelEstimate, number: int) -> Pass:
     variance = float(estimates.variance.sum()) / estimates.variance.size
     fields = beliefs.decisions, estimates.soft, variance, beliefs.bits, beliefs.llr
     if beliefs.decodings:
         return TurboPass(*fields, feedback=beliefs.extrinsic_mean)
-    return completed(Pass(*fields), channel.observation.block, estimates, channel.leverage)
+    result, block = Pass(*fields), channel.observation.block
+    if beliefs.llr is not None:
+        return result
+    own = partial(likelihoods, block, result, estimates.variance, channel.leverage)
+    is_confirmed = number > 1 and beliefs.are_hard
+    return replace(result, llr=partial(tempered, own, channel) if is_confirmed else own)

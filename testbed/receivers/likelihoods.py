@@ -11,6 +11,7 @@ from testbed.receivers.passes import Pass
 
 _ROUNDS = 12  # Of expectation maximisation. 64-QAM at a BER of 0.06 takes that many to settle.
 _LEAST_LLR = 1e-6
+_PINNED_SHARE = 1e-3  # Of the variance. One true error in a thousand is as small.
 
 
 def likelihoods(
@@ -59,12 +60,15 @@ def _demapper(
     shape = np.broadcast_to(np.maximum(variance, 1e-12), len(soft)).astype(float)
     shape, unsure = shape / shape.mean(), np.zeros(len(soft))
     gain, level = blind_fit(points, soft[data])
+    # Some receivers put the known symbols themselves among their estimates, which shows no error.
+    is_pinned = block.is_known & (power(soft - mean) < _PINNED_SHARE * level)
+    weights = ~is_pinned / shape
     for _ in range(_ROUNDS):
         demapper = Demapper(points, soft[data] / gain, level * shape[data])
         mean[data], unsure[data] = demapper.posterior()
-        pull = np.sum((soft * mean.conj()).real / shape)
-        gain = max(float(pull / np.sum((power(mean) + unsure) / shape + 1e-30)), 1e-6 * gain)
-        level = float(np.mean((power(soft / gain - mean) + unsure) / shape))
+        pull, energy = (soft * mean.conj()).real @ weights, (power(mean) + unsure) @ weights
+        gain = max(float(pull / (energy + 1e-30)), 1e-6 * gain)
+        level = float((power(soft / gain - mean) + unsure) @ weights / np.sum(~is_pinned))
     # The channel was fitted to the beliefs, which drew each estimate towards its own. Undo that.
     left_out = mean + (soft / gain - mean) / (1 - leverage)
     return Demapper(points, left_out[data], level * shape[data] / (1 - leverage) ** 2)

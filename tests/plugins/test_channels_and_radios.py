@@ -214,3 +214,12 @@ def test_installed_packages_publish_all_three_kinds(monkeypatch):
     monkeypatch.syspath_prepend(Path("site").resolve())
     chosen = {"radio.kind": "cable(loss=1)", "channel.model": "same", "radio.impair": True}
     assert run(2, LINK | chosen, receivers=["soft(damping=0.1)"])["packets"]["scored"] == 2
+
+
+def test_the_window_shows_a_channel_by_name_and_keeps_a_receivers_parameters(window, monkeypatch):
+    Path("shown_parts.py").write_text(PARTS)
+    monkeypatch.syspath_prepend(Path.cwd())
+    receivers = ["testbed:IteratedSoft(damping=0.1, name=(1, 2))", "mmse-le"]
+    window.change({"channel.model": "shown_parts:Same", "receivers": receivers})
+    assert window.controls.model.currentText() == "shown_parts:Same"
+    assert list(window.bench.profile.receivers) == receivers

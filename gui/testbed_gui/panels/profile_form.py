@@ -20,7 +20,7 @@ from PyQt5.QtWidgets import (
 from testbed.views.form import ALIST_CHOICE, FormField, form_fields
 from testbed_gui.dialogs import ALISTS, ARRAYS
 from testbed_gui.panels.plot import ALERT
-from testbed_gui.widgets import column, plain_label, tip
+from testbed_gui.widgets import column, plain_label, show_choice, tip
 
 _FIRST_SECTIONS = ["", "channel", "frame"]
 
@@ -68,18 +68,10 @@ class ProfileForm(QScrollArea):
             if isinstance(editor, QCheckBox):
                 editor.setChecked(text.lower() in ("true", "yes", "on", "1"))
             elif isinstance(editor, QComboBox):
-                self._show_choice(editor, len(self._fields[key].choices), text)
+                show_choice(editor, len(self._fields[key].choices), text)
             elif editor.text() != text:
                 editor.setText(text)
                 editor.setCursorPosition(0)
-
-    @staticmethod
-    def _show_choice(editor: QComboBox, listed: int, text: str) -> None:
-        """A value that is not in the list, such as a file, is added to its end."""
-        editor.removeItem(listed)
-        if (index := editor.findText(text, Qt.MatchFlag.MatchFixedString)) < 0:
-            editor.addItem(text)
-        editor.setCurrentIndex(listed if index < 0 else index)
 
     def show_error(self, message: str, last_key: str | None) -> None:
         """Beneath the key that the message names, or else the one edited last."""
