@@ -61,7 +61,8 @@ class Packet:
     - `carrier_offset_hz`, `clock_offset_ppm`: the transmitter's against the receiver's.
     - `ebn0_db`: as estimated, at the first antenna.
     - `channel`, (knots, rows, delays), `knot_times`, (knots,), and `noise_variance`, (rows,): the
-      first receiver's last estimate, as an `Observation` has it. On one antenna there are two rows,
+      last estimate of the first built-in receiver, or else of the first plug-in, as an
+      `Observation` has it. On one antenna there are two rows,
       half a symbol apart, and the taps include the pulse. They are None if no estimate can be made.
 
     >>> import testbed

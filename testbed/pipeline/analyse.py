@@ -25,7 +25,7 @@ from testbed.receivers.estimators.estimator import ChannelEstimator
 from testbed.receivers.estimators.true_channel import TrueChannel
 from testbed.receivers.observation import Observation
 from testbed.receivers.passes import Pass
-from testbed.receivers.registry import TRUE_CHANNEL, make_receiver
+from testbed.receivers.registry import TRUE_CHANNEL, built_in_name, make_receiver
 from testbed.receivers.tracker import Aligner
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.events import FrameAligner, LostPacket, Packet, RunEdge
@@ -49,7 +49,7 @@ class Reception:
     leftover: Leftover | None = None
     findings: Findings | None = None
     mode_snrs: Floats | None = None  # On a coded link.
-    channel: SeenChannel | None = None  # The first receiver's last estimate, on a waveform.
+    channel: SeenChannel | None = None  # The last estimate, on a waveform.
 
     @property
     def answer(self) -> Pass:
@@ -137,9 +137,13 @@ class Analyser:
         }
         self._told = [name for name in profile.receivers if name.endswith(TRUE_CHANNEL)]
         self._check_knowledge()
-        witnessed = [each for name, each in self._receivers.items() if name not in self._told]
+        # The report's figures of the signal should not hang on how well a plug-in decides.
+        untold = (name for name in self._receivers if name not in self._told)
+        self._witnessed = sorted(untold, key=lambda name: not built_in_name(name))[:1]
         # A single pass leaves bursts of its own, where it errs.
-        self._seeks_bursts = not lossless and any(each.iterative for each in witnessed[:1])
+        self._seeks_bursts = not lossless and any(
+            self._receivers[name].iterative for name in self._witnessed
+        )
         self.pass_counts = {
             name: profile.passes if receiver.iterative else 1
             for name, receiver in self._receivers.items()
@@ -166,7 +170,7 @@ class Analyser:
             observation, estimator = packet.observation, receiver.estimator
             if told and name in self._told:
                 observation, aligner, estimator = told
-            elif witness is None:
+            elif name in self._witnessed:
                 estimator = witness = _Witness(estimator)
                 aligner = packet.aligner and _WatchedAligner(packet.aligner, found)
             if estimator is not receiver.estimator:

@@ -67,10 +67,13 @@ class PlugInRadio(Radio):
 
         def buffers() -> Iterator[Complexes]:
             left = (duration_s or math.inf) * self.setup.waveform.sample_rate_hz
+            end_s = time.monotonic() + (duration_s or math.inf)
             while left >= 1 and not self.setup.stop.is_set():
                 if (given := self._call("read")) is None:
                     return
                 samples = self._checked(given)
+                if not len(samples) and time.monotonic() > end_s:  # It may never give any.
+                    return
                 yield samples[: int(min(left, len(samples)))]
                 left -= len(samples)
 

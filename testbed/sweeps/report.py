@@ -55,7 +55,8 @@ class SweepReport(dict[str, Any]):
     def __repr__(self) -> str:
         points = [point for results in self._sweeps for point in results.points]
         done, warnings = sum(point.is_done for point in points), len(self.get("warnings", ()))
-        return f"<SweepReport: {done} of {len(points)} points done; {warnings} warnings>"
+        warned = f"; {warnings} warning{'s' * (warnings > 1)}" * (warnings > 0)
+        return f"<SweepReport: {done} of {len(points)} points done{warned}>"
 
     def _repr_html_(self) -> str:
         from testbed.sweeps.page import notebook_html

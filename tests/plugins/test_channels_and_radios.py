@@ -9,6 +9,7 @@ import pytest
 import testbed
 from testbed.views.source import Source
 from testbed_gui.launch import launch
+from tests.support.outside import noise
 from tests.support.plug_ins import SHORT
 from tests.support.product import command, command_json, errors, run
 
@@ -223,3 +224,22 @@ def test_the_window_shows_a_channel_by_name_and_keeps_a_receivers_parameters(win
     window.change({"channel.model": "shown_parts:Same", "receivers": receivers})
     assert window.controls.model.currentText() == "shown_parts:Same"
     assert list(window.bench.profile.receivers) == receivers
+
+
+def test_a_radio_with_two_antennas_has_them_combined():
+    def exchange(samples):
+        rng = np.random.default_rng(0)
+        return samples[:, None] * [1, 1j] + noise(rng, 2 * len(samples), 0.01).reshape(-1, 2)
+
+    settings = SHORT | {"radio.kind": Wire(exchange=exchange), "radio.rx_channels": 2}
+    live = run(2, settings, record="take")
+    gain_db = live["signal"]["combined_ebn0_db"] - live["signal"]["estimated_ebn0_db"]
+    assert gain_db == pytest.approx(3, abs=0.4)
+    assert errors(testbed.replay("take").as_dict()) == errors(live)
+
+
+def test_listening_ends_though_the_radio_never_gives_a_sample():
+    wire = Wire(read=lambda: np.zeros(0, complex))
+    assert (
+        testbed.rx(duration_s=0.01, settings={"radio.kind": wire}).rows()[0]["packets_scored"] == 0
+    )

@@ -239,3 +239,11 @@ def test_objects_serve_on_arrays_and_at_the_symbol_level_and_can_be_told_the_cha
     report = run(2, {"radio.kind": "symbols"}, receivers=told)
     assert errors(report) == errors(report, "iterated-soft+true")
     assert report["receivers"]["mine+true"]["channel_knowledge"] == "true"
+
+
+def test_a_plug_in_that_ignores_fading_is_told_and_spoils_no_other_figure(caplog):
+    (still := Soft()).name = "still"
+    both = run(2, LINKS["fading"], receivers=[still, "iterated-soft"])
+    alone = run(2, LINKS["fading"], receivers=["iterated-soft"])
+    assert caplog.text.count("still calls spectra()") == 1
+    assert (both["signal"], both["theory"]) == (alone["signal"], alone["theory"])

@@ -34,6 +34,7 @@ class Latest:
 
     tracker: Tracker | None = None
     decodings: tuple[code.Decoding, ...] = ()
+    ignores_motion: bool = False
 
 
 class Observation:
@@ -126,6 +127,7 @@ class Observation:
         """
         if self._block.is_spread:
             raise InputError("spectra() serves a single link; for several users call cancel()")
+        self._latest.ignores_motion |= self._tracker.channel.motion is not None
         channel = self._tracker.channel.held_still()
         matched, gain = channel.matched_filter
         response = np.sqrt(zero_forcing_gain(gain)).astype(np.complex64)

@@ -1,7 +1,9 @@
 """Runs a user's receiver in the pipeline, and checks all that it gives."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -51,10 +53,21 @@ class PlugIn(Receiver):
             for count, result in enumerate(results, 1):
                 if count > 1 and not self.iterative:
                     raise InputError("it made a second pass; set `iterative = True` on its class")
+                if latest.ignores_motion:
+                    _tell_of_motion(self.name)
                 leverage = latest.tracker.channel.leverage if latest.tracker else 0
                 yield _checked(result, observation.block, leverage)
             if not count:
                 raise InputError("it yielded no pass")
+
+
+@cache
+def _tell_of_motion(name: str) -> None:
+    logging.getLogger("testbed").warning(
+        "The channel moves, and %s calls spectra(), which gives only its mean over the block. "
+        "cancel() follows it.",
+        name,
+    )
 
 
 def _checked(result: Any, block: Block, leverage: float) -> Pass:
