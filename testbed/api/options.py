@@ -40,7 +40,6 @@ def capture_of(capture: object) -> Path | NDArray[Any]:
         raise InputError("samples must be one array; join buffers with np.concatenate") from None
     if array.dtype.kind not in "iufcV" or not array.ndim:
         hint = "; pass its .samples" * hasattr(capture, "samples")
-        raise InputError(
-            f"give a recording's path or an array of samples, not {type(capture).__name__}{hint}"
-        )
+        kind = f"{array.dtype} values" if array.ndim else type(capture).__name__
+        raise InputError(f"give a recording's path or an array of samples, not {kind}{hint}")
     return array

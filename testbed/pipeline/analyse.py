@@ -38,6 +38,7 @@ from testbed.sync.true_channel import true_channel, true_moving_channel
 _MOST_UNKNOWN_CYCLES = 0.25
 _TURN_S = 0.03  # A frame of the window.
 Item = TypeVar("Item")
+_Told = tuple[Observation, Aligner | None, TrueChannel]
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,22 +188,26 @@ class Analyser:
                 if measured.overlong and measured.overlong.is_ringing(found[0].kept_share):
                     measured = replace(measured, overlong=None)
             leftover = leftover_of(channel, beliefs, measured.quiet_noise, self._seeks_bursts)
-        modes = mode_snrs(self._best_channel(packet, witness)) if self.frame.block.code else None
+        modes = (
+            mode_snrs(self._best_channel(packet, witness, told)) if self.frame.block.code else None
+        )
         seen = None
         with suppress(InputError):  # A receiver may work from less training than the estimator.
-            seen = None if self._simulation else self._best_channel(packet, witness).seen()
+            seen = None if self._simulation else self._best_channel(packet, witness, told).seen()
         return Reception(
             packet.number, packet.header, measured, passes, leftover, found[0], modes, seen
         )
 
-    def _best_channel(self, packet: Packet, witness: _Witness | None) -> ChannelEstimate:
+    def _best_channel(
+        self, packet: Packet, witness: _Witness | None, told: _Told | None
+    ) -> ChannelEstimate:
         """For theory. A fit to the known symbols alone errs enough to fill a channel's notches."""
         if witness and not self._simulation:
             return witness.seen[0][0] if witness.seen else witness.first(packet.observation)
-        observation, _, truth = self._truth(packet)
+        observation, _, truth = told or self._truth(packet)
         return truth.first(observation)
 
-    def _truth(self, packet: Packet) -> tuple[Observation, Aligner | None, TrueChannel]:
+    def _truth(self, packet: Packet) -> _Told:
         profile, observation, aligner = self._profile, packet.observation, packet.aligner
         if self._simulation:
             observation, truth = self._simulation.told(packet)
