@@ -16,10 +16,9 @@ These arguments mean the same in every call.
 | Argument | Takes |
 |---|---|
 | `profile` | A YAML file, a bundled profile's name, or a dict. Without one, the defaults apply. |
-| `settings` | A dict of [profile keys](profiles.md), which replace the profile's as `--set` does. A
-key that takes a file of values also takes an array. | | `receivers`, `receiver` |
-[Names](receivers.md), or [your own objects](extending.md#a-receiver). | | `force` | Whether outputs
-that exist may be overwritten. |
+| `settings` | [Profile keys](profiles.md) in a dict, as for `--set`. Arrays may replace files. |
+| `receivers`, `receiver` | [Names](receivers.md), or [your own objects](extending.md#a-receiver). |
+| `force` | Whether outputs that exist may be overwritten. |
 """
 GROUPS = {
     "The link in memory": "transmit Transmission emulate receive Packet Pass",
@@ -31,6 +30,7 @@ GROUPS = {
     "Failures": "TestbedError InputError DeviceError",
 }
 _MADE_BY_USERS = "Pass", "IteratedSoft"
+_INTERNAL = "_", "limit_failure"
 
 
 def reference_page() -> str:
@@ -45,7 +45,7 @@ def reference_page() -> str:
             parts += [
                 f"#### {name}.{key}\n\n`{key}{_signature(method)}`\n\n{inspect.getdoc(method)}\n"
                 for key, method in (vars(public) if inspect.isclass(public) else {}).items()
-                if inspect.isfunction(method) and method.__doc__ and not key.startswith("_")
+                if inspect.isfunction(method) and method.__doc__ and not key.startswith(_INTERNAL)
             ]
     return "\n".join(parts)
 

@@ -29,8 +29,8 @@ class Turbo:
             spread = np.clip(spread, 1e-7, 0.95 * error)
             observation = observation.refit(posterior, spread)
             fresh = 1 / (1 / spread - 1 / error)
-            mean = 0.15 * mean + 0.85 * fresh * (posterior / spread - soft / error)
-            variance = 0.15 * variance + 0.85 * fresh
+            mean = 0.2 * mean + 0.8 * fresh * (posterior / spread - soft / error)
+            variance = 0.2 * variance + 0.8 * fresh
 
 
 if __name__ == "__main__":

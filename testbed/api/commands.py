@@ -191,6 +191,7 @@ def tx(
     >>> import testbed
     >>> class DummyLoad:
     ...     radiates = False
+    ...
     ...     def send(self, samples):
     ...         pass
     >>> testbed.tx(duration_s=0.01, settings={"radio.kind": DummyLoad()})["packets_queued"] > 0
@@ -222,6 +223,7 @@ def rx(
     >>> import testbed
     >>> class Tape:
     ...     buffers = [testbed.transmit(packets=3).samples]
+    ...
     ...     def read(self):
     ...         return self.buffers.pop() if self.buffers else None
     >>> testbed.rx(settings={"radio.kind": Tape()}).as_dict()["packets"]["scored"]

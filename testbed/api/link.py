@@ -62,8 +62,8 @@ class Packet:
     - `ebn0_db`: as estimated, at the first antenna.
     - `channel`, (knots, rows, delays), `knot_times`, (knots,), and `noise_variance`, (rows,): the
       last estimate of the first built-in receiver, or else of the first plug-in, as an
-      `Observation` has it. On one antenna there are two rows,
-      half a symbol apart, and the taps include the pulse. They are None if no estimate can be made.
+      `Observation` has it. On one antenna there are two rows, half a symbol apart, and the taps
+      include the pulse. They are None if no estimate can be made.
 
     >>> import testbed
     >>> heard = testbed.emulate(testbed.transmit(packets=1).samples)
@@ -115,8 +115,8 @@ def emulate(
 ) -> Complexes:
     """Pass samples, (time,), through the profile's `channel`, whatever its `radio.kind`.
 
-    It returns complex64 with full scale at 1: (time,), or (time, antennas) for several. That is
-    longer than what was given. The noise is set against the given samples' own power while they are
+    It returns complex64 with full scale at 1: (time,), or (time, antennas) for several. Echoes and
+    pauses add to its length. The noise is set against the given samples' own power while they are
     on, with the profile's bits a symbol, so their level does not matter.
 
     Give it the same profile as `transmit`. Each packet then follows a pause of its own and meets
@@ -145,8 +145,8 @@ def receive(
 ) -> Iterator[Packet]:
     """Yield each `Packet` in samples or in a recording, as `replay` would receive it.
 
-    `samples` is an array or a path, as `replay` takes them. The work is
-    done as the packets are taken, so a long recording needs no more memory than a short one.
+    `samples` is an array or a path, as `replay` takes them. The work is done as the packets are
+    taken, so a long recording needs no more memory than a short one.
 
     A packet that was missed or damaged is not yielded, and a BER that leaves it out is too low. At
     the end, such losses and the replay's warnings go to the logger `testbed`.

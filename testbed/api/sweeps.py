@@ -76,7 +76,7 @@ def reproduce(
 ) -> dict[str, Any]:
     """Measure and draw these figures of the papers, or all, into the folder `out`.
 
-    It returns what `--json` prints. `full` takes the papers' own numbers of errors, and hours.
+    It returns what `--json` prints. `full` goes down to a BER of 1e-5, and takes hours.
 
     >>> import pathlib, tempfile, testbed
     >>> with tempfile.TemporaryDirectory() as folder:

@@ -1,12 +1,14 @@
 """A plug-in, or a loop with a user's part, does what the built-in receiver does."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from scipy.special import softmax
 
 import testbed
+from testbed.coding.ldpc.propagation import propagate
 from tests.support.plug_ins import SHORT, errors_by_packet, example, is_tie, link, predicted_errors
 from tests.support.product import errors, run
 
@@ -84,6 +86,13 @@ def test_a_turbo_equalizer_ties(settings):
     assert 100 < ours.sum() < linear.sum()
     assert is_tie(mine, ours)
     assert not is_tie(mine, linear)
+
+
+@pytest.mark.parametrize("code", ["1/2", "ldpc-1/2"])
+def test_with_the_same_damping_its_passes_are_the_built_in_ones(code):
+    (packet,) = link(1, {"frame.code": code, EBN0: 1.5}, [Turbo(), "iterated-soft(damping=0.2)"])[1]
+    mine, ours = (np.array([each.soft for each in passes[:4]]) for passes in packet.passes.values())
+    assert np.mean(np.abs(mine - ours) ** 2) < 1e-3 * np.mean(np.abs(ours[3] - ours[2]) ** 2)
 
 
 @pytest.mark.parametrize("kind", [kind for kind in LINKS if "coded" not in kind])
@@ -247,3 +256,10 @@ def test_a_plug_in_that_ignores_fading_is_told_and_spoils_no_other_figure(caplog
     alone = run(2, LINKS["fading"], receivers=["iterated-soft"])
     assert caplog.text.count("still calls spectra()") == 1
     assert (both["signal"], both["theory"]) == (alone["signal"], alone["theory"])
+
+
+def test_the_ldpc_decoder_goes_on_from_where_it_was():
+    """Either start often leads to the same fixed point, so the messages themselves are watched."""
+    with patch("testbed.coding.ldpc.code.propagate", wraps=propagate) as watched:
+        run(1, SHORT | {"frame.code": "ldpc-1/2", EBN0: 1, "passes": 3}, receivers=[Turbo()])
+    assert [call.args[2] is not None for call in watched.call_args_list] == [False, True, True]

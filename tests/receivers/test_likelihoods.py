@@ -91,3 +91,27 @@ def test_they_are_finite_without_any_noise(receiver):
     llr = testbed.equalize(received, channel=[1, 0.4], modulation="bpsk", receiver=receiver)[-1].llr
     assert np.all((1 - 2 * bits) * llr > 10)
     assert np.isfinite(llr).all()
+
+
+@pytest.mark.parametrize(
+    "settings", [{"channel.taps": 50, "frame.max_delay_symbols": 64}, {"channel.doppler_hz": 400}]
+)
+def test_leverage_is_how_far_a_belief_moves_its_own_estimate_through_the_channels_fit(settings):
+    sent, seen = testbed.transmit(packets=1, settings=settings), []
+    truth, rng = sent.symbols[0], np.random.default_rng(0)
+
+    class Probe:
+        def passes(self, observation):
+            for _ in range(4):
+                observation = observation.refit(truth, 0)
+            # In size alone, which the phase tracker does not follow.
+            change = 0.1 * rng.choice([-1, 1], len(truth)) * truth * ~sent.is_known
+            before, after = (observation.refit(each, 0) for each in (truth, truth + change))
+            moved = after.cancel(truth, 0)[0] - before.cancel(truth, 0)[0]
+            pull = np.vdot(change, moved).real / np.vdot(change, change).real
+            seen.extend([before._tracker.channel.leverage, pull])
+            yield testbed.Pass(truth, truth)
+
+    testbed.run(packets=1, settings=settings, receivers=[Probe()])
+    # With 50 taps, one packet gives the pull to about a seventh.
+    assert seen[0] == pytest.approx(seen[1], rel=0.4)

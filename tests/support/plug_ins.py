@@ -34,9 +34,13 @@ def errors_by_packet(packets, settings, receivers):
 
 
 def is_tie(ours, theirs):
-    """Within three standard errors of the paired differences, with one stray error allowed."""
-    differences = ours - theirs
-    return abs(differences.sum()) <= 3 * np.sqrt(np.sum(differences**2)) + 1
+    """Within three standard errors of the paired differences, or one of the count itself.
+
+    A few packets that fail outright would widen that without limit, so a third is the most.
+    """
+    differences, count = ours - theirs, theirs.sum()
+    spread = 3 * np.sqrt(len(differences)) * differences.std(ddof=1)
+    return abs(differences.sum()) <= max(min(spread, count / 3), np.sqrt(count))
 
 
 def predicted_errors(llr):

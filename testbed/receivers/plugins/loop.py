@@ -51,7 +51,7 @@ class IteratedSoft:
 
     >>> import numpy as np, testbed
     >>> def cautious(soft, variance, points):
-    ...     return -np.abs(soft[:, None] - points) ** 2 / (1.5 * variance[:, None])
+    ...     return -(np.abs(soft[:, None] - points) ** 2) / (1.5 * variance[:, None])
     >>> report = testbed.run(packets=1, receivers=[testbed.IteratedSoft(decider=cautious)])
     >>> list(report.as_dict()["receivers"])
     ['IteratedSoft(decider=cautious)']

@@ -19,6 +19,8 @@ from testbed.receivers.deciders import LEAST_VARIANCE, NEARBY_SYMBOLS, extrinsic
 from testbed.receivers.plugins import checks
 from testbed.receivers.tracker import Tracker
 
+_NOTABLE_MOTION = 2  # The changes of the taps then cost a plug-in 3 dB, which is no false alarm.
+
 
 @dataclass(frozen=True, eq=False)
 class Decoded:
@@ -127,8 +129,8 @@ class Observation:
         """
         if self._block.is_spread:
             raise InputError("spectra() serves a single link; for several users call cancel()")
-        self._latest.ignores_motion |= self._tracker.channel.motion is not None
         channel = self._tracker.channel.held_still()
+        self._latest.ignores_motion |= channel.n0 > _NOTABLE_MOTION * self._tracker.channel.n0
         matched, gain = channel.matched_filter
         response = np.sqrt(zero_forcing_gain(gain)).astype(np.complex64)
         interleaver = self._block.interleaver
