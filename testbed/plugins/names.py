@@ -69,7 +69,7 @@ class ObjectName(str):
     parameters: dict[str, Any]  # Those that a sweep has set.
 
     @classmethod
-    def of(cls, name: str, thing: Any, **parameters: Any) -> "ObjectName":
+    def of(cls, name: str, thing: Any, /, **parameters: Any) -> "ObjectName":
         made = cls(name)
         made.thing, made.parameters = thing, parameters
         return made

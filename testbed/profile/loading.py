@@ -23,7 +23,7 @@ from testbed.plugins.names import stored_name
 from testbed.profile.model import Profile
 from testbed.profile.sweep_settings import NAMING_KEYS, axes_of, swept_parameter
 from testbed.profile.yaml_text import Keys, parse_yaml, read_yaml
-from testbed.radios.registry import RADIOS
+from testbed.radios.registry import is_built_in_radio
 from testbed.receivers.registry import built_in_name, receiver_name
 from testbed.settings.array_setting import ArrayValue, load_array
 from testbed.settings.bundled import bundled_profiles, figure_profiles
@@ -123,7 +123,7 @@ def stored_layer(tree: Mapping[str, Any] | None, origin: str) -> tuple[Layer, li
         if kept := [receiver_name(name) for name in names if str(name) not in plug_ins]:
             layer["receivers"] = Setting(kept, origin)
     kind, model = layer.get("radio.kind"), layer.get("channel.model")
-    if kind and str(kind.value).strip().lower() not in RADIOS:
+    if kind and not is_built_in_radio(kind.value):
         del layer["radio.kind"]
     if model and not is_built_in_model(model.value):
         layer["channel.model"] = Setting(stored_name(STORED_PLUG_IN), origin)

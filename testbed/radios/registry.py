@@ -32,16 +32,17 @@ def traits_of(source: str | None) -> Traits:
     return radio.traits if radio else _NO_RADIO
 
 
+def is_built_in_radio(value: Any) -> bool:
+    is_text = isinstance(value, str) and not isinstance(value, ObjectName)
+    return is_text and value.strip().lower() in RADIOS
+
+
 def _kind(value: Any) -> str:
-    if (
-        isinstance(value, str)
-        and not isinstance(value, ObjectName)
-        and value.strip().lower() in RADIOS
-    ):
-        return value.strip().lower()
+    if is_built_in_radio(value):
+        return str(value).strip().lower()
     if value is None or not (name := RADIO.plug_in_name(value)):
         raise ValueError(f"choose from {', '.join(RADIOS)}, or give module:Class")
-    return unlike_built_ins(name, name.lower() in RADIOS)
+    return unlike_built_ins(name, is_built_in_radio(str(name)))
 
 
 class RadioChoice(RadioSettings):

@@ -3,7 +3,7 @@
 import json
 import math
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
@@ -17,8 +17,8 @@ from testbed.files import check_outputs, replace_file, writing
 from testbed.plugins.names import stored_name
 from testbed.plugins.sources import source_digests, source_files
 from testbed.profile.loading import Layer, flat_layer
-from testbed.profile.sweep_settings import NAMING_KEYS, axes_of
-from testbed.radios.registry import RADIOS
+from testbed.profile.sweep_settings import axes_of
+from testbed.radios.registry import is_built_in_radio
 from testbed.receivers.registry import built_in_name
 from testbed.sweeps.grid import Grid
 from testbed.sweeps.point import Point
@@ -30,6 +30,11 @@ SWEEP_VERSION = 1
 _HEAD, _LOCK, _POINTS, _TABLE = "sweep.json", ".lock", "points", "results.csv"
 FIGURES = "ber", "passes", "packets"
 CODED_FIGURES = "packet-error-rate", "transfer-chart"
+_IS_BUILT_IN: dict[str, Callable[[str], object]] = {
+    "receivers": built_in_name,
+    "channel.model": is_built_in_model,
+    "radio.kind": is_built_in_radio,
+}
 _KINDS = "png", "pdf", "svg"
 REPORT_FILES = (
     "report.html",
@@ -145,12 +150,12 @@ def _without_code(profile: dict[str, Any], origin: str) -> Layer:
     def inert(key: str, value: Any) -> Any:
         if isinstance(value, list):
             return [inert(key, each) for each in value]
-        is_built_in = built_in_name(str(value)) or is_built_in_model(value) or str(value) in RADIOS
-        return stored_name(str(value)) if key in NAMING_KEYS and not is_built_in else value
+        is_plug_in = key in _IS_BUILT_IN and not _IS_BUILT_IN[key](str(value))
+        return stored_name(str(value)) if is_plug_in else value
 
     layer = flat_layer(profile, origin)
     over = {key: inert(key, values) for key, values in profile["sweep"]["over"].items()}
-    names = {key: inert(key, layer[key].value) for key in layer.keys() & NAMING_KEYS}
+    names = {key: inert(key, layer[key].value) for key in layer.keys() & _IS_BUILT_IN}
     return layer | flat_layer(names | {"sweep.over": over}, origin)
 
 

@@ -144,3 +144,15 @@ def test_a_profile_sweeps_a_named_channels_parameter_and_notices_an_edit(monkeyp
     Path("swept_parts.py").write_text(source.replace("s.k * x", "x"))
     with pytest.raises(testbed.InputError, match="swept_parts"):
         testbed.sweep("p.yaml", out="curve", settings=GRID, workers=1)
+
+
+def test_a_sweep_resumes_with_a_receiver_that_is_named_as_a_channel_model_is():
+    settings = GRID | {"receivers": [testbed.IteratedSoft(name="Custom")]}
+    first, again = (testbed.sweep(out="curve", settings=settings, workers=1) for _ in range(2))
+    assert again.rows() == first.rows() != []
+
+
+def test_any_parameter_of_an_object_can_be_swept():
+    settings = GRID | {"receivers": testbed.IteratedSoft, "sweep.over": {"receivers.name": ["a"]}}
+    rows = testbed.sweep(out="curve", settings=settings, workers=1).rows()
+    assert rows[0]["receiver"] == "IteratedSoft(name=a)"
