@@ -65,5 +65,8 @@ def _outcome(estimates: Estimates, beliefs: Beliefs, channel: ChannelEstimate, n
     if beliefs.llr is not None:
         return result
     own = partial(likelihoods, block, result, estimates.variance, channel.leverage)
-    is_confirmed = number > 1 and beliefs.are_hard
-    return replace(result, llr=partial(tempered, own, channel) if is_confirmed else own)
+    if number == 1 or not beliefs.are_hard:
+        return replace(result, llr=own)
+    # Copies leave the cached spectra behind, which every pass would otherwise keep alive.
+    bare = replace(channel, observation=replace(channel.observation))
+    return replace(result, llr=partial(tempered, own, bare))
