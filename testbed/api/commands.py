@@ -26,7 +26,7 @@ from testbed.jobs.measuring import (
 )
 from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
-from testbed.profile.loading import ProfileSource, build_profile
+from testbed.profile.loading import Layer, ProfileSource, build_profile
 from testbed.scoring.report import Report
 
 
@@ -54,13 +54,7 @@ def run(
     2
     """
     resolved = build_profile(layer := layer_from(profile, settings, receivers))
-    outputs = Outputs(
-        path_of(record, "record"),
-        path_of(payload_out, "payload_out"),
-        path_of(packets_csv, "packets_csv"),
-        force=force,
-        inputs=layer.files,
-    )
+    outputs = _live_outputs(layer, record, payload_out, packets_csv, force)
     return run_link(resolved, packets, outputs, Monitor(), payload=path_of(payload, "payload"))
 
 
@@ -230,13 +224,19 @@ def rx(
     3
     """
     resolved = build_profile(layer := layer_from(profile, settings, receivers))
-    outputs = Outputs(
+    outputs = _live_outputs(layer, record, payload_out, packets_csv, force)
+    return receive_link(
+        resolved, packets, duration_s, outputs, Monitor(), path_of(payload, "payload")
+    )
+
+
+def _live_outputs(
+    layer: Layer, record: object, payload_out: object, packets_csv: object, force: bool
+) -> Outputs:
+    return Outputs(
         path_of(record, "record"),
         path_of(payload_out, "payload_out"),
         path_of(packets_csv, "packets_csv"),
         force=force,
         inputs=layer.files,
-    )
-    return receive_link(
-        resolved, packets, duration_s, outputs, Monitor(), path_of(payload, "payload")
     )

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from testbed.api import arguments
@@ -63,7 +62,8 @@ class Packet:
     - `channel`, (knots, rows, delays), `knot_times`, (knots,), and `noise_variance`, (rows,): the
       last estimate of the first built-in receiver, or else of the first plug-in, as an
       `Observation` has it. On one antenna there are two rows, half a symbol apart, and the taps
-      include the pulse. They are None if no estimate can be made.
+      include the pulse. They are None if no estimate can be made, and are the true channel if
+      every receiver's name ends in `+true`.
 
     >>> import testbed
     >>> heard = testbed.emulate(testbed.transmit(packets=1).samples)
@@ -131,8 +131,7 @@ def emulate(
     """
     resolved = build_profile(layer_from(profile, settings))
     checked = arguments.checked_array("samples", capture_of(samples))
-    peak_exponent = np.frexp(np.abs(checked.view(float)).max())[1]  # A power of two rounds nothing.
-    return in_memory.emulated(resolved, np.ldexp(checked.view(float), -peak_exponent).view(complex))
+    return in_memory.emulated(resolved, checked / arguments.scale_of(checked))
 
 
 @expected_failures()

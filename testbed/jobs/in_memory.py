@@ -11,7 +11,7 @@ from testbed.link.payload import SeededPayload
 from testbed.link.transmitter import QUIET_SYMBOLS, TRANSMIT_RMS, Burst, burst_layout
 from testbed.memory import check_memory
 from testbed.pipeline.acquire import setup_of, transmitter_of
-from testbed.pipeline.size import check_size
+from testbed.pipeline.size import BYTES_A_SAMPLE, check_size
 from testbed.profile.model import Profile
 from testbed.radios.emulated import Emulator
 from testbed.scoring.measurement import Measurement, PacketResult
@@ -19,7 +19,6 @@ from testbed.stopping import StopFlag
 
 _QUIET_SHARE = 0.25  # Of the mean power: noise that was added may fill a gap this far.
 _SILENT_SHARE = 0.01  # A signal's power, averaged over a few symbols, never falls so low.
-_BYTES_A_SAMPLE = 150  # While the emulator works on it.
 
 
 def transmitted(profile: Profile, packets: int) -> tuple[Complexes, Complexes, Bits]:
@@ -48,7 +47,7 @@ def emulated(profile: Profile, samples: Complexes) -> Complexes:
     radio, bursts = Emulator(setup_of(profile, StopFlag())), _bursts_in(profile, samples)
     check_memory(
         profile.channel.antennas
-        * (_BYTES_A_SAMPLE * max(map(len, bursts or [samples])) + 24 * len(samples)),
+        * (BYTES_A_SAMPLE * max(map(len, bursts or [samples])) + 24 * len(samples)),
         f"emulating {len(samples):,} samples",
         "give them in parts",
     )
@@ -89,7 +88,8 @@ def _power_while_on(profile: Profile, samples: Complexes) -> float:
 
 
 def received(measurement: Measurement) -> Iterator[PacketResult]:
-    for outcome in measurement.packets(measurement.capture.chunks, measurement.findings, bool):
+    chunks = measurement.capture.chunks
+    for outcome in measurement.packets(chunks, measurement.findings, is_enough=lambda: False):
         if isinstance(outcome, PacketResult):
             yield outcome
     measurement.close(is_whole=True)

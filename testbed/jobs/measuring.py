@@ -90,11 +90,8 @@ def replay_capture(
     find: Finder = measurement.findings
     # Workers would get copies of a receiver that is an object, so they must be asked for.
     has_objects = any(isinstance(name, ObjectName) for name in profile.receivers)
-    count, part = (
-        worker_count(1 if has_objects and workers is None else workers),
-        capture.seekable_part,
-    )
-    if count > 1 and part and is_worth_sharing(len(part), workers):
+    count = worker_count(1 if has_objects and workers is None else workers)
+    if count > 1 and (part := capture.seekable_part) and is_worth_sharing(len(part), workers):
         assert isinstance(source, Path)
         check_size(profile, count, len(capture.channels))
         check_portable(profile.receivers)

@@ -188,12 +188,11 @@ class Analyser:
                 if measured.overlong and measured.overlong.is_ringing(found[0].kept_share):
                     measured = replace(measured, overlong=None)
             leftover = leftover_of(channel, beliefs, measured.quiet_noise, self._seeks_bursts)
-        modes = (
-            mode_snrs(self._best_channel(packet, witness, told)) if self.frame.block.code else None
-        )
-        seen = None
-        with suppress(InputError):  # A receiver may work from less training than the estimator.
-            seen = None if self._simulation else self._best_channel(packet, witness, told).seen()
+        best = self._best_channel(packet, witness, told) if self.frame.block.code else None
+        modes, seen = mode_snrs(best) if best else None, None
+        if not self._simulation:
+            with suppress(InputError):  # A receiver may work from less training than the estimator.
+                seen = (best or self._best_channel(packet, witness, told)).seen()
         return Reception(
             packet.number, packet.header, measured, passes, leftover, found[0], modes, seen
         )
@@ -201,7 +200,7 @@ class Analyser:
     def _best_channel(
         self, packet: Packet, witness: _Witness | None, told: _Told | None
     ) -> ChannelEstimate:
-        """For theory. A fit to the known symbols alone errs enough to fill a channel's notches."""
+        """A fit to the known symbols alone errs enough to fill a channel's notches."""
         if witness and not self._simulation:
             return witness.seen[0][0] if witness.seen else witness.first(packet.observation)
         observation, _, truth = told or self._truth(packet)

@@ -6,13 +6,12 @@ import numpy as np
 
 from testbed.dsp.arrays import Bits, Floats
 from testbed.link.formats.format import FrameFormat
-from testbed.receivers.passes import Pass
+from testbed.receivers.passes import Pass, bits_in
 
 
 def payload_pass(frame: FrameFormat, result: Pass, number: int) -> Pass:
     """Whitening is undone, and the CRC and any spare bits left out. It keeps the users' axis."""
-    block = frame.block.first(result.decisions.shape[1])
-    bits = block.bits_of(result.decisions) if result.bits is None else result.bits
+    bits = bits_in(frame.block.first(result.decisions.shape[1]), result)
     # The payload comes first in each row, so that of a block of zeros is its whitening.
     zeros = np.frombuffer(frame.payload(np.zeros_like(bits), number)[0], np.uint8)
     count = min(bits.shape[1], frame.payload_bits // len(bits))

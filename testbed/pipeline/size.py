@@ -3,7 +3,7 @@
 from testbed.memory import check_memory
 from testbed.profile.model import Profile
 
-_BYTES_A_SAMPLE = 150  # Shaping, the emulated channel, and the samples that wait to be searched.
+BYTES_A_SAMPLE = 150  # Shaping, the emulated channel, and the samples that wait to be searched.
 _BYTES_A_SYMBOL = 600  # The search, the alignment and the receiver.
 _BYTES_A_PASS = 16  # For each symbol: its decision and its soft value.
 _BYTES_A_CODED_BIT = 450  # The most: BCJR's 64 states at rate 3/4.
@@ -14,7 +14,7 @@ def check_size(profile: Profile, processes: int = 1, antennas: int | None = None
     frame = profile.frame_format()
     per_symbol = profile.waveform.samples_per_symbol if profile.radio.traits.has_waveform else 1
     samples, passes = frame.packet_symbols * per_symbol, profile.passes * len(profile.receivers)
-    needed_bytes = _BYTES_A_SAMPLE * samples
+    needed_bytes = BYTES_A_SAMPLE * samples
     needed_bytes += _BYTES_A_SYMBOL * frame.packet_symbols * profile.radio.traits.has_waveform
     needed_bytes *= antennas or profile.channel.antennas
     needed_bytes += _BYTES_A_PASS * frame.block.known.size * passes

@@ -91,9 +91,6 @@ class ObjectName(str):
             ) from error
         return ObjectName, (str(self),), {"pickled": pickled, "parameters": self.parameters}
 
-    def __deepcopy__(self, _memo: object) -> "ObjectName":
-        return self
-
 
 def check_portable(names: Iterable[str]) -> None:
     """Before a pool meets the failure, and reports it as its own."""

@@ -50,7 +50,8 @@ class PlugInRadio(Radio):
 
     def receive(self) -> Iterator[Chunk]:
         self._needs("exchange", "run")
-        return self._chunks(self._call("exchange", burst.samples) for burst in self.bursts)
+        heard = (self._call("exchange", burst.samples) for burst in self.bursts)
+        return self._chunks(map(self._checked, heard))
 
     def stream(self, duration_s: float | None) -> Iterator[int]:
         self._needs("send", "tx")
@@ -87,9 +88,9 @@ class PlugInRadio(Radio):
         with failures_of(f"the radio {self._name} failed", DeviceError):
             return getattr(self._radio, method)(*arguments)
 
-    def _chunks(self, buffers: Iterator[Any]) -> Iterator[Chunk]:
+    def _chunks(self, buffers: Iterator[Complexes]) -> Iterator[Chunk]:
         index = 0
-        for samples in filter(len, map(self._checked, buffers)):
+        for samples in filter(len, buffers):
             yield Chunk(samples, index)
             index += len(samples)
 

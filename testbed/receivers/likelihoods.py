@@ -7,7 +7,7 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, Floats, picked, power
 from testbed.link.block import Block
 from testbed.link.demapping import Demapper, blind_fit, differential_llr
-from testbed.receivers.passes import Pass
+from testbed.receivers.passes import Pass, bits_in
 
 _ROUNDS = 12  # Of expectation maximisation. 64-QAM at a BER of 0.06 takes that many to settle.
 _LEAST_LLR = 1e-6
@@ -22,7 +22,7 @@ def likelihoods(
     A sequence detector or a hard decoder may overrule an estimate. That bit then counts as a
     toss-up, so that the signs are always the bits that were scored.
     """
-    soft, bits = result.soft, result.bits
+    soft = result.soft
     if is_exact and variance is not None:
         llr = llr_of(block, block.demappers(soft, variance))
     else:
@@ -31,7 +31,7 @@ def likelihoods(
         llr = llr_of(block, [_demapper(block, *user, leverage) for user in users])
     if block.code is not None:
         llr = np.array([block.code.decode_soft(row).information_llr for row in llr])
-    signs = 1 - 2 * (block.bits_of(result.decisions) if bits is None else bits).astype(np.float32)
+    signs = 1 - 2 * bits_in(block, result).astype(np.float32)
     agreeing: Floats = signs * np.maximum(signs * llr, np.float32(_LEAST_LLR))
     return agreeing
 

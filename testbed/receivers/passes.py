@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from testbed.dsp.arrays import Bits, Complexes, Floats
+from testbed.link.block import Block
 
 
 class _OnDemand:
@@ -66,6 +67,11 @@ class TurboPass(Pass):
     """With the extrinsic means that a soft decoder fed back, so that they can be scored."""
 
     feedback: Complexes
+
+
+def bits_in(block: Block, result: Pass) -> Bits:
+    """Those that are scored, (users, bits)."""
+    return block.bits_of(result.decisions) if result.bits is None else result.bits
 
 
 def has_llr(result: Pass) -> bool:

@@ -42,9 +42,8 @@ def report_html(report: Summary) -> str:
             rows = [_cells(row, receiver, report.packets.lost > 0) for row in receiver.passes]
             parts.append(markup.element("h4", _heading(name, receiver)))
             parts.append(markup.table(list(rows[0]), (list(row.values()) for row in rows)))
-            parts += [markup.element("pre", "\n".join(_user_lines(receiver)))] * bool(
-                receiver.users
-            )
+            if receiver.users:
+                parts.append(markup.element("pre", "\n".join(_user_lines(receiver))))
         parts += [markup.element("p", note) for note in _notes(report)]
     return markup.in_notebook(parts)
 

@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from testbed.dsp.arrays import Bits, Floats, Integers, energy, parts_of, power
+from testbed.dsp.arrays import Floats, Integers, energy, parts_of, power
 from testbed.dsp.compiled import compiled
 from testbed.link.block import Block
 from testbed.link.formats.format import FrameFormat
 from testbed.pipeline.analyse import Reception
-from testbed.receivers.passes import Pass, TurboPass
+from testbed.receivers.passes import Pass, TurboPass, bits_in
 from testbed.scoring.fit import Fit, fit_of
 from testbed.scoring.references import Reference, Sent
 from testbed.scoring.relabelling import Relabelling
@@ -69,7 +69,7 @@ class Scorer:
             name: self._scores(block, passes[name], rows, sent)
             for name, rows in self.pass_counts.items()
         }
-        bits, first = _bits_in(block, answer), next(iter(scores.values()))
+        bits, first = bits_in(block, answer), next(iter(scores.values()))
         payload, crc_ok = self._frame.payload(bits, reception.number)
         errors = 0 if first.bit_errors is None else int(first.bit_errors[-1].sum())
         fit = fit_of(block, reception, float(first.error_power[-1]), errors > 0)
@@ -90,17 +90,13 @@ class Scorer:
             error_power[row:], changed[row] = _compare(data, *parts)
             if sent is not None and (row == 0 or changed[row] or each.bits is not None):
                 # Whitening flips the same bits on both sides, so it need not be undone.
-                errors[row:] = sent.errors_in(_bits_in(block, each))
+                errors[row:] = sent.errors_in(bits_in(block, each))
         if sent is None:
             return PassScores(None, error_power, changed)
         unscored_bits = self.bits_per_user - int(np.count_nonzero(sent.is_counted))
         feedback = (each.feedback for each in passes if isinstance(each, TurboPass))
         variances = tuple(energy(each - sent.symbols) / each.size for each in feedback)
         return PassScores(errors, error_power, changed, unscored_bits, variances)
-
-
-def _bits_in(block: Block, result: Pass) -> Bits:
-    return block.bits_of(result.decisions) if result.bits is None else result.bits
 
 
 @compiled

@@ -48,6 +48,11 @@ def as_seen(block: Block, rows: NDArray[Any]) -> NDArray[Any]:
     return seen
 
 
+def by_symbol(variance: Floats, block: Block) -> Floats:
+    """(users, symbols), from that or from (users,)."""
+    return np.broadcast_to(variance.reshape(len(variance), -1), block.known.shape)
+
+
 def symbols(name: str, values: Any, block: Block) -> Complexes:
     array = numbers(name, values, np.complex64, by_user(block, len(block)))
     return np.atleast_2d(finite(name, array))

@@ -94,7 +94,7 @@ class IteratedSoft:
         self, estimates: Estimates, before: Beliefs, channel: ChannelEstimate, damping: float | None
     ) -> Beliefs:
         block = channel.observation.block
-        variance = _by_symbol(estimates.variance, block)
+        variance = checks.by_symbol(estimates.variance, block)
         data = (
             picked(x, block.data_positions) for x in (block.descrambled(estimates.soft), variance)
         )
@@ -165,12 +165,8 @@ def _cancelled(canceller: Part, channel: ChannelEstimate, beliefs: Beliefs) -> E
 def _called(part: Part, channel: ChannelEstimate, mean: Complexes, variance: Floats) -> Any:
     block, tracker = channel.observation.block, Tracker(channel, LeastSquares(), None)
     observation = Observation(channel.observation, lambda: tracker, Latest())
-    seen = (checks.as_seen(block, each) for each in (mean, _by_symbol(variance, block)))
+    seen = (checks.as_seen(block, each) for each in (mean, checks.by_symbol(variance, block)))
     return part(observation, *seen)
-
-
-def _by_symbol(variance: Floats, block: Block) -> Floats:
-    return np.broadcast_to(variance.reshape(len(variance), -1), block.known.shape)
 
 
 def _as_seen(block: Block, result: Pass) -> Pass:

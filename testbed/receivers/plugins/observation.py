@@ -166,8 +166,7 @@ class Observation:
         soft, errors = checks.as_seen(block, estimates.soft), estimates.variance
         if errors.ndim == 1 and not block.is_spread:
             return soft, float(errors[0])
-        by_symbol = np.broadcast_to(errors.reshape(len(errors), -1), block.known.shape)
-        return soft, checks.as_seen(block, by_symbol)
+        return soft, checks.as_seen(block, checks.by_symbol(errors, block))
 
     def refit(self, mean: ArrayLike, variance: ArrayLike) -> "Observation":
         """A new observation, with channel, noise, phase and clock estimated again.
