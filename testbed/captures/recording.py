@@ -12,12 +12,23 @@ import numpy as np
 from testbed.captures.capture import Capture, Chunk, Provenance
 from testbed.dsp.arrays import Complexes, parts_of
 from testbed.errors import InputError
+from testbed.settings.section import MAX_ANTENNAS
 
 CHUNK_SAMPLES = 1 << 18
 Spans = Iterable[tuple[int, int]]
+Choices = dict[str, tuple[str, str]]  # By label: a key of the `capture` section, and its value.
+_MOST_LISTED = 30
 
 
-class ChoiceNeededError(InputError):
+class UnclearFileError(InputError):
+    """The file can be read in several ways. `choices` has the setting for each, by its label."""
+
+    def __init__(self, message: str, choices: Choices | None = None) -> None:
+        super().__init__(message)
+        self.choices = choices or {}
+
+
+class ChoiceNeededError(UnclearFileError):
     """The file holds several signals. The message lists them."""
 
 
@@ -64,7 +75,10 @@ class Recording:
     is_seekable: bool = False  # Whether another process can quickly open it and reach any part.
 
     def segment_at(self, sample: int) -> Segment:
-        return self.segments[bisect_right(self.segments, sample, key=lambda each: each.start) - 1]
+        return self.segments[self._segments_up_to(sample) - 1]
+
+    def _segments_up_to(self, sample: int) -> int:
+        return bisect_right(self.segments, sample, key=lambda each: each.start)
 
     def capture(self, part: range, *, swap_iq: bool = False) -> Capture:
         """Its chunks count samples from the start of the file."""
@@ -83,8 +97,13 @@ class Recording:
             likelier_type=self.likelier_type,
         )
 
+    def excerpts(self, parts: Iterable[range]) -> Iterator[Complexes]:
+        """The start of each part, for a quick look through a long file. They are in order."""
+        return self.read([next(self._spans(part)) for part in parts])
+
     def _spans(self, part: range) -> Iterator[tuple[int, int]]:
-        edges = [part.start, *(s.start for s in self.segments if s.start in part[1:]), part.stop]
+        first, end = (self._segments_up_to(sample) for sample in (part.start, part.stop - 1))
+        edges = [part.start, *(each.start for each in self.segments[first:end]), part.stop]
         for first, end in pairwise(edges):
             for start in range(first, end, CHUNK_SAMPLES):
                 yield start, min(end, start + CHUNK_SAMPLES)
@@ -117,9 +136,20 @@ def chosen_name(path: Path, wanted: str | None, likely: Iterable[str], held: dic
     names = list(likely) if wanted is None else [name for name in held if name == wanted]
     if len(names) == 1:
         return names[0]
-    listed = ", ".join(f"{name} ({held[name]})" for name in list(names or held)[:30]) or "nothing"
+    listed = (
+        ", ".join(f"{name} ({held[name]})" for name in list(names or held)[:_MOST_LISTED])
+        or "nothing"
+    )
     if wanted is not None:
         raise InputError(f"{path} has no {wanted!r} for --variable; it holds {listed}")
     if not names:
         raise InputError(f"{path} has no array of samples; it holds {listed}")
-    raise ChoiceNeededError(f"{path} holds {listed}; choose one with --variable NAME")
+    choices = {f"{name} ({held[name]})": ("variable", name) for name in names[:_MOST_LISTED]}
+    raise ChoiceNeededError(f"{path} holds {listed}; choose one with --variable NAME", choices)
+
+
+def channel_choices(channels: int, antennas: int) -> Choices:
+    """Each of the first channels alone, and so many of them together."""
+    each = {f"Channel {n}": ("channel", str(n)) for n in range(min(channels, _MOST_LISTED))}
+    together = str(list(range(min(antennas, MAX_ANTENNAS))))
+    return each | {"Combined as antennas": ("channel", together)}

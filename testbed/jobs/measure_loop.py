@@ -82,6 +82,7 @@ class MeasureLoop:
             told = len(warnings)
             for sink in self._sinks:
                 sink.on_chunk(chunk)
+            self._monitor.on_arrival(self._measurement, chunk.samples)
             yield chunk
 
     def _backlogged(self, stack: ExitStack) -> Iterator[Chunk]:

@@ -30,10 +30,14 @@ class Monitor:
 
     stop: StopFlag = field(default_factory=StopFlag)
     on_progress: Callable[[float], None] = _ignore  # The share done.
+    # Samples as they come, and as they are analysed. A listener's may come long before, and on a
+    # thread of their own.
+    on_arrival: Callable[[Measurement, Complexes], None] = _ignore
     on_chunk: Callable[[Measurement, Complexes], None] = _ignore
     on_packet: Callable[[PacketResult], None] = _ignore
     on_absence: Callable[[Absence], None] = _ignore
     on_partial_report: Callable[[Report], None] = _ignore  # Just before a failure is raised.
+    on_report: Callable[[Report], None] = _ignore  # Of each batch that a sweep runs here.
     on_note: Callable[[str], None] = _ignore  # News for someone who is waiting.
     # Append the running profile with another carrier or other gains. The counts start again.
     retunings: deque[Profile] = field(default_factory=lambda: deque(maxlen=1))

@@ -128,8 +128,9 @@ def _light(result: PacketResult, outputs: Outputs) -> PacketResult:
         reception,
         passes={name: list(map(worked_out, kept[name])) for name in kept if outputs.export},
         channel=None,
+        received=None,
         measurements=replace(
-            reception.measurements, power_response=_NO_POWERS, impulse_response=_NO_TAPS
+            reception.measurements, power_response=_NO_POWERS, impulse_responses=_NO_TAPS
         ),
     )
     sent = result.scored.sent

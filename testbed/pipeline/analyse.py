@@ -10,7 +10,7 @@ from typing import TypeVar
 from testbed.captures.capture import Chunk
 from testbed.channels.emulation import paths_met
 from testbed.channels.plug_in import OwnChannel
-from testbed.dsp.arrays import Floats
+from testbed.dsp.arrays import Complexes, Floats
 from testbed.errors import InputError
 from testbed.link.header import Header, Stream
 from testbed.pipeline.leftover import Leftover, leftover_of
@@ -51,6 +51,7 @@ class Reception:
     findings: Findings | None = None
     mode_snrs: Floats | None = None  # On a coded link.
     channel: SeenChannel | None = None  # The last estimate, on a waveform.
+    received: Complexes | None = None  # The block after synchronisation, (rows, time).
 
     @property
     def answer(self) -> Pass:
@@ -189,13 +190,13 @@ class Analyser:
                     measured = replace(measured, overlong=None)
             leftover = leftover_of(channel, beliefs, measured.quiet_noise, self._seeks_bursts)
         best = self._best_channel(packet, witness, told) if self.frame.block.code else None
-        modes, seen = mode_snrs(best) if best else None, None
+        modes, seen, aligned = mode_snrs(best) if best else None, None, packet.observation
         if not self._simulation:
             with suppress(InputError):  # A receiver may work from less training than the estimator.
-                seen = (best or self._best_channel(packet, witness, told)).seen()
-        return Reception(
-            packet.number, packet.header, measured, passes, leftover, found[0], modes, seen
-        )
+                best = best or self._best_channel(packet, witness, told)
+                seen, aligned = best.seen(), best.observation
+        learnt = leftover, found[0], modes, seen, aligned.samples
+        return Reception(packet.number, packet.header, measured, passes, *learnt)
 
     def _best_channel(
         self, packet: Packet, witness: _Witness | None, told: _Told | None

@@ -62,7 +62,7 @@ class SymbolLevel:
             header = Header(0, chunk.index, stream)
             shares = tuple((power(taps).sum(axis=1) / energy(taps)).tolist())
             shares = shares if len(shares) > 1 else (1.0,)
-            measured = Measurements(0, period, 0, snr, response, taps[0, :0], antenna_shares=shares)
+            measured = Measurements(0, period, 0, snr, response, taps[:, :0], antenna_shares=shares)
             yield [Packet(header, self._observe(chunk.by_antenna), None, measured)]
 
     def told(self, packet: Packet) -> tuple[Observation, TrueChannel]:

@@ -1,6 +1,6 @@
 """The unit of a sweep's work: some packets of one point, as a run of their own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +18,6 @@ from testbed.scoring.counting.ledger import Absence
 from testbed.scoring.link_quality import Rates
 from testbed.scoring.measurement import PacketResult
 from testbed.scoring.score import PassScores
-from testbed.stopping import StopFlag
 from testbed.version import __version__
 
 LEAST_PACKETS = 20  # With fewer, the interval cannot tell how much packets differ.
@@ -66,14 +65,16 @@ def batch_from(profile: Profile, first: int) -> range:
     return range(first, min(first + size, profile.sweep.max_packets))
 
 
-def run_batch(batch: Batch, stop: StopFlag | None = None) -> Outcome:
+def run_batch(batch: Batch, watcher: Monitor | None = None) -> Outcome:
     if batch.version != __version__:
         raise InputError(f"a worker has version {__version__}; install {batch.version} on all")
     look_in_too(batch.folders)
+    given = watcher or Monitor()
     scored: dict[int, Scored] = {}
     damaged: set[int] = set()
 
     def keep(result: PacketResult) -> None:
+        given.on_packet(result)
         if result.scored.sent is not None:
             quality, has_waveform = result.quality, batch.profile.radio.traits.has_waveform
             scored[result.scored.reception.number] = Scored(
@@ -84,12 +85,14 @@ def run_batch(batch: Batch, stop: StopFlag | None = None) -> Outcome:
             )
 
     def note(absence: Absence) -> None:
+        given.on_absence(absence)
         damaged.update(absence.numbers if absence.loss.is_damage else ())
 
-    monitor = Monitor(stop or StopFlag(), on_packet=keep, on_absence=note)
+    monitor = replace(given, on_packet=keep, on_absence=note, on_progress=lambda _: None)
     outputs = Outputs(record=batch.record, force=True)
     with threadpool_limits(1):  # Threads would change the rounding, and fight the other workers.
         report = run_link(batch.profile, len(batch.numbers), outputs, monitor, batch.numbers.start)
+    given.on_report(report)
     # A point is compared with theory by its own totals, and not by one batch's.
     far = far_from_predictions(report.receivers)
     warnings = tuple(text for text in report.warnings if text not in far)

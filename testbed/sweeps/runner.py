@@ -32,6 +32,9 @@ class SweepOptions:
     force: bool = False
     # Called after each save, from the sweep's thread.
     on_results: Callable[[Results], object] = lambda _: None
+    # Told of each batch that this process is about to run. If it is given, this process is one of
+    # the workers, so that there are always packets to watch.
+    on_batch: Callable[[Batch], object] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.scheduler, str | None):
@@ -64,8 +67,8 @@ def run_sweep(layer: Layer, folder: Path, options: SweepOptions, monitor: Monito
             elif workers == 1 or not grid.can_be_shared:
                 sweep.run_here()
             else:
-                with process_pool(workers) as pool:
-                    sweep.run_on(pool, workers)
+                with process_pool(others := workers - bool(options.on_batch)) as pool:
+                    sweep.run_on(pool, others)
         except BaseException:
             with suppress(DeviceError):  # The first failure is the one to report.
                 sweep.save()
@@ -91,20 +94,27 @@ class _Sweep:
         self._save_due_s = 0.0
 
     def run_here(self) -> None:
-        stop = self._monitor.stop
-        while not stop.is_set() and (task := self._next()):
-            outcome = run_batch(task[1], stop)
-            if not stop.is_set():  # A batch that was cut short is measured again on resuming.
-                self._take(*task, outcome)
+        while not self._monitor.stop.is_set() and (task := self._next()):
+            self._run(*task)
+
+    def _run(self, index: int, batch: Batch) -> None:
+        if self._options.on_batch:
+            self._options.on_batch(batch)
+        outcome = run_batch(batch, self._monitor)
+        if not self._monitor.stop.is_set():  # One that was cut short is measured again on resuming.
+            self._take(index, batch, outcome)
 
     def run_on(self, pool: Executor, workers: int) -> None:
         running: dict[Future[Outcome], tuple[int, Batch]] = {}
         while not self._monitor.stop.is_set():
+            own = self._next() if self._options.on_batch else None
             while len(running) < 2 * workers and (task := self._next()):
                 running[pool.submit(run_batch, task[1])] = task
+            if own:
+                self._run(*own)
             if all(point.is_done for point in self._points):
                 return
-            for future in wait(running, 0.2, FIRST_COMPLETED).done:
+            for future in wait(running, 0 if own else 0.2, FIRST_COMPLETED).done:
                 try:
                     outcome = future.result()
                 except TestbedError:

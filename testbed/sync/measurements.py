@@ -35,8 +35,7 @@ class Measurements:
     start_sample: float
     snr: float  # Es/N0, of all the antennas together.
     power_response: Floats  # (stretches of the block, bins). A still channel has one.
-    # At two samples a symbol, with the pulse, on the first live antenna.
-    impulse_response: Complexes
+    impulse_responses: Complexes  # (the capture's antennas, half symbols), with the pulse.
     delay_variance: float = 0.0  # In symbols squared, with the pulse's own.
     doppler_spread_cycles: float = 0.0  # Twice the spectrum's deviation, in cycles a symbol.
     clock_deviation: float = 0.0  # Of the period, as a share, where fading blurs it.
@@ -112,9 +111,9 @@ class Measurements:
 def _by_antenna(
     alignment: Alignment, taps: Complexes, error: float
 ) -> tuple[tuple[float, ...], Complexes]:
-    """`antenna_shares` and `impulse_response`, in the capture's own antennas."""
+    """`antenna_shares` and `impulse_responses`, in the capture's own antennas."""
     if len(alignment.baseband) == 1:
-        return (1.0,), taps[0].T.ravel()
+        return (1.0,), in_order(taps[0])
     own = mixed(alignment.unmixing, taps.swapaxes(0, 1).astype(complex))
     noise = power(alignment.unmixing.astype(complex)).sum(axis=1)
     is_live, excess = alignment.mixing.any(axis=0), error * own.size / len(noise)
@@ -122,7 +121,7 @@ def _by_antenna(
     heard = power(own).reshape(len(noise), -1).sum(axis=1) / (noise + 1e-300)
     heard = np.maximum(heard - excess, 0.01 * heard + 1e-30) * is_live
     together = max(energy(taps) - excess * alignment.antennas, float(heard.max()))
-    return tuple((heard / together).tolist()), in_order(own[:, 0])[np.argmax(is_live)]
+    return tuple((heard / together).tolist()), in_order(own[:, 0])
 
 
 def turn_per_symbol_rad(channel: ChannelEstimate) -> float:

@@ -79,7 +79,7 @@ def responses_of(result: PacketResult, measurement: Measurement) -> dict[str, tu
     """By label: the impulse response's size over symbols, and the level in dB over Hz."""
     profile, reception = measurement.profile, result.scored.reception
     waveform, traits = profile.waveform, measurement.traits
-    measured, shapes = reception.measurements.impulse_response, {}
+    measured, shapes = reception.measurements.impulse_responses[_shown_place(result)], {}
     place, antennas = _shown_place(result), measurement.capture.antennas
     met = profile.emulated, waveform, measurement.frame, profile.seed, reception.number
     paths = paths_met(*met, antennas[place] if antennas else place)

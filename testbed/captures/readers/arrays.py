@@ -65,7 +65,8 @@ def _chosen(path: Path, variables: dict[str, Variable], wanted: str | None) -> t
         offers = [", or two as I and Q with --variable NAME,NAME"] * _could_pair(likely)
         if len(_numbered(likely)) > 1:
             offers.append(", or if they are buffers of one stream, add --join arrays")
-        raise ChoiceNeededError(choice.args[0] + "".join(offers)) from None
+            choice.choices["The numbered arrays, end to end"] = "join", "arrays"
+        raise ChoiceNeededError(choice.args[0] + "".join(offers), choice.choices) from None
     return name, (variables | likely)[name]
 
 

@@ -16,7 +16,7 @@ from testbed.captures.channel_choice import (
     side_by_side,
 )
 from testbed.captures.datatypes import as_samples
-from testbed.captures.recording import ChoiceNeededError, Recording, Spans
+from testbed.captures.recording import ChoiceNeededError, Recording, Spans, channel_choices
 from testbed.captures.settings import CaptureSettings
 from testbed.dsp.arrays import Complexes
 from testbed.errors import DeviceError, InputError
@@ -61,7 +61,9 @@ def recording_of_array(
         raise ChoiceNeededError(
             f"{path} ({kind}) holds {channels} signals of {shape[axes[-1]]:,} samples; choose one "
             f"with --channel 0 to {channels - 1}, or combine {antennas} with "
-            f"{combining_option(pairs or channels)}{offer}"
+            f"{combining_option(pairs or channels)}{offer}",
+            channel_choices(channels, pairs or channels)
+            | ({f"Its {join}, end to end": ("join", join)} if join else {}),
         )
     warnings = [_pairing_note(path, choice, pairs)] if is_list_of_pairs else []
     channels = pairs if is_paired else channels

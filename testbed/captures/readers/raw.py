@@ -6,10 +6,19 @@ from testbed.captures.byte_source import ByteSource
 from testbed.captures.datatypes import datatype_of, find_datatype
 from testbed.captures.file_names import facts_in_name
 from testbed.captures.misreading import misreading_of, seems_interleaved
-from testbed.captures.recording import Recording
+from testbed.captures.recording import Recording, UnclearFileError
 from testbed.captures.sample_file import open_samples
 from testbed.captures.settings import CaptureSettings
 from testbed.errors import InputError
+
+_USUAL_TYPES = {
+    "cf32": "I/Q as 32-bit floats",
+    "ci16": "I/Q as 16-bit integers",
+    "ci8": "I/Q as signed bytes",
+    "cu8": "I/Q as unsigned bytes",
+    "rf32": "Real 32-bit floats",
+    "ri16": "Real 16-bit integers",
+}
 
 
 def open_raw(path: Path, settings: CaptureSettings) -> Recording:
@@ -20,9 +29,10 @@ def open_raw(path: Path, settings: CaptureSettings) -> Recording:
     if not (
         type_name := settings.datatype or (named if is_named else by_suffix and by_suffix.name)
     ):
-        raise InputError(
+        raise UnclearFileError(
             f"the name of {path} does not give its sample type; add --datatype cf32, ci16, ci8, "
-            "cu8 or another SigMF type"
+            "cu8 or another SigMF type",
+            {label: ("datatype", name) for name, label in _USUAL_TYPES.items()},
         )
     if header_bytes >= source.size_bytes:
         raise InputError(f"--header-bytes is past the end of {path}, at {source.size_bytes:,}")
