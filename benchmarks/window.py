@@ -5,7 +5,11 @@ python -m benchmarks.window [NAME]...
 Run it on a display, or under xvfb-run. `memory` takes 20 minutes.
 """
 
+import os
+import subprocess
 import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +17,10 @@ from PyQt5.QtCore import QEvent, QEventLoop, QObject, QTimer
 
 from benchmarks.running import run_chosen
 from testbed.views.source import Source
+from testbed.views.task import Task
 from testbed_gui.launch import make_application
 from testbed_gui.window import MainWindow
-from tests.support.product import received
+from tests.support.product import COMMAND, received
 
 
 class _PaintTimes(QObject):
@@ -35,48 +40,143 @@ def _wait(seconds: float) -> None:
     loop.exec()
 
 
-def _running(name: str) -> MainWindow:
-    window = MainWindow(Source.named(name))
-    window.show()
-    if not window.bench.is_busy:
-        window.start()
-    while window.panels.shown is None:
+class _Stalls:
+    """The gaps in a timer that is due every few milliseconds, while the window is at work."""
+
+    def __enter__(self) -> "_Stalls":
+        self._times_s, self._timer = [time.perf_counter()], QTimer()
+        self._timer.timeout.connect(lambda: self._times_s.append(time.perf_counter()))
+        self._timer.start(4)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._timer.stop()
+        self.longest_ms = 1000 * np.diff([*self._times_s, time.perf_counter()]).max()
+
+
+def _until(condition: Callable[[], object]) -> None:
+    while not condition():
         _wait(0.02)
+
+
+def _running(source: Source) -> MainWindow:
+    window = MainWindow(source)
+    window.show()
+    window.start()
+    _until(lambda: window.panels.shown)
     return window
 
 
-def frames() -> None:
-    window, paints = _running("default"), _PaintTimes()
+def _count_frames(label: str, window: MainWindow, seconds: float) -> None:
+    paints, port = _PaintTimes(), window.panels.constellation.chosen.plot.viewport()
     _wait(2)
-    window.panels.constellation.chosen.plot.viewport().installEventFilter(paints)
-    _wait(60)
-    gaps_ms = 1000 * np.diff(paints.times_s)
-    print(f"{1000 / gaps_ms.mean():.1f} frames a second; the longest gap is {gaps_ms.max():.0f} ms")
-    print(f"99% of gaps are under {np.quantile(gaps_ms, 0.99):.0f} ms;", window.report.packets)
+    port.installEventFilter(paints)
+    with _Stalls() as stalls:
+        _wait(seconds)
+    print(
+        f"{label}: {len(paints.times_s) / seconds:.1f} frames a second; the longest stall is "
+        f"{stalls.longest_ms:.0f} ms; {window.report.packets.detected} packets",
+        flush=True,
+    )
+
+
+def frames() -> None:
+    _count_frames("The default link", window := _running(Source.named("default")), 60)
+    window.panels.arrangement.bring_up("Channel over time")
+    window.panels.spectrum.max_hold.click()
+    window.showMaximized()
+    _count_frames("Maximised, with the channel over time", window, 30)
+    window.close()
+
+
+def listening() -> None:
+    """The virtual pair and the sender are other processes, and share the cores."""
+    with ExitStack() as stack:
+        server = stack.enter_context(_started("virtual-pluto", "--pair", "--port=0"))
+        far, near = (server.stdout.readline().split()[-1] for _ in range(2))
+        stack.enter_context(_started("tx", "--set=radio.kind=pluto", f"--set=radio.uri={far}"))
+        radio = {"radio.kind": "pluto", "radio.uri": near}
+        window = _running(Source(changes=radio, radio_task=Task.LISTEN))
+        _count_frames("Listening at 2 MS/s", window, 30)
+        window.close()
+
+
+@contextmanager
+def _started(*arguments: str) -> Iterator[subprocess.Popen]:
+    with subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def actions() -> None:
+    """What a user does while the default link runs."""
+    window = _running(Source.named("default"))
+    chart = window.panels.passes.plot.chart
+    steps = {
+        "Change Eb/N0": lambda: window.controls.ebn0.stepUp(),
+        "Hold": window.commands["Hold"].trigger,
+        "Open the settings": lambda: window.panels.arrangement.bring_up("Settings"),
+        "Search them": lambda: window.panels.form.search.setText("noise"),
+        "Enlarge a panel": lambda: window.panels.arrangement.enlarge("Spectrum"),
+        "Show all again": lambda: window.panels.arrangement.enlarge("Spectrum"),
+        "Export a PDF": lambda: window.menus.save_chart(chart, Path("a.pdf"), (16, 10), ""),
+        "Choose a profile": lambda: window.open(Source.named("vehicle")),
+    }
+    for name, step in steps.items():
+        _wait(1)
+        with _Stalls() as stalls:
+            step()
+            _wait(3)
+        print(f"{name}: the longest stall is {stalls.longest_ms:.0f} ms", flush=True)
     window.close()
 
 
 def memory() -> None:
-    window = _running("default")
+    window = _running(Source.named("default"))
+    window.panels.arrangement.bring_up("Channel over time")
     for minute in range(1, 21):
         _wait(60)
-        resident_mb = int(Path("/proc/self/statm").read_text().split()[1]) / 256
         print(
-            f"{minute} min: {resident_mb:.0f} MB, {window.report.packets.detected} packets",
+            f"{minute} min: {_resident_mb():.0f} MB, {window.report.packets.detected} packets",
             flush=True,
         )
     window.close()
 
 
-def first_packet() -> None:
+def _resident_mb() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) / 256
+
+
+def large_file() -> None:
+    packets = received(100)[0].tobytes()
     with Path("large.cf32").open("wb") as file:
-        file.write(received(10)[0].tobytes())
-        file.truncate(4 * 10**9)
-    start_s = time.perf_counter()
-    _running("large.cf32").close()
-    print(f"A 4 GB file shows its first packet after {time.perf_counter() - start_s:.1f} s")
+        for _ in range(4 * 10**9 // len(packets) + 1):
+            file.write(packets)
+        file.flush()
+        os.fsync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)  # It must come from the disk.
+    window = _running(Source.named("default"))
+    window.bench.stop()
+    _until(lambda: not window.bench.is_busy)
+    overview, start_s = window.panels.recording, time.perf_counter()
+    with _Stalls() as stalls:
+        window.open(Source.named("large.cf32"))
+        for what, condition in (
+            ("its first packet", lambda: window.panels.shown),
+            ("its overview", lambda: overview.whole),
+            ("an overview of every sample", lambda: overview.whole.share_read == 1),
+        ):
+            _until(condition)
+            print(
+                f"A 4 GB file shows {what} after {time.perf_counter() - start_s:.1f} s", flush=True
+            )
+    print(f"The longest stall is {stalls.longest_ms:.0f} ms, in {_resident_mb():.0f} MB")
+    _count_frames("Replaying it", window, 20)
+    window.close()
 
 
 if __name__ == "__main__":
     application = make_application()
-    run_chosen([frames, first_packet, memory])
+    run_chosen([frames, listening, actions, large_file, memory])

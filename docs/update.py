@@ -8,9 +8,12 @@ import json
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from contextlib import chdir
 from pathlib import Path
+
+import numpy as np
 
 import testbed
 from docs.reference import reference_page
@@ -44,28 +47,51 @@ def screenshots() -> None:
     from testbed_gui.window import MainWindow
 
     application, window = make_application(), MainWindow(Source())
+    panels = window.panels
     window.show()
-    window.finished.connect(application.quit)
 
-    def finish(start: Callable[[], object], picture: str = "") -> None:
-        start()
-        application.exec()
+    def wait_until(condition: Callable[[], object]) -> None:
+        while not condition():
+            application.processEvents()
+            time.sleep(0.005)
+        application.processEvents()
+
+    def finish(picture: str = "", front: str = "") -> None:
+        wait_until(lambda: not (window.bench.is_busy or window.errands.is_busy))
+        if front:
+            panels.arrangement.bring_up(front)
         if picture:
+            wait_until(lambda: not panels.chooser.play.isChecked())
             window.grab().save(str(DOCS / picture))
 
-    finish(lambda: window.start(100), "window.png")
-    testbed.run("one-plus-d", packets=60, record="take")
-    finish(lambda: window.open(Source.named("take")))
-    window.panels.constellation.receiver.setCurrentText("iterated-soft")
-    finish(lambda: window.timeline.slider.setValue(40_000), "replay.png")
-    window.open(Source.named("vehicle"))
-    finish(lambda: window.start(100), "fading.png")
-    window.open(Source.named("turbo-notch"))
-    window.panels.docks["Coding"].raise_()
-    finish(lambda: window.start(50), "coding.png")
-    window.open(Source.named("near-far"))
-    window.panels.docks["Users"].raise_()
-    finish(lambda: window.start(20), "users.png")
+    for profile, packets, picture, front in (
+        ("default", 100, "window.png", ""),
+        ("vehicle", 100, "fading.png", "Channel over time"),
+        ("turbo-notch", 50, "coding.png", "Channel"),
+        ("near-far", 20, "users.png", ""),
+    ):
+        window.open(Source.named(profile))
+        window.start(packets)
+        finish(picture, front)
+    window.open(Source.named("default"))
+    window.menus.choose_data("Test card")
+    finish("picture.png")
+    frame = {"frame.layout": [{"hex": "1ACFFC1D 5E93"}, {"data": 400}]}
+    waveform = {"waveform.symbol_rate_hz": 4e5, "waveform.center_offset_hz": 3e5}
+    channel = {"channel.taps": 3, "channel.ebn0_db": 12, "channel.oscillator_ppm": 2}
+    sent = testbed.transmit(packets=12, settings=frame | waveform).samples
+    np.save("theirs.npy", testbed.emulate(sent, settings=frame | waveform | channel))
+    window.open(Source.named("theirs.npy"))
+    finish()
+    window.commands["Describe the frame…"].trigger()
+    dialog = window.menus.dialog
+    wait_until(lambda: dialog.suggestion)
+    dialog.preamble.setText("0x1ACFFC1D 5E93")
+    dialog.data.setValue(400)
+    wait_until(dialog.go.isEnabled)
+    dialog.grab().save(str(DOCS / "describe.png"))
+    dialog.accept()
+    finish("replay.png")
     window.close()
 
 

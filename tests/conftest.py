@@ -122,3 +122,14 @@ def serve(libiio):
 @pytest.fixture
 def server(serve):
     return serve()[0]
+
+
+@pytest.fixture
+def answer(monkeypatch):
+    """Sets what the next file dialog returns."""
+
+    def choose(name):
+        monkeypatch.setattr("testbed_gui.dialogs.files.file_to_save", lambda *_: Path(name))
+        monkeypatch.setattr("testbed_gui.dialogs.files.file_to_open", lambda *_: str(name))
+
+    return choose

@@ -1,1 +1,1 @@
-"""The window. It draws what `testbed.experiment` computes."""
+"""The window. It draws what `testbed.views` computes."""

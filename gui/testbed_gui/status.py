@@ -1,87 +1,85 @@
 """The lines at the foot of the window, and the banner that shows a transmitter is in use."""
 
+from collections.abc import Iterator
+
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QToolBar
 
-from testbed.scoring.report import Report
-from testbed.scoring.report_text import (
-    antennas_text,
-    disturbance_groups,
-    level_line,
-    packets_text,
-    signal_text,
-    spreads_text,
-)
+from testbed.scoring.report_text import packets_text
+from testbed.views.task import Task
 from testbed_gui.bench import Bench
-from testbed_gui.panels.plot import ALERT
-from testbed_gui.widgets import column, plain_label, tip
+from testbed_gui.controls import ON_AIR_COLOUR
+from testbed_gui.widgets import Alert, column, plain_label, tip
 
-_MOST_LETTERS = 450
+_MOST_ERROR_LETTERS, _MOST_WARNING_LETTERS = 450, 230
+_NOTABLE_BACKLOG_S = 1.5
 
 
-class OnAir(QToolBar):
+class OnAir:
     def __init__(self) -> None:
-        super().__init__("On air")
-        self.setObjectName("on-air")
-        self.setMovable(False)
-        self.setStyleSheet(
-            f"background: {ALERT}; color: white; font-weight: bold; border: 0; padding: 2px"
+        self.label = plain_label()
+        self.label.setStyleSheet(
+            f"background: {ON_AIR_COLOUR}; color: white; font-weight: bold; padding: 3px"
         )
-        self.label = plain_label(wraps=False)
         self.label.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.label.setSizePolicy(
-            self.label.sizePolicy().Policy.Expanding, self.label.sizePolicy().Policy.Fixed
-        )
-        self.addWidget(self.label)
 
     def show_bench(self, bench: Bench) -> None:
-        if bench.is_on_air and bench.profile and (bench.is_measuring() or not self.isVisible()):
-            radio = bench.profile.radio
-            unit = radio.uri or radio.serial or radio.kind
-            settings = f"{radio.carrier_hz / 1e6:g} MHz, {radio.tx_gain_db:g} dB, {unit}"
-            where = "as the sweep says" if bench.worker is bench.swept else settings
-            self.label.setText(f"TRANSMITTING: {where}. Esc stops.")
-        self.setVisible(bench.is_on_air)
+        self.label.setText(f"TRANSMITTING on {bench.sending}. Esc stops." * bench.is_on_air)
+        self.label.setVisible(bench.is_on_air)
+
+
+def _cut(text: str, letters: int) -> str:
+    return text if len(text) <= letters else f"{text[:letters]}…"
 
 
 class Status:
     def __init__(self) -> None:
-        self.message, self.counts = plain_label(), plain_label(wraps=False)
-        self.message.setStyleSheet(f"color: {ALERT}")
-        self.disturbances = plain_label()
-        self.widget = column(self.message, self.counts, self.disturbances)
+        self.message, self.counts = Alert(), plain_label(wraps=False)
+        self.widget = column(self.message, self.counts)
 
-    def show_bench(self, bench: Bench, report: Report | None) -> None:
+    def show_bench(self, bench: Bench, *, is_asking: bool) -> None:
+        """A problem that the window `is_asking` about needs no error beside it."""
+        report, problem = bench.report, "" if is_asking else bench.problem
+        errors = [f"Error: {each}" for each in (bench.failure, problem) if each]
         warnings = report.warnings if report and report.packets.detected else ()
-        errors = (f"Error: {each}" for each in (bench.failure, bench.problem) if each)
-        text = "\n".join([*errors, *warnings])
-        if text != self.message.accessibleDescription():
-            self.message.setAccessibleDescription(text)
-            self.message.setText(text if len(text) < _MOST_LETTERS else f"{text[:_MOST_LETTERS]}…")
-            self.message.setToolTip(tip(text))
-        self.message.setVisible(bool(text))
-        first = [packets_text(report)] if report else []
-        if report and (spreads := spreads_text(report)):
-            first.append(spreads.removeprefix("Paths:").strip())
-        first += ["● Recording"] * bench.is_recording + [bench.note] * bool(bench.note)
-        first += [f"The next run records to {bench.record}"] * bool(bench.record)
-        idle = (
-            "Starting. The first run after installing compiles for some seconds."
-            if bench.is_busy
-            else "Ready."
-        )
-        second = (
-            [text.removeprefix("Signal:").strip()]
-            if report and (text := signal_text(report) or "")
-            else []
-        )
-        if report and (level := level_line(report)):
-            second.append(f"level {level.removeprefix('Level:').strip()}")
-        if (job := bench.measured) and job.samples_per_s:
-            second.append(f"{job.samples_per_s / 1e6:.2f} MS/s")
-        third = [line] if report and (line := antennas_text(report)) else []
-        self.counts.setText("\n".join(["  |  ".join(first) or idle, "; ".join(second), *third]))
-        groups = disturbance_groups(report) if report else {}
-        found = [f"{heading} {'; '.join(lines)}" for heading, lines in groups.items() if lines]
-        self.disturbances.setText("  |  ".join(found))
-        self.disturbances.setVisible(bool(found))
+        lines = [_cut(each, _MOST_ERROR_LETTERS) for each in errors]
+        if warnings:
+            more = f" ({len(warnings) - 1} more in the Summary)" * (len(warnings) > 1)
+            lines.append(_cut(warnings[0], _MOST_WARNING_LETTERS) + more)
+        if (text := "\n".join(lines)) != self.message.text():
+            self.message.say(text)
+            self.message.setToolTip(tip("\n".join([*errors, *warnings])))
+        if (text := "  |  ".join(_state(bench)) or _idle_text(bench)) != self.counts.text():
+            self.counts.setText(text)
+            self.counts.setToolTip(tip(text))
+
+
+def _state(bench: Bench) -> Iterator[str]:
+    job = bench.measured
+    yield from ["● Recording"] * bench.is_recording + [bench.note] * bool(bench.note)
+    yield from [f"The next run records to {bench.record}"] * bool(bench.record)
+    if (
+        job
+        and job is bench.worker
+        and job.backlog_s > _NOTABLE_BACKLOG_S
+        and not bench.source.capture
+    ):
+        yield f"The receiver is {job.backlog_s:.0f} s behind the spectrum"
+    if bench.report:
+        yield packets_text(bench.report)
+    if job and job.samples_per_s:
+        yield f"{job.samples_per_s / 1e6:.2f} MS/s"
+
+
+def _idle_text(bench: Bench) -> str:
+    if bench.is_busy:
+        if bench.worker and bench.worker is bench.measured and bench.task is Task.SEND:
+            return "Sending, until you stop it."
+        return "Starting. The first run after installing compiles for some seconds."
+    if bench.profile is None or bench.failure:
+        return "Stopped."
+    if not bench.uses_radio:
+        return "Ready."
+    radio = bench.profile.radio
+    if radio.uri in bench.units:
+        return f"The radio at {radio.uri} has answered. This window is sending nothing."
+    return f"Not connected yet to {radio.uri or radio.serial or 'the radio'}."

@@ -1,21 +1,38 @@
 """Small parts that several panels share."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
-from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QBoxLayout, QComboBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
+from PyQt5.QtCore import QSize, Qt
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPalette
+from PyQt5.QtWidgets import (
+    QBoxLayout,
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from testbed.views.charts.chart import ALERT
+from testbed_gui.theme import shade
 
 
 def plain_label(text: str = "", *, wraps: bool = True) -> QLabel:
     """Whatever it is given stays text."""
-    label = QLabel()
-    label.setTextFormat(Qt.TextFormat.PlainText)
+    _make_plain(label := QLabel(), wraps=wraps)
     label.setText(text)
+    return label
+
+
+def _make_plain(label: QLabel, *, wraps: bool) -> None:
+    label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(wraps)
     label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     label.setMinimumWidth(1)
-    return label
 
 
 def tip(text: str) -> str:
@@ -51,3 +68,95 @@ def show_choice(editor: QComboBox, listed: int, text: str) -> None:
     if (index := editor.findText(text, Qt.MatchFlag.MatchFixedString)) < 0:
         editor.addItem(text)
     editor.setCurrentIndex(listed if index < 0 else index)
+
+
+def make_smaller(widget: QWidget) -> None:
+    font = widget.font()
+    font.setPointSizeF(0.9 * font.pointSizeF())
+    widget.setFont(font)
+
+
+def on_base(widget: QWidget) -> QWidget:
+    """On the plots' own background."""
+    widget.setBackgroundRole(QPalette.ColorRole.Base)
+    widget.setAutoFillBackground(True)
+    return widget
+
+
+def button(text: str, tooltip: str, act: Callable[[], Any]) -> QPushButton:
+    made = QPushButton(text)
+    made.setToolTip(tooltip)
+    made.setAutoDefault(False)
+    made.clicked.connect(lambda: act())
+    return made
+
+
+def narrow_choice(letters: int) -> QComboBox:
+    """It does not grow with its longest entry."""
+    choice = QComboBox()
+    choice.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    choice.setMinimumContentsLength(letters)
+    choice.setIconSize(QSize(0, 0))
+    return choice
+
+
+def table_html(rows: Iterable[tuple[str, str]]) -> str:
+    """A row without a value is a heading. The text stays text."""
+    lines = (
+        f'<td style="padding-right: 8px; white-space: pre">{html.escape(name)}</td>'
+        f"<td>{html.escape(value)}</td>"
+        if value
+        else f'<td colspan="2" style="padding-top: 4px"><b>{html.escape(name)}</b></td>'
+        for name, value in rows
+    )
+    return f'<table cellspacing="0">{"".join(f"<tr>{line}</tr>" for line in lines)}</table>'
+
+
+class Alert(QLabel):
+    """Plain text in the theme's warning colour. It is hidden while it is empty."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        _make_plain(self, wraps=True)
+        self.hide()
+
+    def say(self, text: str) -> None:
+        self.setText(text)
+        self.setVisible(bool(text))
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        palette, colour = self.palette(), QColor(shade(ALERT))
+        if palette.color(self.foregroundRole()) != colour:
+            palette.setColor(self.foregroundRole(), colour)
+            self.setPalette(palette)
+        super().paintEvent(event)
+
+
+class Caption(QWidget):
+    """Plain text for every frame. A label would lay the window out again at each change."""
+
+    def __init__(self, lines: int = 1) -> None:
+        super().__init__()
+        self.text = ""
+        self.setFixedHeight(lines * self.fontMetrics().lineSpacing() + 2)
+
+    def say(self, text: str) -> None:
+        if text != self.text:
+            self.text = text
+            self.setAccessibleName(text)
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        metrics, cut = self.fontMetrics(), Qt.TextElideMode.ElideRight
+        lines = (metrics.elidedText(line, cut, self.width()) for line in self.text.split("\n"))
+        QPainter(self).drawText(self.rect(), Qt.AlignmentFlag.AlignCenter, "\n".join(lines))
+
+
+def form(rows: Mapping[str, QWidget]) -> QWidget:
+    layout = QFormLayout(box := QWidget())
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setVerticalSpacing(3)
+    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    for label, control in rows.items():
+        layout.addRow(label, control)
+    return box

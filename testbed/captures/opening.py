@@ -48,7 +48,7 @@ def open_recording(source: CaptureSource, settings: CaptureSettings) -> Recordin
     if not isinstance(source, Path):
         return open_array(source, settings)
     path = _located(source)
-    reader = _reader(path, settings)
+    reader = reader_of(path, settings)
     with damage_reported(path, reader.name):
         recording = reader.open(path, settings)
     if reader is not SIGMF:
@@ -58,7 +58,8 @@ def open_recording(source: CaptureSource, settings: CaptureSettings) -> Recordin
     return recording
 
 
-def _reader(path: Path, settings: CaptureSettings) -> Reader:
+def reader_of(path: Path, settings: CaptureSettings) -> Reader:
+    path = _located(path)
     is_part = path.suffix.lower() in (META_SUFFIX, DATA_SUFFIX) and sigmf_pair(path)[0].exists()
     if is_part or (not path.is_file() and _is_pair(path)):
         if settings.header_bytes:

@@ -19,7 +19,7 @@ from testbed.profile.loading import build_profile, layer_of
 from testbed.profile.model import Profile
 from testbed.radios.pluto import buffers, claims, habits, library, muting
 from testbed.radios.pluto.radio import Pluto
-from testbed.radios.pluto.unit import CALIBRATION, CARRIER, GAIN, POWERDOWN, STATE, PlutoUnit
+from testbed.radios.pluto.unit import CALIBRATION, CARRIER, GAIN, POWERDOWN, RATE, STATE, PlutoUnit
 from testbed.stopping import StopFlag
 from testbed.version import __version__
 
@@ -110,22 +110,30 @@ def _attached() -> str:
     return "; ".join(f"{uri} {text}" for uri, text in library.usb_radios().items()) or "no radios"
 
 
-def _describe(uri: str, result: Examination) -> str:
+def radio_facts(uri: str) -> tuple[dict[str, Any], float | None]:
+    """Its identity, settings and ranges; and its transmit gain, unless it is muted."""
     with closing(PlutoUnit(uri)) as unit, unit.talking():
-        low_hz, high_hz = unit.limits(CARRIER["rx"])
         oscillator_on = not unit.number(POWERDOWN["tx"])
         gain_db = max(map(unit.number, muting.transmit_gains(unit)))
-        result.radio = radio = {
+        facts = {
             **unit.clock_settings(),
             **{f"{role}_{k}": v for role in GAIN for k, v in unit.path_settings(role).items()},
-            "carrier_range_hz": [low_hz, high_hz],
+            "carrier_range_hz": list(unit.limits(CARRIER["rx"])),
+            "most_sample_rate_hz": unit.limits(RATE)[1],
+            "tx_gain_range_db": list(unit.limits(GAIN["tx"])),
             "rx_gain_range_db": list(unit.limits(GAIN["rx"])),
             "tx_oscillator_on": oscillator_on,
         }
+    return facts, gain_db if oscillator_on and gain_db > muting.MUTED_DB else None
+
+
+def _describe(uri: str, result: Examination) -> str:
+    radio, gain_db = radio_facts(uri)
+    result.radio, (low_hz, high_hz) = radio, radio["carrier_range_hz"]
     state = "The transmitter is muted."
-    if not oscillator_on:
+    if not radio["tx_oscillator_on"]:
         state += " Its oscillator is off; --restore turns that on, as other programs expect."
-    elif gain_db > muting.MUTED_DB:
+    elif gain_db is not None:
         state = f"The transmitter is not muted ({gain_db:g} dB); --silence mutes it."
     return (
         f"{radio['model']}, serial {radio['serial']}, firmware {radio['firmware']}, "

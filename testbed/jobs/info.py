@@ -34,12 +34,9 @@ def describe(source: CaptureSource, layer: Layer) -> dict[str, Any]:
         return {"choice": str(choice), "warnings": []}
     (rate_hz, rate_source), count = rate_of(recording, layer), recording.sample_count
     part = part_of(recording, settings, rate_hz)
-    survey, loudest = _surveyed(recording, part)
+    survey, loudest = surveyed(recording, part)
     band = survey.band_cycles(is_real=recording.is_real)
-    first = max(part.start, min(loudest - MOST_SAMPLES // 4, part.stop - MOST_SAMPLES))
-    stretch = recording.capture(range(first, part.stop)[:MOST_SAMPLES], swap_iq=settings.swap_iq)
-    clearest = survey.clearest
-    excerpt = np.concatenate([_undamaged(chunk.by_antenna[clearest]) for chunk in stretch.chunks])
+    _, excerpt = excerpt_of(recording, part, survey, loudest, settings.swap_iq)
     likelier = recording.likelier_type()
     return {
         "format": recording.format,
@@ -71,7 +68,7 @@ def describe(source: CaptureSource, layer: Layer) -> dict[str, Any]:
     }
 
 
-def _surveyed(recording: Recording, part: range) -> tuple[SampleSurvey, int]:
+def surveyed(recording: Recording, part: range) -> tuple[SampleSurvey, int]:
     """Also where the loudest chunk starts, which most likely holds the signal."""
     survey, energies = SampleSurvey(channels=recording.chosen), {}
     for start in part[:: max(CHUNK_SAMPLES, len(part) // _SURVEYED_CHUNKS)]:
@@ -80,6 +77,16 @@ def _surveyed(recording: Recording, part: range) -> tuple[SampleSurvey, int]:
             survey.add(Chunk(chunk.samples, start), in_depth=True)
             energies[start] += energy(_undamaged(chunk.samples).astype(complex))
     return survey, max(energies, key=energies.__getitem__)
+
+
+def excerpt_of(
+    recording: Recording, part: range, survey: SampleSurvey, loudest: int, swap_iq: bool
+) -> tuple[int, Complexes]:
+    """The clearest antenna's samples about the loudest chunk, and the index of the first."""
+    first = max(part.start, min(loudest - MOST_SAMPLES // 4, part.stop - MOST_SAMPLES))
+    stretch = recording.capture(range(first, part.stop)[:MOST_SAMPLES], swap_iq=swap_iq)
+    clearest = survey.clearest
+    return first, np.concatenate([_undamaged(each.by_antenna[clearest]) for each in stretch.chunks])
 
 
 def _undamaged(samples: Complexes) -> Complexes:

@@ -10,6 +10,7 @@ from testbed.scoring.summary import (
     PacketRate,
     PassResult,
     ReceiverResult,
+    SignalSummary,
     Summary,
 )
 from testbed.text import as_text
@@ -89,6 +90,20 @@ def level_line(report: Summary) -> str | None:
     return f"Level:   {level}, {signal.clipped_share:.1%} clipped"
 
 
+def ebn0_text(signal: SignalSummary) -> str:
+    is_set = signal.ebn0_source == "set" and signal.ebn0_db is not None
+    parts = [f"{signal.ebn0_db:g} dB set"] if is_set else []
+    if signal.estimated_ebn0_db is not None:
+        parts.append(f"{signal.estimated_ebn0_db:.1f} dB estimated")
+    return ", ".join(parts)
+
+
+def clock_text(signal: SignalSummary) -> str:
+    if (signal.clock_uncertainty_ppm or 0) > _PLAIN_CLOCK_PPM:
+        return f"{signal.clock_offset_ppm:+z.0f} +/- {signal.clock_uncertainty_ppm:.0f} ppm"
+    return f"{signal.clock_offset_ppm:+z.1f} ppm"
+
+
 def signal_text(report: Summary) -> str | None:
     signal = report.signal
     if signal.estimated_ebn0_db is None:
@@ -98,13 +113,8 @@ def signal_text(report: Summary) -> str | None:
             if is_simulated and signal.ebn0_db is not None
             else None
         )
-    ebn0 = f"{signal.estimated_ebn0_db:.1f} dB estimated"
-    if signal.ebn0_source == "set":
-        ebn0 = f"{signal.ebn0_db:g} dB set, {ebn0}"
-    clock = f"{signal.clock_offset_ppm:+z.1f}"
-    if (signal.clock_uncertainty_ppm or 0) > _PLAIN_CLOCK_PPM:
-        clock = f"{signal.clock_offset_ppm:+z.0f} +/- {signal.clock_uncertainty_ppm:.0f}"
-    return f"Signal:  Eb/N0 {ebn0}; carrier {signal.carrier_offset_hz:+z,.0f} Hz; clock {clock} ppm"
+    carrier = f"carrier {signal.carrier_offset_hz:+z,.0f} Hz"
+    return f"Signal:  Eb/N0 {ebn0_text(signal)}; {carrier}; clock {clock_text(signal)}"
 
 
 def antennas_text(report: Summary) -> str | None:
@@ -118,11 +128,17 @@ def spreads_text(report: Summary) -> str | None:
     delay_s, doppler_hz = report.signal.delay_spread_s, report.signal.doppler_spread_hz
     if delay_s is None or doppler_hz is None:
         return None
+    doppler = f"Doppler spread {doppler_text(doppler_hz)}" if doppler_hz else "no fading seen"
+    return f"Paths:   delay spread {delay_text(delay_s)}; {doppler}"
+
+
+def delay_text(delay_s: float) -> str:
     scale, unit = next((each for each in _TIME_UNITS if delay_s * each[0] >= 1), _TIME_UNITS[-1])
-    doppler = (
-        f"Doppler spread {float(f'{doppler_hz:.3g}'):,g} Hz" if doppler_hz else "no fading seen"
-    )
-    return f"Paths:   delay spread {delay_s * scale:.3g} {unit}; {doppler}"
+    return f"{delay_s * scale:.3g} {unit}"
+
+
+def doppler_text(doppler_hz: float) -> str:
+    return f"{float(f'{doppler_hz:.3g}'):,g} Hz"
 
 
 def _disturbance_lines(report: Summary) -> list[str]:

@@ -1,8 +1,10 @@
 """Each profile key as a form shows it. The profile's own model is the source."""
 
 import re
-from collections.abc import Iterable, Iterator
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
@@ -12,7 +14,8 @@ from testbed.coding.choice import CODES
 from testbed.coding.ldpc.checks import ParityChecks
 from testbed.link.constellation import CONSTELLATIONS
 from testbed.plugins.names import RECEIVER
-from testbed.profile.loading import ARRAY_KEYS, profile_keys
+from testbed.profile.loading import ARRAY_KEYS, flat_layer, profile_keys
+from testbed.profile.model import Profile
 from testbed.radios.registry import RADIOS
 from testbed.receivers.registry import receiver_names
 from testbed.settings.array_setting import ArrayValue
@@ -31,12 +34,16 @@ _CHOICES: dict[str, Iterable[str]] = {
     "radio.kind": RADIOS,
 }
 ARRAY_TEXT = "(an array)"
+_KEYS = profile_keys()
+_SWITCHES = {"true": "on", "false": "off"}
+_LONGEST_VALUE = 60
 
 
 @dataclass(frozen=True)
 class FormField:
     key: str
-    label: str
+    name: str
+    unit: str
     hint: str  # The unit and the range.
     description: str
     choices: tuple[str, ...]
@@ -44,9 +51,35 @@ class FormField:
     is_file: bool
     default: str
 
+    @property
+    def label(self) -> str:
+        return self.name[0].upper() + self.name[1:] + f", {self.unit}" * bool(self.unit)
+
+    def matches(self, search: str) -> bool:
+        text = f"{self.key} {self.key.replace('_', ' ')} {self.label} {self.description}".casefold()
+        return all(word in text for word in search.casefold().split())
+
 
 def form_fields() -> list[FormField]:
-    return [_field(key, info) for key, info in profile_keys().items() if key != "version"]
+    return [field_of(key) for key in _KEYS if key != "version"]
+
+
+def settings_of(profile: Profile) -> dict[str, str]:
+    """Each key's value, as `--set` takes it."""
+    layer = flat_layer(profile.model_dump(mode="json"), "")
+    return {key: as_text(setting.value) for key, setting in layer.items()}
+
+
+def settings_text(settings: Mapping[str, str], most: int | None = 4) -> str:
+    """In words, for a legend or a banner. What is no profile key is given as it is."""
+    said = []
+    for key, text in list(settings.items())[:most]:
+        name, unit = (field_of(key).name, field_of(key).unit) if key in _KEYS else (key, "")
+        value = _SWITCHES.get(text) or textwrap.shorten(text, _LONGEST_VALUE, placeholder="…")
+        is_number = text.lstrip("-")[:1].isdigit() and text[-1].isdigit()
+        said.append(f"{name} {value}" + f" {unit}" * bool(unit and is_number))
+    more = len(settings) - len(said)
+    return ", ".join(said) + f" and {more} more" * (more > 0)
 
 
 def receiver_choices(*, several_users: bool) -> list[str]:
@@ -68,11 +101,11 @@ def as_text(value: Any) -> str:
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)
 
 
-def _field(key: str, info: FieldInfo) -> FormField:
-    words = key.rpartition(".")[2].split("_")
+@cache
+def field_of(key: str) -> FormField:
+    info, words = _KEYS[key], key.rpartition(".")[2].split("_")
     unit = found.label if (found := unit_of(key)) else ""
     words = words[:-1] if unit and len(words) > 1 else words
-    label = " ".join(_WORDS.get(word, word) for word in words)
     parts = list(_parts([info.annotation, *info.metadata]))
     limits = [
         f"{word} {getattr(part, name):g}"
@@ -84,7 +117,8 @@ def _field(key: str, info: FieldInfo) -> FormField:
     choices = () if float in parts or not named else (*["none"] * (type(None) in parts), *named)
     return FormField(
         key,
-        label[0].upper() + label[1:] + (f", {unit}" if unit else ""),
+        " ".join(_WORDS.get(word, word) for word in words),
+        unit,
         " ".join([*limits, unit] if limits else []).strip(),
         re.sub(r"\[(.*?)\]\(.*?\)", r"\1", info.description or "").replace("`", ""),
         tuple(_CHOICES.get(key, choices)),

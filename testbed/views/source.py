@@ -4,16 +4,25 @@ import shlex
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
 import yaml
 
-from testbed.captures.opening import is_capture, open_recording
+from testbed.captures.opening import is_capture, open_recording, reader_of
+from testbed.captures.readers.registry import SIGMF
+from testbed.captures.settings import CaptureSettings
 from testbed.captures.sigmf_names import pair_to_write
 from testbed.errors import TestbedError
 from testbed.files import check_outputs, claimed, replace_file
-from testbed.jobs.measuring import replay_capture, run_link
+from testbed.jobs.measuring import (
+    DEFAULT_PACKETS,
+    receive_link,
+    replay_capture,
+    run_link,
+    transmit_link,
+)
 from testbed.jobs.monitor import Monitor
 from testbed.jobs.outputs import Outputs
 from testbed.jobs.stored_capture import open_replay
@@ -27,13 +36,23 @@ from testbed.radios.registry import traits_of
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.report import Report
 from testbed.sweeps.grid import Grid
-from testbed.views.form import as_text
+from testbed.views.form import as_text, settings_of
+from testbed.views.task import Task
 
 
 def checked_recording(path: Path) -> Path:
     """A dialog has asked about `path` itself, but not about other files of its pair."""
     check_outputs(pair := pair_to_write(path), force=path.exists() and path in pair)
     return path
+
+
+def _has_profile(capture: Path) -> bool:
+    """Only SigMF holds one, and any other file may be slow to open."""
+    plain = CaptureSettings.model_validate({})
+    with suppress(TestbedError):
+        if reader_of(capture, plain) is SIGMF:
+            return bool(open_recording(capture, plain).provenance.profile)
+    return False
 
 
 @dataclass(frozen=True)
@@ -43,6 +62,8 @@ class Source:
     profile_name: str | None = None
     capture: Path | None = None
     changes: Mapping[str, str] = field(default_factory=dict)
+    radio_task: Task = Task.LINK  # For a radio that radiates. Any other runs the whole link.
+    payload: Path | None = None
 
     @classmethod
     def named(cls, name: str) -> Self:
@@ -56,6 +77,26 @@ class Source:
         typed = {key: as_text(value) for key, value in settings.items()}
         return replace(self, changes={**self.changes, **typed})
 
+    def without(self, *starts: str) -> Self:
+        """With the profile's own values for the keys that start so."""
+        kept = {key: text for key, text in self.changes.items() if not key.startswith(starts)}
+        return replace(self, changes=kept)
+
+    def followed_by(self, name: str) -> "Source":
+        """A radio stays for the next profile, and a frame for the next file that names none."""
+        after = Source.named(name)
+        if self.capture and after.capture and not _has_profile(after.capture):
+            return replace(self.without("capture.", "radio."), capture=after.capture)
+        if self.capture or after.capture or "radio.uri" not in self.changes:
+            return after
+        radio = {key: text for key, text in self.changes.items() if key.startswith("radio.")}
+        return replace(after, changes=radio, radio_task=self.radio_task)
+
+    def task(self, profile: Profile | None) -> Task:
+        if self.capture is not None:
+            return Task.REPLAY
+        return self.radio_task if profile is None or profile.radio.traits.radiates else Task.LINK
+
     def layer(self) -> Layer:
         assignments = (f"{key}={text}" for key, text in self.changes.items())
         return layer_of(self.profile_name) | layer_of_assignments(assignments)
@@ -67,19 +108,18 @@ class Source:
             Analyser(profile, traits_of(capture.provenance.source), antennas=capture.antennas)
             return profile
         profile = build_profile(self.layer())
-        check_runnable(profile)
+        if self.task(profile).sends:
+            check_runnable(profile)
+        else:
+            Analyser(profile, profile.radio.traits)
         return profile
 
     def texts(self, valid: Profile | None) -> dict[str, str]:
         """Each key's value for a form, as far as it is known. Other keys have their defaults."""
-        layer = Layer()
+        texts = settings_of(valid) if valid else {}
         with suppress(TestbedError):
-            layer = (
-                flat_layer(valid.model_dump(mode="json"), "")
-                if valid
-                else layer_of(self.profile_name)
-            )
-        return {key: as_text(setting.value) for key, setting in layer.items()} | dict(self.changes)
+            texts = texts or {k: as_text(v.value) for k, v in layer_of(self.profile_name).items()}
+        return texts | dict(self.changes)
 
     def files(self) -> list[Path]:
         """All that it reads, as far as that is known."""
@@ -96,16 +136,23 @@ class Source:
         with claimed([path], force=True, inputs=others):
             replace_file(path, self.profile_text())
 
-    def sweep_transmits(self) -> bool:
-        return Grid.of(self.layer()).radiates
+    def grid(self) -> Grid:
+        return Grid.of(self.layer())
 
     def measure(self, packets: int | None, record: Path | None, monitor: Monitor) -> Report:
-        """Without a count, a run goes on until it is stopped. A capture is replayed whole."""
-        if self.capture is not None:
-            return replay_capture(self.capture, self.layer(), None, Outputs(), monitor)
+        """Without a count, it goes on until it is stopped. A capture or a payload is done whole."""
         layer = self.layer()
+        if self.capture is not None:
+            return replay_capture(self.capture, layer, None, Outputs(), monitor)
         outputs = Outputs(record, force=True, inputs=layer.files)  # The window has asked already.
-        return run_link(build_profile(layer), packets or MAX_PACKETS, outputs, monitor)
+        if self.task(profile := build_profile(layer)) is Task.LISTEN:
+            return receive_link(profile, packets, None, outputs, monitor)
+        count = DEFAULT_PACKETS if self.payload else packets or MAX_PACKETS
+        return run_link(profile, count, outputs, monitor, payload=self.payload)
+
+    def send(self, monitor: Monitor) -> dict[str, Any]:
+        """Until it is stopped."""
+        return transmit_link(build_profile(self.layer()), None, monitor, self.payload)
 
     def packet_near(self, sample: int, direction: int, monitor: Monitor) -> PacketResult | None:
         """A capture's first packet from this sample on, or for −1 its last one before."""
@@ -122,12 +169,12 @@ class Source:
             part = range(
                 max(0, wanted.start - reach), min(recording.sample_count, wanted.stop + 2 * reach)
             )
-            monitor.on_chunk(measurement, next(iter(recording.capture(part).chunks)).samples)
+            chunks = recording.capture(part, swap_iq=profile.capture.swap_iq).chunks
+            measurement.survey.add(first := next(rest := iter(chunks)), in_depth=False)
+            monitor.on_arrival(measurement, first.samples)
             inside = [
                 each
-                for each in measurement.findings(
-                    recording.capture(part, swap_iq=profile.capture.swap_iq).chunks
-                )
+                for each in measurement.findings(chain([first], rest))
                 if isinstance(each, PacketResult)
                 and round(each.scored.reception.measurements.start_sample) in wanted
             ]
@@ -135,15 +182,10 @@ class Source:
             sample, step = sample + direction * step, min(2 * step, max(32 * reach, 2**19))
         return found
 
-    def sample_count(self, measurement: Measurement) -> int:
-        """Up to the end of the part that is read."""
-        start = round(
-            measurement.profile.capture.start_s * measurement.profile.waveform.sample_rate_hz
-        )
-        return start + (measurement.capture.sample_count or 1)
-
-    def command_line(self) -> str:
-        words = ["run", *filter(None, [self.profile_name])]
+    def command_line(self, profile: Profile | None) -> str:
+        task = self.task(profile)
+        words = [task.value, *filter(None, [self.profile_name])]
+        words += ["--payload", str(self.payload)] * bool(self.payload and task.sends)
         if self.capture is not None:
             words = [
                 "replay",

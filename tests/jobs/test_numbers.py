@@ -13,7 +13,7 @@ from tests.support.outside import qpsk, through_taps
 from tests.support.pluto import on
 from tests.support.product import command, errors, received, rows, run
 from tests.support.scores import SHORT
-from tests.support.window import run_to_end, until_idle
+from tests.support.window import panel, run_to_end, summary, until_idle
 
 ONE_FADING_TAP = {"channel.taps": 1, "channel.power_fading": True, "frame.modulation": "bpsk"}
 ONE_FADING_TAP |= {"frame.data_symbols": 512, "frame.training_symbols": 32, "passes": 2}
@@ -133,7 +133,7 @@ def test_raw_counts_have_one_level_and_one_clipped_share(qtbot, window):
     window.open(Source.named("counts.npy"))
     until_idle(qtbot, window)
     text = f"{level_dbfs:.0f} dBFS with full scale at 2,048, {share} clipped"
-    assert text in window.status.counts.text()
+    assert summary(window)["Level"] == text
     assert text in str(report)
 
 
@@ -143,8 +143,9 @@ def test_the_window_leads_with_the_lost_packets(qtbot, window):
     last, lost = window.report.receivers["iterated-soft"].passes[-1], window.report.packets.lost
     series = window.panels.passes.plot.series
     assert series["iterated-soft"].y[-1] == last.ber_with_lost > last.ber
-    assert f"with {lost} missed or damaged packets" in series
-    history = window.panels.history.ber.series[" iterated-soft"].y
+    assert f"with {lost} missed or damaged packets" in window.panels.passes.plot.chart.notes
+    assert summary(window)["BER with lost"] == f"{last.ber_with_lost:.2e}"
+    history = np.nan_to_num(panel(window, "Errors over time").ber.series["iterated-soft"].y)
     assert (len(history), np.mean(history)) == (30, pytest.approx(last.ber_with_lost))
 
 

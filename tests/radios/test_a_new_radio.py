@@ -58,11 +58,11 @@ def test_the_window_waits_for_transmit(qtbot, window, events):
     assert (window.commands["Start"].text(), events()) == ("Transmit", [])
     click(qtbot, window, "Start")
     wait_for_packets(qtbot, window)
-    assert window.on_air.isVisible()
+    assert window.on_air.label.isVisible()
     assert "wire" in window.on_air.label.text()
     type_in(qtbot, window, "radio.carrier_hz", "433e6")
     until_idle(qtbot, window)
-    assert (window.on_air.isVisible(), events()) == (False, ["open", "on", "off"])
+    assert (window.on_air.label.isVisible(), events()) == (False, ["open", "on", "off"])
 
 
 def test_the_window_does_not_sweep_into_it_unasked(window, events):

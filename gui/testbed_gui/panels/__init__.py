@@ -1,1 +1,1 @@
-"""The panels in the window's docks, and the plots that they are made of."""
+"""The panels that the window shows."""

@@ -1,133 +1,123 @@
-"""Every profile key in a form, with its unit, its range and any error beneath it."""
+"""The profile's keys that apply, in groups that fold, with any error beneath its key."""
 
-import json
 import re
-from functools import partial
 
-from PyQt5.QtCore import QEvent, QObject, Qt, pyqtSignal
+from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import (
-    QCheckBox,
-    QComboBox,
-    QFileDialog,
-    QFormLayout,
+    QFrame,
+    QGridLayout,
+    QLabel,
     QLineEdit,
     QScrollArea,
     QSizePolicy,
-    QStyle,
+    QToolButton,
+    QVBoxLayout,
     QWidget,
 )
 
-from testbed.views.form import ALIST_CHOICE, FormField, form_fields
-from testbed_gui.dialogs import ALISTS, ARRAYS
-from testbed_gui.panels.plot import ALERT
-from testbed_gui.widgets import column, plain_label, show_choice, tip
+from testbed.profile.model import Profile
+from testbed.views.applying import GROUPS, applies, group_of
+from testbed.views.form import form_fields
+from testbed.views.task import Task
+from testbed_gui.panels.editors import Editor
+from testbed_gui.widgets import Alert, column, plain_label
 
-_FIRST_SECTIONS = ["", "channel", "frame"]
+_LABEL_LETTERS = 22
 
 
-class ProfileForm(QScrollArea):
+class ProfileForm(QWidget):
     edited = pyqtSignal(str, str)
 
     def __init__(self) -> None:
         super().__init__()
-        self.editors: dict[str, QCheckBox | QComboBox | QLineEdit] = {}
-        self.errors = {}
-        self._fields = {each.key: each for each in form_fields()}
-        self._texts: dict[str, str] = {}
-        body = QWidget()
-        layout = QFormLayout(body)
-        layout.setVerticalSpacing(3)
-        layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        for section in dict.fromkeys(
-            [*_FIRST_SECTIONS, *(key.rpartition(".")[0] for key in self._fields)]
-        ):
-            if section:
-                layout.addRow(heading := plain_label(section.capitalize()))
-                heading.setStyleSheet("font-weight: bold; padding-top: 8px")
-            for key, each in self._fields.items():
-                if key.rpartition(".")[0] == section:
-                    self.editors[key], self.errors[key] = self._editor(each), plain_label()
-                    hint = f" ({each.hint})" if each.hint else ""
-                    self.editors[key].setToolTip(tip(f"{key}: {each.description}{hint}"))
-                    self.errors[key].setStyleSheet(f"color: {ALERT}")
-                    self.errors[key].hide()
-                    self.editors[key].setSizePolicy(
-                        QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed
-                    )
-                    self.editors[key].setMinimumWidth(60)
-                    layout.addRow(each.label, column(self.editors[key], self.errors[key]))
-        self.setWidget(body)
-        self.setWidgetResizable(True)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setMinimumWidth(290)
+        self.editors = {each.key: Editor(each, self.edited.emit) for each in form_fields()}
+        self.errors = {key: Alert() for key in self.editors}
+        self.headings = {group: self._heading(group) for group in GROUPS}
+        self._labels = {key: QLabel(editor.field.label) for key, editor in self.editors.items()}
+        self._applying: set[str] = set()
+        self.search, self.unused, spare = QLineEdit(), plain_label(), QWidget()
+        self.search.setPlaceholderText("Search the settings (Ctrl+F)")
+        self.search.setClearButtonEnabled(True)
+        self.search.textChanged.connect(self._show_rows)
+        self._bodies = {group: self._body(group) for group in GROUPS}
+        parts = (part for group in GROUPS for part in (self.headings[group], self._bodies[group]))
+        self._area = QScrollArea()
+        self._area.setWidget(page := column(*parts, self.unused, spare, stretched=(spare,)))
+        self._area.setWidgetResizable(True)
+        self._area.setFrameShape(QFrame.Shape.NoFrame)
+        self._area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        if layout := page.layout():
+            layout.setSpacing(0)
+        outer = QVBoxLayout(self)
+        outer.setContentsMargins(2, 3, 2, 0)
+        outer.addWidget(self.search)
+        outer.addWidget(self._area)
 
-    def show_texts(self, texts: dict[str, str]) -> None:
-        self._texts = {key: texts.get(key, each.default) for key, each in self._fields.items()}
+    def _heading(self, group: str) -> QToolButton:
+        heading = QToolButton()
+        heading.setText(group)
+        heading.setCheckable(True)
+        heading.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        heading.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        heading.setAutoRaise(True)
+        heading.toggled.connect(self._show_rows)
+        return heading
+
+    def _body(self, group: str) -> QWidget:
+        grid = QGridLayout(body := QWidget())
+        grid.setContentsMargins(6, 2, 2, 4)
+        grid.setVerticalSpacing(2)
+        grid.setColumnStretch(1, 1)
+        for line, key in enumerate(key for key in self.editors if group_of(key) == group):
+            label, control = self._labels[key], self.editors[key].control
+            label.setBuddy(control)
+            label.setToolTip(control.toolTip())
+            label.setWordWrap(len(label.text()) > _LABEL_LETTERS)
+            grid.addWidget(label, 2 * line, 0)
+            grid.addWidget(control, 2 * line, 1)
+            grid.addWidget(self.errors[key], 2 * line + 1, 0, 1, 2)
+        return body
+
+    def show_profile(self, texts: dict[str, str], profile: Profile | None, task: Task) -> None:
+        """Without a profile to go by, every key is shown."""
         for key, editor in self.editors.items():
-            text = self._texts[key]
-            if isinstance(editor, QCheckBox):
-                editor.setChecked(text.lower() in ("true", "yes", "on", "1"))
-            elif isinstance(editor, QComboBox):
-                show_choice(editor, len(self._fields[key].choices), text)
-            elif editor.text() != text:
-                editor.setText(text)
-                editor.setCursorPosition(0)
+            editor.show_text(texts.get(key, editor.field.default))
+        self._applying = {key for key in self.editors if not profile or applies(key, profile, task)}
+        self._show_rows()
 
     def show_error(self, message: str, last_key: str | None) -> None:
         """Beneath the key that the message names, or else the one edited last."""
         named = [key for key in self.editors if f"{key} is " in message or f"{key}:" in message]
         blamed = max(named, key=len, default=last_key) if message else None
         for key, label in self.errors.items():
-            reason = re.sub(rf"^.*?{re.escape(key)}( is .*?)?: ", "", message)
-            label.setText(reason[:1].upper() + reason[1:] if key == blamed else "")
-            label.setVisible(key == blamed)
-        if blamed is not None:
-            self.ensureWidgetVisible(self.editors[blamed], 0, 80)
+            reason = (
+                re.sub(rf"^.*?{re.escape(key)}( is .*?)?: ", "", message) if key == blamed else ""
+            )
+            label.say(reason[:1].upper() + reason[1:])
+        if blamed in self.editors:
+            # The remedy may be a key that did not apply before.
+            section = blamed.rpartition(".")[0]
+            self._applying |= {key for key in self.editors if key.rpartition(".")[0] == section}
+            self.headings[group_of(blamed)].setChecked(True)
+            self._show_rows()
+            self._area.ensureWidgetVisible(self.editors[blamed].control, 0, 80)
 
-    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
-        """Scrolling the form past a list must not change a setting."""
-        if (
-            isinstance(watched, QComboBox)
-            and event is not None
-            and event.type() == QEvent.Type.Wheel
-        ):
-            event.ignore()
-            return True
-        return super().eventFilter(watched, event)
-
-    def _editor(self, field: FormField) -> QCheckBox | QComboBox | QLineEdit:
-        changed = partial(self._changed, field.key)
-        if field.is_flag:
-            box = QCheckBox()
-            box.clicked.connect(lambda on: changed(str(on).lower()))
-            return box
-        if field.choices:
-            choice = QComboBox()
-            choice.addItems(field.choices)
-            choice.activated.connect(partial(self._chosen, field))
-            choice.installEventFilter(self)
-            return choice
-        line = QLineEdit()
-        line.setPlaceholderText(field.hint or field.default)
-        line.editingFinished.connect(lambda: changed(line.text().strip() or field.default))
-        if field.is_file and (style := self.style()):
-            icon = style.standardIcon(QStyle.StandardPixmap.SP_DialogOpenButton)
-            if action := line.addAction(icon, QLineEdit.ActionPosition.TrailingPosition):
-                action.triggered.connect(lambda: self._ask_for_file(field.key, ARRAYS))
-        return line
-
-    def _chosen(self, field: FormField, index: int) -> None:
-        if field.choices[index : index + 1] == (ALIST_CHOICE,):
-            self._ask_for_file(field.key, ALISTS)
-            self.show_texts(self._texts)  # The dialog may have been cancelled.
-        elif index < len(field.choices):
-            self._changed(field.key, field.choices[index])
-
-    def _ask_for_file(self, key: str, kinds: str) -> None:
-        if name := QFileDialog.getOpenFileName(self, key, "", kinds)[0]:
-            self._changed(key, json.dumps(name, ensure_ascii=False))
-
-    def _changed(self, key: str, text: str) -> None:
-        if text != self._texts.get(key):
-            self._texts[key] = text
-            self.edited.emit(key, text)
+    def _show_rows(self) -> None:
+        search = self.search.text().strip()
+        found = [key for key, editor in self.editors.items() if editor.field.matches(search)]
+        shown = self._applying.intersection(found)
+        for key, editor in self.editors.items():
+            if editor.control.isHidden() == (key in shown):
+                editor.control.setVisible(key in shown)
+                self._labels[key].setVisible(key in shown)
+        for group, heading in self.headings.items():
+            has_rows = any(group_of(key) == group for key in shown)
+            is_open = heading.isChecked() or bool(search)
+            heading.setVisible(has_rows)
+            heading.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)
+            self._bodies[group].setVisible(has_rows and is_open)
+        others = ", ".join(key for key in found if key not in shown)
+        said = (
+            f"These do not apply now: {others}" if others else "No setting matches." * (not found)
+        )
+        self.unused.setText(said * bool(search))

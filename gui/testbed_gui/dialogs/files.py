@@ -1,17 +1,18 @@
-"""The questions that the window asks. Each gives None if it is cancelled."""
+"""Asks for a file. Each gives None if it is cancelled."""
 
 from pathlib import Path
 
-from PyQt5.QtWidgets import QFileDialog, QInputDialog, QWidget
+from PyQt5.QtWidgets import QFileDialog, QWidget
 
 from testbed.views.form import ARRAY_PATTERNS, CAPTURE_PATTERNS
 
 PROFILES = "Profiles (*.yaml *.yml)"
-ANYTHING = f"Profiles and captures (*.yaml *.yml {CAPTURE_PATTERNS});;All files (*)"
+ANYTHING = f"Recordings and profiles (*.yaml *.yml {CAPTURE_PATTERNS});;All files (*)"
 ARRAYS = f"Arrays ({ARRAY_PATTERNS});;All files (*)"
 ALISTS = "Parity checks (*.alist);;All files (*)"
 RECORDINGS = "SigMF recordings (*.sigmf-meta)"
-PICTURES = "PNG image (*.png);;SVG drawing (*.svg);;CSV table (*.csv)"
+FIGURES = "PDF figure (*.pdf);;PNG image (*.png);;SVG drawing (*.svg);;CSV table (*.csv)"
+PICTURES = "Pictures (*.png *.jpg *.jpeg *.bmp *.gif *.tif *.tiff *.webp *.ppm);;All files (*)"
 
 
 def file_to_open(parent: QWidget, kinds: str) -> str | None:
@@ -31,9 +32,3 @@ def file_to_save(parent: QWidget, title: str, kinds: str) -> Path | None:
     name = dialog.selectedFiles()[0] if dialog.exec() else None
     dialog.deleteLater()
     return None if name is None else Path(name)
-
-
-def radio_address(parent: QWidget, before: str) -> str | None:
-    prompt = "Its address, such as ip:HOST or usb:1.4.5. Nothing is sent until you press Transmit."
-    text, accepted = QInputDialog.getText(parent, "Connect to a Pluto", prompt, text=before)
-    return text.strip() if accepted and text.strip() else None

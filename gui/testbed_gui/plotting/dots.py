@@ -10,20 +10,21 @@ from PyQt5.QtGui import QColor, QPainter, QPen, QPolygonF
 class Dots(pg.GraphicsObject):  # type: ignore[misc]
     def __init__(self, colour: QColor, size_pixels: float) -> None:
         super().__init__()
-        self._colour, self._size_pixels = colour, size_pixels
-        self._points, self._area = QPolygonF(), QRectF()
+        self._colour, self._size_pixels, self._points = colour, size_pixels, QPolygonF()
 
     def setData(self, x: Any, y: Any, **_: object) -> None:
-        self.prepareGeometryChange()
         self._points = pg.functions.create_qpolygonf(len(x))
         if len(x):
             values = pg.functions.ndarray_from_qpolygonf(self._points)
             values[:, 0], values[:, 1] = x, y
-        self._area = self._points.boundingRect().adjusted(-0.2, -0.2, 0.2, 0.2)
         self.update()
 
     def boundingRect(self) -> QRectF:
-        return self._area
+        return self.viewRect() or QRectF()
+
+    def viewTransformChanged(self) -> None:
+        self.prepareGeometryChange()
+        super().viewTransformChanged()
 
     def paint(self, painter: QPainter, *_: object) -> None:
         points = painter.transform().map(self._points)

@@ -1,0 +1,55 @@
+"""The measurement in figures, with its warnings."""
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QFrame, QLabel, QScrollArea, QSizePolicy, QWidget
+
+from testbed.views.connection import UNMUTED
+from testbed.views.form import settings_text
+from testbed.views.summary import Row, summary_rows
+from testbed_gui.bench import Bench
+from testbed_gui.panels.panel import Panel, Scene
+from testbed_gui.widgets import Alert, column, table_html
+
+
+class SummaryPanel(Panel):
+    def __init__(self) -> None:
+        self.rows: list[Row] = []
+        self.table, self.warnings, spare = QLabel(), Alert(), QWidget()
+        self.table.setTextFormat(Qt.TextFormat.RichText)
+        self.table.setWordWrap(True)
+        self.table.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        for label in (self.table, self.warnings):
+            label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+            label.setWordWrap(True)
+        self.widget = area = QScrollArea()
+        area.setWidget(body := column(self.table, self.warnings, spare, stretched=(spare,)))
+        body.setContentsMargins(4, 0, 2, 0)
+        area.setWidgetResizable(True)
+        area.setFrameShape(QFrame.Shape.NoFrame)
+        area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+
+    def draw(self, scene: Scene) -> None:
+        bench, report = scene.bench, scene.bench.report
+        rows = [*_point_rows(bench), *(summary_rows(report) if report else ())]
+        if (profile := bench.last_valid) and bench.uses_radio:
+            units = (
+                bench.units.get(uri or "", []) for uri in (profile.radio.uri, profile.radio.rx_uri)
+            )
+            rows += [each for unit in units for each in unit if each[0] != UNMUTED]
+        if rows != self.rows:
+            self.rows = rows
+            self.table.setText(table_html(rows))
+        self.warnings.say(
+            "\n\n".join(report.warnings) if report and report.packets.detected else ""
+        )
+
+
+def _point_rows(bench: Bench) -> list[Row]:
+    job = bench.measured
+    if not (job and job.batch and job.settings):
+        return []
+    point = {key: job.settings[key] for key in job.batch.profile.sweep.over if key in job.settings}
+    return [
+        ("The sweep's latest batch of packets", ""),
+        *[("At", settings_text(point))] * bool(point),
+    ]

@@ -1,0 +1,1 @@
+"""Each of the window's plots as plain data, which the screen and an export both draw."""

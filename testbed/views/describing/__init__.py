@@ -1,0 +1,1 @@
+"""Helps to describe a recording's frame: its fields, suggestions, and the correlation."""
