@@ -111,17 +111,19 @@ def _started(*arguments: str) -> Iterator[subprocess.Popen]:
 
 
 def actions() -> None:
-    """What a user does while the default link runs."""
-    window = _running(Source.named("default"))
-    chart = window.panels.passes.plot.chart
+    """What a user does while a link runs. Run it alone, or Start finds its code loaded."""
+    window = MainWindow(Source.named("default"))
+    window.show()
+    plot = window.panels.passes.plot
     steps = {
+        "Start": window.start,
         "Change Eb/N0": lambda: window.controls.ebn0.stepUp(),
         "Hold": window.commands["Hold"].trigger,
         "Open the settings": lambda: window.panels.arrangement.bring_up("Settings"),
         "Search them": lambda: window.panels.form.search.setText("noise"),
         "Enlarge a panel": lambda: window.panels.arrangement.enlarge("Spectrum"),
         "Show all again": lambda: window.panels.arrangement.enlarge("Spectrum"),
-        "Export a PDF": lambda: window.menus.save_chart(chart, Path("a.pdf"), (16, 10), ""),
+        "Export a PDF": lambda: window.menus.save_chart(plot.chart, Path("a.pdf"), (16, 10), ""),
         "Choose a profile": lambda: window.open(Source.named("vehicle")),
     }
     for name, step in steps.items():

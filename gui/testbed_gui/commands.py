@@ -21,6 +21,7 @@ from PyQt5.QtWidgets import (
 from testbed.errors import InputError, TestbedError
 from testbed.files import claimed
 from testbed.views.charts.chart import Chart
+from testbed.views.charts.saving import save_apart
 from testbed.views.picture import colour_bars, read_picture
 from testbed.views.source import Source
 from testbed.views.summary import origin_text
@@ -196,10 +197,8 @@ class Commands:
         self._size_cm, source = size_cm, self._bench.source
 
         def save() -> str:
-            from testbed.views.charts.export import save_chart  # Matplotlib loads slowly.
-
             with claimed([path], force=True, inputs=source.files()):
-                save_chart(chart, path, size_cm, origin)
+                save_apart(chart, path, size_cm, origin)
             return f"Saved {path}"
 
         self._host.errands.run(f"export {path}", save, self._tell)

@@ -1,5 +1,7 @@
 """Work that would stall the window, done beside the bench's job. It never touches a radio."""
 
+import math
+import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from threading import Thread
@@ -9,6 +11,32 @@ from testbed.errors import expected_failures
 
 Result = TypeVar("Result")
 Failed = Callable[[Exception], object]
+_LATE_S = 0.02, 0.15  # A usual frame is drawn before the first.
+_NAP_S = 0.003
+
+
+class Pulse:
+    """Threads share Python's lock, so a window that is busy drawing is soon done if they wait."""
+
+    def __init__(self) -> None:
+        self._beat_s = -math.inf
+
+    def beat(self) -> None:
+        self._beat_s = time.monotonic()
+
+    def wait_for_beat(self) -> None:
+        """Until the window has drawn what it was about to."""
+        asked_s = time.monotonic()
+        while self._beat_s < asked_s and time.monotonic() - self._beat_s < _LATE_S[1]:
+            time.sleep(_NAP_S)
+
+    def give_way(self) -> None:
+        """But not for long: a window that is stuck must hold up no work."""
+        while _LATE_S[0] < time.monotonic() - self._beat_s < _LATE_S[1]:
+            time.sleep(_NAP_S)
+
+
+WINDOW = Pulse()
 
 
 class _Errand(Thread):
@@ -24,6 +52,7 @@ class _Errand(Thread):
         try:
             with expected_failures():
                 for result in self._work():
+                    WINDOW.give_way()
                     if not self.is_wanted:
                         return
                     self._news += [(self._take, result)] * (result is not None)

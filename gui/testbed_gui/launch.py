@@ -18,6 +18,8 @@ from testbed.views.source import Source
 from testbed_gui.installation import check
 from testbed_gui.system_libraries import has_display
 
+_LAYOUT_MS = 100  # For panels that have only just appeared.
+
 
 def launch(
     name: str | None,
@@ -52,7 +54,7 @@ def _run_window(source: Source, packets: int | None, screenshot: Path | None) ->
     sys.excepthook = partial(_show_fault, window.bench)
     window.show()
     if screenshot:
-        window.finished.connect(application.quit)
+        window.finished.connect(lambda: QTimer.singleShot(_LAYOUT_MS, application.quit))
     # The window's timer lets Python handle signals, though Qt's loop is C++.
     with (
         stop_on_signals(lambda _: QTimer.singleShot(0, application.quit)),

@@ -16,7 +16,7 @@ from testbed.views.task import Task
 from testbed_gui.bench import Bench
 from testbed_gui.commands import Commands
 from testbed_gui.controls import SettingsBar, SourceBar
-from testbed_gui.errands import Errands
+from testbed_gui.errands import WINDOW, Errands
 from testbed_gui.guidance import Advice, first_steps, without_packets
 from testbed_gui.panels.all_panels import Panels, Stage
 from testbed_gui.panels.guide import Guide
@@ -186,6 +186,7 @@ class MainWindow(QMainWindow):
                 plot.export_asked.connect(lambda plot: menus.guarded(partial(menus.export, plot)))
 
     def _look_in(self) -> None:
+        WINDOW.beat()
         self.errands.poll()
         if self.bench.is_busy:
             job, has_ended = self.bench.worker, self.bench.poll()

@@ -26,6 +26,7 @@ from testbed.views.picture import ArrivingPicture, Pixels
 from testbed.views.source import Source
 from testbed.views.spectra import Spectra
 from testbed.views.summary import Row
+from testbed_gui.errands import WINDOW
 
 _REPORT_INTERVAL_S = 0.2
 # Until this many packets' worth of samples has been read, none found means nothing yet.
@@ -79,6 +80,7 @@ class Worker(Thread):
         return (spectra.samples - spectra.measurement.survey.count) / spectra.rate_hz
 
     def run(self) -> None:
+        WINDOW.wait_for_beat()
         try:
             with expected_failures():
                 self._job(self)
@@ -154,6 +156,7 @@ class Worker(Thread):
         self.history.add_packet(shown := Shown(packet, self.measurement))
         self.picture.add(shown)
         self.shown = shown
+        WINDOW.give_way()
 
     def _on_absence(self, absence: Absence) -> None:
         if self.measurement is not None:
@@ -169,6 +172,7 @@ class Worker(Thread):
         self.spectra.add(samples)
 
     def _on_chunk(self, measurement: Measurement, _: Complexes) -> None:
+        WINDOW.give_way()
         now_s, count = time.monotonic(), measurement.survey.count
         self._started_s = self._started_s or now_s
         is_telling = self.shown or count > _PATIENCE_PACKETS * measurement.packet_samples

@@ -43,7 +43,7 @@ WITHOUT_A_RATE = {"NumPy", "raw"}
 def test_a_reader_gives_any_part_of_the_samples_and_names_its_files(reader, kind):
     name, settings = saved(kind, samples := signal())
     written = set(Path().iterdir())
-    assert opening._reader(Path(name), CaptureSettings(**settings["capture"])) is reader
+    assert opening.reader_of(Path(name), CaptureSettings(**settings["capture"])) is reader
     assert opening.is_capture(Path(name))
     recording = opened(name, **settings["capture"])
     assert (recording.sample_count, recording.is_real) == (len(samples), False)

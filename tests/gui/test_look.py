@@ -1,9 +1,10 @@
 """The first launch, the form, the layout and the theme."""
 
 from pathlib import Path
+from statistics import median
 
 import pytest
-from PyQt5.QtCore import QSettings, Qt
+from PyQt5.QtCore import QPoint, QRect, QSettings, Qt
 from PyQt5.QtWidgets import QApplication, QTextBrowser, QToolButton
 
 from testbed.profile.loading import profile_keys
@@ -128,10 +129,11 @@ def test_it_follows_a_dark_desktop_unless_told_otherwise(qtbot):
     def lightness():
         QApplication.processEvents()
         parts = window.panels.passes.plot, window.panels.passes.legend, window.panels.summary.widget
-        corners = (part.mapTo(window, part.rect().bottomLeft()) for part in parts)
-        picture = window.grab().toImage()
         return [
-            picture.pixelColor(corner.x() + 1, corner.y() - 1).lightness() for corner in corners
+            median(picture.pixelColor(x, 1).lightness() for x in range(picture.width()))
+            for picture in (
+                window.grab(QRect(p.mapTo(window, QPoint()), p.size())).toImage() for p in parts
+            )
         ]
 
     assert max(lightness()) < 80

@@ -11,6 +11,7 @@ from PIL import Image
 from PyQt5.QtCore import QEvent, Qt
 
 from testbed.views.charts.chart import Chart, Raster, Series
+from testbed.views.charts.export import save_chart
 from testbed.views.source import Source
 from testbed_gui.plotting.plot import Plot
 from tests.support.outside import noise
@@ -163,7 +164,8 @@ def test_an_export_is_a_titled_figure_of_the_chosen_size(qtbot, window, answer):
     assert "there is no folder" in window.status.message.text()
 
 
-def test_every_plot_exports_even_from_behind_its_tab(qtbot, window, answer):
+def test_every_plot_exports_even_from_behind_its_tab(qtbot, window, answer, monkeypatch):
+    monkeypatch.setattr("testbed_gui.commands.save_apart", save_chart)  # It starts no process.
     run_to_end(qtbot, window, 3)
     plots = [
         plot

@@ -65,7 +65,7 @@ class Panels:
         self.offered: list[str] = []
         self._turn = 0
         self._followed: tuple[object, ...] = ()
-        self.arrangement.changed.connect(self._draw_visible)
+        self.arrangement.changed.connect(self._draw_uncovered)
         self.chooser.slider.valueChanged.connect(self._draw_visible)
         self.constellation.receiver.activated.connect(self._draw_visible)
 
@@ -115,6 +115,14 @@ class Panels:
     def _draw_visible(self, *_: object) -> None:
         for name, panel in self.drawn.items():
             if self.arrangement.is_showing(name):
+                panel.show_scene(self.scene)
+
+    def _draw_uncovered(self) -> None:
+        """In a run, a panel that merely lags waits for its turn."""
+        bench = self._bench
+        for name, panel in self.drawn.items():
+            is_current = bench.is_busy and panel.job is bench.measured
+            if self.arrangement.is_showing(name) and not is_current:
                 panel.show_scene(self.scene)
 
     def _follow_profile(self) -> None:

@@ -10,6 +10,7 @@ from testbed_gui.bench import Bench
 from testbed_gui.plotting.legend import Legend
 from testbed_gui.plotting.plot import Plot
 from testbed_gui.widgets import column, on_base
+from testbed_gui.worker import Worker
 
 
 class Scene(NamedTuple):
@@ -27,9 +28,10 @@ class Panel(ABC):
     widget: QWidget
     plots: tuple[Plot, ...] = ()
     scene: Scene | None = None
+    job: Worker | None = None  # Whose results it shows.
 
     def show_scene(self, scene: Scene) -> None:
-        self.scene = scene
+        self.scene, self.job = scene, scene.bench.measured
         self.draw(scene)
 
     def redraw(self, *_: object) -> None:

@@ -40,6 +40,9 @@ class Axis(pg.AxisItem):  # type: ignore[misc]
         self.enableAutoSIPrefix(False)
         self.setStyle(hideOverlappingLabels=False, textFillLimits=[(0, 2.0)])
 
+    def updateAutoSIPrefix(self) -> None:
+        """It has no prefix, and pyqtgraph would lay its label out again at each new range."""
+
     def boundingRect(self) -> QRectF:
         """With room for the numbers at its very ends, which pyqtgraph would leave out."""
         return QRectF(super().boundingRect()).adjusted(*_END_PIXELS[self.orientation])
