@@ -88,7 +88,7 @@ def screenshots() -> None:
     wait_until(lambda: dialog.suggestion)
     dialog.preamble.setText("0x1ACFFC1D 5E93")
     dialog.data.setValue(400)
-    wait_until(dialog.go.isEnabled)
+    wait_until(lambda: dialog.is_checked)
     dialog.grab().save(str(DOCS / "describe.png"))
     dialog.accept()
     finish("replay.png")

@@ -106,6 +106,8 @@ class Bench:
     def change(self, settings: Mapping[str, Any]) -> None:
         """The counts start again, so that no BER mixes two settings."""
         was_measuring, was_on_air, job = self.is_measuring(), self.is_on_air, self.measured
+        if was_on_air and job is self.swept and any(key.startswith("radio.") for key in settings):
+            self.stop()  # A sweep would go on at the carrier and the gain that it began with.
         is_valid = self._adopt(self.source.changed(settings))
         if not is_valid and self.source.capture:  # What is on show may be of other samples.
             self.stop()

@@ -22,6 +22,7 @@ from testbed.errors import InputError, TestbedError
 from testbed.files import claimed
 from testbed.views.charts.chart import Chart
 from testbed.views.charts.saving import save_apart
+from testbed.views.describing.draft import Draft
 from testbed.views.picture import colour_bars, read_picture
 from testbed.views.source import Source
 from testbed.views.summary import origin_text
@@ -191,7 +192,10 @@ class Commands:
         charts, source = [plot.chart_in_view() for plot in plots], bench.source
         origin = origin_text(source, bench.report)
         place = plots.index(first) if first in plots else 0
-        self._ask(ExportDialog(self._parent, charts, place, origin, self._size_cm, self.save_chart))
+        self.dialog = ExportDialog(
+            self._parent, charts, place, origin, self._size_cm, self.save_chart
+        )
+        self.dialog.show()
 
     def save_chart(self, chart: Chart, path: Path, size_cm: Size, origin: str) -> None:
         self._size_cm, source = size_cm, self._bench.source
@@ -208,6 +212,9 @@ class Commands:
         self._host.refresh()
 
     def _ask(self, dialog: QDialog) -> None:
+        """It blocks Stop and takes Esc, so nothing may stay on the air behind it."""
+        if self._bench.is_on_air:
+            self._bench.stop()
         self.dialog = dialog
         dialog.finished.connect(lambda _: self._host.refresh())
         dialog.open()
@@ -239,9 +246,10 @@ class Commands:
             self._host.open(self._bench.source.followed_by(name))
 
     def _describe(self) -> None:
-        host = self._host
-        band = host.panels.recording.band_cycles
-        self._ask(DescribeDialog(self._parent, self._bench, host.errands, band, host.change))
+        host, bench, overview = self._host, self._bench, self._host.panels.recording
+        if overview.file is not None:
+            draft = Draft(bench.source, overview.file, bench.last_valid, overview.band_cycles)
+            self._ask(DescribeDialog(self._parent, bench, host.errands, draft, host.change))
 
     def _take_profile(self) -> None:
         if name := files.file_to_open(self._parent, files.PROFILES):
@@ -278,7 +286,6 @@ class Commands:
             self._bench.record_to(path)
 
     def _connect(self) -> None:
-        self._bench.stop()  # The dialog would take Esc, which must always stop a transmitter.
         self._ask(dialog := ConnectDialog(self._parent, self._bench))
         dialog.accepted.connect(partial(self._host.refresh, is_new_source=True))
 

@@ -71,7 +71,8 @@ def first_steps(bench: Bench) -> Advice:
 
 def without_packets(bench: Bench) -> Advice | None:
     report, is_file = bench.report, bench.task is Task.REPLAY
-    commands = ("Describe the frame…",) * is_file
+    has_frame = any(key.startswith(("frame.", "waveform.")) for key in bench.source.changes)
+    commands = ("Describe the frame…", "Forget the frame")[: is_file * (1 + has_frame)]
     if report is None:
         return (
             Advice("These settings do not suit the file", bench.problem, commands)

@@ -8,7 +8,7 @@ from testbed.scoring.report_text import packets_text
 from testbed.views.task import Task
 from testbed_gui.bench import Bench
 from testbed_gui.controls import ON_AIR_COLOUR
-from testbed_gui.widgets import Alert, column, plain_label, tip
+from testbed_gui.widgets import Alert, Line, column, plain_label, tip
 
 _MOST_ERROR_LETTERS, _MOST_WARNING_LETTERS = 450, 230
 _NOTABLE_BACKLOG_S = 1.5
@@ -33,7 +33,7 @@ def _cut(text: str, letters: int) -> str:
 
 class Status:
     def __init__(self) -> None:
-        self.message, self.counts = Alert(), plain_label(wraps=False)
+        self.message, self.counts = Alert(), Line()
         self.widget = column(self.message, self.counts)
 
     def show_bench(self, bench: Bench, *, is_asking: bool) -> None:
@@ -74,6 +74,8 @@ def _idle_text(bench: Bench) -> str:
     if bench.is_busy:
         if bench.worker and bench.worker is bench.measured and bench.task is Task.SEND:
             return "Sending, until you stop it."
+        if bench.worker not in (bench.measured, bench.inspected):
+            return "One moment."
         return "Starting. The first run after installing compiles for some seconds."
     if bench.profile is None or bench.failure:
         return "Stopped."

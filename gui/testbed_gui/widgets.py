@@ -160,3 +160,15 @@ def form(rows: Mapping[str, QWidget]) -> QWidget:
     for label, control in rows.items():
         layout.addRow(label, control)
     return box
+
+
+class Line(QLabel):
+    """One line of plain text, which ends in dots where it does not fit."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        _make_plain(self, wraps=False)
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width())
+        QPainter(self).drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, text)

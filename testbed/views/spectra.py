@@ -128,9 +128,10 @@ class Spectra:
         powers = self._transforms.powers(samples)
         if not powers.size:
             return
-        peak = float(np.abs(np.nan_to_num(parts_of(samples))).max())
-        mean = float(powers.sum(dtype=float)) * self.bins / powers.size / HANN_BINS
-        self._levels.append((time.monotonic(), mean, peak**2))
+        if not self.measurement.capture.sample_count:  # A file needs no meter.
+            peak = float(np.abs(np.nan_to_num(parts_of(samples))).max())
+            mean = float(powers.sum(dtype=float)) * self.bins / powers.size / HANN_BINS
+            self._levels.append((time.monotonic(), mean, peak**2))
         before = self.greatest
         self.greatest = np.maximum(powers.max(axis=1), 0 if before is None else before)
         while powers.shape[1]:

@@ -13,6 +13,7 @@ from testbed.views.source import Source
 from tests.support.outside import noise
 from tests.support.product import errors, read_pair
 from tests.support.window import (
+    WAIT_MS,
     choose,
     click,
     click_at,
@@ -46,8 +47,8 @@ def describing(qtbot, window):
 
 
 def apply(qtbot, window, dialog):
-    until(qtbot, dialog.go.isEnabled)
-    qtbot.mouseClick(dialog.go, Qt.LeftButton)
+    with qtbot.waitSignal(dialog.accepted, timeout=WAIT_MS):
+        qtbot.mouseClick(dialog.go, Qt.LeftButton)
     until_idle(qtbot, window)
 
 
@@ -123,13 +124,19 @@ def test_a_pluto_recording_from_its_file_to_its_constellation(qtbot, window, ans
 
 
 def test_a_fading_hf_recording(qtbot, window, answer, field):
-    open_file(qtbot, window, answer, field / "hf/hfdl-three.wav")
+    open_file(qtbot, window, answer, field / "pluto-bpsk/clean.npy")
+    window.change({"waveform.sample_rate_hz": 3e6, "waveform.symbol_rate_hz": 75e4})
+    open_file(qtbot, window, answer, field / "hf/hfdl-three.wav")  # Those are kept, and do not fit.
+    assert list(window.notice.buttons) == ["Describe the frame…", "Forget the frame"]
     dialog = describing(qtbot, window)
     assert not dialog.editors["waveform.sample_rate_hz"].control.isEnabled()
     retype(qtbot, dialog.preamble, str(field / "hf/hfdl-known.npy"))
     retype(qtbot, dialog.editors["capture.sent"].control, str(field / "hf/hfdl-three-sent.npy"))
     until(qtbot, lambda: "3,771 symbols, 2,160 of them data" in dialog.verdict.text())
     assert dialog.verdict.text().startswith("3 matches")
+    dialog.data.setValue(30)
+    until(qtbot, lambda: "holds the whole frame" in dialog.fault.text())
+    dialog.data.setValue(0)
     apply(qtbot, window, dialog)
     assert window.report.packets.scored == 3
     assert errors(window.report.as_dict())[-1] <= 3
@@ -248,3 +255,11 @@ def test_a_file_that_cannot_be_read_leaves_nothing_of_the_last(qtbot, window, an
     assert window.panels.offered == ["Start here", "Settings"]
     assert window.panels.guide.heading.text() == "bad.npy cannot be read"
     assert (window.report, window.panels.recording.whole) == (None, None)
+
+
+def test_the_dialog_correlates_the_frame_that_a_recording_brings(qtbot, window, answer):
+    testbed.run("stanag-4285", packets=4, record="take")
+    open_file(qtbot, window, answer, "take.sigmf-meta")
+    dialog = describing(qtbot, window)
+    until(qtbot, lambda: dialog.is_checked)
+    assert (dialog.verdict.text()[:9], dialog.fault.text()) == ("4 matches", "")

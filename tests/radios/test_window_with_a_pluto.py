@@ -237,3 +237,24 @@ def test_listening_to_another_process(qtbot, window):
         assert not window.notice.widget.isVisible()
         assert window.report.signal.carrier_offset_hz == pytest.approx(20 * 915, abs=50)
         assert (window.bench.failure, transmitter_state(near.uri)) == (None, before)
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_nothing_stays_on_the_air_behind_a_dialog_or_a_lowered_gain(qtbot, window, server):
+    use_pluto(qtbot, window, server.uri)
+    click(qtbot, window, "Start")
+    wait_for_packets(qtbot, window)
+    window.commands["Export a plot…"].trigger()
+    assert (window.menus.dialog.isModal(), window.bench.is_measuring()) == (False, True)
+    window.commands["Sweep…"].trigger()
+    until_idle(qtbot, window)
+    assert (window.menus.dialog.go.text(), transmitter_state(server.uri)) == (
+        "Transmit the sweep",
+        MUTED,
+    )
+    qtbot.mouseClick(window.menus.dialog.go, Qt.LeftButton)
+    assert "The sweep varies radio.tx_gain_db over -60, -55" in window.on_air.label.text()
+    enter(qtbot, window.controls.tx_gain, "-70")
+    assert window.bench.worker.monitor.stop.is_set()
+    until_idle(qtbot, window)
+    assert not window.on_air.label.isVisible()

@@ -55,7 +55,7 @@ def test_the_correlation_peaks_where_another_program_put_its_frames():
     samples, settings, _, starts = prepared(known, carrier_per_symbol=-0.045)
     keys = {k.partition(".")[2]: v for k, v in settings.items() if k.startswith("waveform.")}
     waveform = Waveform(**keys)
-    chart = correlation_chart(Excerpt(samples, 1000, False, True), waveform, known[:100])
+    chart = correlation_chart(Excerpt(samples, 1000, False), waveform, known[:100])
     found = chart.series[-1].x * waveform.sample_rate_hz - 1000
     assert found == pytest.approx(starts, abs=waveform.samples_per_symbol / 2)
 
@@ -63,7 +63,7 @@ def test_the_correlation_peaks_where_another_program_put_its_frames():
 @pytest.mark.parametrize("symbols", [8, 13, 64, 300])
 def test_noise_matches_no_preamble(symbols):
     rng = np.random.default_rng(symbols)
-    excerpt, preamble = Excerpt(noise(rng, 50_000), 0, False, True), rng.choice([-1, 1], symbols)
+    excerpt, preamble = Excerpt(noise(rng, 50_000), 0, False), rng.choice([-1, 1], symbols)
     assert correlation_chart(excerpt, Waveform(), preamble + 0j).caption.startswith("No match")
 
 

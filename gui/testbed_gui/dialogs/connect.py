@@ -79,6 +79,8 @@ class ConnectDialog(Dialog):
         self._forget()
         if failure := job.failure or self._bench.failure:
             self.fault.say(f"Error: {failure}")
+            if job.failure:  # It is said here, and is no fault of the source that stays open.
+                self._bench.failure = None
             return
         self._units = job.units
         self.facts.setText(table_html(each for rows in job.units.values() for each in rows))

@@ -12,7 +12,7 @@ from testbed.views.charts.chart import Chart
 from testbed.views.describing.correlation import EMPTY
 from testbed.views.describing.draft import Draft, Suggestion, layout_fields_of
 from testbed.views.describing.fields import LayoutFields
-from testbed.views.form import field_of
+from testbed.views.form import as_text, field_of
 from testbed_gui.bench import Bench
 from testbed_gui.dialogs.dialog import Dialog
 from testbed_gui.errands import Errands
@@ -39,22 +39,25 @@ class DescribeDialog(Dialog):
         parent: QWidget,
         bench: Bench,
         errands: Errands,
-        band_cycles: tuple[float, float] | None,
+        draft: Draft,
         apply: Callable[[dict[str, str]], object],
     ) -> None:
         super().__init__(parent, "Describe the frame", "Apply")
         self._errands, self._apply = errands, apply
-        self._draft = Draft(bench.source, bench.last_valid, band_cycles)
+        self._draft = draft
         self._typed: dict[str, str] = {}
         self._suggested: dict[str, str] = {}
-        self._follows_suggestion = False
-        self._suggested_layout: LayoutFields | None = None
+        self.is_checked = self._is_asked = self._follows_suggestion = False
+        self._offered_layout: LayoutFields | None = None  # Not typed in this dialog.
         self.suggestion: Suggestion | None = None
         self.editors = {
             key: Editor(field_of(key), self._edit) for key in _SIGNAL_KEYS + _FRAME_KEYS
         }
         self._make_layout_controls()
         texts = bench.source.texts(bench.profile)
+        if draft.is_rate_stated or _RATE not in texts:
+            texts[_RATE] = as_text(float(draft.rate_hz))
+        self.editors[_RATE].control.setEnabled(not draft.is_rate_stated)
         for key, editor in self.editors.items():
             editor.show_text(texts.get(key, editor.field.default))
             if isinstance(editor.control, QLineEdit):
@@ -110,6 +113,7 @@ class DescribeDialog(Dialog):
             "Sent symbols": sent,
         }
         ending.setFocusProxy(self.data)
+        ending.setFocusPolicy(self.data.focusPolicy())
         variable.setProperty("text", "A frame may end early")
         variable.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         self.data.setSuffix(" symbols")
@@ -127,7 +131,7 @@ class DescribeDialog(Dialog):
         self.preamble.setFocus()
 
     def _connect(self) -> None:
-        self.preamble.textChanged.connect(self._drop_suggested_lengths)
+        self.preamble.textChanged.connect(self._drop_offered_lengths)
         signals: list[Any] = [
             self.preamble.textChanged,
             self.pilot.textChanged,
@@ -146,7 +150,9 @@ class DescribeDialog(Dialog):
         return LayoutFields(self.preamble.text(), modulation, self.pilot.text(), *counts)
 
     def accept(self) -> None:
-        if self.go.isEnabled():
+        """Enter may come before the last of the typing has been checked."""
+        self._is_asked = not self.is_checked
+        if self.is_checked and not self.fault.text():
             self._apply(self._suggested | self._typed | self.fields.settings())
             super().accept()
 
@@ -157,9 +163,11 @@ class DescribeDialog(Dialog):
         super().done(result)
 
     def _show_layout(self, fields: LayoutFields) -> None:
+        self._offered_layout = None
         self.preamble.setText(fields.preamble)
         self.preamble.setCursorPosition(0)
         self._show_lengths(fields)
+        self._offered_layout = None if fields.names_a_file else fields
 
     def _show_lengths(self, fields: LayoutFields) -> None:
         self.pilot.setText(fields.pilot)
@@ -169,15 +177,15 @@ class DescribeDialog(Dialog):
         self.spacing.setValue(fields.pilot_spacing)
         self.data.setValue(fields.data)
 
-    def _drop_suggested_lengths(self) -> None:
+    def _drop_offered_lengths(self) -> None:
         """A file may hold the whole frame, and they would be added to it unnoticed."""
-        fields, suggested = self.fields, self._suggested_layout
+        fields, suggested = self.fields, self._offered_layout
         if (
             suggested
             and fields.names_a_file
             and replace(suggested, preamble=fields.preamble) == fields
         ):
-            self._suggested_layout = None
+            self._offered_layout = None
             self._show_lengths(LayoutFields())
 
     def _edit(self, key: str, text: str) -> None:
@@ -192,7 +200,6 @@ class DescribeDialog(Dialog):
         self.suggestion = suggestion
         self.advice.setText(suggestion.text)
         self.suggest.setEnabled(suggestion.estimate is not None)
-        self.editors[_RATE].control.setEnabled(not suggestion.is_rate_stated)
         if not self._is_described:
             self._fill_in(with_layout=not self.preamble.text())
 
@@ -212,12 +219,12 @@ class DescribeDialog(Dialog):
             self.editors[key].show_text(self._suggested[key])
         if layout and with_layout:
             self._show_layout(layout)
-            self._suggested_layout = layout
         self._changed()
 
     def _changed(self, *_: object) -> None:
         self._errands.cancel("correlation")
-        self.go.setEnabled(False)
+        self.is_checked = self._is_asked = False
+        self.go.setEnabled(True)
         self._settled.start(_SETTLE_MS)
 
     def _check(self) -> None:
@@ -232,6 +239,9 @@ class DescribeDialog(Dialog):
         self.verdict.setText(chart.caption)
         self.fault.say(fault)
         self.go.setEnabled(not fault)
+        self.is_checked = True
+        if self._is_asked:
+            self.accept()
 
     def _fail(self, error: Exception) -> None:
         self.fault.say(

@@ -83,6 +83,7 @@ class Panels:
         """For another source."""
         self.stage, self.shown = Stage.GUIDE, None
         self.spectrum.forget_marker()
+        self.chooser.play.setChecked(False)
         for panel in self.drawn.values():
             for plot in panel.plots:
                 if plot.is_zoomed:

@@ -15,6 +15,7 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
+from testbed.profile.loading import build_profile
 from testbed.profile.model import Profile
 from testbed.views.applying import GROUPS, applies, group_of
 from testbed.views.form import form_fields
@@ -79,10 +80,12 @@ class ProfileForm(QWidget):
         return body
 
     def show_profile(self, texts: dict[str, str], profile: Profile | None, task: Task) -> None:
-        """Without a profile to go by, every key is shown."""
+        """Without a valid profile, any key that was given may be the fault, and is shown."""
         for key, editor in self.editors.items():
             editor.show_text(texts.get(key, editor.field.default))
-        self._applying = {key for key in self.editors if not profile or applies(key, profile, task)}
+        guide = profile or build_profile({})
+        self._applying = {key for key in self.editors if applies(key, guide, task)}
+        self._applying |= set() if profile else texts.keys()
         self._show_rows()
 
     def show_error(self, message: str, last_key: str | None) -> None:

@@ -38,6 +38,7 @@ class Axis(pg.AxisItem):  # type: ignore[misc]
         self.names: Sequence[str] = ()
         super().__init__(side, maxTickLength=-4)
         self.enableAutoSIPrefix(False)
+        self.setStyle(tickTextOffset=5)  # The two axes' first numbers would touch.
         self.setStyle(hideOverlappingLabels=False, textFillLimits=[(0, 2.0)])
 
     def updateAutoSIPrefix(self) -> None:

@@ -200,7 +200,9 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         """Not by its labels, which would move a live plot about, and a square one without end."""
         low, high = self.view.viewRange()[1]
         if self.chart.is_square:
-            letters, title = 3.5 + self.is_zoomed, 0.0
+            letters, title = 7.0 if self.is_zoomed else 3.0, 0.0
+            for side in ("left", "bottom"):  # Whole numbers take less room.
+                self.getAxis(side).is_counted = not self.is_zoomed
         else:
             plain = max(len(number_text(each, (high - low) / 8)) for each in (low, high))
             letters, title = 5 + 2 * self.is_zoomed if self.chart.is_log else max(4.5, plain), 1.4

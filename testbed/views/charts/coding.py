@@ -2,7 +2,6 @@
 
 from testbed.profile.model import Profile
 from testbed.scoring.coded_theory import (
-    FEEDBACK_LABEL,
     chart_span_db,
     trajectory_of,
     transfer_chart,
@@ -23,7 +22,7 @@ def prepare_transfer_chart(profile: Profile) -> None:
 
 def turbo_chart(shown: Shown | None) -> Chart:
     """For the first receiver that is a turbo equalizer."""
-    names, lines = ("Transfer chart", FEEDBACK_LABEL, "SINR, dB"), {}
+    names, lines = ("Transfer chart", "Feedback variance", "SINR, dB"), {}
     if shown:
         scored, capacity = shown.result.scored, shown.result.quality.capacity
         paths = (

@@ -28,7 +28,7 @@ def recording_charts(
     covered = part.start / axis.rate_hz, part.stop / axis.rate_hz
     times_s = np.linspace(*covered, 2 * columns + 1)[1::2]
     mean_db, peak_db = decibels(overview.mean_powers), decibels(overview.peak_powers)
-    low, high = level_span(mean_db, peak_db)
+    low, high = level_span(mean_db, peak_db, least_db=10)
     traces = [Series("mean power", times_s, mean_db.clip(low - 10))]
     if len(part) > 2 * columns * bins:
         traces.insert(0, Series("peak power", times_s, peak_db.clip(low - 10), THEORY))

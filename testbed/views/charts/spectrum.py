@@ -25,13 +25,13 @@ class SpectrumView:
         return FrequencyAxis(spectra.rate_hz, carrier_hz, spectra.measurement.capture.is_real)
 
 
-def level_span(*shown: Floats) -> Span:
+def level_span(*shown: Floats, least_db: float = 30) -> Span:
     """From the noise to the highest level, in steps of 10 dB. Zeros do not count as noise."""
     top = 10 * math.ceil(max(float(each.max()) for each in shown) / 10 + 0.1)
     heard = (each[each > top - _MOST_RANGE_DB] for each in shown)
     floor = min((float(np.quantile(each, 0.05)) for each in heard if each.size), default=top)
     bottom = 10 * math.floor(floor / 10 - 0.1)
-    return bottom, max(top, bottom + 30)
+    return bottom, max(top, bottom + least_db)
 
 
 def spectrum_charts(spectra: Spectra | None, view: SpectrumView) -> tuple[Chart, Chart]:

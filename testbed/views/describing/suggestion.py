@@ -27,7 +27,6 @@ class Excerpt:
     samples: Complexes
     first_sample: int
     is_real: bool
-    is_rate_stated: bool
 
     @classmethod
     def of(cls, source: Source, rate_hz: float) -> Self:
@@ -36,7 +35,7 @@ class Excerpt:
         recording = open_recording(source.capture, settings)
         part = part_of(recording, settings, rate_hz)
         first, samples = excerpt_of(recording, part, *surveyed(recording, part), settings.swap_iq)
-        return cls(samples, first, recording.is_real, bool(recording.sample_rate_hz))
+        return cls(samples, first, recording.is_real)
 
     def estimate(self, band_cycles: tuple[float, float] | None) -> Estimate | None:
         """Of the strongest signal in a band, or in all of it."""
