@@ -32,7 +32,7 @@ class Bench:
     """One job runs at a time. A new one waits in line until the last has ended and muted."""
 
     def __init__(self) -> None:
-        self.source = Source()
+        self.source = self.swept_source = Source()
         self.profile: Profile | None = None  # None while the source is not valid.
         self.last_valid: Profile | None = None  # Since the source was opened.
         self.problem = ""
@@ -165,6 +165,7 @@ class Bench:
         sending = sweep_text(first, grid.axes) if (first := next(radiating, None)) else ""
         job = partial(Worker.sweep, source=self.source, folder=folder)
         self.swept = self.measured = self._begin(job, sending)
+        self.swept_source = self.source.without(*grid.axes)
 
     def hold(self) -> None:
         if (live := self.live) and all(each.report is not live.report for each in self.held):

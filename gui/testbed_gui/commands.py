@@ -26,7 +26,8 @@ from testbed.views.describing.draft import Draft
 from testbed.views.picture import colour_bars, read_picture
 from testbed.views.source import Source
 from testbed.views.summary import origin_text
-from testbed_gui import controls
+from testbed_gui.bars.settings import PICTURE, RANDOM_BITS, TEST_CARD
+from testbed_gui.bars.source import RADIO, RECORDING
 from testbed_gui.bench import Bench
 from testbed_gui.dialogs import files
 from testbed_gui.dialogs.connect import ConnectDialog
@@ -157,9 +158,9 @@ class Commands:
         self._themes.choose(name)
 
     def choose_kind(self, kind: str) -> None:
-        if kind == controls.RECORDING:
+        if kind == RECORDING:
             self._open()
-        elif kind == controls.RADIO:
+        elif kind == RADIO:
             self._connect()
         elif self._bench.uses_radio or self._bench.source.capture:
             self._bench.use_emulator()
@@ -169,16 +170,16 @@ class Commands:
         def send(name: str, pixels: Any) -> None:
             self.guarded(partial(self._bench.send_picture, name, pixels))
 
-        if name == controls.PICTURE:
+        if name == PICTURE:
             if path := files.file_to_open(self._parent, files.PICTURES):
                 self._host.errands.run(
                     "picture", partial(read_picture, Path(path)), partial(send, Path(path).name)
                 )
-        elif name in (controls.TEST_CARD, controls.RANDOM_BITS):
-            send(name, colour_bars() if name == controls.TEST_CARD else None)
+        elif name in (TEST_CARD, RANDOM_BITS):
+            send(name, colour_bars() if name == TEST_CARD else None)
 
     def export(self, first: Plot | None = None) -> None:
-        panels, bench = self._host.panels, self._bench
+        panels = self._host.panels
         panels.draw_hidden()
         offered = (panels.drawn[name] for name in panels.drawn if name in panels.offered)
         plots = [
@@ -189,13 +190,20 @@ class Commands:
         ]
         if not plots or (first is not None and first not in plots):
             raise InputError("there is nothing to export yet; start a run first")
-        charts, source = [plot.chart_in_view() for plot in plots], bench.source
-        origin = origin_text(source, bench.report)
+        charts = [(plot.chart_in_view(), self._origin_of(plot)) for plot in plots]
         place = plots.index(first) if first in plots else 0
-        self.dialog = ExportDialog(
-            self._parent, charts, place, origin, self._size_cm, self.save_chart
-        )
+        self.dialog = ExportDialog(self._parent, charts, place, self._size_cm, self.save_chart)
         self.dialog.show()
+
+    def _origin_of(self, plot: Plot) -> str:
+        bench, job, panels = self._bench, self._bench.measured, self._host.panels
+        if plot is panels.sweep.plot:
+            return origin_text(bench.swept_source, None)
+        is_swept = job is not None and job is bench.swept
+        source = bench.swept_source.changed(job.point) if job and is_swept else bench.source
+        if plot in panels.constellation.plots[1:]:
+            return f"{panels.scene.receiver}, one packet. {origin_text(source, None)}"
+        return origin_text(source, bench.report)
 
     def save_chart(self, chart: Chart, path: Path, size_cm: Size, origin: str) -> None:
         self._size_cm, source = size_cm, self._bench.source

@@ -13,14 +13,15 @@ from testbed.scoring.report import Report
 from testbed.views.open_file import chosen
 from testbed.views.source import Source
 from testbed.views.task import Task
+from testbed_gui.bars.settings import SettingsBar
+from testbed_gui.bars.source import SourceBar
+from testbed_gui.bars.status import OnAir, Status
 from testbed_gui.bench import Bench
 from testbed_gui.commands import Commands
-from testbed_gui.controls import SettingsBar, SourceBar
 from testbed_gui.errands import WINDOW, Errands
 from testbed_gui.guidance import Advice, first_steps, without_packets
 from testbed_gui.panels.all_panels import Panels, Stage
 from testbed_gui.panels.guide import Guide
-from testbed_gui.status import OnAir, Status
 from testbed_gui.theme import THEMES
 from testbed_gui.widgets import column
 

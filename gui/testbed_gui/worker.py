@@ -79,6 +79,12 @@ class Worker(Thread):
             return 0
         return (spectra.samples - spectra.measurement.survey.count) / spectra.rate_hz
 
+    @property
+    def point(self) -> dict[str, str]:
+        """The swept keys' values for the packets on show."""
+        swept = self.batch.profile.sweep.over if self.batch else {}
+        return {key: text for key, text in self.settings.items() if key in swept}
+
     def run(self) -> None:
         WINDOW.wait_for_beat()
         try:

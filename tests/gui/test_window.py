@@ -228,7 +228,7 @@ def test_every_mark_is_in_a_legend_once(qtbot, window):
             labels = [each.label for each in [*chart.series, *filter(None, [chart.raster])]]
             assert [label for label in labels if html.escape(label) not in text] == []
     assert charts == 13
-    assert window.panels.passes.legend.text().count("bound if independent") == 1
+    assert window.panels.passes.legend.text().count("independent") == 1
 
 
 @pytest.mark.usefixtures("undrawn")
@@ -270,5 +270,11 @@ def test_a_sweep_is_set_up_followed_stopped_and_resumed(qtbot, window, monkeypat
     ]
     assert list(curves.plot.series["mmse-le"].y) == [row["ber"] for row in rows]
     assert summary(window)["Eb/N0"].startswith("6 dB set")
+    for plot, ending in (
+        (curves.plot, "mmse-le"),
+        (window.panels.passes.plot, "6 dB; 20 packets, 0 lost"),
+    ):
+        plot.export_asked.emit(plot)
+        assert window.menus.dialog.origin.text().endswith(ending)
     curves.rate.setCurrentText("PER")
     assert list(curves.plot.series["mmse-le"].y) == [row["packet_error_rate"] for row in rows]

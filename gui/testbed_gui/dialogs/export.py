@@ -20,24 +20,23 @@ class ExportDialog(Dialog):
     def __init__(
         self,
         parent: QWidget,
-        charts: Sequence[Chart],
+        charts: Sequence[tuple[Chart, str]],
         first: int,
-        origin: str,
         size_cm: Size,
         save: Callable[[Chart, Path, Size, str], object],
     ) -> None:
+        """Each chart comes with what it was measured on."""
         super().__init__(parent, "Export a plot", "Save as…")
         self._charts, self._save = charts, save
-        self.plot, self.title, self.origin = QComboBox(), QLineEdit(), QLineEdit(origin)
-        self.origin.setCursorPosition(0)
+        self.plot, self.title, self.origin = QComboBox(), QLineEdit(), QLineEdit()
         self.sides = QDoubleSpinBox(), QDoubleSpinBox()
         for side, length_cm in zip(self.sides, size_cm, strict=True):
             side.setRange(*_SIDES_CM)
             side.setDecimals(1)
             side.setSuffix(" cm")
             side.setValue(length_cm)
-        self.plot.currentTextChanged.connect(self.title.setText)
-        self.plot.addItems(chart.title for chart in charts)
+        self.plot.currentIndexChanged.connect(self._name)
+        self.plot.addItems(chart.title for chart, _ in charts)
         self.plot.setCurrentIndex(first)
         rows = {"&Plot": self.plot, "&Title": self.title, "S&ubtitle": self.origin}
         self.lay_out(
@@ -48,9 +47,15 @@ class ExportDialog(Dialog):
         )
         self.widen_to(60)
 
+    def _name(self, index: int) -> None:
+        chart, origin = self._charts[index]
+        self.title.setText(chart.title)
+        self.origin.setText(origin)
+        self.origin.setCursorPosition(0)
+
     def accept(self) -> None:
         if path := files.file_to_save(self, "Export", files.FIGURES):
-            chart = replace(self._charts[self.plot.currentIndex()], title=self.title.text())
+            chart = replace(self._charts[self.plot.currentIndex()][0], title=self.title.text())
             self._save(
                 chart, path, (self.sides[0].value(), self.sides[1].value()), self.origin.text()
             )

@@ -45,11 +45,7 @@ class SummaryPanel(Panel):
 
 
 def _point_rows(bench: Bench) -> list[Row]:
-    job = bench.measured
-    if not (job and job.batch and job.settings):
+    if (job := bench.measured) is None or job.batch is None:
         return []
-    point = {key: job.settings[key] for key in job.batch.profile.sweep.over if key in job.settings}
-    return [
-        ("The sweep's latest batch of packets", ""),
-        *[("At", settings_text(point))] * bool(point),
-    ]
+    point = settings_text(job.point)
+    return [("The sweep's latest batch of packets", ""), *[("At", point)] * bool(point)]

@@ -13,7 +13,7 @@ from testbed_gui.widgets import make_smaller
 
 _LINES = {"-": "━", "--": "╍╍", ":": "┅┅", None: ""}
 _MARKS = dict(zip("osD^pv,.|x", "●■◆▲⬟▽··|×", strict=True)) | {".": "▪", None: ""}
-_LONGEST_LABEL = 70
+_LONGEST_LABEL, _SHORT_NOTE = 70, 45
 _SCALE_STEPS = 8
 
 
@@ -34,13 +34,17 @@ class Legend(QLabel):
         entries = {each.label: _series_entry(each) for chart in charts for each in chart.series}
         entries |= {c.raster.label: _raster_entry(c.raster) for c in charts if c.raster}
         notes = dict.fromkeys(note for chart in charts for note in chart.notes)
-        said = [*entries.values(), *(f"<i>{html.escape(note)}</i>" for note in notes)]
+        said = [*entries.values(), *map(_note_entry, notes)]
         self.setText(" &nbsp; ".join(said))
 
 
 def _unbroken(text: str) -> str:
     cut = text if len(text) <= _LONGEST_LABEL else text[:_LONGEST_LABEL] + "…"
     return html.escape(cut).replace(" ", "&nbsp;")
+
+
+def _note_entry(note: str) -> str:
+    return f"<i>{_unbroken(note) if len(note) < _SHORT_NOTE else html.escape(note)}</i>"
 
 
 def _series_entry(series: Series) -> str:

@@ -98,8 +98,14 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         return (x0, x1), (y0, y1)
 
     def chart_in_view(self) -> Chart:
-        x_span, y_span = self.spans
-        return replace(self.chart, x_span=x_span, y_span=y_span) if self.is_zoomed else self.chart
+        """Without the room that a live image keeps to grow into."""
+        chart = self.chart
+        x_span, y_span = self.spans if self.is_zoomed else (chart.x_span, chart.y_span)
+        if chart.raster and not self.is_zoomed:
+            low, high = sorted(chart.raster.y_span)
+            first, last = (min(max(each, low), high) for each in y_span)
+            y_span = first, last
+        return replace(chart, x_span=x_span, y_span=y_span)
 
     def share_x(self, other: "Plot") -> None:
         self._sharers.append(other)

@@ -6,8 +6,8 @@ from PyQt5.QtCore import Qt
 
 from testbed.scoring.report_text import packets_text
 from testbed.views.task import Task
+from testbed_gui.bars.source import ON_AIR_COLOUR
 from testbed_gui.bench import Bench
-from testbed_gui.controls import ON_AIR_COLOUR
 from testbed_gui.widgets import Alert, Line, column, plain_label, tip
 
 _MOST_ERROR_LETTERS, _MOST_WARNING_LETTERS = 450, 230
@@ -74,6 +74,8 @@ def _idle_text(bench: Bench) -> str:
     if bench.is_busy:
         if bench.worker and bench.worker is bench.measured and bench.task is Task.SEND:
             return "Sending, until you stop it."
+        if bench.worker is bench.swept:
+            return "Sweeping."
         if bench.worker not in (bench.measured, bench.inspected):
             return "One moment."
         return "Starting. The first run after installing compiles for some seconds."
