@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from PyQt5.QtCore import QEvent, QEventLoop, QObject, QTimer
+from scipy.io import savemat
 
 from benchmarks.running import run_chosen
 from testbed.views.source import Source
@@ -135,6 +136,21 @@ def actions() -> None:
     window.close()
 
 
+def slow_formats() -> None:
+    """Their readers hold Python's lock for some of the time."""
+    samples = np.random.default_rng(0).standard_normal((10**7, 2), np.float32)
+    np.savetxt("large.csv", samples[: 2 * 10**6], "%.6f", ",")
+    savemat("large.mat", {"samples": samples}, do_compression=True)
+    window = _running(Source.named("default"))
+    for name in ("large.csv", "large.mat"):
+        with _Stalls() as stalls:
+            window.open(Source.named(name))
+            _until(lambda: not (window.errands.is_busy or window.bench.is_busy))
+        size_mb = Path(name).stat().st_size / 1e6
+        print(f"{name}, {size_mb:.0f} MB: the longest stall is {stalls.longest_ms:.0f} ms")
+    window.close()
+
+
 def memory() -> None:
     window = _running(Source.named("default"))
     window.panels.arrangement.bring_up("Channel over time")
@@ -181,4 +197,4 @@ def large_file() -> None:
 
 if __name__ == "__main__":
     application = make_application()
-    run_chosen([frames, listening, actions, large_file, memory])
+    run_chosen([frames, listening, actions, large_file, slow_formats, memory])

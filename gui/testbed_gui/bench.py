@@ -38,6 +38,7 @@ class Bench:
         self.problem = ""
         self.failure: Exception | None = None
         self.note = ""
+        self.opening = ""  # A file that is on its way, unless something else is asked for first.
         self.record: Path | None = None  # For the next run.
         self.is_recording = False
         self.held: list[Measured] = []
@@ -216,7 +217,7 @@ class Bench:
             self.open(self.source.changed({"radio.kind": "emulator"}))
 
     def stop(self) -> None:
-        self._next, self.is_recording = None, False
+        self._next, self.is_recording, self.opening = None, False, ""
         if self.worker is not None:
             self.worker.stop()
 
@@ -258,7 +259,7 @@ class Bench:
     def _adopt(self, source: Source) -> bool:
         if source.changes.get("capture.variable") != self.source.changes.get("capture.variable"):
             self.choices.pop("channel", None)
-        self.source, self.failure, self.note = source, None, ""
+        self.source, self.failure, self.note, self.opening = source, None, "", ""
         try:
             self.profile = self.last_valid = source.profile()
             self.problem, self.open_choices = "", {}

@@ -1,6 +1,7 @@
 """The main window: its parts, and the timer that looks in on the bench."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -61,13 +62,19 @@ class MainWindow(QMainWindow):
         return self.bench.report
 
     def open(self, source: Source) -> None:
-        self.bench.open(source)
-        self.refresh(is_new_source=True)
+        def adopt() -> None:
+            self.bench.open(source)
+            self.refresh(is_new_source=True)
+
+        self._once_checked(source, adopt)
 
     def change(self, settings: dict[str, Any]) -> None:
-        self._last_key = next(iter(settings), None)
-        self.bench.change(settings)
-        self.refresh()
+        def adopt() -> None:
+            self._last_key = next(iter(settings), None)
+            self.bench.change(settings)
+            self.refresh()
+
+        self._once_checked(self.bench.source.changed(settings), adopt)
 
     def start(self, packets: int | None = None) -> None:
         self.bench.start(packets)
@@ -128,6 +135,21 @@ class MainWindow(QMainWindow):
 
     def createPopupMenu(self) -> None:
         """Qt's own would let the toolbars be hidden, and Stop with them."""
+
+    def _once_checked(self, source: Source, adopt: Callable[[], None]) -> None:
+        """A large file is first opened on another thread."""
+        if not source.is_slow_to_check():
+            adopt()
+            return
+        self.bench.stop()
+        self.bench.opening = source.name
+
+        def go_on(_: object) -> None:
+            if self.bench.opening == source.name:  # Nothing else was chosen meanwhile.
+                adopt()
+
+        self.errands.run("opening", source.profile, go_on, go_on)
+        self.refresh()
 
     def _lay_out(self) -> None:
         self.addToolBar(self.sources)
@@ -231,7 +253,7 @@ class MainWindow(QMainWindow):
         has_packet = is_file and self.panels.shown is not None
         enabled = {
             "Start": is_valid and not bench.is_busy,
-            "Stop": bench.is_busy,
+            "Stop": bench.is_busy or bool(bench.opening),
             "Record…": is_valid and task in (Task.LINK, Task.LISTEN),
             "Sweep…": is_valid
             and task is Task.LINK

@@ -1,6 +1,7 @@
 """Opens a recording with the profile that applies to it, or converts it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -25,12 +26,15 @@ from testbed.settings.units import without_unit
 from testbed.text import as_text
 
 _RATE = "waveform.sample_rate_hz"
+Opener = Callable[[CaptureSource, CaptureSettings], Recording]
 
 
-def open_replay(source: CaptureSource, layer: Layer) -> tuple[Capture, Profile]:
+def open_replay(
+    source: CaptureSource, layer: Layer, opener: Opener = open_recording
+) -> tuple[Capture, Profile]:
     """The capture, and its own profile with `layer` on top. Its stated rate wins over both."""
     settings = capture_settings(layer)
-    recording, path = open_recording(source, settings), name_of(source)
+    recording, path = opener(source, settings), name_of(source)
     stored, plug_ins = stored_layer(recording.provenance.profile, f"the profile in {path}")
     warnings = recording.warnings
     if plug_ins and "receivers" not in layer:

@@ -12,17 +12,16 @@ from testbed.captures.settings import CaptureSettings
 from testbed.jobs.stored_capture import rate_of
 from testbed.profile.loading import build_profile, capture_settings
 from testbed.profile.model import Profile
+from testbed.views.file_facts import OF_A_PART
 from testbed.views.overview import Overview, overviews
 from testbed.views.source import Source
 from testbed.views.spectra import FrequencyAxis
-
-_OF_A_PART = "start_s", "duration_s", "sent"
 
 
 def reading_of(source: Source) -> tuple[object, ...]:
     """What decides which samples a source's file holds."""
     keys = [key for key in source.changes if key.startswith("capture.")]
-    changes = {key: source.changes[key] for key in keys if not key.endswith(_OF_A_PART)}
+    changes = {key: source.changes[key] for key in keys if not key.endswith(OF_A_PART)}
     return source.capture, source.profile_name, changes
 
 

@@ -30,12 +30,20 @@ from testbed.link.header import MAX_PACKETS
 from testbed.link.payload import SeededPayload
 from testbed.pipeline.analyse import Analyser, check_runnable
 from testbed.plugins.sources import source_files
-from testbed.profile.loading import Layer, build_profile, flat_layer, layer_of, layer_of_assignments
+from testbed.profile.loading import (
+    Layer,
+    build_profile,
+    capture_settings,
+    flat_layer,
+    layer_of,
+    layer_of_assignments,
+)
 from testbed.profile.model import PROFILE_VERSION, Profile
 from testbed.radios.registry import traits_of
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.report import Report
 from testbed.sweeps.grid import Grid
+from testbed.views.file_facts import facts_of, is_quick
 from testbed.views.form import as_text, settings_of
 from testbed.views.task import Task
 
@@ -51,7 +59,7 @@ def _has_profile(capture: Path) -> bool:
     plain = CaptureSettings.model_validate({})
     with suppress(TestbedError):
         if reader_of(capture, plain) is SIGMF:
-            return bool(open_recording(capture, plain).provenance.profile)
+            return bool(facts_of(capture, plain).provenance.profile)
     return False
 
 
@@ -104,7 +112,7 @@ class Source:
     def profile(self) -> Profile:
         """It raises whatever would keep a run from starting."""
         if self.capture is not None:
-            capture, profile = open_replay(self.capture, self.layer())
+            capture, profile = open_replay(self.capture, self.layer(), facts_of)
             Analyser(profile, traits_of(capture.provenance.source), antennas=capture.antennas)
             return profile
         profile = build_profile(self.layer())
@@ -113,6 +121,12 @@ class Source:
         else:
             Analyser(profile, profile.radio.traits)
         return profile
+
+    def is_slow_to_check(self) -> bool:
+        """Whether `profile` would have to open a large file. After one call it need not."""
+        with suppress(TestbedError):
+            return bool(self.capture and not is_quick(self.capture, capture_settings(self.layer())))
+        return False
 
     def texts(self, valid: Profile | None) -> dict[str, str]:
         """Each key's value for a form, as far as it is known. Other keys have their defaults."""
@@ -126,7 +140,7 @@ class Source:
         files = [Path(name) for name in (self.profile_name, self.capture) if name]
         with suppress(TestbedError):
             files += (layer := self.layer()).files
-            files += open_replay(self.capture, layer)[0].files if self.capture else ()
+            files += open_replay(self.capture, layer, facts_of)[0].files if self.capture else ()
             files += source_files(self.profile().plug_ins)
         return files
 
@@ -157,7 +171,7 @@ class Source:
     def packet_near(self, sample: int, direction: int, monitor: Monitor) -> PacketResult | None:
         """A capture's first packet from this sample on, or for −1 its last one before."""
         assert self.capture is not None
-        capture, profile = open_replay(self.capture, self.layer())
+        capture, profile = open_replay(self.capture, self.layer(), facts_of)
         recording = open_recording(self.capture, profile.capture)
         measurement = Measurement(capture, profile, SeededPayload(profile.seed))
         reach = round(measurement.packet_samples)

@@ -1,5 +1,6 @@
 """From opening a file to its constellation."""
 
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from PyQt5.QtGui import QDropEvent
 from scipy.io import savemat
 
 import testbed
+from testbed.views import file_facts
 from testbed.views.source import Source
 from tests.support.outside import noise
 from tests.support.product import errors, read_pair
@@ -263,3 +265,34 @@ def test_the_dialog_correlates_the_frame_that_a_recording_brings(qtbot, window, 
     dialog = describing(qtbot, window)
     until(qtbot, lambda: dialog.is_checked)
     assert (dialog.verdict.text()[:9], dialog.fault.text()) == ("4 matches", "")
+
+
+def test_a_large_file_is_never_opened_on_the_windows_thread(qtbot, window, answer, monkeypatch):
+    threads, open_recording = [], file_facts.open_recording
+
+    def watched(*arguments):
+        threads.append(threading.current_thread())
+        return open_recording(*arguments)
+
+    monkeypatch.setattr(file_facts, "open_recording", watched)
+    samples = noise(np.random.default_rng(0), 200_000)
+    savemat("large.mat", {"one": samples, "other": samples})
+    open_file(qtbot, window, answer, "large.mat")
+    next(iter(window.panels.guide.buttons.values())).click()
+    assert "Opening large.mat" in window.status.counts.text()
+    until_idle(qtbot, window)
+    window.change({"capture.duration_s": 0.01, "passes": 3})
+    assert (window.bench.profile.passes, len(threads)) == (3, 2)
+    until_idle(qtbot, window)
+    savemat("large.mat", {"third": np.r_[samples, samples, samples]})
+    window.open(Source.named("large.mat"))
+    click(qtbot, window, "Stop")  # That gives the opening up.
+    until_idle(qtbot, window)
+    assert window.bench.profile.passes == 3
+    window.open(Source.named("large.mat"))
+    until_idle(qtbot, window)
+    assert (window.bench.problem, window.panels.recording.file.recording.sample_count) == (
+        "",
+        600_000,
+    )
+    assert threading.main_thread() not in threads

@@ -55,6 +55,7 @@ class Status:
 
 def _state(bench: Bench) -> Iterator[str]:
     job = bench.measured
+    yield from [f"Opening {bench.opening}…"] * bool(bench.opening)
     yield from ["● Recording"] * bench.is_recording + [bench.note] * bool(bench.note)
     yield from [f"The next run records to {bench.record}"] * bool(bench.record)
     if (
