@@ -49,6 +49,7 @@ class _Errand(Thread):
         self._news: deque[tuple[Callable[[Any], object], Any]] = deque()
 
     def run(self) -> None:
+        WINDOW.wait_for_beat()
         try:
             with expected_failures():
                 for result in self._work():

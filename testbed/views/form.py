@@ -83,7 +83,13 @@ def settings_text(settings: Mapping[str, str], most: int | None = 4) -> str:
 
 
 def receiver_choices(*, several_users: bool) -> list[str]:
-    return receiver_names(is_spread=several_users) + RECEIVER.installed_names()
+    return receiver_names(is_spread=several_users) + _installed_receivers()
+
+
+@cache
+def _installed_receivers() -> list[str]:
+    """Looking through every package's entry points takes tens of milliseconds."""
+    return RECEIVER.installed_names()
 
 
 def as_text(value: Any) -> str:

@@ -15,6 +15,7 @@ from testbed.views.charts.export import save_chart
 from testbed.views.source import Source
 from testbed_gui.plotting.plot import Plot
 from tests.support.outside import noise
+from tests.support.product import read_pair
 from tests.support.window import (
     choose,
     click_at,
@@ -186,3 +187,15 @@ def test_every_plot_exports_even_from_behind_its_tab(qtbot, window, answer, monk
     rows = list(csv.DictReader(Path("image.csv").read_text().splitlines()))
     assert len(rows) == waterfall.chart.raster.values.size
     assert float(rows[0]["x"]) == pytest.approx(914)
+
+
+@pytest.mark.parametrize(("level_dbfs", "clips"), [(-30, False), (-3, True)])
+def test_the_level_meter_reads_what_the_converter_got(qtbot, window, level_dbfs, clips):
+    window.change({"channel.level_dbfs": level_dbfs, "receivers": "mmse-le"})
+    window.bench.record = Path("take")
+    run_to_end(qtbot, window, 1)
+    samples, meter = read_pair("take")[0], window.controls.meter
+    meter.show_level(window.bench.measured.spectra.level())
+    expected = 10 * np.log10([np.mean(np.abs(samples) ** 2), np.max(samples.view(np.float32) ** 2)])
+    assert meter.level == pytest.approx(expected, abs=0.4)
+    assert meter.text.endswith("clips") == clips
