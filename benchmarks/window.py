@@ -182,7 +182,7 @@ def large_file() -> None:
     with _Stalls() as stalls:
         window.open(Source.named("large.cf32"))
         for what, condition in (
-            ("its first packet", lambda: window.panels.shown),
+            ("its first packet", lambda: window.bench.source.capture and window.panels.shown),
             ("its overview", lambda: overview.whole),
             ("an overview of every sample", lambda: overview.whole.share_read == 1),
         ):

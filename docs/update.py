@@ -61,6 +61,7 @@ def screenshots() -> None:
         if front:
             panels.arrangement.bring_up(front)
         if picture:
+            wait_until(panels.arrangement.updatesEnabled)
             wait_until(lambda: not panels.chooser.play.isChecked())
             window.grab().save(str(DOCS / picture))
 
@@ -79,7 +80,7 @@ def screenshots() -> None:
     frame = {"frame.layout": [{"hex": "1ACFFC1D 5E93"}, {"data": 400}]}
     waveform = {"waveform.symbol_rate_hz": 4e5, "waveform.center_offset_hz": 3e5}
     channel = {"channel.taps": 3, "channel.ebn0_db": 12, "channel.oscillator_ppm": 2}
-    sent = testbed.transmit(packets=12, settings=frame | waveform).samples
+    sent = testbed.transmit(packets=12, settings=frame | waveform | {"seed": 7}).samples
     np.save("theirs.npy", testbed.emulate(sent, settings=frame | waveform | channel))
     window.open(Source.named("theirs.npy"))
     finish()

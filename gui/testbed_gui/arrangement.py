@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from functools import partial
 
-from PyQt5.QtCore import QPoint, QSettings, Qt, pyqtSignal
+from PyQt5.QtCore import QPoint, QSettings, Qt, QTimer, pyqtSignal
 from PyQt5.QtGui import QCloseEvent, QResizeEvent
 from PyQt5.QtWidgets import QMenu, QSplitter, QTabWidget, QWidget
 
@@ -21,6 +21,7 @@ UPPER_LEFT, UPPER_RIGHT, LOWER_LEFT, LOWER_RIGHT, SIDE_ABOVE, SIDE_BELOW, APART 
 _ROOMY_PIXELS = 1080, 610
 _TALL_PIXELS = 900  # The side then holds the whole summary above the settings.
 _SIDE_LETTERS = 42
+_SETTLE_MS = 15  # A new layout takes several rounds, and painting each would stall the window.
 
 
 class _Apart(QTabWidget):
@@ -36,14 +37,18 @@ class Arrangement(QSplitter):
     def __init__(self, panels: dict[str, tuple[QWidget, int]]) -> None:
         """Each panel comes with its usual place."""
         super().__init__()
-        self._panels = panels
+        self._panels, self._settled = panels, QTimer(self)
+        self._settled.setSingleShot(True)
+        self._settled.timeout.connect(lambda: self.setUpdatesEnabled(True))
         self.places = {name: place for name, (_, place) in panels.items()}
         self.closed: set[str] = set()
         self.enlarged: str | None = None
         self._offered: Collection[str] = ()
         self._is_single = self._is_cramped = self._is_tall = False
         self._listed: list[list[str]] = [[] for _ in PLACES]
-        self._groups = [*(QTabWidget() for _ in range(APART)), apart := _Apart(self)]
+        self._groups = [QTabWidget() for _ in range(APART)]
+        # As a splitter's own child, it would be laid out as one of its parts.
+        self._groups.append(apart := _Apart(self._groups[0]))
         apart.setWindowFlag(Qt.WindowType.Window)
         apart.setWindowTitle("Iterated-decision testbed")
         apart.resize(800, 560)
@@ -67,7 +72,7 @@ class Arrangement(QSplitter):
         group.hide()
         group.currentChanged.connect(lambda _: self.changed.emit())
         group.tabBarDoubleClicked.connect(partial(self._enlarge_tab, place))
-        if bar := group.tabBar():
+        if (bar := group.tabBar()) is not None:
             bar.setToolTip("Double-click to enlarge. Right-click to move or close.")
             bar.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
             bar.customContextMenuRequested.connect(partial(self._offer_menu, place))
@@ -150,19 +155,18 @@ class Arrangement(QSplitter):
 
     def _place_of(self, name: str) -> int:
         place = self.places[name]
-        if place < SIDE_ABOVE and (self._is_single or self._is_cramped or self.enlarged):
+        if place < SIDE_ABOVE and (self._is_single or self._is_cramped):
             return UPPER_LEFT
-        return SIDE_ABOVE if place == SIDE_BELOW and (not self._is_tall or self.enlarged) else place
+        return SIDE_ABOVE if place == SIDE_BELOW and not self._is_tall else place
 
     def _arrange(self) -> None:
         shown = [name for name in self._panels if name in self._offered and name not in self.closed]
         if self.enlarged not in shown:
             self.enlarged = None
-        if self.enlarged:
-            kept = self._place_of(self.enlarged), APART
-            shown = [name for name in shown if self._place_of(name) in kept]
         wanted = [[name for name in shown if self._place_of(name) == n] for n in range(len(PLACES))]
         self.blockSignals(True)
+        self.setUpdatesEnabled(False)
+        self._settled.start(_SETTLE_MS)
         for group, listed, names in zip(self._groups, self._listed, wanted, strict=True):
             for name in [each for each in listed if each not in names]:
                 group.removeTab(listed.index(name))
@@ -173,8 +177,13 @@ class Arrangement(QSplitter):
                     group.insertTab(index, self._panels[name][0], name)
                     listed.insert(index, name)
                     group.setCurrentIndex(group.currentIndex() if index else 0)
-            group.setVisible(bool(names))
-        parts = wanted[:2], wanted[2:4], wanted[:4], wanted[4:6]
+        seen = [
+            bool(names) and (self.enlarged in (None, *names) or place == APART)
+            for place, names in enumerate(wanted)
+        ]
+        for group, is_seen in zip(self._groups, seen, strict=True):
+            group.setVisible(is_seen)
+        parts = seen[:2], seen[2:4], seen[:4], seen[4:6]
         for splitter, groups in zip(self._splitters, parts, strict=False):
             splitter.setVisible(any(groups))
         self.blockSignals(False)

@@ -5,7 +5,8 @@ from statistics import median
 
 import pytest
 from PyQt5.QtCore import QPoint, QRect, QSettings, Qt
-from PyQt5.QtWidgets import QApplication, QTextBrowser, QToolButton
+from PyQt5.QtGui import QContextMenuEvent
+from PyQt5.QtWidgets import QApplication, QMenu, QTabBar, QTextBrowser, QToolButton
 
 from testbed.profile.loading import profile_keys
 from testbed.views.source import Source
@@ -99,6 +100,8 @@ def test_the_layout_is_remembered(qtbot):
         seen.append(set(showing(window)))
         window.panels.arrangement.close_panel("Channel")
         window.panels.arrangement.move_panel("Sweep", arrangement.APART)
+        qtbot.wait(30)
+        assert window.panels.sweep.widget.window().width() == 800
         window.close()
     assert seen[1] ^ seen[0] == {"Channel", "Channel over time", "Sweep"}
 
@@ -106,9 +109,14 @@ def test_the_layout_is_remembered(qtbot):
 def test_a_panel_is_enlarged_and_the_others_come_back(qtbot, window):
     run_to_end(qtbot, window, 1)
     before, panels = set(showing(window)), window.panels.arrangement
-    panels.enlarge("Spectrum")
+    bar = next(each for each in panels.findChildren(QTabBar) if each.tabText(0) == "Spectrum")
+    qtbot.mouseDClick(bar, Qt.LeftButton, pos=bar.tabRect(0).center())
     assert showing(window) == ["Spectrum"]
-    panels.enlarge("Spectrum")
+    QApplication.sendEvent(bar, QContextMenuEvent(QContextMenuEvent.Mouse, bar.tabRect(0).center()))
+    menu = next(each for each in panels.findChildren(QMenu) if each.isVisible())
+    assert [each.text() for each in menu.actions()] == ["Show all panels", "Move to", "Close"]
+    menu.actions()[0].trigger()
+    menu.close()
     assert set(showing(window)) == before
 
 
@@ -127,6 +135,7 @@ def test_it_follows_a_dark_desktop_unless_told_otherwise(qtbot):
     run_to_end(qtbot, window, 1)
 
     def lightness():
+        qtbot.waitUntil(window.panels.arrangement.updatesEnabled)
         QApplication.processEvents()
         parts = window.panels.passes.plot, window.panels.passes.legend, window.panels.summary.widget
         return [

@@ -18,7 +18,7 @@ class Bar(QToolBar):
         self.setObjectName(name)
         self.setMovable(False)
         self._parts: dict[QWidget, list[QAction | None]] = {}
-        if layout := self.layout():
+        if (layout := self.layout()) is not None:
             layout.setSpacing(4)
 
     def _add(self, control: QWidget, text: str, tooltip: str) -> None:
