@@ -61,9 +61,10 @@ def test_the_correlation_peaks_where_another_program_put_its_frames():
 
 
 @pytest.mark.parametrize("symbols", [8, 13, 64, 300])
-def test_noise_matches_no_preamble(symbols):
+@pytest.mark.parametrize("points", [[-1, 1], [1, 1j, -1, -1j]])
+def test_noise_matches_no_preamble(symbols, points):
     rng = np.random.default_rng(symbols)
-    excerpt, preamble = Excerpt(noise(rng, 50_000), 0, False), rng.choice([-1, 1], symbols)
+    excerpt, preamble = Excerpt(noise(rng, 50_000), 0, False), rng.choice(points, symbols)
     assert correlation_chart(excerpt, Waveform(), preamble + 0j).caption.startswith("No match")
 
 

@@ -101,13 +101,15 @@ class DescribeDialog(Dialog):
 
     def _lay_out_parts(self) -> None:
         signal = {self.editors[key].field.label: self.editors[key].control for key in _SIGNAL_KEYS}
-        words = [plain_label(text, wraps=False) for text in ("times, each after", "data symbols")]
+        self.pilots.setSuffix(" times")
+        self.spacing.setPrefix("each after ")
+        self.spacing.setSuffix(" data symbols")
         variable, scrambler, sent = (self.editors[key].control for key in _FRAME_KEYS)
         frame = {
             "&Preamble": self.preamble,
             "Known bits": self.bits,
             "P&ilot": self.pilot,
-            "It comes": row(self.pilots, words[0], self.spacing, words[1]),
+            "It comes": row(self.pilots, self.spacing, stretched=(self.spacing,)),
             "&Data at the end": (ending := row(self.data, variable, stretched=(self.data,))),
             "Scrambler": scrambler,
             "Sent symbols": sent,

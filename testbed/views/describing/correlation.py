@@ -64,10 +64,11 @@ def correlation_chart(excerpt: Excerpt, waveform: Waveform, preamble: Complexes)
         return replace(EMPTY, caption="The chosen part is shorter than the preamble.")
     shares, carriers = _shares(spectrum, steps, preamble, groups)
     shares = shares[:lags]
-    # With BPSK the data that misleads it is real, which has half as many free values.
-    threshold = float(
-        betainccinv(len(groups) / 2, (count - len(groups)) / 2, _CHANCE / lags / carriers)
-    )
+    known = preamble[positions]
+    # A BPSK preamble may meet BPSK data, which is real and so has half as many free values.
+    freedom = 0.5 if abs(np.sum(known**2)) > 0.9 * energy(known) else 1
+    terms = freedom * len(groups), freedom * (count - len(groups))
+    threshold = float(betainccinv(*terms, _CHANCE / lags / carriers))
     is_top = shares == maximum_filter1d(shares, 2 * steps * int(groups[-1][-1]) + 1)
     peaks = np.flatnonzero(is_top & (shares > max(threshold, _OF_BEST * shares.max())))
     step_s = 1 / (steps * waveform.symbol_rate_hz)
