@@ -3,9 +3,11 @@
 from collections.abc import Collection
 from functools import partial
 
-from PyQt5.QtCore import QPoint, QSettings, Qt, QTimer, pyqtSignal
+from PyQt5.QtCore import QPoint, QSettings, Qt, pyqtSignal
 from PyQt5.QtGui import QCloseEvent, QResizeEvent
 from PyQt5.QtWidgets import QMenu, QSplitter, QTabWidget, QWidget
+
+from testbed_gui.widgets import once_settled
 
 PLACES = (
     "Upper left",
@@ -37,9 +39,8 @@ class Arrangement(QSplitter):
     def __init__(self, panels: dict[str, tuple[QWidget, int]]) -> None:
         """Each panel comes with its usual place."""
         super().__init__()
-        self._panels, self._settled = panels, QTimer(self)
-        self._settled.setSingleShot(True)
-        self._settled.timeout.connect(lambda: self.setUpdatesEnabled(True))
+        self._panels = panels
+        self._settled = once_settled(self, _SETTLE_MS, lambda: self.setUpdatesEnabled(True))
         self.places = {name: place for name, (_, place) in panels.items()}
         self.closed: set[str] = set()
         self.enlarged: str | None = None
@@ -166,7 +167,7 @@ class Arrangement(QSplitter):
         wanted = [[name for name in shown if self._place_of(name) == n] for n in range(len(PLACES))]
         self.blockSignals(True)
         self.setUpdatesEnabled(False)
-        self._settled.start(_SETTLE_MS)
+        self._settled.start()
         for group, listed, names in zip(self._groups, self._listed, wanted, strict=True):
             for name in [each for each in listed if each not in names]:
                 group.removeTab(listed.index(name))

@@ -7,19 +7,15 @@ from testbed_gui.bench import Bench
 
 _FIRST = (
     "Press Start to send packets through an emulated channel. The window then shows the "
-    "constellation "
-    "and the bit error rate after each pass of the receiver.\n\nFor real samples, connect to a "
-    "Pluto or "
-    "open a recording."
+    "constellation and the bit error rate after each pass of the receiver.\n\n"
+    "For real samples, connect to a Pluto or open a recording."
 )
 _BY_TASK = {
     Task.LINK: (
         "Ready to transmit",
         "Transmit sends packets and measures what comes back. Check first that the carrier and "
-        "the gain "
-        "are legal where you are, and that any cable from TX to RX has an attenuator.\n\nA cable "
-        "has no "
-        "echoes. Tick Impair to add emulated multipath and noise to what is sent.",
+        "the gain are legal where you are, and that any cable from TX to RX has an attenuator.\n\n"
+        "A cable has no echoes. Tick Impair to add emulated multipath and noise to what is sent.",
     ),
     Task.LISTEN: (
         "Ready to listen",
@@ -29,8 +25,7 @@ _BY_TASK = {
     Task.SEND: (
         "Ready to transmit",
         "Transmit sends packets until you stop it, for another program or host to receive. Check "
-        "first "
-        "that the carrier and the gain are legal where you are.",
+        "first that the carrier and the gain are legal where you are.",
     ),
 }
 

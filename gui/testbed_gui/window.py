@@ -92,10 +92,8 @@ class MainWindow(QMainWindow):
             self._last_key = None
             self.panels.forget()
         self.panels.recording.show_source(bench.source, is_new=is_new_source)
-        texts = None
-        if (
-            shown := (bench.source, bench.problem, *bench.choices)
-        ) != self._shown_source or is_new_source:
+        shown = bench.source, bench.problem, *bench.choices
+        if is_new_source or shown != self._shown_source:
             self._shown_source, texts = shown, bench.source.texts(bench.profile)
             self.setWindowTitle(f"{bench.source.name} – Iterated-decision testbed")
             self.panels.form.show_profile(texts, bench.last_valid, bench.task)

@@ -71,6 +71,11 @@ class Waveform(Section):
         return 2 * self.pulse_shape.edge_cycles * self.symbol_rate_hz
 
     @property
+    def most_offset_hz(self) -> float:
+        """How far off centre the signal can lie, and still fit the sampled band."""
+        return max(0.0, (self.sample_rate_hz - self.bandwidth_hz) / 2)
+
+    @property
     def tail_symbols(self) -> int:
         return self.pulse_shape.tail_symbols
 
@@ -91,7 +96,7 @@ class Waveform(Section):
             raise ValueError(
                 f"pulse lasts more than {MAX_PULSE_SYMBOLS} symbols; check pulse_samples_per_symbol"
             )
-        room_hz = max(0.0, (self.sample_rate_hz - self.bandwidth_hz) / 2)
+        room_hz = self.most_offset_hz
         if abs(self.center_offset_hz) > room_hz + RATE_SLACK * self.sample_rate_hz:
             raise ValueError(
                 f"center_offset_hz puts the signal outside the sampled band; keep it within "

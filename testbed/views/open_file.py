@@ -10,12 +10,15 @@ from testbed.captures.recording import Choices as Choices
 from testbed.captures.recording import Recording, UnclearFileError, channel_choices
 from testbed.captures.settings import CaptureSettings
 from testbed.jobs.stored_capture import rate_of
-from testbed.profile.loading import build_profile, capture_settings
+from testbed.link.waveform import Waveform
+from testbed.profile.loading import capture_settings
 from testbed.profile.model import Profile
 from testbed.views.file_facts import OF_A_PART
 from testbed.views.overview import Overview, overviews
 from testbed.views.source import Source
 from testbed.views.spectra import FrequencyAxis
+
+_USUAL_RATE_HZ = Waveform.model_fields["sample_rate_hz"].default
 
 
 def reading_of(source: Source) -> tuple[object, ...]:
@@ -67,8 +70,8 @@ class OpenFile:
         return channel_choices(channels, channels) if channels > 1 else {}
 
     def axis(self, profile: Profile | None) -> FrequencyAxis:
-        recording, usual_hz = self.recording, build_profile({}).waveform.sample_rate_hz
-        rate_hz = profile.waveform.sample_rate_hz if profile else self.rate_hz or usual_hz
+        recording = self.recording
+        rate_hz = profile.waveform.sample_rate_hz if profile else self.rate_hz or _USUAL_RATE_HZ
         carrier_hz = 0 if recording.is_real else recording.segments[0].carrier_hz or 0
         return FrequencyAxis(rate_hz, carrier_hz, recording.is_real)
 
@@ -81,7 +84,7 @@ class OpenFile:
 def centre_setting(profile: Profile, centre_hz: float) -> dict[str, float]:
     """As near to this centre as the signal's band can lie."""
     waveform = profile.waveform
-    room_hz = max(0, waveform.sample_rate_hz - waveform.bandwidth_hz) / 2
+    room_hz = waveform.most_offset_hz
     step_hz = waveform.symbol_rate_hz / 1e3
     rounded_hz = float(f"{step_hz * round(centre_hz / step_hz):.6g}")
     return {"waveform.center_offset_hz": min(max(rounded_hz, -room_hz), room_hz)}

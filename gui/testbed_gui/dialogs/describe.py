@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from PyQt5.QtCore import QTimer
 from PyQt5.QtWidgets import QComboBox, QLineEdit, QSizePolicy, QSpinBox, QWidget
 
 from testbed.errors import TestbedError
@@ -19,7 +18,7 @@ from testbed_gui.errands import Errands
 from testbed_gui.panels.editors import Editor, add_browsing
 from testbed_gui.plotting.legend import Legend
 from testbed_gui.plotting.plot import Plot
-from testbed_gui.widgets import button, column, form, on_base, plain_label, row
+from testbed_gui.widgets import button, column, form, on_base, once_settled, plain_label, row
 
 _RATE = "waveform.sample_rate_hz"
 _SIGNAL_KEYS = (
@@ -78,9 +77,7 @@ class DescribeDialog(Dialog):
         )
         self.suggest.setEnabled(False)
         self._lay_out_parts()
-        self._settled = QTimer(self)
-        self._settled.setSingleShot(True)
-        self._settled.timeout.connect(self._check)
+        self._settled = once_settled(self, _SETTLE_MS, self._check)
         self._connect()
         errands.run("suggestion", self._draft.suggestion, self._take_suggestion, self._fail)
         self._changed()
@@ -227,7 +224,7 @@ class DescribeDialog(Dialog):
         self._errands.cancel("correlation")
         self.is_checked = self._is_asked = False
         self.go.setEnabled(True)
-        self._settled.start(_SETTLE_MS)
+        self._settled.start()
 
     def _check(self) -> None:
         settings, fields = self._suggested | self._typed, self.fields

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QFrame, QGridLayout, QPushButton, QScrollArea, QWidget
+from PyQt5.QtWidgets import QGridLayout, QPushButton, QWidget
 
-from testbed_gui.widgets import button, column, on_base, plain_label, row
+from testbed_gui.widgets import button, column, on_base, plain_label, row, scrolling
 
 Steps = Mapping[str, Callable[[], object]]
 _COLUMNS, _TEXT_LETTERS = 3, 80
@@ -32,11 +32,8 @@ class Guide:
         above, below = QWidget(), QWidget()
         page = column(above, self.heading, self.text, holder, below, stretched=(above, below))
         page.setMaximumWidth(_TEXT_LETTERS * page.fontMetrics().horizontalAdvance("0"))
-        self.widget = area = QScrollArea()
-        area.setWidget(sheet := on_base(row(page, stretched=(page,))))
+        self.widget = area = scrolling(sheet := on_base(row(page, stretched=(page,))))
         sheet.setContentsMargins(12, 0, 12, 0)
-        area.setWidgetResizable(True)
-        area.setFrameShape(QFrame.Shape.NoFrame)
         area.setAlignment(Qt.AlignmentFlag.AlignCenter)
 
     def say(self, heading: str, text: str, steps: Steps) -> None:

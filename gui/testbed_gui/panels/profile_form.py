@@ -4,11 +4,9 @@ import re
 
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import (
-    QFrame,
     QGridLayout,
     QLabel,
     QLineEdit,
-    QScrollArea,
     QSizePolicy,
     QToolButton,
     QVBoxLayout,
@@ -21,7 +19,7 @@ from testbed.views.applying import GROUPS, applies, group_of
 from testbed.views.form import form_fields
 from testbed.views.task import Task
 from testbed_gui.panels.editors import Editor
-from testbed_gui.widgets import Alert, column, plain_label
+from testbed_gui.widgets import Alert, column, plain_label, scrolling
 
 _LABEL_LETTERS = 22
 
@@ -42,10 +40,7 @@ class ProfileForm(QWidget):
         self.search.textChanged.connect(self._show_rows)
         self._bodies = {group: self._body(group) for group in GROUPS}
         parts = (part for group in GROUPS for part in (self.headings[group], self._bodies[group]))
-        self._area = QScrollArea()
-        self._area.setWidget(page := column(*parts, self.unused, spare, stretched=(spare,)))
-        self._area.setWidgetResizable(True)
-        self._area.setFrameShape(QFrame.Shape.NoFrame)
+        self._area = scrolling(page := column(*parts, self.unused, spare, stretched=(spare,)))
         self._area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         if layout := page.layout():
             layout.setSpacing(0)

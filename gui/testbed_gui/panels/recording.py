@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import pyqtgraph as pg
-from PyQt5.QtCore import QObject, QRectF, QTimer, pyqtSignal
+from PyQt5.QtCore import QObject, QRectF, pyqtSignal
 
 from testbed.errors import TestbedError
 from testbed.views.charts.chart import Chart
@@ -16,7 +16,7 @@ from testbed.views.spectra import FrequencyAxis
 from testbed_gui.bench import Bench
 from testbed_gui.errands import Errands
 from testbed_gui.panels.panel import Panel, Scene, stacked
-from testbed_gui.widgets import Caption
+from testbed_gui.widgets import Caption, once_settled
 
 _SETTLE_MS = 200  # After the last turn of the wheel, before the part in view is read again.
 _WHOLE_BAND = 0.8  # A box that is taller chooses no band.
@@ -47,9 +47,7 @@ class RecordingPanel(Panel):
         self._band = pg.LinearRegionItem(
             orientation="horizontal", movable=False, brush="#ffffff18", pen="w"
         )
-        self._settled = QTimer(self.widget)
-        self._settled.setSingleShot(True)
-        self._settled.timeout.connect(self._read_detail)
+        self._settled = once_settled(self.widget, _SETTLE_MS, self._read_detail)
         self.spectrogram.addItem(self._band, ignoreBounds=True)
         self.power.view.setMouseEnabled(y=False)
         for plot, region in zip(self.plots, self._regions, strict=True):
@@ -103,7 +101,7 @@ class RecordingPanel(Panel):
         self._errands.cancel("detail")
         if self.detail and not self.power.is_zoomed:
             self.detail = None
-        self._settled.start(_SETTLE_MS)
+        self._settled.start()
         self.redraw()
 
     def _read_detail(self) -> None:

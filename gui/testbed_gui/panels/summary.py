@@ -1,14 +1,14 @@
 """The measurement in figures, with its warnings."""
 
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QFrame, QLabel, QScrollArea, QSizePolicy, QWidget
+from PyQt5.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from testbed.views.connection import UNMUTED
 from testbed.views.form import settings_text
 from testbed.views.summary import Row, summary_rows
 from testbed_gui.bench import Bench
 from testbed_gui.panels.panel import Panel, Scene
-from testbed_gui.widgets import Alert, column, table_html
+from testbed_gui.widgets import Alert, column, scrolling, table_html
 
 
 class SummaryPanel(Panel):
@@ -21,11 +21,9 @@ class SummaryPanel(Panel):
         for label in (self.table, self.warnings):
             label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
             label.setWordWrap(True)
-        self.widget = area = QScrollArea()
-        area.setWidget(body := column(self.table, self.warnings, spare, stretched=(spare,)))
+        body = column(self.table, self.warnings, spare, stretched=(spare,))
         body.setContentsMargins(4, 0, 2, 0)
-        area.setWidgetResizable(True)
-        area.setFrameShape(QFrame.Shape.NoFrame)
+        self.widget = area = scrolling(body)
         area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
 
     def draw(self, scene: Scene) -> None:

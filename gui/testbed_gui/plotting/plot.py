@@ -56,7 +56,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self._lines: list[pg.InfiniteLine] = []
         axes = {side: Axis(side) for side in ("left", "bottom")}
         super().__init__(viewBox=(view := View()), axisItems=axes)
-        self.plot_name, self.view, self._labels_x = name, view, labels_x
+        self.view, self._labels_x = view, labels_x
         self._items: dict[_Look, tuple[Any, pg.ErrorBarItem | None]] = {}
         self._image, self._drawn_raster = pg.ImageItem(), tuple[object, ...]()
         self._image.setZValue(-1)

@@ -8,7 +8,14 @@ import numpy as np
 from testbed.dsp.arrays import Floats
 from testbed.scoring.display.palette import colour
 from testbed.views.charts.chart import ALERT, INK, Chart, Raster, Series, Span
-from testbed.views.spectra import HANN_BINS, FrequencyAxis, Spectra, decibels, hertz_text
+from testbed.views.spectra import (
+    HANN_BINS,
+    WATERFALL_ROWS,
+    FrequencyAxis,
+    Spectra,
+    decibels,
+    hertz_text,
+)
 
 _MOST_RANGE_DB = 100
 
@@ -66,7 +73,7 @@ def spectrum_charts(spectra: Spectra | None, view: SpectrumView) -> tuple[Chart,
 
 
 def _room(rows: int) -> int:
-    return next(each for each in (25, 50, 100, 200, rows) if each >= rows)
+    return next(each for each in (WATERFALL_ROWS // n for n in (8, 4, 2, 1)) if each >= rows)
 
 
 def _marked(chart: Chart, spectra: Spectra, view: SpectrumView) -> Chart:
