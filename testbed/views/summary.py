@@ -104,5 +104,7 @@ def origin_text(source: Source, report: Report | None) -> str:
     name = Path(source.name).name if source.capture else f"Profile {Path(source.name).name}"
     parts = [name, settings_text(changes, most=6)]
     if report:
-        parts.append(f"{report.packets.detected:,} packets, {report.packets.lost:,} lost")
+        counts = report.packets
+        fate = "damaged, misses unknown" if counts.missed is None else "lost"
+        parts.append(f"{counts.detected:,} packets, {counts.lost:,} {fate}")
     return "; ".join(filter(None, parts))

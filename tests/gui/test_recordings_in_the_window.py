@@ -114,6 +114,8 @@ def test_a_pluto_recording_from_its_file_to_its_constellation(qtbot, window, ans
     by_pass, passes = window.panels.passes.plot, window.report.receivers["iterated"].passes
     assert by_pass.chart.y_label == "EVM, dB"
     assert list(by_pass.series["iterated"].y) == [row.evm_db for row in passes]
+    by_pass.export_asked.emit(by_pass)
+    assert window.menus.dialog.origin.text().endswith("62 packets, 0 damaged, misses unknown")
     again = describing(qtbot, window)
     assert (again.preamble.text(), again.data.value()) == (bits, 64)
     again.reject()
