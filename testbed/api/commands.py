@@ -17,7 +17,6 @@ from testbed.errors import expected_failures
 from testbed.jobs import stored_capture
 from testbed.jobs.info import describe
 from testbed.jobs.measuring import (
-    DEFAULT_PACKETS,
     receive_link,
     replay_capture,
     run_link,
@@ -34,7 +33,7 @@ from testbed.scoring.report import Report
 def run(
     profile: ProfileSource = None,
     *,
-    packets: int = DEFAULT_PACKETS,
+    packets: int | None = None,
     receivers: Receivers = None,
     settings: Settings = None,
     payload: PathText | None = None,
@@ -45,8 +44,8 @@ def run(
 ) -> Report:
     """Transmit, capture, receive and score, through the profile's radio. It returns a `Report`.
 
-    `payload` is a file to send, in place of `packets`, and `payload_out` gets what arrived.
-    `record` keeps the samples as SigMF, and `packets_csv` gets a row for each packet.
+    It sends 20 packets, unless you give `packets`, or a file to send as `payload`. `payload_out`
+    gets what arrived, `record` the samples as SigMF, and `packets_csv` a row for each packet.
 
     >>> import testbed
     >>> report = testbed.run(packets=2, settings={"channel.ebn0_db": 12})

@@ -15,6 +15,7 @@ from testbed.cli.options import (
     Assignments,
     Force,
     MaxBer,
+    Packets,
     PacketsCsv,
     PayloadOut,
     PayloadToSend,
@@ -44,7 +45,7 @@ def overview(
 @app.command()
 def run(
     profile: ProfileArgument = None,
-    packets: Annotated[int, Option(metavar="N", help="Packets to send.")] = 20,
+    packets: Packets = None,
     receivers: Receivers = None,
     assignments: Assignments = None,
     payload: PayloadToSend = None,
@@ -74,9 +75,7 @@ def waveform(
     out: Annotated[Path, Option(metavar="PATH", help="Write PATH.sigmf-meta and PATH.sigmf-data.")],
     profile: ProfileArgument = None,
     payload: PayloadToSend = None,
-    packets: Annotated[
-        int | None, Option(metavar="N", help="The number of packets to write; 20 if not given.")
-    ] = None,
+    packets: Packets = None,
     assignments: Assignments = None,
     as_json: AsJson = False,
     force: Force = False,

@@ -22,6 +22,7 @@ Receivers = Annotated[
         "--receiver", metavar="NAME", help="Run this receiver, such as mmse-le. It may be repeated."
     ),
 ]
+Packets = Annotated[int | None, Option(metavar="N", help="Packets to send; 20 if not given.")]
 Record = Annotated[
     Path | None,
     Option(metavar="PATH", help="Record the samples as PATH.sigmf-meta and PATH.sigmf-data."),

@@ -43,12 +43,10 @@ Join = Annotated[
         metavar="WHAT", help="Join the file's rows, columns or arrays end to end, as one stream."
     ),
 ]
-# One number, as released. The parser also lets a list through, for `capture.channel` to check.
 Channel = Annotated[
-    int | None,
+    str | None,
     Option(
         metavar="N",
-        parser=str,
         help="The channel to read, counted from 0, or antennas to combine, such as 0,1.",
     ),
 ]

@@ -38,14 +38,13 @@ Result = TypeVar("Result")
 
 def run_link(
     profile: Profile,
-    packets: int,
+    packets: int | None,
     outputs: Outputs,
     monitor: Monitor,
     first: int = 0,
     payload: Path | None = None,
 ) -> Report:
     """A payload is sent once, whole."""
-    checked_packets(packets)
     check_runnable(profile)
     # What a replay of this frame is scored against is not what is sent here.
     unscored = profile.capture.model_copy(update={"sent": None})
@@ -53,7 +52,7 @@ def run_link(
     if outputs.record and not profile.radio.traits.has_waveform:
         raise InputError("the symbol level has no waveform to record; use radio.kind=emulator")
     sent = _payload(profile, payload)
-    count = _packet_count(profile, sent, None if packets == DEFAULT_PACKETS else packets)
+    count = _packet_count(profile, sent, packets)
 
     def measure(radio: Radio, tuned: Profile, outputs: Outputs) -> Report:
         capture = acquire(radio, tuned, sent, range(first, first + count))

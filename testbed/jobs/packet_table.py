@@ -37,7 +37,6 @@ class PacketTable:
         self._table.writerow(dict(zip(self._table.fieldnames, row, strict=True)))
 
     def add_absent(self, absence: Absence) -> None:
-        """Programs read columns by their place, from either end, so the fate gets no new one."""
         if not absence.is_lost:
             return
         numbers, start = absence.numbers, "" if absence.sample is None else f"{absence.sample:.0f}"

@@ -159,7 +159,7 @@ def _loaded(setting: Setting, key: str, folder: Path, files: list[Path]) -> Sett
 
 
 def _is_file_of_bits(given_known: Setting, layer: Layer) -> bool:
-    """In a `.npy` or a list of known symbols, a 0 has always meant silence."""
+    """In a `.npy` or a list of known symbols, a 0 means silence."""
     name, known = given_known.value, layer["frame.known_symbols"].value
     is_other_file = isinstance(name, str | os.PathLike) and Path(name).suffix.lower() != ".npy"
     return is_other_file and isinstance(known, ArrayValue) and is_bits(known.values)

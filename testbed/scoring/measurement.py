@@ -160,7 +160,7 @@ class Measurement:
             sent=self._sent,
             detected=self.counter.detected,
             missed=absent["missed"] if self._ledger.knows_numbers else None,
-            truncated=absent["truncated"] + absent["damaged"],
+            truncated=absent["truncated"],
             crc_failed=self.totals.crc_failed if has_header else None,
             scored=self.totals.matching.scored,
             damaged=absent["damaged"],

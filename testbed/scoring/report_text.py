@@ -66,8 +66,9 @@ def packets_text(report: Summary) -> str:
     counts = report.packets
     named = {"sent": counts.sent, "detected": counts.detected, "missed": counts.missed}
     parts = [f"{count} {name}" for name, count in named.items() if count is not None]
-    inside = f" ({counts.damaged} damaged inside the capture)" * bool(counts.damaged)
-    parts.append(f"{counts.truncated} truncated{inside}")
+    if counts.damaged:
+        parts.append(f"{counts.damaged} damaged")
+    parts.append(f"{counts.truncated} truncated")
     if 0 < counts.scored < counts.detected:
         parts.append(f"only {counts.scored} scored")
     if counts.crc_failed is not None:

@@ -12,10 +12,10 @@ class PacketCounts:
     sent: int | None
     detected: int
     missed: int | None
-    truncated: int
+    truncated: int  # Cut by an end of the capture, which is no fault of the link.
     crc_failed: int | None
     scored: int
-    damaged: int  # Those of the truncated that were hit inside the capture, not cut by its ends.
+    damaged: int  # Samples were lost or spoilt inside the capture.
 
     @property
     def lost(self) -> int:

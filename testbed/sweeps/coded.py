@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from testbed.link.formats.settings import FrameSettings
-from testbed.profile.sweep_settings import SweepSettings
 from testbed.scoring.summary import PacketRate
 from testbed.sweeps.crossing import Crossing, packet_crossing
 from testbed.sweeps.curves import Curve, curves_of
@@ -38,9 +37,7 @@ class PacketTarget:
 
 
 def target_of(sweeps: Sequence[Results]) -> float:
-    """An older sweep has the default."""
-    key = "target_packet_error_rate"
-    return float(sweeps[0].profile["sweep"].get(key, SweepSettings.model_fields[key].default))
+    return float(sweeps[0].profile["sweep"]["target_packet_error_rate"])
 
 
 def frame_of(curve: Curve) -> FrameSettings | None:

@@ -89,7 +89,6 @@ def shared_words(curves: Sequence[Curve]) -> list[str]:
 
 def curves_of(sweeps: Sequence[Results], x_key: str) -> list[Curve]:
     curves: dict[tuple[int, str], Curve] = {}
-    x_labels = abridged(each.value(n, x_key) for each in sweeps for n in range(len(each.points)))
     for number, results in enumerate(sweeps):
         prefix = f"{results.name}: " if len(sweeps) > 1 else ""
         varied = [
@@ -113,7 +112,7 @@ def curves_of(sweeps: Sequence[Results], x_key: str) -> list[Curve]:
                     (number, label), Curve(label, name, settings, words)
                 ).marks.append(
                     Mark(
-                        xs[index] if is_numeric else x_labels[shown(xs[index])],
+                        xs[index] if is_numeric else abridged(xs[index]),
                         tuple(row.leading() for row in result.passes),
                         result.prediction
                         and prediction_with_lost(result.prediction, point.scored, point.lost),

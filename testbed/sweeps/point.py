@@ -170,10 +170,9 @@ class Point:
             {name: each["spread"] for name, each in receivers.items()},
             dict(state["expected"]),
             list(state["warnings"]),
-            # Release 0.1.0 stored none of these.
-            int(state.get("damaged", 0)),
-            {name: [float(t), int(n)] for name, (t, n) in state.get("sums", {}).items()},
-            {name: Trajectory(**each) for name, each in state.get("trajectories", {}).items()},
+            int(state["damaged"]),
+            {name: [float(t), int(n)] for name, (t, n) in state["sums"].items()},
+            {name: Trajectory(**each) for name, each in state["trajectories"].items()},
         )
 
 

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import yaml
-
 from testbed.sweeps.curves import curves_of, x_key_of
 from testbed.sweeps.results import Results
 
@@ -68,8 +66,3 @@ def report_of(document: dict[str, Any], sweeps: Sequence[Results]) -> SweepRepor
     report = SweepReport(document)
     report._sweeps = sweeps
     return report
-
-
-# Programs were promised a dict, and PyYAML would refuse a subclass or write its name.
-for _dumper in (yaml.SafeDumper, yaml.Dumper):
-    yaml.add_representer(SweepReport, _dumper.represent_dict, _dumper)

@@ -4,8 +4,8 @@ import csv
 import io
 import itertools
 import json
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -50,17 +50,13 @@ class Results:
         }
         return [dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())]
 
-    @cached_property
-    def _abridged(self) -> dict[str, dict[str, str]]:
-        return {key: abridged(each[key] for each in self.settings) for key in self.axes}
-
     def label(self, index: int, key: str) -> str:
         """A point's value of a swept key, told apart from that key's other values."""
         return _equation(key, self.text(index, key))
 
     def text(self, index: int, key: str) -> str:
         """The same without the key."""
-        return self._abridged[key][shown(self.settings[index][key])]
+        return abridged(self.settings[index][key])
 
     def value(self, index: int, key: str) -> Any:
         section, _, name = key.rpartition(".")
@@ -159,7 +155,7 @@ def _warnings_of(point: Point) -> Iterator[str]:
 
 
 def _figures(point: Point, name: str, result: ReceiverResult, row: PassResult) -> dict[str, Any]:
-    """By column. New ones go last, for programs that count them."""
+    """By column."""
     low, high = row.interval or (None, None)
     low_with_lost, high_with_lost = row.interval_with_lost or (None, None)
     is_last = row is result.passes[-1]
@@ -168,7 +164,9 @@ def _figures(point: Point, name: str, result: ReceiverResult, row: PassResult) -
         "channel_knowledge": result.channel_knowledge,
         "pass": row.number,
         "packets_sent": point.sent,
-        "packets_missed": point.lost,
+        "packets_lost": point.lost,
+        "packets_missed": point.lost - point.damaged,
+        "packets_damaged": point.damaged,
         "bit_errors": row.bit_errors,
         "bits": row.bits,
         "ber": row.ber,
@@ -182,7 +180,6 @@ def _figures(point: Point, name: str, result: ReceiverResult, row: PassResult) -
         "ber_with_lost": row.ber_with_lost,
         "interval_with_lost_low": low_with_lost,
         "interval_with_lost_high": high_with_lost,
-        "packets_damaged": point.damaged,
         "packet_error_rate": row.packet_error_rate,
         "packet_error_rate_high": row.packet_error_interval and row.packet_error_interval[1],
         "estimated_ebn0_db": point.mean_db("ebn0"),
@@ -199,16 +196,10 @@ def _equation(key: str, text: str) -> str:
     return f"Eb/N0 = {text} dB" if key == EBN0 else f"{key} = {text}"
 
 
-def abridged(values: Iterable[Any]) -> dict[str, str]:
-    """Each value's label, by its text. Programs look results up by label, so a long text is only
-    cut. Those that would then be alike end in a checksum, or their curves would be joined.
-    """
-    cut = {text: text[:_LONGEST_LABEL] for text in map(shown, values)}
-    uses = Counter(cut.values())
-    return {
-        text: label if uses[label] == 1 else f"{text[:30]}… {crc32(text.encode()):08x}"
-        for text, label in cut.items()
-    }
+def abridged(value: Any) -> str:
+    """Long values that start alike must not share a label, or their curves would be joined."""
+    text = shown(value)
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:30]}… {crc32(text.encode()):08x}"
 
 
 def shown(value: Any) -> str:

@@ -3,24 +3,20 @@
 import json
 import math
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
-from testbed.channels.settings import is_built_in_model
 from testbed.errors import InputError
 from testbed.files import check_outputs, replace_file, writing
-from testbed.plugins.names import stored_name
 from testbed.plugins.sources import source_digests, source_files
-from testbed.profile.loading import Layer, flat_layer
+from testbed.profile.loading import flat_layer
 from testbed.profile.sweep_settings import axes_of
-from testbed.radios.registry import is_built_in_radio
-from testbed.receivers.registry import built_in_name
 from testbed.sweeps.grid import Grid
+from testbed.sweeps.migration import migrated_head, migrated_point
 from testbed.sweeps.point import Point
 from testbed.sweeps.results import Results
 from testbed.text import as_text
@@ -30,11 +26,6 @@ SWEEP_VERSION = 1
 _HEAD, _LOCK, _POINTS, _TABLE = "sweep.json", ".lock", "points", "results.csv"
 FIGURES = "ber", "passes", "packets"
 CODED_FIGURES = "packet-error-rate", "transfer-chart"
-_IS_BUILT_IN: dict[str, Callable[[str], object]] = {
-    "receivers": built_in_name,
-    "channel.model": is_built_in_model,
-    "radio.kind": is_built_in_radio,
-}
 _KINDS = "png", "pdf", "svg"
 REPORT_FILES = (
     "report.html",
@@ -48,9 +39,10 @@ def load_results(folder: Path) -> Results:
         head = json.loads(path.read_bytes())
         if head["version"] != SWEEP_VERSION:
             raise InputError(f"{path} has version {head['version']}; upgrade iterdec-testbed")
+        head = migrated_head(head)
         count = math.prod(map(len, axes_of(head["profile"]["sweep"]["over"]).values()))
         points = [_load_point(_point_path(folder, index)) for index in range(count)]
-        name, plug_ins = as_text(folder.resolve().name), dict(head.get("plug_ins", {}))
+        name, plug_ins = as_text(folder.resolve().name), dict(head["plug_ins"])
         return Results(name, head["profile"], list(head["testbed"]), points, plug_ins)
     except OSError as error:
         raise InputError(
@@ -95,8 +87,7 @@ def claimed(folder: Path, grid: Grid, inputs: Iterable[Path], *, force: bool) ->
                 draft.unlink()
         versions = list(dict.fromkeys([*(before.versions if before else ()), __version__]))
         head = {"version": SWEEP_VERSION, "testbed": versions, "profile": grid.description()}
-        head |= {"plug_ins": digests} if digests else {}
-        replace_file(folder / _HEAD, json.dumps(head, indent=1) + "\n")
+        replace_file(folder / _HEAD, json.dumps(head | {"plug_ins": digests}, indent=1) + "\n")
         with writing(folder):
             (folder / _POINTS).mkdir(exist_ok=True)
         yield load_results(folder)
@@ -122,9 +113,9 @@ def _resumable(folder: Path, grid: Grid, digests: dict[str, str], force: bool) -
     results = load_results(folder)
     if force:
         return None
-    # Resolved again, so that keys which a later release added take their defaults.
-    stored = Grid.of(_without_code(results.profile, str(folder / _HEAD))).description()
-    theirs, ours = (flat_layer(each, "") for each in (stored, grid.description()))
+    # Only compared, since building a profile from it could import what it names.
+    theirs = flat_layer(results.profile, str(folder / _HEAD))
+    ours = flat_layer(grid.description(), "")
     for key in ours:
         differs = json.dumps(theirs[key].value) != json.dumps(ours[key].value)
         if differs and not key.startswith("sweep.target_"):
@@ -132,9 +123,7 @@ def _resumable(folder: Path, grid: Grid, digests: dict[str, str], force: bool) -
                 f"{folder} holds another experiment, which differs in {key}; choose another "
                 "folder, or use --force to discard it"
             )
-    # Release 0.1.0 stored none, so its sweeps are taken on trust.
-    stored_digests = results.plug_ins or digests
-    if changed := sorted(stored_digests.items() ^ digests.items()):
+    if changed := sorted(results.plug_ins.items() - digests.items()):
         names = (name for each in grid.profiles for name, _ in each.plug_ins)
         noun = "plug-in" if changed[0][0] in names else "plug-in's module"
         raise InputError(
@@ -144,28 +133,13 @@ def _resumable(folder: Path, grid: Grid, digests: dict[str, str], force: bool) -
     return results
 
 
-def _without_code(profile: dict[str, Any], origin: str) -> Layer:
-    """Its plug-ins' names are only compared. They may be those of objects that are long gone."""
-
-    def inert(key: str, value: Any) -> Any:
-        if isinstance(value, list):
-            return [inert(key, each) for each in value]
-        is_plug_in = key in _IS_BUILT_IN and not _IS_BUILT_IN[key](str(value))
-        return stored_name(str(value)) if is_plug_in else value
-
-    layer = flat_layer(profile, origin)
-    over = {key: inert(key, values) for key, values in profile["sweep"]["over"].items()}
-    names = {key: inert(key, layer[key].value) for key in layer.keys() & _IS_BUILT_IN}
-    return layer | flat_layer(names | {"sweep.over": over}, origin)
-
-
 def _point_path(folder: Path, index: int) -> Path:
     return folder / _POINTS / f"{index:04}.json"
 
 
 def _load_point(path: Path) -> Point:
     try:
-        return Point.restored(json.loads(path.read_bytes()))
+        return Point.restored(migrated_point(json.loads(path.read_bytes())))
     except FileNotFoundError:
         return Point()
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:

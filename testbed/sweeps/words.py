@@ -1,7 +1,7 @@
 """Receivers and settings in words, for figures. Tables and JSON keep the profile's own names."""
 
 from collections.abc import Sequence
-from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from testbed.plugins.parameters import Spelling, text_of
@@ -126,9 +126,7 @@ def conditions(sweeps: Sequence[Results]) -> list[str]:
 
 
 def _conditions_at(results: Results, index: int) -> list[str]:
-    def value(key: str) -> Any:
-        with suppress(KeyError):  # An earlier release's sweep lacks the keys that came later.
-            return results.value(index, key)
+    value = partial(results.value, index)
 
     def worded(key: str) -> str:
         return setting_words(key, shown(value(key)))

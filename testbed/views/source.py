@@ -17,7 +17,6 @@ from testbed.captures.sigmf_names import pair_to_write
 from testbed.errors import TestbedError
 from testbed.files import check_outputs, claimed, replace_file
 from testbed.jobs.measuring import (
-    DEFAULT_PACKETS,
     receive_link,
     replay_capture,
     run_link,
@@ -161,7 +160,7 @@ class Source:
         outputs = Outputs(record, force=True, inputs=layer.files)  # The window has asked already.
         if self.task(profile := build_profile(layer)) is Task.LISTEN:
             return receive_link(profile, packets, None, outputs, monitor)
-        count = DEFAULT_PACKETS if self.payload else packets or MAX_PACKETS
+        count = None if self.payload else packets or MAX_PACKETS
         return run_link(profile, count, outputs, monitor, payload=self.payload)
 
     def send(self, monitor: Monitor) -> dict[str, Any]:

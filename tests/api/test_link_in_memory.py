@@ -197,5 +197,5 @@ def test_arrays_serve_in_a_layout_and_on_a_sweeps_axis():
         out="c", workers=1, settings=SHORT | {"sweep.over": axis, "sweep.max_packets": 2}
     )
     assert {row["channel.responses"] for row in curve.rows()} == {"array 0", "array 1"}
-    assert yaml.safe_load(yaml.safe_dump(curve)) == json.loads(json.dumps(curve)) == curve
+    assert yaml.safe_load(yaml.safe_dump(dict(curve))) == json.loads(json.dumps(curve)) == curve
     assert Path(curve["report"]).exists()

@@ -139,7 +139,7 @@ def test_a_header_is_read_though_its_phase_slips_in_a_fade():
 def test_fading_is_not_taken_for_lost_samples_and_lost_samples_are_still_found():
     flat = {"receivers": "iterated", "passes": 1}
     report = through_fading(np.random.default_rng(1), 40, 200, 20, flat, taps=1)
-    assert report["packets"]["truncated"] == 0
+    assert (report["packets"]["truncated"], report["packets"]["damaged"]) == (0, 0)
     samples, spans, _ = received(3, {"channel.doppler_hz": 20, "passes": 1})
     cut = spans[2][0] + 4000
     damaged = np.pad(np.delete(samples, slice(cut, cut + 1000)), (0, 3000))

@@ -16,7 +16,7 @@ from testbed.sync.events import Packet
 from testbed.sync.scanner import Scanner
 from testbed.sync.synchronisers import SYNCHRONISERS
 from tests.support.outside import noise, qpsk
-from tests.support.product import ROOT, errors, replay_samples
+from tests.support.product import ROOT, counts, errors, replay_samples
 
 KNOWN = np.r_[qpsk(np.random.default_rng(0), 100), np.full(400, np.nan)]
 SHORT = {"frame.data_symbols": 400, "frame.training_symbols": 100, "receivers": "iterated-soft"}
@@ -134,13 +134,14 @@ def test_a_frame_that_is_not_whole_costs_only_itself(link, damage):
     else:
         samples = samples[: link.middle_of(FRAMES - 1)]
     report = replay_samples(samples, link.settings)
-    counts = report["packets"]
-    assert (counts["scored"], counts["truncated"], errors(report)[-1]) == (FRAMES - 1, 1, 0)
+    packets, is_cut = report["packets"], damage == "cut by the end"
+    assert (packets["scored"], errors(report)[-1]) == (FRAMES - 1, 0)
+    assert (packets["truncated"], packets["damaged"]) == (is_cut, not is_cut)
 
 
 def test_noise_holds_no_frame(link):
     report = replay_samples(noise(np.random.default_rng(3), 60_000), link.settings)
-    assert (report["packets"]["detected"], report["packets"]["truncated"]) == (0, 0)
+    assert counts(report)[::2] == (0, 0)
     assert "noise alone" in report["warnings"][0]
 
 

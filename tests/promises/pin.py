@@ -1,6 +1,6 @@
 """Pins a release: writes what it offers, and small files that it made, into a new folder.
 
-python -m tests.promises.pin tests/promises/releases/VERSION     from that release's checkout
+python -m tests.promises.pin tests/promises/releases/COMMIT     from that release's checkout
 """
 
 import json
@@ -47,12 +47,16 @@ def write_recordings(uri):
     """Gives each one's options for `replay`."""
     users = {"users.count": 2, "frame.data_symbols": 200, "channel.model": "flat"}
     pluto = {"radio.kind": "pluto", "radio.uri": uri, "radio.impair": True}
-    for name, settings in {
+    links = {
         "plain": {"channel.ebn0_db": 5},
         "coded": {"frame.code": "1/2", "channel.ebn0_db": 4},
         "users": users | {"channel.ebn0_db": 5},
         "pluto": pluto,
-    }.items():
+        "antennas": {"channel.antennas": 2, "channel.ebn0_db": 2},
+        "ldpc": {"frame.code": "ldpc-1/2", "channel.ebn0_db": 4},
+        "epa": {"channel.model": "epa", "channel.taps": 16, "channel.ebn0_db": 5},
+    }
+    for name, settings in links.items():
         testbed.run(packets=2, settings=SHORT | settings, record=name)
     Path("letter.txt").write_bytes(LETTER)
     testbed.waveform(out="file", payload="letter.txt", settings=SHORT)
@@ -64,7 +68,7 @@ def write_recordings(uri):
     np.save("sent.npy", symbols.astype(np.complex64))
     reading = {"datatype": None, "variable": None, "channel": None, "swap_iq": False}
     reading |= {"start_s": 0, "duration_s": 1, "sent": "sent.npy"}
-    return {name: {} for name in ("plain", "coded", "users", "pluto")} | {
+    return {name: {} for name in links} | {
         "file": {"payload": "letter.txt"},
         "described.npy": {"settings": radio.settings(known) | {"capture": reading}},
     }
@@ -79,8 +83,21 @@ def write_unfinished_sweep():
         while not Path("sweep/points/0001.json").exists():
             time.sleep(0.01)
         job.send_signal(signal.SIGINT)
-    rows = command_json("report", "sweep")["rows"]
-    for path in Path("sweep").iterdir():
+    return stored_rows("sweep")
+
+
+def write_finished_sweep():
+    """Coded, over standard channels, and with a point that loses packets."""
+    settings = SHORT | {"receivers": "iterated-soft", "passes": 3, "frame.code": "1/2"}
+    settings |= {"sweep.over": {"channel.model": ["epa", "etu"], "channel.ebn0_db": [-9, 3]}}
+    testbed.sweep(out="finished", settings=settings | {"sweep.max_packets": 20}, workers=1)
+    return stored_rows("finished")
+
+
+def stored_rows(folder):
+    """It leaves only what cannot be drawn again."""
+    rows = command_json("report", folder)["rows"]
+    for path in Path(folder).iterdir():
         if path.name not in ("sweep.json", "points", "results.csv"):
             path.unlink()
     return rows
@@ -108,6 +125,7 @@ def pin(folder):
             },
             "profile": testbed.run("profile.yaml", packets=20).as_dict(),
             "sweep": write_unfinished_sweep(),
+            "finished": write_finished_sweep(),
         }
         bundled = Path(testbed.__file__).parents[1] / "profiles"
         facts["profiles"] = sorted(path.stem for path in bundled.rglob("*.yaml"))

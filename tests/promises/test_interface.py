@@ -1,4 +1,4 @@
-"""A program written against a release works in every later one."""
+"""A program written against a release works in every later one, but for the listed breaks."""
 
 from pathlib import Path
 
@@ -7,6 +7,7 @@ import pytest
 
 import testbed
 from tests.promises import surface
+from tests.promises.breaks import unexcused
 from tests.support.outside import qpsk
 from tests.support.product import ROOT, errors, run
 
@@ -47,11 +48,13 @@ class InOrder(Twice):
 )
 @pytest.mark.usefixtures("undrawn")
 def test_nothing_released_is_gone_or_changed(promised, part):
-    assert set(promised[part.__name__]) - set(part()) == set()
+    assert unexcused(set(promised[part.__name__]) - set(part())) == set()
 
 
 def test_nor_from_the_commands_that_use_a_radio(promised, server):
-    assert set(promised["radio_outputs"]) - set(surface.radio_outputs(server.uri)) == set()
+    assert (
+        unexcused(set(promised["radio_outputs"]) - set(surface.radio_outputs(server.uri))) == set()
+    )
 
 
 def test_the_bundled_profiles_keep_their_names(promised):

@@ -7,6 +7,9 @@ from pathlib import Path
 import pytest
 
 import testbed
+from testbed.profile.loading import layer_of
+from testbed.sweeps.grid import Grid
+from testbed.sweeps.store import load_results
 from tests.support.product import rows
 
 
@@ -24,13 +27,12 @@ def assert_as_good(report, released):
         )
 
 
-@pytest.mark.parametrize("name", ["plain", "coded", "file", "users", "pluto", "described.npy"])
-def test_a_recording_replays(results, name):
-    released = results["recordings"][name]
-    assert_as_good(testbed.replay(name, **released["options"]).as_dict(), released["report"])
-    info = testbed.info(name)
-    for key in ("samples", "sample_rate_hz", "carrier_hz", "segments", "packets_sent", "peak"):
-        assert info[key] == released["info"][key], key
+def test_every_recording_replays(results):
+    for name, released in results["recordings"].items():
+        assert_as_good(testbed.replay(name, **released["options"]).as_dict(), released["report"])
+        info = testbed.info(name)
+        for key in ("samples", "sample_rate_hz", "carrier_hz", "segments", "packets_sent", "peak"):
+            assert info[key] == released["info"][key], (name, key)
 
 
 @pytest.mark.usefixtures("results")
@@ -57,13 +59,20 @@ def test_a_profile_describes_the_same_experiment(results):
         assert report["signal"][name] == pytest.approx(released["signal"][name], abs=tolerance)
 
 
-def test_an_unfinished_sweep_opens_with_every_total(results):
-    opened = testbed.report("sweep")
-    assert not opened["complete"]
-    for row, released in zip(opened["rows"], results["sweep"], strict=True):
-        # An interval is worked out from the totals, so a later release may correct it.
-        totals = {key: value for key, value in released.items() if "interval" not in key}
-        assert {key: row[key] for key in totals} == pytest.approx(totals)
+def test_every_sweep_opens_with_every_total(results):
+    for folder in results.keys() & {"sweep", "finished"}:
+        opened = testbed.report(folder)
+        assert opened["complete"] == (folder == "finished")
+        for row, released in zip(opened["rows"], results[folder], strict=True):
+            # An interval is worked out from the totals, so a later release may correct it.
+            totals = {key: value for key, value in released.items() if "interval" not in key}
+            assert {key: row[key] for key in totals} == pytest.approx(totals)
+
+
+@pytest.mark.usefixtures("results")
+def test_a_sweep_is_loaded_in_the_form_that_one_is_stored_in_today():
+    loaded, today = load_results(Path("sweep")), Grid.of(layer_of("sweep.yaml")).description()
+    assert loaded.profile == today
 
 
 @pytest.mark.usefixtures("undrawn")

@@ -36,6 +36,7 @@ def test_run_carries_a_file_over_any_radio(kind, size, server):
     ("options", "said"),
     [
         ({"packets": 3}, "leave --packets out"),
+        ({"packets": 20}, "leave --packets out"),
         ({"payload_out": "sent.bin", "force": True}, "also an input"),
         ({"payload": "absent.bin"}, "cannot read the payload"),
     ],

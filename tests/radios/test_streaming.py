@@ -95,7 +95,7 @@ def test_a_listener_that_outlasts_the_sender_hears_each_packet_whole(serve):
         queued = testbed.tx(on(first.uri, SLOW), duration_s=0.5)["packets_queued"]
         time.sleep(2)  # The radio's queue holds no more.
     packets = listener.result.packets
-    assert (packets.scored, packets.missed, packets.truncated) == (queued, 0, 0)
+    assert (packets.scored, packets.lost, packets.truncated) == (queued, 0, 0)
     assert queued <= 0.6 * PACKETS_PER_S
 
 

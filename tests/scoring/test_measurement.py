@@ -94,7 +94,7 @@ def test_a_damaged_packet_is_told_from_one_that_the_end_cut():
     samples, spans, _ = received(5, SHORT | {"channel.ebn0_db": 16})
     samples[spans[1][1] - 300 : spans[1][1] - 200] = 0
     report = replay_samples(samples[: spans[4][1] - 200], SHORT, packets_csv="p.csv")
-    assert (report["packets"]["truncated"], report["packets"]["damaged"]) == (2, 1)
+    assert (report["packets"]["truncated"], report["packets"]["damaged"]) == (1, 1)
     assert [row["crc_ok"] for row in table()] == ["1", "damaged", "1", "1"]
     assert (rows(report)[-1]["ber"], rows(report)[-1]["ber_with_lost"]) == (0, 0.5 / 4)
 

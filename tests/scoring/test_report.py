@@ -47,8 +47,7 @@ def test_where_packets_were_lost_the_table_leads_with_them():
     ]
     assert cells["BER of scored"] == "2.00e-03"
     assert str(report).startswith(
-        "Packets: 7 sent, 2 detected, 1 missed, 4 truncated (1 damaged inside the capture), "
-        "1 failed the CRC\n"
+        "Packets: 7 sent, 2 detected, 1 missed, 1 damaged, 3 truncated, 1 failed the CRC\n"
     )
     assert "half the bits of each missed or damaged packet" in str(report)
 
@@ -56,9 +55,7 @@ def test_where_packets_were_lost_the_table_leads_with_them():
 def test_damaged_frames_without_numbers_lead_with_the_packet_error_rate():
     report = report_of([0], missed=None, damaged=1)
     assert [*table(report).items()][1] == ("PER", "0.5")
-    assert str(report).startswith(
-        "Packets: 1 detected, 1 truncated (1 damaged inside the capture)\n"
-    )
+    assert str(report).startswith("Packets: 1 detected, 1 damaged, 0 truncated\n")
     assert "Missed frames cannot be counted" in str(report)
 
 

@@ -51,7 +51,9 @@ def errors(report, receiver=None):
 
 
 def counts(report):
-    return tuple(report["packets"][key] for key in ("detected", "missed", "truncated"))
+    """Those that were detected, missed, and not whole."""
+    packets = report["packets"]
+    return packets["detected"], packets["missed"], packets["damaged"] + packets["truncated"]
 
 
 def read_pair(stem):

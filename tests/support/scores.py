@@ -41,7 +41,7 @@ def report_of(*packets, missed=0, damaged=0, cut=0, unscored=0, crc_failed=0, **
         sent=None if missed is None else detected + lost + cut,
         detected=detected,
         missed=missed,
-        truncated=cut + damaged,
+        truncated=cut,
         crc_failed=None if missed is None else crc_failed,
         scored=len(packets),
         damaged=damaged,

@@ -18,6 +18,7 @@ from testbed.sweeps import figures, page, words
 from testbed.sweeps.batch import Batch, Outcome, Scored, batch_from, run_batch
 from testbed.sweeps.crossing import crossing
 from testbed.sweeps.curves import curves_of, receiver_label, x_key_of
+from testbed.sweeps.migration import migrated_point
 from testbed.sweeps.point import Point
 from testbed.sweeps.results import EBN0, Results
 from tests.support.outside import qpsk_ber
@@ -48,7 +49,7 @@ def point_of(errors, ebn0_db=5, warnings=(), predicted=None, **sweep):
 
 def results_of(points, over=None, name="s"):
     over = over or {EBN0: [5.0 + n for n in range(len(points))]}
-    sweep = {"over": over, "target_ber": 1e-2}
+    sweep = {"over": over, "target_ber": 1e-2, "target_packet_error_rate": 0.1}
     return Results(name, profile_at(5).resolved() | {"sweep": sweep}, ["1"], points)
 
 
@@ -60,7 +61,8 @@ def test_a_row_accounts_for_every_packet():
     results = results_of([point_of([12, 0, None, "d", None])])
     first, last = table(results)
     result = results.points[0].result(NAME).passes[-1]
-    expected = {EBN0: 5, "pass": 2, "packets_sent": 5, "packets_missed": 3, "packets_damaged": 1}
+    expected = {EBN0: 5, "pass": 2, "packets_sent": 5, "packets_lost": 3}
+    expected |= {"packets_missed": 2, "packets_damaged": 1}
     expected |= {"bit_errors": 12, "bits": 960, "ber": 12 / 960, "ber_with_lost": 732 / 2400}
     expected |= {"packet_errors": 1, "packet_error_rate": 0.8, "evm_db": -10}
     expected |= {"predicted_ber": 12 / 960, "bound_ber": qpsk_ber(5), "level_dbfs": -12}
@@ -167,7 +169,7 @@ def test_a_stored_point_comes_back_whole():
 def test_an_older_points_bound_is_marked_as_leaving_out_its_lost_packets():
     state = point_of([12, None]).state()
     del state["sums"], state["damaged"]
-    results = results_of([Point.restored(state)])
+    results = results_of([Point.restored(migrated_point(state))])
     assert results.warnings()[1].endswith("over only the packets that were scored.")
     assert table(results)[-1]["packets_damaged"] == "0"
 
@@ -185,16 +187,15 @@ def test_curves_run_in_order_along_the_key_with_the_most_numbers():
 LONG_TAPS = [[first, *[0.125] * 6, last] for first, last in ((2, 1), (1, 1), (1, 2))]
 
 
-def test_a_long_value_is_cut_as_in_release_0_1_0_unless_two_would_be_alike():
+def test_long_values_that_start_alike_get_labels_of_their_own():
     points = [point_of([n], warnings=[f"Number {n}."]) for n in range(1, 7)]
     results = results_of(points, {"channel.taps": LONG_TAPS, EBN0: [5, 6]})
-    alone, *alike = page.needed_ebn0([results])
-    assert alone == "iterated-soft, channel.taps = [2, 0.125, 0.125, 0.125, 0.125, 0.125, 0"
-    assert [bool(re.search(r"= \[1, .*… [0-9a-f]{8}$", each)) for each in alike] == [True] * 2
+    labels = list(page.needed_ebn0([results]))
+    assert [bool(re.search(r"= \[\d, .*… [0-9a-f]{8}$", each)) for each in labels] == [True] * 3
     curves = curves_of([results], EBN0)
     assert [[m.passes[-1].bit_errors for m in c.marks] for c in curves] == [[1, 2], [3, 4], [5, 6]]
     (warning,) = (each for each in results.warnings() if "Number 6" in each)
-    assert alike[1].partition(", ")[2] in warning
+    assert labels[2].partition(", ")[2] in warning
 
 
 def test_long_values_of_two_sweeps_keep_their_own_places_on_the_axis():

@@ -119,7 +119,7 @@ def test_a_dropout_that_the_recorder_flagged_is_damage_and_stays_so_when_convert
     testbed.convert("x", out="copy")
     for each in ("x", "copy"):
         packets = testbed.replay(each, settings=clean.settings).packets
-        assert (packets.scored, packets.truncated, packets.damaged) == (len(clean.spans) - 1, 1, 1)
+        assert (packets.scored, packets.truncated, packets.damaged) == (len(clean.spans) - 1, 0, 1)
 
 
 @pytest.mark.parametrize("place", [0.5, 0.97, 1.02])

@@ -7,7 +7,7 @@ import testbed
 from testbed.captures import recording
 from tests.support.other_radio import OtherRadio, known_pattern
 from tests.support.outside import assert_count_near, noise, qpsk_ber
-from tests.support.product import command, command_json, errors, replay_samples, rows
+from tests.support.product import command, command_json, counts, errors, replay_samples, rows
 
 QPSK = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / np.sqrt(2)
 QAM = (np.arange(-3, 4, 2)[:, None] + 1j * np.arange(-3, 4, 2)).ravel() / np.sqrt(10)
@@ -33,7 +33,7 @@ def prepared(layout="preamble", points=QPSK, seed=0, **radio):
 
 def assert_decodes(samples, settings, symbols, starts):
     report = replay_samples(samples, settings, export="out.npz")
-    assert (report["packets"]["detected"], report["packets"]["truncated"]) == (len(starts), 0)
+    assert counts(report)[::2] == (len(starts), 0)
     assert [errors(report, name)[-1] for name in report["receivers"]] == [0, 0]
     out = np.load("out.npz")
     assert np.allclose(out["decisions"], symbols, atol=1e-5)
@@ -186,7 +186,7 @@ def test_cut_and_damaged_frames_cost_only_themselves_wherever_chunks_end(monkeyp
     samples[int(starts[5]) + 2000] = np.nan
     samples = samples[int(starts[0]) + 40 : int(starts[-1]) + 2000]
     whole = replay_samples(samples, settings)
-    assert (whole["packets"]["detected"], whole["packets"]["truncated"]) == (11, 3)
+    assert [whole["packets"][key] for key in ("detected", "truncated", "damaged")] == [11, 2, 1]
     assert errors(whole)[-1] == 0
     monkeypatch.setattr(recording, "CHUNK_SAMPLES", 1777)
     assert replay_samples(samples, settings) == whole
@@ -199,7 +199,7 @@ def test_noise_tones_and_other_data_hold_no_frames(layout):
     other = OtherRadio(frames=1).send(rng, np.full(20_000, np.nan), QPSK)[0]
     tone = 30 * np.exp(0.01j * np.arange(50_000)) + noise(rng, 50_000)
     report = replay_samples(np.r_[noise(rng, 50_000), other, tone], prepared(layout)[1])
-    assert (report["packets"]["detected"], report["packets"]["truncated"]) == (0, 0)
+    assert counts(report)[::2] == (0, 0)
 
 
 @pytest.mark.parametrize(

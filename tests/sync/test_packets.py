@@ -134,7 +134,7 @@ def test_a_loss_in_one_packets_lead_spares_the_packet_before():
     )
 
 
-def test_a_packet_that_the_next_one_overlaps_is_truncated():
+def test_a_packet_that_the_next_one_overlaps_is_not_whole():
     samples, spans = transmitted(3)
     report = replay_samples(np.delete(samples, slice(spans[1][1] - 1000, spans[1][1])))
     assert (*counts(report), rows(report)[-1]["bit_errors"]) == (2, 0, 1, 0)
@@ -144,7 +144,7 @@ def test_a_packet_that_the_next_one_overlaps_is_truncated():
 def test_a_narrow_channel_is_not_taken_for_lost_samples():
     """Leaving its packets out would flatter the BER."""
     report = replay_samples(received(20, {"channel.taps": [1] * 30, "passes": 1})[0], {"passes": 1})
-    assert report["packets"]["truncated"] == 0 < report["packets"]["detected"]
+    assert counts(report)[2] == 0 < report["packets"]["detected"]
 
 
 @pytest.mark.long

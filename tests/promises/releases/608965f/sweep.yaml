@@ -1,0 +1,1 @@
+{"frame.data_symbols": 300, "frame.training_symbols": 64, "channel.taps": 4, "receivers": ["iterated-soft", "mmse-le"], "passes": 3, "sweep.over": {"channel.ebn0_db": [3, 12, 14]}, "sweep.max_packets": 400}
