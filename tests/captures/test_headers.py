@@ -210,3 +210,29 @@ def test_another_programs_f32_stays_real_but_is_doubted():
     assert opened("iq.f32").is_real
     assert "--datatype cf32" in opened("iq.f32").warnings[0]
     assert opened("audio.f32").warnings == []
+
+
+STARTED = datetime(2026, 3, 4, 5, 6, 7, tzinfo=UTC)
+SYSTEMTIME = struct.pack("<8H", 2026, 3, 3, 4, 5, 6, 7, 0)
+CONSOLE = (
+    '<?xml version="1.0"?><SDR-XML-Root><Definition RadioCenterFreq="2400000000" '
+    f'SampleRate="2000000" UTCSeconds="{STARTED.timestamp():.0f}"/></SDR-XML-Root>'
+)
+
+
+@pytest.mark.parametrize("place", ["before", "after"])
+@pytest.mark.parametrize(
+    ("body", "carrier_hz", "time"),
+    [
+        (2 * SYSTEMTIME + struct.pack("<I128x", 2_400_000_000), 2.4e9, STARTED),
+        (CONSOLE.encode("utf-16-le"), 2.4e9, STARTED),
+        (bytes(32) + struct.pack("<I", 7_100_000), 7.1e6, None),
+        (SYSTEMTIME, None, None),
+    ],
+    ids=["binary", "xml", "no time", "cut short"],
+)
+def test_an_auxi_chunk_gives_the_carrier_and_the_time(place, body, carrier_hz, time):
+    chunk = struct.pack("<4sI", b"auxi", len(body)) + body
+    recording = opened(wav_of(SHORTS, SHORTS.nbytes, **{place: chunk}))
+    assert [(each.carrier_hz, each.time) for each in recording.segments] == [(carrier_hz, time)]
+    assert np.array_equal(samples_of(recording), SAMPLES)

@@ -1,7 +1,8 @@
 """WAV, RIFX and RF64. Libraries trust the stated length, which a recorder writes last of all."""
 
 import struct
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.captures.datatypes import datatype_of
+from testbed.captures.readers.auxi import segment_of
 from testbed.captures.readers.matrix import recording_of_array
 from testbed.captures.recording import Recording
 from testbed.captures.settings import CaptureSettings
@@ -21,6 +23,7 @@ _INTEGERS, _FLOATS, _EXTENSIBLE = 1, 3, 0xFFFE
 _WIDTHS = {_INTEGERS: range(1, 9), _FLOATS: (4, 8)}  # Bytes a value.
 _WRAP_BYTES = 2**32
 _MOST_CHUNKS = 1000
+_FIRST_CHUNK, _MOST_AUXI_BYTES = 12, 2**16
 # These may themselves be cut short, or are tags with a layout of their own.
 _TRAILERS = b"LIST", b"id3 ", b"ID3 ", b"ID3\3", b"ID3\4", b"JUNK"
 _OLD_TAG, _OLD_TAG_BYTES = b"TAG", 128
@@ -47,6 +50,7 @@ def open_wav(path: Path, settings: CaptureSettings) -> Recording:
     with path.open("rb") as file:
         header = _header(file)
         size_bytes = _sample_bytes(file, header, path.stat().st_size)
+        auxi = _auxi(file, header, size_bytes)
     width, spare = divmod(header.frame_bytes, header.channels or 1)
     if spare or not header.channels or width not in _WIDTHS.get(header.encoding, ()):
         raise InputError(
@@ -62,6 +66,10 @@ def open_wav(path: Path, settings: CaptureSettings) -> Recording:
         settings = settings.model_copy(update={"datatype": None})
     recording = recording_of_array(path, "WAV", _values(data, header.order, kind), settings)
     recording.sample_rate_hz, recording.is_seekable = float(header.rate_hz) or None, True
+    if auxi:
+        segment = segment_of(auxi)
+        # Beside audio, the frequency is the dial's, and no centre of these samples.
+        recording.segments = [replace(segment, carrier_hz=None) if recording.is_real else segment]
     stated = header.stated_bytes // header.frame_bytes
     if count < stated:
         recording.warnings.append(f"{path.name} is shorter than its header says.")
@@ -77,17 +85,36 @@ def open_wav(path: Path, settings: CaptureSettings) -> Recording:
     return recording
 
 
+def _chunks(file: IO[bytes], order: str, place: int) -> Iterator[tuple[bytes, int]]:
+    """Each one's name and size, with the file at its body."""
+    for _ in range(_MOST_CHUNKS):
+        file.seek(place)
+        if len(tag := file.read(8)) < 8:
+            return
+        name, size_bytes = struct.unpack(f"{order}4sI", tag)
+        yield name, size_bytes
+        place += 8 + size_bytes + size_bytes % 2
+
+
+def _auxi(file: IO[bytes], header: _Header, sample_bytes: int) -> bytes | None:
+    """It may stand before the samples or after them."""
+    for place in _FIRST_CHUNK, header.start + sample_bytes + sample_bytes % 2:
+        for name, size_bytes in _chunks(file, header.order, place):
+            if name == b"auxi":
+                return file.read(min(size_bytes, _MOST_AUXI_BYTES))
+            if name == b"data":
+                break
+    return None
+
+
 def _header(file: IO[bytes]) -> _Header:
     if not is_wav(Path(), start := file.read(12)):
         raise ValueError("it does not start with RIFF; for raw samples, add --datatype")
     order, described, long_bytes = _ORDERS[start[:4]], None, 0
-    for _ in range(_MOST_CHUNKS):
-        if len(tag := file.read(8)) < 8:
-            break
-        (name, size_bytes), place = struct.unpack(f"{order}4sI", tag), file.tell()
+    for name, size_bytes in _chunks(file, order, _FIRST_CHUNK):
         if name == b"data" and described:
             is_long = start[:4] in _LONG_MARKS and size_bytes == _WRAP_BYTES - 1
-            return _Header(order, *described, place, long_bytes if is_long else size_bytes)
+            return _Header(order, *described, file.tell(), long_bytes if is_long else size_bytes)
         body = file.read(min(size_bytes, 40)).ljust(40, b"\0")
         if name == b"ds64":
             (long_bytes,) = struct.unpack_from("<Q", body, 8)
@@ -96,7 +123,6 @@ def _header(file: IO[bytes]) -> _Header:
             if encoding == _EXTENSIBLE:
                 (encoding,) = struct.unpack_from(f"{order}I", body, 24)
             described = encoding, channels, rate_hz, frame_bytes
-        file.seek(place + size_bytes + size_bytes % 2)
     raise ValueError("its header is cut short or damaged; try --header-bytes and --datatype")
 
 

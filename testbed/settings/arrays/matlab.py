@@ -71,6 +71,8 @@ def _unpacked_bytes(path: Path) -> int:
 
 
 def _arrays(tree: Any, name: str) -> Iterator[tuple[str, Any]]:
+    if hasattr(tree, "_fieldnames"):  # SciPy leaves a struct so, in a cell of mixed members.
+        tree = {key: getattr(tree, key) for key in tree._fieldnames}
     if isinstance(tree, dict):
         for key, value in tree.items():
             yield from _arrays(value, f"{name}.{key}" if name else key)
@@ -84,7 +86,19 @@ def _arrays(tree: Any, name: str) -> Iterator[tuple[str, Any]]:
             yield f"={name}", array  # The sign keeps a name from being one of savez's own.
 
 
-if __name__ == "__main__":
-    from scipy.io import loadmat
+def _in_their_classes(path: str) -> dict[str, Any]:
+    """MATLAB stores doubles that are whole numbers as small integers, which would read as samples
+    of that type. SciPy can cast them back, but then drops imaginary parts, so it reads twice.
+    """
+    from scipy.io import loadmat, matlab
 
-    np.savez(sys.argv[2], **dict(_arrays(loadmat(sys.argv[1], simplify_cells=True), "")))
+    arrays = dict(_arrays(loadmat(path, simplify_cells=True), ""))
+    whole = {name: each for name, each in arrays.items() if each.dtype.kind in "iu"}
+    if matlab.matfile_version(path)[0] == 0:  # Version 4 has no class but double.
+        return arrays | {name: each.astype(float) for name, each in whole.items()}
+    cast = _arrays(loadmat(path, simplify_cells=True, mat_dtype=True), "") if whole else ()
+    return arrays | {name: each for name, each in cast if name in whole}
+
+
+if __name__ == "__main__":
+    np.savez(sys.argv[2], **_in_their_classes(sys.argv[1]))
