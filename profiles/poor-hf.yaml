@@ -1,5 +1,5 @@
-# A poor HF path: two equal Rayleigh paths 2 ms apart, each with a Doppler spread of 1 Hz. The total
-# power fades too. A packet lasts 2.2 s.
+# A poor HF path: two equal Rayleigh paths 2 ms apart, each with a Doppler spread of 1 Hz. A packet
+# lasts 2.2 s.
 receivers: [iterated-soft, mmse-le]
 radio:
   carrier_hz: 7e6
@@ -11,7 +11,6 @@ frame:
   max_delay_symbols: 8
 channel:
   model: hf-poor
-  power_fading: true
   hold: true
   ebn0_db: 17
   oscillator_ppm: 1

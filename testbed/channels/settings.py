@@ -1,6 +1,6 @@
 """The `channel` section of a profile."""
 
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, cast, get_args
 
 import numpy as np
 from pydantic import (
@@ -9,6 +9,7 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     TypeAdapter,
+    ValidationInfo,
     ValidatorFunctionWrapHandler,
     WrapValidator,
     model_validator,
@@ -64,6 +65,11 @@ def _model_or_plug_in(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
     if value is None or is_built_in_model(value) or not (name := CHANNEL.plug_in_name(value)):
         return handler(value)
     return unlike_built_ins(name, is_built_in_model(str(name)))
+
+
+def _by_model_unless_set(fades: Any, info: ValidationInfo) -> Any:
+    """The standards' models fade in power. The papers scale each draw to unit energy."""
+    return info.data.get("model") in TAP_PROFILES if fades is None else fades
 
 
 class ChannelSettings(Section):
@@ -128,10 +134,10 @@ class ChannelSettings(Section):
         description="The spread of a Gaussian Doppler spectrum, which is twice its standard "
         "deviation. `none` keeps an HF model's own.",
     )
-    power_fading: bool = Field(
-        False,
+    power_fading: Annotated[bool, BeforeValidator(_by_model_unless_set)] = Field(
+        cast(bool, None),
         description="Whether the channel's total power may fade. Eb/N0 is then the mean over "
-        "the fades.",
+        "the fades. If not set, it is true for the LTE, 5G and HF models.",
     )
     hold: bool = Field(
         False,

@@ -4,6 +4,7 @@ import difflib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -77,6 +78,7 @@ ARRAY_KEYS = {
 CODE_KEY = "frame.code"
 STORED_PLUG_IN = "plug-in"  # Stands for a recording's own channel, whose name must not get about.
 _KEYS_WITH_FILES = ARRAY_KEYS | {"frame.layout", CODE_KEY}
+_KEYS_WITH_DATA_SLOTS = {"frame.known_symbols", "frame.layout"}
 _KEYS_WITH_NAMES = {"frame.mapping", "waveform.pulse"}
 _SECTIONS = {key.rpartition(".")[0] for key in _KEYS} - {""}
 
@@ -139,8 +141,9 @@ def _is_ours(receiver: str) -> bool:
 
 def _loaded(setting: Setting, key: str, folder: Path, files: list[Path]) -> Setting:
     """A file that it reads is added to `files`."""
+    load_values = partial(load_array, has_data_slots=key in _KEYS_WITH_DATA_SLOTS)
 
-    def read(name: Any, load: Callable[[Path], Any] = load_array) -> Any:
+    def read(name: Any, load: Callable[[Path], Any] = load_values) -> Any:
         files.append(folder / os.path.expanduser(name))  # noqa: PTH111, as Path's can raise
         try:
             return load(files[-1])
@@ -198,6 +201,8 @@ def layer_of_assignments(assignments: Iterable[str]) -> Layer:
         key, equals, text = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {assignment}: write it as dotted.key=value")
+        if not text.strip():
+            _check_may_be_blank(_dotted(key), "--set")
         layer |= layer_of({key: parse_yaml(text, f"--set {key}")}, "--set")
     return layer
 
@@ -226,6 +231,10 @@ def _find(path: Path) -> Path:
     raise InputError(f"there is no profile {path}; the bundled ones are {', '.join(bundled)}")
 
 
+def _dotted(name: object) -> str:
+    return str(name).strip().lower().replace("-", "_")
+
+
 def _flatten(tree: Any, prefix: str, source: str, origin: str) -> Iterator[tuple[str, Setting]]:
     if tree is None:
         return
@@ -234,14 +243,22 @@ def _flatten(tree: Any, prefix: str, source: str, origin: str) -> Iterator[tuple
         example = next(key for key in _KEYS if key.startswith(prefix)).removeprefix(prefix)
         raise InputError(f"{origin}: {what} should hold 'key: value' lines, such as {example}")
     for name, value in tree.items():
-        key = prefix + str(name).strip().lower().replace("-", "_")
+        key = prefix + _dotted(name)
         origin = f"{source}, line {tree.lines[name]}" if isinstance(tree, Keys) else source
         if key in _SECTIONS:
             yield from _flatten(value, f"{key}.", source, origin)
         elif key in _KEYS:
+            if isinstance(tree, Keys) and name in tree.blank:
+                _check_may_be_blank(key, origin)
             yield key, Setting(value, origin)
         else:
             raise InputError(f"{origin}: unknown key {key[:80]!r}; did you mean {_nearest(key)}?")
+
+
+def _check_may_be_blank(key: str, origin: str) -> None:
+    """A blank could mean the default or `none`, so it stands only where those are the same."""
+    if key in _KEYS and _KEYS[key].default not in (None, {}):
+        raise InputError(f"{origin}: {key} is empty; give it a value, or leave it out")
 
 
 def _nearest(key: str) -> str:

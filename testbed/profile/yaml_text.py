@@ -20,11 +20,12 @@ _LEAST_PATTERN = 5  # So many of 0 and ±1 are bits or symbols, however they are
 
 
 class Keys(dict[str, Any]):
-    """A mapping that remembers the line of each key."""
+    """A mapping that remembers the line of each key, and which have nothing after their colon."""
 
     def __init__(self) -> None:
         super().__init__()
         self.lines: dict[str, int] = {}
+        self.blank: set[str] = set()
 
 
 def read_yaml(path: Path) -> Any:
@@ -112,4 +113,6 @@ class _Builder:
                     f"{self._source}, line {line}: {key} is repeated from line {keys.lines[key]}"
                 )
             keys[key], keys.lines[key] = self.build(value_node, depth + 1), line
+            if value_node.tag == _NULL_TAG and not value_node.value:
+                keys.blank.add(key)
         return keys

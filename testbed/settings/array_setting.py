@@ -35,9 +35,9 @@ class ArrayValue:
         return {"shape": list(self.values.shape), "values": pairs}
 
 
-def load_array(path: Path) -> ArrayValue:
+def load_array(path: Path, *, has_data_slots: bool = False) -> ArrayValue:
     """From NumPy, MATLAB, Octave, HDF5 or text. Bits are the values 0 and 1."""
-    values = read_values(path, MAX_ARRAY_VALUES)
+    values = read_values(path, MAX_ARRAY_VALUES, has_data_slots=has_data_slots)
     try:
         return _array_value(values)
     except InputError as error:

@@ -67,7 +67,10 @@ class Grid:
     def description(self) -> dict[str, Any]:
         """The first point's profile, with the grid."""
         sweep = self.base.sweep.model_dump(mode="json", exclude={"over"})
-        return self.base.resolved() | {"sweep": {"over": self.axes} | sweep}
+        first = self.base.resolved()
+        if len({each.channel.power_fading for each in self.profiles}) > 1:
+            first["channel"]["power_fading"] = None  # Each point's follows its model, or its axis.
+        return first | {"sweep": {"over": self.axes} | sweep}
 
 
 def profiles_of(results: Results) -> list[Profile]:

@@ -211,13 +211,13 @@ class Source:
 
     def profile_text(self) -> str:
         """The keys that differ from their defaults, with any arrays inline."""
-        values, defaults = (
-            flat_layer(each.model_dump(mode="json"), "")
-            for each in (self.profile(), build_profile({}))
-        )
+        profile = self.profile()
+        values = flat_layer(profile.model_dump(mode="json", exclude_unset=True), "")
+        defaults = flat_layer(build_profile({}).model_dump(mode="json"), "")
         tree: dict[str, Any] = {"version": PROFILE_VERSION}
         for key, setting in values.items():
-            if setting.value != defaults[key].value:
+            # That key's default depends on the model.
+            if setting.value != defaults[key].value or key == "channel.power_fading":
                 section, _, name = key.rpartition(".")
                 (tree.setdefault(section, {}) if section else tree)[name] = setting.value
         return yaml.safe_dump(tree, sort_keys=False, default_flow_style=None, allow_unicode=True)

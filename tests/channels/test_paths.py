@@ -36,7 +36,14 @@ def test_lte_profiles_have_their_published_spread_or_the_one_asked_for(model, sp
         assert 1000 * rms_spread(*profile) == pytest.approx(asked or spread_ns, abs=1)
 
 
-@pytest.mark.parametrize("settings", [{"model": "etu"}, {"model": "tdl-d"}, {"doppler_hz": 200}])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"model": "etu", "power_fading": False},
+        {"model": "tdl-d", "power_fading": False},
+        {"doppler_hz": 200},
+    ],
+)
 def test_each_draw_keeps_the_signal_energy(settings):
     sent = WAVEFORM.shape(qpsk(np.random.default_rng(0), 20_000))
     for number in range(4):

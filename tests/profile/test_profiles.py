@@ -107,3 +107,17 @@ def test_an_altered_profile_loads_or_gets_a_clear_error(position, inserted, remo
     except InputError as error:
         outcome = str(error)
     assert isinstance(outcome, Profile) or "p.yaml" in outcome
+
+
+@pytest.mark.parametrize("key", ["ebn0_db", "adc_bits", "dc_offset_db"])
+def test_a_key_that_is_left_empty_is_not_taken_for_none(key):
+    Path("p.yaml").write_text(f"channel:\n  {key}:   # to do\n")
+    with pytest.raises(InputError, match=rf"p.yaml, line 2: channel.{key} is empty"):
+        layer_of("p.yaml")
+    with pytest.raises(InputError, match=f"channel.{key} is empty"):
+        layer_of_assignments([f"channel.{key}= "])
+    for word in ("none", "null", "~"):
+        Path("p.yaml").write_text(
+            f"channel:\n  {key}: {word}\n  tone_db:\nsweep:\n  over:\nradio:\n"
+        )
+        assert getattr(build_profile(layer_of("p.yaml")).channel, key) is None

@@ -17,6 +17,9 @@ def assert_as_good(report, released):
     """The same packets and bits, and no more errors than chance allows."""
     for name in ("sent", "detected", "missed", "truncated", "scored"):
         assert report["packets"][name] == released["packets"][name], name
+    if released["signal"]["ebn0_source"] == "set" and released["theory"]:
+        bound = released["theory"]["matched_filter_bound"]  # It follows from the stored channel.
+        assert report["theory"]["matched_filter_bound"] == pytest.approx(bound, rel=0.01)
     assert report["radio"].items() >= released["radio"].items()
     assert list(report["receivers"]) == list(released["receivers"])
     for name in released["receivers"]:

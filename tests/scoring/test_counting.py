@@ -173,3 +173,11 @@ def test_a_sender_that_is_restarted_has_missed_nothing():
     slots = [(0, "+"), (1, "+"), *[(0, "-")] * 20, (0, "+")]
     ledger = InOrder(Capture(()), 90, 10, steady=False)
     assert account(ledger, [slots], stream=FileStream(50, 0))[1] == []
+
+
+@pytest.mark.parametrize(
+    ("fates", "expected"),
+    [("t++", [(0, "missed")]), ("++t", [(2, "missed")]), ("++T", [(2, "damaged")]), ("t+++", [])],
+)
+def test_the_ends_of_a_capture_that_holds_all_that_was_sent_excuse_nothing(fates, expected):
+    assert in_order((3 - len(fates), fates), sent=3) == expected

@@ -108,3 +108,21 @@ def test_the_reported_case_of_nan_rows(field):
     settings = {"capture.sent": folder / "sent.npy"}
     report = testbed.replay(folder / "take.npy", profile=folder / "mine.yaml", settings=settings)
     assert last(report.as_dict()) == (10, 360, 9200)
+
+
+@pytest.mark.parametrize(
+    ("cells", "between"),
+    [("{0.real},{0.imag}", ",\n"), ("{0}", '""\n'), ("{0}", "\n" * 5), ("{0}", "\n")],
+)
+def test_empty_rows_between_frames_are_never_symbols(cells, between):
+    clean = described_frames(length=164, frames=4)
+    frames = np.load("sent.npy")[:, 64:].tolist()
+    texts = ["".join(cells.format(each) + "\n" for each in frame) for frame in frames]
+    Path("sent.csv").write_text(between.join(texts))
+    np.save("take.npy", clean.samples)
+    settings = clean.settings | {"capture.sent": "sent.csv"}
+    if between == "\n":
+        assert last(testbed.replay("take.npy", settings=settings).as_dict()) == (4, 0, 800)
+    else:
+        with pytest.raises(testbed.InputError, match="has empty rows, which may part frames"):
+            testbed.replay("take.npy", settings=settings)

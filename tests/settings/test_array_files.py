@@ -21,7 +21,7 @@ ROWS = np.random.default_rng(0).choice([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j], (3, 2
 def loaded(text=None, name="k.txt"):
     if text is not None:
         Path(name).write_text(text)
-    return load_array(Path(name)).values
+    return load_array(Path(name), has_data_slots=True).values
 
 
 def hdf5(name, values):

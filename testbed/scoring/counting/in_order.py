@@ -1,6 +1,7 @@
 """Finds the absent packets where each was sent once, from the gaps in their numbers."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from testbed.captures.capture import Capture
@@ -43,6 +44,11 @@ class InOrder(Ledger):
         return self._sight(_Sighting(header, sample))
 
     def lost(self, packet: LostPacket) -> list[Absence]:
+        if packet.loss is Loss.TRUNCATED and self._capture.packets_sent is not None:
+            # The capture holds all that was sent, so its ends excuse nothing.
+            if packet.header is None:
+                return []
+            packet = replace(packet, loss=Loss.DROPPED)
         if packet.header is None or packet.loss is Loss.OTHER_FRAME:
             self._unnumbered.append(packet)
             return []

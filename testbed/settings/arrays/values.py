@@ -26,7 +26,8 @@ _BLANK_CELLS = re.compile(r"\S[ \t]*(\n[ \t]*){5}")
 _EMPTY_ROW = re.compile(r'^[ \t]*(""|[,;\t])[,;" \t]*$', re.MULTILINE)
 
 
-def read_values(path: Path, most: int) -> NDArray[Any]:
+def read_values(path: Path, most: int, *, has_data_slots: bool) -> NDArray[Any]:
+    """In a table that `has_data_slots`, an empty row is one. In any other it is doubtful."""
     head = head_of(path)
     found = next((each for each in ARRAY_FORMATS if each.recognises(path, head)), None)
     if found is None and text_in(head) is None:
@@ -44,7 +45,7 @@ def read_values(path: Path, most: int) -> NDArray[Any]:
                 text = file.read()
             if (bits := _bits(text)) is not None:
                 return bits
-            variables = _table(path, text, most)
+            variables = _table(path, text, most, has_data_slots)
         variable = _only_array(path, variables)
         if (size := math.prod(variable.shape)) > most:
             raise InputError(f"{path} should hold 1 to {most} values, not {size}")
@@ -89,7 +90,7 @@ def _has_gaps(text: str) -> bool:
     return bool(_EMPTY_ROW.search(text) or _BLANK_CELLS.search(text))
 
 
-def _table(path: Path, text: str, most: int) -> dict[str, Variable]:
+def _table(path: Path, text: str, most: int, has_data_slots: bool) -> dict[str, Variable]:
     table = Table(path, keeps_gaps=_has_gaps(text) or bool(_EMPTY_CELL.search(text)))
     blocks, rows = [], 0
     for block in table.blocks():
@@ -98,7 +99,16 @@ def _table(path: Path, text: str, most: int) -> dict[str, Variable]:
             raise InputError(f"{path} should hold 1 to {most} values, but has more rows than that")
     if table.warnings:
         raise InputError(table.warnings[0].rpartition(". ")[0] + "; mend or remove that line")
-    return table.variables(np.concatenate(blocks))
+    values = np.concatenate(blocks)
+    variables = table.variables(values)
+    # Where each row is a whole frame, an empty one moves no symbol.
+    is_column = all(math.prod(each.shape[1:]) <= 2 for each in variables.values())
+    if is_column and not has_data_slots and _has_gaps(text) and np.isnan(values).all(axis=1).any():
+        raise InputError(
+            f"{path} has empty rows, which may part frames or stand for unknown values; remove "
+            "them, or write NaN in them"
+        )
+    return variables
 
 
 def _only_array(path: Path, variables: dict[str, Variable]) -> Variable:
