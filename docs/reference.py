@@ -18,6 +18,7 @@ These arguments mean the same in every call.
 | `profile` | A YAML file, a bundled profile's name, or a dict. Without one, the defaults apply. |
 | `settings` | [Profile keys](profiles.md) in a dict, as for `--set`. Arrays may replace files. |
 | `receivers`, `receiver` | [Names](receivers.md), or [your own objects](extending.md#a-receiver). |
+| `allow_plugins` | Whether a profile file may run the `module:Class` code that it names. |
 | `force` | Whether outputs that exist may be overwritten. |
 """
 GROUPS = {

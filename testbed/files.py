@@ -3,12 +3,16 @@
 import errno
 import hashlib
 import os
+import secrets
 import stat
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from testbed.errors import DeviceError, InputError, TestbedError
+
+_STDOUT = 1
 
 
 @contextmanager
@@ -33,16 +37,40 @@ def check_outputs(outputs: Iterable[Path], *, force: bool, inputs: Iterable[Path
         if _identity(path) in taken:
             raise InputError(f"{path} is also an input or another output; choose another name")
         taken.add(_identity(path))
-        if not (folder := _target(path).parent).is_dir():
+        if not ((folder := _target(path).parent).is_dir() or is_stream(path)):
             raise InputError(f"cannot write {path}: there is no folder {folder}")
         if found and stat.S_ISDIR(found.st_mode):
             raise InputError(f"cannot write {path}: it is a folder")
-        if found and not force:
+        if found and not (force or is_stream(path)):
             raise InputError(f"{path} exists; choose another name, or use --force to overwrite it")
 
 
+def check_unlinked(paths: Iterable[Path]) -> None:
+    """For the names that we choose inside a folder, which may have come from anyone."""
+    for path in paths:
+        if path.is_symlink() or (path.exists() and not (path.is_file() or path.is_dir())):
+            raise InputError(
+                f"{path} is a link or a device, so writing it would reach outside its folder; "
+                "remove it, or choose another folder"
+            )
+
+
+def is_standard_output(path: Path) -> bool:
+    return str(path) in ("/dev/stdout", f"/dev/fd/{_STDOUT}", f"/proc/self/fd/{_STDOUT}")
+
+
+def is_stream(path: Path) -> bool:
+    """Such as a pipe. It holds nothing to overwrite, and can only be written in order."""
+    return path.is_fifo() or path.is_char_device() or is_standard_output(path)
+
+
+def open_output(path: Path) -> BinaryIO:
+    """Standard output goes on from where it is, even if it is a file."""
+    return os.fdopen(os.dup(_STDOUT), "wb") if is_standard_output(path) else path.open("wb")
+
+
 @contextmanager
-def writing(path: Path | str) -> Iterator[None]:
+def writing(path: Path | str, outcome: str = "What was written so far is kept.") -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -50,24 +78,30 @@ def writing(path: Path | str) -> Iterator[None]:
             raise InputError(
                 f"cannot write {path}: {error.strerror}; choose another name"
             ) from None
-        raise DeviceError(
-            f"cannot write {path}: {error.strerror or error}. What was written so far is kept."
-        ) from error
+        raise DeviceError(f"cannot write {path}: {error.strerror or error}. {outcome}") from error
 
 
-def replace_file(path: Path, text: str) -> None:
-    """A failure or a kill leaves either the old text or the new. A link is followed."""
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A failure or a kill leaves either the old content or the new. A symbolic link is followed."""
     found, target = _status(path), _target(path)
-    draft = target.with_name(f".{_digest(target.name)}.{os.getpid()}.tmp")
-    with writing(path):
-        if found and not stat.S_ISREG(found.st_mode):  # A device or a pipe must stay what it is.
-            path.write_text(text, encoding="utf-8", errors="backslashreplace")
-            return
+    if is_stream(path) or (found and not stat.S_ISREG(found.st_mode)):  # It must stay what it is.
+        with writing(path, "It is incomplete."), open_output(path) as file:
+            yield file
+        return
+    draft = target.with_name(f".{_digest(target.name)}.{secrets.token_hex(4)}.tmp")
+    with writing(path, "It is as it was." if found else "It was not made."):
         try:
-            draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+            with draft.open("xb") as file:
+                yield file
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def replace_file(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
 
 
 @contextmanager
@@ -98,7 +132,7 @@ def lock_file(folder: Path, name: str) -> Path:
 def _locked(path: Path) -> AbstractContextManager[None]:
     """By a hidden file beside it."""
     found, target = _status(path), _target(path)
-    if found and not stat.S_ISREG(found.st_mode):
+    if is_stream(path) or (found and not stat.S_ISREG(found.st_mode)):
         return nullcontext()
     name = str(found.st_ino) if found and found.st_nlink > 1 else os.path.normcase(target.name)
     refusal = InputError(f"{path} is being written by another command; choose another name")

@@ -11,6 +11,7 @@ from typing import Any
 from testbed.errors import DeviceError, InputError, TestbedError
 from testbed.jobs.monitor import is_retuning
 from testbed.jobs.virtual_bench import virtual_bench
+from testbed.profile.consent import ConsentNeededError
 from testbed.profile.loading import layer_of
 from testbed.profile.model import Profile
 from testbed.scoring.report import Report
@@ -36,6 +37,7 @@ class Bench:
         self.profile: Profile | None = None  # None while the source is not valid.
         self.last_valid: Profile | None = None  # Since the source was opened.
         self.problem = ""
+        self.consent_needed: ConsentNeededError | None = None  # If that is the problem.
         self.failure: Exception | None = None
         self.note = ""
         self.opening = ""  # A file that is on its way, unless something else is asked for first.
@@ -262,10 +264,11 @@ class Bench:
         self.source, self.failure, self.note, self.opening = source, None, "", ""
         try:
             self.profile = self.last_valid = source.profile()
-            self.problem, self.open_choices = "", {}
+            self.problem, self.open_choices, self.consent_needed = "", {}, None
         except TestbedError as error:
             self.profile = None
             self.problem = str(error).removeprefix("--set: ").removeprefix("--set ")
+            self.consent_needed = error if isinstance(error, ConsentNeededError) else None
             self.open_choices = choices_in(error)
             self.offer(self.open_choices)
         return self.profile is not None

@@ -31,6 +31,7 @@ from testbed_gui.bars.source import RADIO, RECORDING
 from testbed_gui.bench import Bench
 from testbed_gui.dialogs import files
 from testbed_gui.dialogs.connect import ConnectDialog
+from testbed_gui.dialogs.consent import ConsentDialog
 from testbed_gui.dialogs.describe import DescribeDialog
 from testbed_gui.dialogs.export import USUAL_SIZE_CM, ExportDialog, Size
 from testbed_gui.dialogs.help import show_about, show_guide
@@ -166,6 +167,12 @@ class Commands:
         self.theme = name
         self.actions[name].setChecked(True)
         self._themes.choose(name)
+
+    def ask_consent(self) -> None:
+        """If the profile that was just opened names code."""
+        if needed := self._bench.consent_needed:
+            allow = partial(self._host.open, self._bench.source.allowing_plugins())
+            self._ask(ConsentDialog(self._parent, needed, allow))
 
     def choose_kind(self, kind: str) -> None:
         if kind == RECORDING:

@@ -13,7 +13,7 @@ def check() -> str:
     if missing := missing_packages():
         raise InputError(f"Qt needs system libraries: sudo apt-get install {' '.join(missing)}")
     # In another process, because only the window itself may load Qt.
-    probe = subprocess.run([sys.executable, "-c", _PROBE], capture_output=True, text=True)
+    probe = subprocess.run([sys.executable, "-P", "-c", _PROBE], capture_output=True, text=True)
     if probe.returncode:
         cause = probe.stderr.strip().rpartition("\n")[2]
         raise InputError(

@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 import traceback
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 from testbed.errors import DeviceError, InputError
 from testbed.files import claimed
 from testbed.jobs.measuring import DEFAULT_PACKETS
+from testbed.profile.consent import ConsentNeededError
 from testbed.scoring.report import Report
 from testbed.stopping import stop_on_signals, suspending_refused
 from testbed.views.source import Source
@@ -28,6 +30,7 @@ def launch(
     packets: int | None,
     screenshot: Path | None,
     force: bool = False,
+    allow_plugins: bool = False,
 ) -> Report | None:
     source = Source.named(name or profile_name or "default")
     if name and profile_name and source.capture is None:
@@ -36,9 +39,13 @@ def launch(
     source = source.changed(
         {key.strip().lower(): text for key, _, text in (a.partition("=") for a in assignments)}
     )
-    profile = source.profile()  # A bad one is reported on the terminal, before any window opens.
-    if screenshot and not packets and source.capture is None and profile.radio.traits.radiates:
-        raise InputError("this profile transmits; add --packets N to ask for that")
+    source = source.allowing_plugins() if allow_plugins else source
+    if screenshot:
+        if source.profile().radio.traits.radiates and not packets and source.capture is None:
+            raise InputError("this profile transmits; add --packets N to ask for that")
+    else:
+        with suppress(ConsentNeededError):  # The window asks.
+            source.profile()  # A bad one is reported on the terminal, before any window opens.
     with claimed(filter(None, [screenshot]), force=force, inputs=source.files()):
         return _run_window(source, packets, screenshot)
 

@@ -65,6 +65,7 @@ class MainWindow(QMainWindow):
         def adopt() -> None:
             self.bench.open(source)
             self.refresh(is_new_source=True)
+            self.menus.ask_consent()
 
         self._once_checked(source, adopt)
 

@@ -36,6 +36,7 @@ def run(
     packets: int | None = None,
     receivers: Receivers = None,
     settings: Settings = None,
+    allow_plugins: bool = False,
     payload: PathText | None = None,
     payload_out: PathText | None = None,
     record: PathText | None = None,
@@ -52,7 +53,7 @@ def run(
     >>> report.as_dict()["packets"]["detected"]
     2
     """
-    resolved = build_profile(layer := layer_from(profile, settings, receivers))
+    resolved = build_profile(layer := layer_from(profile, settings, allow_plugins, receivers))
     outputs = _live_outputs(layer, record, payload_out, packets_csv, force)
     return run_link(resolved, packets, outputs, Monitor(), payload=path_of(payload, "payload"))
 
@@ -64,6 +65,7 @@ def replay(
     profile: ProfileSource = None,
     receivers: Receivers = None,
     settings: Settings = None,
+    allow_plugins: bool = False,
     payload: PathText | None = None,
     payload_out: PathText | None = None,
     export: PathText | None = None,
@@ -93,7 +95,7 @@ def replay(
         force=force,
         all_passes=all_passes,
     )
-    layer = layer_from(profile, settings, receivers)
+    layer = layer_from(profile, settings, allow_plugins, receivers)
     return replay_capture(
         capture_of(capture), layer, path_of(payload, "payload"), outputs, Monitor(), workers
     )
@@ -101,7 +103,11 @@ def replay(
 
 @expected_failures()
 def info(
-    capture: PathText | ArrayLike, *, profile: ProfileSource = None, settings: Settings = None
+    capture: PathText | ArrayLike,
+    *,
+    profile: ProfileSource = None,
+    settings: Settings = None,
+    allow_plugins: bool = False,
 ) -> dict[str, Any]:
     """Describe a recording or samples, and estimate their signal. It returns what `--json` prints.
 
@@ -113,7 +119,7 @@ def info(
     >>> facts["samples"] == len(samples), round(facts["duration_s"], 2)
     (True, 0.01)
     """
-    return describe(capture_of(capture), layer_from(profile, settings))
+    return describe(capture_of(capture), layer_from(profile, settings, allow_plugins))
 
 
 @expected_failures()
@@ -123,6 +129,7 @@ def convert(
     out: PathText,
     profile: ProfileSource = None,
     settings: Settings = None,
+    allow_plugins: bool = False,
     force: bool = False,
 ) -> dict[str, Any]:
     """Write a recording, a part of one, or samples, as SigMF. It returns what `--json` prints.
@@ -137,7 +144,7 @@ def convert(
     >>> made["samples"], made["sample_rate_hz"]
     (1000, 48000.0)
     """
-    layer = layer_from(profile, settings)
+    layer = layer_from(profile, settings, allow_plugins)
     return stored_capture.convert(
         capture_of(capture), layer, needed_path(out, "out"), Monitor(), force=force
     )
@@ -151,6 +158,7 @@ def waveform(
     packets: int | None = None,
     payload: PathText | None = None,
     settings: Settings = None,
+    allow_plugins: bool = False,
     force: bool = False,
 ) -> dict[str, Any]:
     """Write the transmit samples as SigMF, complex64 with full scale at 1.
@@ -164,7 +172,7 @@ def waveform(
     >>> made["packets"], made["payload_bytes_per_packet"]
     (2, 956)
     """
-    resolved = build_profile(layer := layer_from(profile, settings))
+    resolved = build_profile(layer := layer_from(profile, settings, allow_plugins))
     outputs = Outputs(record=needed_path(out, "out"), force=force, inputs=layer.files)
     return write_waveform(resolved, packets, path_of(payload, "payload"), outputs, Monitor())
 
@@ -176,6 +184,7 @@ def tx(
     duration_s: float | None = None,
     payload: PathText | None = None,
     settings: Settings = None,
+    allow_plugins: bool = False,
 ) -> dict[str, Any]:
     """Transmit for `duration_s` seconds, or until interrupted. It returns what `--json` prints.
 
@@ -191,7 +200,7 @@ def tx(
     >>> testbed.tx(duration_s=0.01, settings={"radio.kind": DummyLoad()})["packets_queued"] > 0
     True
     """
-    resolved = build_profile(layer_from(profile, settings))
+    resolved = build_profile(layer_from(profile, settings, allow_plugins))
     return transmit_link(resolved, duration_s, Monitor(), path_of(payload, "payload"))
 
 
@@ -203,6 +212,7 @@ def rx(
     duration_s: float | None = None,
     receivers: Receivers = None,
     settings: Settings = None,
+    allow_plugins: bool = False,
     payload: PathText | None = None,
     payload_out: PathText | None = None,
     record: PathText | None = None,
@@ -223,7 +233,7 @@ def rx(
     >>> testbed.rx(settings={"radio.kind": Tape()}).as_dict()["packets"]["scored"]
     3
     """
-    resolved = build_profile(layer := layer_from(profile, settings, receivers))
+    resolved = build_profile(layer := layer_from(profile, settings, allow_plugins, receivers))
     outputs = _live_outputs(layer, record, payload_out, packets_csv, force)
     return receive_link(
         resolved, packets, duration_s, outputs, Monitor(), path_of(payload, "payload")

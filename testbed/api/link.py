@@ -89,7 +89,11 @@ class Packet:
 
 @expected_failures()
 def transmit(
-    profile: ProfileSource = None, *, packets: int, settings: Settings = None
+    profile: ProfileSource = None,
+    *,
+    packets: int,
+    settings: Settings = None,
+    allow_plugins: bool = False,
 ) -> Transmission:
     """Make the samples that `waveform` would write, with the symbols and bits that they carry.
 
@@ -100,7 +104,7 @@ def transmit(
     >>> sent.samples.ndim, sent.symbols.shape, sent.bits.shape
     (1, (3, 4096), (3, 15328))
     """
-    resolved = build_profile(layer_from(profile, settings))
+    resolved = build_profile(layer_from(profile, settings, allow_plugins))
     samples, symbols, bits = in_memory.transmitted(resolved, checked_packets(packets))
     block = resolved.frame_format().block
     if not block.is_spread:
@@ -111,7 +115,11 @@ def transmit(
 
 @expected_failures()
 def emulate(
-    samples: ArrayLike, profile: ProfileSource = None, *, settings: Settings = None
+    samples: ArrayLike,
+    profile: ProfileSource = None,
+    *,
+    settings: Settings = None,
+    allow_plugins: bool = False,
 ) -> Complexes:
     """Pass samples, (time,), through the profile's `channel`, whatever its `radio.kind`.
 
@@ -129,7 +137,7 @@ def emulate(
     >>> heard.shape[1], len(heard) > len(sent.samples)
     (2, True)
     """
-    resolved = build_profile(layer_from(profile, settings))
+    resolved = build_profile(layer_from(profile, settings, allow_plugins))
     checked = arguments.checked_array("samples", capture_of(samples))
     return in_memory.emulated(resolved, checked / arguments.scale_of(checked))
 
@@ -141,6 +149,7 @@ def receive(
     profile: ProfileSource = None,
     receivers: Receivers = None,
     settings: Settings = None,
+    allow_plugins: bool = False,
 ) -> Iterator[Packet]:
     """Yield each `Packet` in samples or in a recording, as `replay` would receive it.
 
@@ -159,7 +168,7 @@ def receive(
     0 0
     1 0
     """
-    layer = layer_from(profile, settings, receivers)
+    layer = layer_from(profile, settings, allow_plugins, receivers)
     return _packets(replay_measurement(capture_of(samples), layer))
 
 

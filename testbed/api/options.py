@@ -16,9 +16,15 @@ Settings = Mapping[str, Any] | None
 Receivers = Sequence[str | object] | object | None
 
 
-def layer_from(profile: ProfileSource, settings: Settings, receivers: Receivers = None) -> Layer:
+def layer_from(
+    profile: ProfileSource, settings: Settings, allow_plugins: bool, receivers: Receivers = None
+) -> Layer:
     chosen = None if receivers is None else {"receivers": receivers}
-    return layer_of(profile, "profile") | layer_of(settings) | layer_of(chosen, "receivers")
+    return (
+        layer_of(profile, "profile", allow_plugins=allow_plugins)
+        | layer_of(settings, allow_plugins=allow_plugins)
+        | layer_of(chosen, "receivers")
+    )
 
 
 def needed_path(text: object, name: str) -> Path:

@@ -17,6 +17,7 @@ def sweep(
     *,
     out: PathText,
     settings: Settings = None,
+    allow_plugins: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     keep_captures: bool = False,
@@ -36,7 +37,7 @@ def sweep(
     >>> curve.rows()[-1]["receiver"]
     'iterated-soft(damping=0.3)'
     """
-    layer = layer_from(profile, settings)
+    layer = layer_from(profile, settings, allow_plugins)
     return jobs.sweep(
         layer,
         needed_path(out, "out"),

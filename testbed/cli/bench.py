@@ -10,6 +10,7 @@ import typer
 from typer import Option
 
 from testbed.cli.options import (
+    AllowPlugins,
     AsJson,
     Assignments,
     Force,
@@ -34,6 +35,7 @@ def tx(
     duration: Annotated[float | None, Option(metavar="S", help="Stop after S seconds.")] = None,
     payload: PayloadToSend = None,
     assignments: Assignments = None,
+    allow_plugins: AllowPlugins = False,
     as_json: AsJson = False,
 ) -> None:
     """Transmit through a Pluto until stopped.
@@ -43,7 +45,7 @@ def tx(
     from testbed.cli.console import command_layer, command_profile, monitored
     from testbed.jobs.measuring import transmit_link
 
-    resolved = command_profile(command_layer(profile, assignments))
+    resolved = command_profile(command_layer(profile, assignments, allow_plugins))
     label = f"Transmitting at {resolved.radio.carrier_hz / 1e6:g} MHz; Ctrl-C stops"
     with monitored(label, as_json, endless=True) as (monitor, show):
         sent = transmit_link(resolved, duration, monitor, payload)
@@ -63,6 +65,7 @@ def rx(
     ] = None,
     receivers: Receivers = None,
     assignments: Assignments = None,
+    allow_plugins: AllowPlugins = False,
     payload: PayloadSent = None,
     payload_out: PayloadOut = None,
     record: Record = None,
@@ -73,16 +76,19 @@ def rx(
 ) -> None:
     """Listen with a Pluto, and score what `tx` sends.
 
-    It transmits nothing. It ends when it is stopped, or when a file has arrived whole.
+    It transmits nothing. It ends when it is stopped, or when a file has arrived whole. With
+    --payload-out, it exits with status 1 if the file has not.
     """
     from testbed.cli.console import command_layer, command_profile, measure
     from testbed.jobs.measuring import receive_link
     from testbed.jobs.outputs import Outputs
 
-    resolved = command_profile(layer := command_layer(profile, assignments, receivers))
+    resolved = command_profile(
+        layer := command_layer(profile, assignments, allow_plugins, receivers)
+    )
     outputs = Outputs(record, payload_out, packets_csv, force=force, inputs=layer.files)
-    job = partial(receive_link, resolved, packets, duration, outputs, payload=payload)
-    measure("Receiving; Ctrl-C stops", job, as_json, max_ber, endless=True)
+    job = partial(receive_link, resolved, packets, duration, payload=payload)
+    measure("Receiving; Ctrl-C stops", job, outputs, as_json, max_ber, endless=True)
 
 
 @app.command()
@@ -100,12 +106,13 @@ def virtual_pluto(
         int, Option(metavar="N", min=0, help="Receive buffers to serve before the fault.")
     ] = 0,
     assignments: Assignments = None,
+    allow_plugins: AllowPlugins = False,
 ) -> None:
     """Serve an emulated Pluto on 127.0.0.1, TX cabled to RX."""
     from testbed.cli.console import command_layer, interruptible
     from testbed.jobs.virtual_bench import virtual_bench
 
-    layer = command_layer(profile, assignments)
+    layer = command_layer(profile, assignments, allow_plugins)
     with interruptible(endless=True) as stop, virtual_bench(layer, port, pair=pair) as servers:
         if fault:
             servers[-1].unit.inject(fault, fault_after)

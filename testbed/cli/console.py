@@ -7,7 +7,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any
@@ -15,6 +15,7 @@ from typing import Any
 from testbed.cli.streams import say, tell
 from testbed.errors import TestbedError
 from testbed.jobs.monitor import Monitor
+from testbed.jobs.outputs import Outputs
 from testbed.profile.loading import Layer, build_profile, layer_of, layer_of_assignments
 from testbed.profile.model import Profile
 from testbed.scoring.report import Report
@@ -27,11 +28,16 @@ _PATIENCE_S = 5
 
 
 def command_layer(
-    profile: str | None, assignments: list[str] | None, receivers: list[str] | None = None
+    profile: str | None,
+    assignments: list[str] | None,
+    allow_plugins: bool,
+    receivers: list[str] | None = None,
 ) -> Layer:
     chosen = {"receivers": ",".join(receivers)} if receivers else None
     return (
-        layer_of(profile) | layer_of_assignments(assignments or []) | layer_of(chosen, "--receiver")
+        layer_of(profile, allow_plugins=allow_plugins)
+        | layer_of_assignments(assignments or [])
+        | layer_of(chosen, "--receiver")
     )
 
 
@@ -116,19 +122,29 @@ def monitored(
 
 def measure(
     label: str,
-    job: Callable[[Monitor], Report],
+    job: Callable[[Outputs, Monitor], Report],
+    outputs: Outputs,
     as_json: bool,
     max_ber: float | None,
     *,
     endless: bool = False,
 ) -> None:
-    with monitored(label, as_json, endless=endless) as (monitor, show):
-        report = job(
-            replace(monitor, on_partial_report=lambda part: show(part.as_dict(), str(part)))
-        )
-        show(report.as_dict(), str(report))
+    """The report goes to standard error if an output takes its place."""
+    shortfalls: list[str] = []
+    with (
+        redirect_stdout(sys.stderr if outputs.take_standard_output else sys.stdout),
+        monitored(label, as_json, endless=endless) as (monitor, show),
+    ):
+
+        def show_report(report: Report) -> None:
+            show(report.as_dict(), str(report))
+
+        monitor = replace(monitor, on_partial_report=show_report, on_shortfall=shortfalls.append)
+        show_report(report := job(outputs, monitor))
     if max_ber is not None and (failure := report.limit_failure(max_ber)):
         raise TestbedError(f"--max-ber failed: {failure}")
+    if shortfalls:
+        raise TestbedError(shortfalls[0])
 
 
 def print_result(document: dict[str, Any], text: str, as_json: bool) -> None:

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from testbed.cli import bench, recordings, sweeps
 from testbed.cli.options import (
+    AllowPlugins,
     AsJson,
     Assignments,
     Force,
@@ -48,6 +49,7 @@ def run(
     packets: Packets = None,
     receivers: Receivers = None,
     assignments: Assignments = None,
+    allow_plugins: AllowPlugins = False,
     payload: PayloadToSend = None,
     payload_out: PayloadOut = None,
     record: Record = None,
@@ -64,10 +66,12 @@ def run(
     from testbed.jobs.measuring import run_link
     from testbed.jobs.outputs import Outputs
 
-    resolved = command_profile(layer := command_layer(profile, assignments, receivers))
+    resolved = command_profile(
+        layer := command_layer(profile, assignments, allow_plugins, receivers)
+    )
     outputs = Outputs(record, payload_out, packets_csv, force=force, inputs=layer.files)
-    job = partial(run_link, resolved, packets, outputs, payload=payload)
-    measure("Running", job, as_json, max_ber)
+    job = partial(run_link, resolved, packets, payload=payload)
+    measure("Running", job, outputs, as_json, max_ber)
 
 
 @app.command()
@@ -77,6 +81,7 @@ def waveform(
     payload: PayloadToSend = None,
     packets: Packets = None,
     assignments: Assignments = None,
+    allow_plugins: AllowPlugins = False,
     as_json: AsJson = False,
     force: Force = False,
 ) -> None:
@@ -85,7 +90,7 @@ def waveform(
     from testbed.jobs.measuring import write_waveform
     from testbed.jobs.outputs import Outputs
 
-    resolved = command_profile(layer := command_layer(profile, assignments))
+    resolved = command_profile(layer := command_layer(profile, assignments, allow_plugins))
     outputs = Outputs(record=out, force=force, inputs=layer.files)
     with monitored("Writing", as_json) as (monitor, show):
         made = write_waveform(resolved, packets, payload, outputs, monitor)
@@ -106,6 +111,7 @@ def gui(
         Path | None, Option(metavar="F.png", help="Save the window when the run ends, and exit.")
     ] = None,
     assignments: Assignments = None,
+    allow_plugins: AllowPlugins = False,
     force: Force = False,
 ) -> None:
     """Open the window."""
@@ -113,9 +119,9 @@ def gui(
 
     from testbed.cli.console import command_layer, print_result
 
-    command_layer(profile, assignments)  # A bad one is reported here, before any window opens.
+    command_layer(None, assignments, allow_plugins)  # A bad one is reported before a window opens.
     launch = entry_points(group="testbed.gui")["window"].load()
-    report = launch(source, profile, assignments or [], packets, screenshot, force)
+    report = launch(source, profile, assignments or [], packets, screenshot, force, allow_plugins)
     if report is not None and screenshot:
         print_result(report.as_dict(), str(report), as_json=False)
 

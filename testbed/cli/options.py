@@ -44,6 +44,10 @@ MaxBer = Annotated[
         help="Exit with status 1 if the BER is above X, or if a packet is lost.",
     ),
 ]
+AllowPlugins = Annotated[
+    bool,
+    Option("--allow-plugins", help="Let a profile file run the module:Class code that it names."),
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document in place of text.")]
 Force = Annotated[bool, Option("--force", help="Overwrite outputs that exist.")]
 Workers = Annotated[

@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from testbed.cli.options import (
+    AllowPlugins,
     AsJson,
     Assignments,
     Force,
@@ -71,6 +72,7 @@ def replay(
     profile: ProfileOption = None,
     receivers: Receivers = None,
     assignments: Assignments = None,
+    allow_plugins: AllowPlugins = False,
     payload: PayloadSent = None,
     sent: Annotated[
         Path | None, Option(metavar="FILE", help="The symbols or bits sent in your own frames.")
@@ -106,7 +108,7 @@ def replay(
     from testbed.jobs.measuring import replay_capture
     from testbed.jobs.outputs import Outputs
 
-    layer = command_layer(profile, assignments, receivers)
+    layer = command_layer(profile, assignments, allow_plugins, receivers)
     layer |= _reading(datatype=datatype, variable=variable, channel=channel, sent=sent)
     layer |= _reading(header_bytes=header_bytes, join=join)
     layer |= _reading(start_s=start, duration_s=duration, swap_iq=swap_iq)
@@ -117,8 +119,8 @@ def replay(
         force=force,
         all_passes=all_passes,
     )
-    job = partial(replay_capture, capture, layer, payload, outputs, workers=workers)
-    measure("Replaying", job, as_json, max_ber)
+    job = partial(replay_capture, capture, layer, payload, workers=workers)
+    measure("Replaying", job, outputs, as_json, max_ber)
 
 
 @app.command()
@@ -126,6 +128,7 @@ def info(
     capture: CaptureArgument,
     profile: ProfileOption = None,
     assignments: Assignments = None,
+    allow_plugins: AllowPlugins = False,
     datatype: Datatype = None,
     header_bytes: HeaderBytes = None,
     variable: Variable = None,
@@ -139,7 +142,7 @@ def info(
 
     reading = _reading(datatype=datatype, variable=variable, channel=channel)
     reading |= _reading(header_bytes=header_bytes, join=join)
-    facts = describe(capture, command_layer(profile, assignments) | reading)
+    facts = describe(capture, command_layer(profile, assignments, allow_plugins) | reading)
     print_result(facts, info_text(facts), as_json)
 
 
@@ -149,6 +152,7 @@ def convert(
     out: Annotated[Path, Option(metavar="PATH", help="Write PATH.sigmf-meta and PATH.sigmf-data.")],
     profile: ProfileOption = None,
     assignments: Assignments = None,
+    allow_plugins: AllowPlugins = False,
     datatype: Datatype = None,
     header_bytes: HeaderBytes = None,
     variable: Variable = None,
@@ -164,7 +168,7 @@ def convert(
     from testbed.cli.console import command_layer, monitored
     from testbed.jobs import stored_capture
 
-    layer = command_layer(profile, assignments)
+    layer = command_layer(profile, assignments, allow_plugins)
     layer |= _reading(datatype=datatype, variable=variable, channel=channel)
     layer |= _reading(header_bytes=header_bytes, join=join)
     layer |= _reading(start_s=start, duration_s=duration, swap_iq=swap_iq)

@@ -6,7 +6,15 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from testbed.cli.options import AsJson, Assignments, Force, ProfileArgument, Receivers, Workers
+from testbed.cli.options import (
+    AllowPlugins,
+    AsJson,
+    Assignments,
+    Force,
+    ProfileArgument,
+    Receivers,
+    Workers,
+)
 
 app = typer.Typer()
 
@@ -24,6 +32,7 @@ def sweep(
     profile: ProfileArgument = None,
     receivers: Receivers = None,
     assignments: Assignments = None,
+    allow_plugins: AllowPlugins = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     keep_captures: Annotated[
@@ -37,7 +46,7 @@ def sweep(
     from testbed.sweeps import jobs
     from testbed.sweeps.runner import SweepOptions
 
-    layer = command_layer(profile, assignments, receivers)
+    layer = command_layer(profile, assignments, allow_plugins, receivers)
     if "radio.uri" in layer:
         hide_native_messages()
     options = SweepOptions(workers, scheduler, keep_captures, force)

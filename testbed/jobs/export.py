@@ -11,7 +11,7 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.files import writing
+from testbed.files import is_stream, replacing, writing
 from testbed.link.formats.format import FrameFormat
 from testbed.pipeline.payload_passes import payload_pass
 from testbed.receivers.passes import Pass
@@ -35,17 +35,18 @@ def exporting(
             files[name].write(np.asarray(value, layout[name][0]).tobytes())
         count += 1
 
-    with writing(path), ExitStack() as stack:
-        folder = path.resolve().parent
+    with writing(path, "It was not made."), ExitStack() as stack:
+        folder = None if is_stream(path) else path.resolve().parent
         files = {name: stack.enter_context(TemporaryFile(dir=folder)) for name in layout}
         yield add
-        with ZipFile(path, "w") as archive:
+        with replacing(path) as file, ZipFile(file, "w") as archive:
             for name, (dtype, shape) in layout.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     header = {"descr": dtype, "fortran_order": False, "shape": (count, *shape)}
                     np.lib.format.write_array_header_1_0(member, header)
                     files[name].seek(0)
                     shutil.copyfileobj(files[name], member)
+                    files[name].close()  # Its room is needed for the next.
             if pass_counts:
                 with archive.open("receivers.npy", "w") as member:
                     np.save(member, np.array(list(pass_counts)))

@@ -45,7 +45,23 @@ class MeasureLoop:
         self._is_whole, self._is_catching_up = True, False
 
     def run(self) -> Report:
-        """If the source fails, what it gave is analysed and kept, and then the failure raised."""
+        """If the radio or the disk fails, what came before is reported, and then the failure."""
+        try:
+            self._measure()
+        except DeviceError as error:
+            if not self._sinks:
+                raise
+            self._failure = self._failure or error
+        report = self._measurement.report(self._notes())
+        if self._failure:
+            self._monitor.on_partial_report(report)
+            raise self._failure
+        for sink in self._sinks if self._course.is_listening else ():
+            if shortfall := sink.shortfall():
+                self._monitor.on_shortfall(shortfall)
+        return report
+
+    def _measure(self) -> None:
         measurement, monitor, course = self._measurement, self._monitor, self._course
         find = course.find or measurement.findings
         with ExitStack() as stack:
@@ -57,11 +73,6 @@ class MeasureLoop:
             )
             self._hand_out(outcomes)
             self._hand_out(measurement.close(is_whole=self._is_whole))
-        report = measurement.report(self._notes())
-        if self._failure:
-            monitor.on_partial_report(report)
-            raise self._failure
-        return report
 
     def _hand_out(self, outcomes: Iterable[PacketResult | Absence]) -> None:
         for outcome in outcomes:
@@ -80,8 +91,12 @@ class MeasureLoop:
             for warning in warnings[told:]:  # A listener may go on for hours before its report.
                 self._on_note(warning)
             told = len(warnings)
-            for sink in self._sinks:
-                sink.on_chunk(chunk)
+            try:
+                for sink in self._sinks:
+                    sink.on_chunk(chunk)
+            except DeviceError as error:  # What was recorded is still analysed.
+                self._failure, self._is_whole = error, False
+                return
             self._monitor.on_arrival(self._measurement, chunk.samples)
             yield chunk
 

@@ -38,6 +38,7 @@ class Monitor:
     on_absence: Callable[[Absence], None] = _ignore
     on_partial_report: Callable[[Report], None] = _ignore  # Just before a failure is raised.
     on_report: Callable[[Report], None] = _ignore  # Of each batch that a sweep runs here.
+    on_shortfall: Callable[[str], None] = _ignore  # A listener has ended without its file.
     on_note: Callable[[str], None] = _ignore  # News for someone who is waiting.
     # Append the running profile with another carrier or other gains. The counts start again.
     retunings: deque[Profile] = field(default_factory=lambda: deque(maxlen=1))

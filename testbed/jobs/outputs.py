@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from io import TextIOWrapper
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,10 +12,10 @@ from testbed.captures.capture import Capture, Chunk
 from testbed.captures.sigmf_names import pair_to_write
 from testbed.captures.sigmf_writer import SigmfWriter
 from testbed.errors import DeviceError
-from testbed.files import claimed, writing
+from testbed.files import claimed, is_standard_output, open_output, writing
 from testbed.jobs.export import exporting
 from testbed.jobs.packet_table import PacketTable
-from testbed.jobs.payload_file import PayloadAssembler
+from testbed.jobs.payload_file import assembling
 from testbed.plugins.sources import source_files
 from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
@@ -28,6 +29,7 @@ class Sink(NamedTuple):
     warnings: Callable[[], list[str]] = list
     on_absence: Callable[[Absence], object] = lambda _: None
     share_done: Callable[[], float] = lambda: 0.0  # It is 1 once it needs no more packets.
+    shortfall: Callable[[], str | None] = lambda: None  # What it still lacks.
 
     def take(self, outcome: PacketResult | Absence) -> None:
         if isinstance(outcome, Absence):
@@ -45,6 +47,12 @@ class Outputs:
     force: bool = False
     inputs: tuple[Path, ...] = ()  # The files that the profile came from.
     all_passes: bool = False  # Whether the export holds every receiver and pass.
+
+    @property
+    def take_standard_output(self) -> bool:
+        return any(
+            map(is_standard_output, filter(None, [self.payload, self.packets_csv, self.export]))
+        )
 
     def claimed(self, profile: Profile, *inputs: Path | None) -> AbstractContextManager[None]:
         paths = [
@@ -95,7 +103,10 @@ def _recording_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
 
 @contextmanager
 def _csv_sink(path: Path, measurement: Measurement) -> Iterator[Sink]:
-    with writing(path), path.open("w", buffering=1, newline="", encoding="utf-8") as file:
+    with (
+        writing(path),
+        TextIOWrapper(open_output(path), "utf-8", newline="", line_buffering=True) as file,
+    ):
         table = PacketTable(file, measurement.analyser.pass_counts)
         yield Sink(table.add, on_absence=table.add_absent)
 
@@ -105,15 +116,20 @@ def _payload_sink(
     path: Path, measurement: Measurement, on_note: Callable[[str], None]
 ) -> Iterator[Sink]:
     if measurement.frame.has_header:
-        assembler = PayloadAssembler(path, measurement.frame.payload_bytes)
+        with assembling(path, measurement.frame.payload_bytes) as assembler:
 
-        def add(result: PacketResult) -> None:
-            if news := assembler.add(result):
-                on_note(news)
+            def add(result: PacketResult) -> None:
+                if news := assembler.add(result):
+                    on_note(news)
 
-        yield Sink(add, warnings=assembler.warnings, share_done=assembler.share_done)
+            yield Sink(
+                add,
+                warnings=assembler.warnings,
+                share_done=assembler.share_done,
+                shortfall=assembler.shortfall,
+            )
         return
-    with writing(path), path.open("wb") as file:
+    with writing(path), open_output(path) as file:
         yield Sink(lambda result: file.write(result.scored.payload))
 
 

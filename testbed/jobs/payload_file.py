@@ -1,10 +1,14 @@
 """Puts received packets together again as a file."""
 
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from testbed.files import writing
+from testbed.files import is_stream, replacing, writing
 from testbed.link.header import FileStream, Stream
 from testbed.link.payload import digest_of
 from testbed.scoring.measurement import PacketResult
@@ -15,14 +19,28 @@ _DOUBTED = 1e-30  # Only a copy whose CRC holds is better.
 _WORST = 1e30
 
 
+@contextmanager
+def assembling(path: Path, payload_bytes: int) -> Iterator["PayloadAssembler"]:
+    """Packets come in any order, so a pipe gets the file at the end."""
+    if not is_stream(path):
+        yield PayloadAssembler(path, path, payload_bytes)
+        return
+    with TemporaryDirectory() as folder:
+        (draft := Path(folder, "payload")).touch()
+        yield PayloadAssembler(path, draft, payload_bytes)
+        with replacing(path) as file, draft.open("rb") as assembled:
+            shutil.copyfileobj(assembled, file)
+
+
 class PayloadAssembler:
     """Keeps the best copy of each packet of the first file seen. What never came stays zero.
 
     Until a file is seen, it writes the first seeded stream instead.
     """
 
-    def __init__(self, path: Path, payload_bytes: int) -> None:
-        self._path = path
+    def __init__(self, name: Path, path: Path, payload_bytes: int) -> None:
+        """`name` is the user's, for the file that it writes at `path`."""
+        self._name, self._path = name, path
         self._payload_bytes = payload_bytes
         self._stream: Stream | None = None
         self._badness = np.zeros(0, np.float32)
@@ -76,26 +94,32 @@ class PayloadAssembler:
         with writing(self._path):
             self._has_hash_failed = digest_of(self._path) != stream.digest
         if not self._has_hash_failed:
-            return f"{self._path} is intact: it has the hash of the file that was sent."
+            return f"{self._name} is intact: it has the hash of the file that was sent."
         self._badness[:], self._intact = _DOUBTED, 0  # Any packet may be the wrong one.
         return None
 
+    def shortfall(self) -> str | None:
+        """For someone who waited for a file."""
+        if self._stream is None:
+            return f"nothing arrived for {self._name}"
+        return f"{self._name} is not whole" if self._intact < len(self._badness) else None
+
     def warnings(self) -> list[str]:
         if self._stream is None:
-            return [f"{self._path} was not written, because no packet was decoded."]
+            return [f"{self._name} was not written, because no packet was decoded."]
         warnings = []
         absent = np.count_nonzero(self._badness == _ABSENT)
         if self._has_hash_failed:
             warnings.append(
-                f"{self._path} is not intact: every packet passed its CRC, but the file's hash is "
+                f"{self._name} is not intact: every packet passed its CRC, but the file's hash is "
                 "wrong. The file may have changed while it was being sent."
             )
         elif self._intact < len(self._badness):
             warnings.append(
-                f"{self._path} is not intact: of {len(self._badness)} packets, "
+                f"{self._name} is not intact: of {len(self._badness)} packets, "
                 f"{len(self._badness) - self._intact - absent} failed the CRC and {absent} did "
                 "not arrive and are zeros."
             )
         if self._left_out:
-            warnings.append(f"{self._left_out} packets of another payload are not in {self._path}.")
+            warnings.append(f"{self._left_out} packets of another payload are not in {self._name}.")
         return warnings

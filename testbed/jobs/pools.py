@@ -17,6 +17,7 @@ from testbed.errors import DeviceError, InputError
 from testbed.stopping import signals_blocked
 
 _MAX_WORKERS = 1024
+_SAFE_PATH = "PYTHONSAFEPATH"
 
 
 def worker_count(workers: int | None) -> int:
@@ -43,10 +44,10 @@ def process_pool(workers: int) -> Iterator[Executor]:
 
     # Every worker needs the transform. If it must be compiled, this process can say so for all.
     dft(np.zeros(16, np.complex64))
-    with signals_blocked():
+    with signals_blocked(), _working_folder_unread():
         if os.name == "posix":
-            resource_tracker.ensure_running()
-    with signals_blocked():  # Again, since starting Python's resource tracker unblocks them.
+            resource_tracker.ensure_running()  # It unblocks the signals, so it goes first.
+    with signals_blocked(), _working_folder_unread():
         pool = ProcessPoolExecutor(
             workers,
             initializer=_serve_only,
@@ -54,11 +55,22 @@ def process_pool(workers: int) -> Iterator[Executor]:
             env={"OPENBLAS_NUM_THREADS": "1"},
         )
     try:
-        with signals_blocked():
+        with signals_blocked(), _working_folder_unread():
             pool.submit(int)  # The first task starts every worker.
         yield pool
     finally:
         pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _working_folder_unread() -> Iterator[None]:
+    """A new Python would first look there for each module, and run any file of its name."""
+    before = os.environ.get(_SAFE_PATH, "")
+    os.environ[_SAFE_PATH] = "1"
+    try:
+        yield
+    finally:
+        os.environ[_SAFE_PATH] = before  # Python takes an empty one for none.
 
 
 def _serve_only(parent: int) -> None:

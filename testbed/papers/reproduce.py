@@ -6,8 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from matplotlib import rc_context
+
 from testbed.errors import InputError
-from testbed.files import check_outputs, claimed, replace_file
+from testbed.files import check_outputs, check_unlinked, claimed, replace_file
 from testbed.jobs.monitor import Monitor
 from testbed.papers.figures import FIGURES, sweep_names
 from testbed.profile.loading import Layer, build_profile, layer_of
@@ -28,7 +30,9 @@ def reproduce(
     names = [name.strip().lower() for name in names] or list(FIGURES)
     if unknown := [name for name in names if name not in FIGURES]:
         raise InputError(f"there is no figure {unknown[0]!r}; choose from {', '.join(FIGURES)}")
-    for name in names:  # A figure beside its own sweep is ours to redraw.
+    for name in names:
+        check_unlinked([*_files(folder, name), *(folder / part for part in sweep_names(name))])
+        # A figure beside its own sweep is ours to redraw.
         if folder.is_dir() and not (folder / name).is_dir():
             check_outputs(_files(folder, name), force=options.force)
     made: dict[str, Any] = {}
@@ -46,6 +50,7 @@ def reproduce(
     return {"figures": made}
 
 
+@rc_context(figures.WITHOUT_LATEX)
 def _drawn(name: str, sweeps: Sequence[Results], folder: Path) -> dict[str, Any]:
     figure, is_told = FIGURES[name], sweeps[0].profile["receivers"][0].endswith(TRUE_CHANNEL)
     knowledge = "true channel given" if is_told else "channel learnt from training"

@@ -7,7 +7,9 @@ import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib.machinery import PathFinder
 from importlib.metadata import entry_points
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +38,17 @@ def look_in(folder: Path) -> None:
         _folders.append(sys.path[-1])
 
 
+def look_for(module: str) -> None:
+    """The working folder joins the path only for a module that it holds and nothing else does.
+
+    Libraries try to import many modules that are absent, and would run any file of such a name.
+    """
+    if (top := module.partition(".")[0]) not in sys.modules:
+        importlib.invalidate_caches()
+        if not find_spec(top) and PathFinder.find_spec(top, [str(Path.cwd())]):
+            look_in(Path.cwd())
+
+
 def found(name: str, kind: Kind) -> Any:
     """The class, function or object that it names. Its module is imported, and no more is run."""
     with failures_of(f"cannot load the {kind.noun} {name}"):
@@ -48,9 +61,7 @@ def found(name: str, kind: Kind) -> Any:
         module, _, attribute = Spelling.of(name).head.partition(":")
         if not attribute:
             return entry_points(group=kind.entry_point_group)[module].load()
-        if (module := module.removesuffix(".py")) not in sys.modules:
-            look_in(Path.cwd())
-            importlib.invalidate_caches()
+        look_for(module := module.removesuffix(".py"))
         return getattr(importlib.import_module(module), attribute)
 
 

@@ -13,7 +13,7 @@ from testbed.errors import InputError
 
 MOST_LETTERS = 300
 _SPELLING = re.compile(r"([^()+]*?)\s*(\+\w+)?\s*(?:\((.*)\))?\s*(\+\w+)?", re.DOTALL)
-_PIECE = re.compile(r"""'[^']*'|"[^"]*"|.""", re.DOTALL)
+_PIECE = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|.""", re.DOTALL)
 _WORD = re.compile(r"[^\W\d][\w./-]*")
 _KEYWORDS = {"true": True, "false": False, "none": None, "null": None}
 

@@ -2,7 +2,6 @@
 
 import ast
 import hashlib
-import importlib
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -11,7 +10,7 @@ from importlib.util import cache_from_source, find_spec
 from pathlib import Path
 
 from testbed.plugins.fingerprint import fingerprint
-from testbed.plugins.loading import look_in
+from testbed.plugins.loading import look_for
 from testbed.plugins.names import Kind, ObjectName
 from testbed.plugins.parameters import Spelling
 
@@ -50,7 +49,7 @@ def _modules(plug_ins: PlugIns) -> dict[str, Path]:
         module, colon, _ = Spelling.of(name).head.partition(":")
         if not colon:
             module = entry_points(group=kind.entry_point_group)[module].module
-        module = module.removesuffix(".py")
+        look_for(module := module.removesuffix(".py"))
         if root := _root_of(top := module.partition(".")[0]):
             only = top if root.name in ("site-packages", "dist-packages") else None
             _collect(module, root, only, found)
@@ -59,8 +58,6 @@ def _modules(plug_ins: PlugIns) -> dict[str, Path]:
 
 def _root_of(top: str) -> Path | None:
     """The folder on the path that holds a module or package."""
-    look_in(Path.cwd())
-    importlib.invalidate_caches()
     with suppress(ImportError, ValueError):
         if spec := find_spec(top):
             place = next(iter(spec.submodule_search_locations or ()), spec.origin)

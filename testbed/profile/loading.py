@@ -21,8 +21,9 @@ from testbed.link.formats.layout import is_parts, with_files_read
 from testbed.link.formats.symbols import is_bits
 from testbed.plugins.loading import look_in
 from testbed.plugins.names import stored_name
+from testbed.profile.consent import ConsentNeededError, code_named_in
 from testbed.profile.model import Profile
-from testbed.profile.sweep_settings import NAMING_KEYS, axes_of, swept_parameter
+from testbed.profile.sweep_settings import axes_of, swept_parameter
 from testbed.profile.yaml_text import Keys, parse_yaml, read_yaml
 from testbed.radios.registry import is_built_in_radio
 from testbed.receivers.registry import built_in_name, receiver_name
@@ -83,10 +84,12 @@ _KEYS_WITH_NAMES = {"frame.mapping", "waveform.pulse"}
 _SECTIONS = {key.rpartition(".")[0] for key in _KEYS} - {""}
 
 
-def layer_of(source: ProfileSource, origin: str = "settings") -> Layer:
+def layer_of(
+    source: ProfileSource, origin: str = "settings", *, allow_plugins: bool = False
+) -> Layer:
     """From a file, a bundled profile's name, or a mapping with nested or dotted keys."""
     tree: Any = source
-    folder, files = Path(), []
+    path, folder, files = None, Path(), []
     if not isinstance(source, str | os.PathLike | Mapping | None):
         raise InputError(
             f"{origin} should be a dict such as {{'channel.ebn0_db': 8}}, a YAML file or a bundled "
@@ -106,7 +109,9 @@ def layer_of(source: ProfileSource, origin: str = "settings") -> Layer:
     if "sweep.over" in layer:
         layer["sweep.over"] = _loaded_axes(layer["sweep.over"], folder, files)
     layer.files = tuple(files)
-    if any(":" in str(layer[key].value) for key in layer.keys() & {*NAMING_KEYS, "sweep.over"}):
+    if path and (names := code_named_in({key: each.value for key, each in layer.items()})):
+        if not allow_plugins:
+            raise ConsentNeededError(path, names)
         look_in(folder)
     return layer
 

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from testbed.files import writing
+from testbed.files import replace_file, replacing
 from testbed.scoring.display.axes import add_key, draw_measured, draw_theory, look_of, new_axes
 from testbed.scoring.report_text import lost_note
 from testbed.sweeps.curves import Curve, Mark, is_number
@@ -20,6 +20,8 @@ from testbed.sweeps.results import shown
 from testbed.sweeps.words import BOUND_LABEL, axis_label
 
 MOST_SERIES = 24
+# A matplotlibrc in the working folder could have LaTeX run its own text, and read any file.
+WITHOUT_LATEX: Any = {"text.usetex": False}
 
 
 def draw_bound(axes: Axes, curves: Sequence[Curve]) -> None:
@@ -92,17 +94,13 @@ def by_packet(series: Sequence[tuple[str, Mark]]) -> Axes:
 def save_figure(figure: Figure, stem: Path) -> str:
     """Writes PNG, PDF and SVG, and returns the SVG."""
     text = io.StringIO()
-    with (
-        writing(stem),
-        rc_context({"svg.hashsalt": "testbed", "pdf.fonttype": 42}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings(
-            "ignore", "Glyph"
-        )  # A user's label in a script that the font lacks.
-        figure.savefig(f"{stem}.png", dpi=150)
+    with rc_context({"svg.hashsalt": "testbed", "pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # A label in a script that the font lacks.
+        with replacing(Path(f"{stem}.png")) as file:
+            figure.savefig(file, format="png", dpi=150)
         figure.set_layout_engine(None)  # The other formats keep this layout, which is slow to find.
-        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+        with replacing(Path(f"{stem}.pdf")) as file:
+            figure.savefig(file, format="pdf", metadata={"CreationDate": None})
         figure.savefig(text, format="svg", metadata={"Date": None})
-        Path(f"{stem}.svg").write_text(text.getvalue(), encoding="utf-8")
+    replace_file(Path(f"{stem}.svg"), text.getvalue())
     return text.getvalue()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from testbed.errors import InputError
-from testbed.files import claimed, writing
+from testbed.files import check_unlinked, claimed, writing
 from testbed.jobs.monitor import Monitor
 from testbed.profile.loading import Layer
 from testbed.sweeps.coded import packet_targets, target_of
@@ -35,7 +35,8 @@ def redraw(folders: Sequence[Path], out: Path | None, *, force: bool) -> SweepRe
 def _reported(sweeps: Sequence[Results], folder: Path, *, force: bool) -> SweepReport:
     from testbed.sweeps.page import needed_ebn0, write_report  # matplotlib loads slowly.
 
-    with claimed((folder / name for name in REPORT_FILES), force=force):
+    check_unlinked(files := [folder / name for name in REPORT_FILES])
+    with claimed(files, force=force):
         write_report(sweeps, folder)
     needed, reached = needed_ebn0(sweeps), packet_targets(sweeps)
     crossings = [*needed.items(), *((label, t and t.crossing) for label, t in reached.items())]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import yaml
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 
 from testbed.files import replace_file
@@ -48,6 +49,7 @@ def needed_ebn0(sweeps: Sequence[Results]) -> dict[str, Crossing | None]:
     return {curve.label: curve.crossing(target) for curve in curves_of(sweeps, EBN0)}
 
 
+@rc_context(figures.WITHOUT_LATEX)
 def write_report(sweeps: Sequence[Results], folder: Path) -> None:
     x_key = x_key_of(sweeps[0])
     curves, target = curves_of(sweeps, x_key), sweeps[0].profile["sweep"]["target_ber"]

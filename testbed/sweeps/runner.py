@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from testbed.captures.sigmf_names import sigmf_pair
 from testbed.errors import DeviceError, InputError, TestbedError
 from testbed.files import writing
 from testbed.jobs.monitor import Monitor
@@ -152,9 +153,12 @@ class _Sweep:
     def _capture_path(self, index: int, numbers: range) -> Path | None:
         if not self._options.keep_captures:
             return None
-        with writing(folder := self._folder.resolve() / "captures"):
+        with writing(folder := self._folder.resolve() / store.CAPTURES):
             folder.mkdir(exist_ok=True)
-        return folder / f"point-{index:04}-packet-{numbers.start:06}"
+            stem = folder / f"point-{index:04}-packet-{numbers.start:06}"
+            for path in sigmf_pair(stem):  # One that is written over may have another name too.
+                path.unlink(missing_ok=True)
+        return stem
 
     def _take(self, index: int, batch: Batch, outcome: Outcome) -> None:
         point, early = self._points[index], self._early[index]

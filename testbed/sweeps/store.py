@@ -11,7 +11,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from testbed.errors import InputError
-from testbed.files import check_outputs, replace_file, writing
+from testbed.files import check_outputs, check_unlinked, replace_file, writing
 from testbed.plugins.sources import source_digests, source_files
 from testbed.profile.loading import flat_layer
 from testbed.profile.sweep_settings import axes_of
@@ -24,6 +24,7 @@ from testbed.version import __version__
 
 SWEEP_VERSION = 1
 _HEAD, _LOCK, _POINTS, _TABLE = "sweep.json", ".lock", "points", "results.csv"
+CAPTURES = "captures"
 FIGURES = "ber", "passes", "packets"
 CODED_FIGURES = "packet-error-rate", "transfer-chart"
 _KINDS = "png", "pdf", "svg"
@@ -31,6 +32,7 @@ REPORT_FILES = (
     "report.html",
     *(f"{name}.{kind}" for name in (*FIGURES, *CODED_FIGURES) for kind in _KINDS),
 )
+_NAMES = _HEAD, _LOCK, _POINTS, _TABLE, CAPTURES, *REPORT_FILES
 
 
 def load_results(folder: Path) -> Results:
@@ -65,8 +67,8 @@ def claimed(folder: Path, grid: Grid, inputs: Iterable[Path], *, force: bool) ->
     """The folder's results so far, for this process alone."""
     plug_ins = list(dict.fromkeys(each for profile in grid.profiles for each in profile.plug_ins))
     digests = source_digests(plug_ins)
+    _check_harmless(folder, [*inputs, *source_files(plug_ins)])
     _resumable(folder, grid, digests, force)
-    _check_inputs_are_safe(folder, [*inputs, *source_files(plug_ins)])
     lock = FileLock(folder / _LOCK, timeout=0)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -79,7 +81,7 @@ def claimed(folder: Path, grid: Grid, inputs: Iterable[Path], *, force: bool) ->
     try:
         before = _resumable(folder, grid, digests, force)  # Another process may have got in first.
         with writing(folder):
-            for name in () if before else (_POINTS, "captures"):
+            for name in () if before else (_POINTS, CAPTURES):
                 shutil.rmtree(folder / name, ignore_errors=True)
             for name, kind in product(() if before else CODED_FIGURES, _KINDS):
                 (folder / f"{name}.{kind}").unlink(missing_ok=True)  # The next may not draw them.
@@ -95,11 +97,11 @@ def claimed(folder: Path, grid: Grid, inputs: Iterable[Path], *, force: bool) ->
         lock.release()
 
 
-def _check_inputs_are_safe(folder: Path, inputs: list[Path]) -> None:
-    """From all that a sweep overwrites or discards."""
-    ours = [*(folder / name for name in (_HEAD, _TABLE, *REPORT_FILES))]
-    ours += [*folder.glob(f"{_POINTS}/**/*"), *folder.glob("captures/**/*")]
-    for path in filter(Path.is_file, ours):
+def _check_harmless(folder: Path, inputs: list[Path]) -> None:
+    """All that a sweep overwrites or discards must be its own, and no input."""
+    check_unlinked(ours := [folder / name for name in _NAMES])
+    check_unlinked(inside := [*folder.glob(f"{_POINTS}/**/*"), *folder.glob(f"{CAPTURES}/**/*")])
+    for path in filter(Path.is_file, [*ours, *inside]):
         check_outputs([path], force=True, inputs=inputs)
 
 

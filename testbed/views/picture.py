@@ -20,6 +20,9 @@ _MOST_SHOWN_BYTES = 2**20  # It is kept once for each pass of each receiver.
 _PPM_HEAD = re.compile(rb"P6\s(\d{1,5})\s(\d{1,5})\s255\s")
 _ABSENT_GREY = 128
 
+# Pillow would hand PostScript, under any name, to Ghostscript to run.
+_FORMATS = "PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM"
+
 
 def colour_bars() -> Pixels:
     """Colour bars, a disc and a grey scale. Errors show well on plain areas."""
@@ -37,7 +40,7 @@ def read_picture(path: Path) -> Pixels:
 
     too_large = InputError(f"{path} has over {_MOST_FILE_PIXELS:,} pixels; choose a smaller one")
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path) as opened:
+        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=_FORMATS) as opened:
             if opened.width * opened.height > _MOST_FILE_PIXELS:
                 raise too_large
             opened.draft("RGB", (2 * MOST_SIDE_PIXELS,) * 2)

@@ -71,6 +71,7 @@ class Source:
     changes: Mapping[str, str] = field(default_factory=dict)
     radio_task: Task = Task.LINK  # For a radio that radiates. Any other runs the whole link.
     payload: Path | None = None
+    trusted: str | None = None  # The profile whose code the user has allowed to run.
 
     @classmethod
     def named(cls, name: str) -> Self:
@@ -106,7 +107,17 @@ class Source:
 
     def layer(self) -> Layer:
         assignments = (f"{key}={text}" for key, text in self.changes.items())
-        return layer_of(self.profile_name) | layer_of_assignments(assignments)
+        return self._own_layer() | layer_of_assignments(assignments)
+
+    def _own_layer(self) -> Layer:
+        return layer_of(self.profile_name, allow_plugins=self._is_trusted)
+
+    @property
+    def _is_trusted(self) -> bool:
+        return self.trusted is not None and self.trusted == self.profile_name
+
+    def allowing_plugins(self) -> Self:
+        return replace(self, trusted=self.profile_name)
 
     def profile(self) -> Profile:
         """It raises whatever would keep a run from starting."""
@@ -131,7 +142,7 @@ class Source:
         """Each key's value for a form, as far as it is known. Other keys have their defaults."""
         texts = settings_of(valid) if valid else {}
         with suppress(TestbedError):
-            texts = texts or {k: as_text(v.value) for k, v in layer_of(self.profile_name).items()}
+            texts = texts or {k: as_text(v.value) for k, v in self._own_layer().items()}
         return texts | dict(self.changes)
 
     def files(self) -> list[Path]:
@@ -207,6 +218,8 @@ class Source:
             ]
         for key, text in self.changes.items():
             words += ["--set", f"{key}={text}"]
+        if self._is_trusted:
+            words.append("--allow-plugins")
         return shlex.join(["testbed", *words])
 
     def profile_text(self) -> str:

@@ -42,7 +42,7 @@ def test_a_name_reads_back_as_it_was_spelt(parameters):
 )
 def test_parameters_in_a_profile_reach_the_class(text):
     Path("p.yaml").write_text(text)
-    assert build_profile(layer_of("p.yaml")).receivers == (
+    assert build_profile(layer_of("p.yaml", allow_plugins=True)).receivers == (
         "echo:Echo(n=3, Gain=0.001, on=true, mode=fast, taps=(1, 0.5j))",
         "mmse-le",
     )

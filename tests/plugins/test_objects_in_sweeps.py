@@ -138,12 +138,12 @@ def test_a_profile_sweeps_a_named_channels_parameter_and_notices_an_edit(monkeyp
         "sweep:\n  over:\n    channel.model.k: [1, 2]\n"
         "    receivers: [swept_parts:Mine(noise=2), iterated-soft(damping=0.1)]"
     )
-    rows = testbed.sweep("p.yaml", out="curve", settings=GRID, workers=1).rows()
+    rows = testbed.sweep("p.yaml", allow_plugins=True, out="curve", settings=GRID, workers=1).rows()
     levels_db = {row["channel.model.k"]: row["estimated_ebn0_db"] for row in rows}
     assert levels_db == pytest.approx({1: 4, 2: 10}, abs=0.4)
     Path("swept_parts.py").write_text(source.replace("s.k * x", "x"))
     with pytest.raises(testbed.InputError, match="swept_parts"):
-        testbed.sweep("p.yaml", out="curve", settings=GRID, workers=1)
+        testbed.sweep("p.yaml", allow_plugins=True, out="curve", settings=GRID, workers=1)
 
 
 def test_a_sweep_resumes_with_a_receiver_that_is_named_as_a_channel_model_is():

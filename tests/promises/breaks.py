@@ -13,6 +13,9 @@ class Break(NamedTuple):
 
 
 BREAKS = [
+    Break("A profile file no longer loads the `module:Class` plug-ins"),
+    Break("`rx --payload-out` exits with status 1"),
+    Break("refuse a symbolic link among the files that they write"),
     Break("The LTE, 5G and HF models fade in power"),
     Break("A key that has a default and is left empty"),
     Break("Rows of empty cells in a column of `--sent` values"),

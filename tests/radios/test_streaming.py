@@ -205,7 +205,7 @@ def test_beyond_usb_rates_it_does_not_wait_for_the_queue_to_run_dry(serve):
 
 def test_a_full_backlog_skips_samples_without_calling_their_packets_missed(heard, monkeypatch):
     monkeypatch.setattr("testbed.jobs.backlog.MOST_BYTES", 3 * 4 * BLOCK)
-    monkeypatch.setattr("testbed.jobs.backlog._FILE_BYTES", 2 * 4 * BLOCK)
+    monkeypatch.setattr("testbed.jobs.backlog._MEMORY_BYTES", 0)
 
     def wait_for_a_second(*_):
         wait_until(lambda: Path("take.sigmf-data").stat().st_size >= 4 * 10 * BLOCK)

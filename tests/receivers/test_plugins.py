@@ -22,7 +22,7 @@ def test_a_profile_finds_a_plug_in_beside_itself_for_the_window_too():
     Path("lab").mkdir()
     Path("lab/mine.py").write_text(EXAMPLE)
     Path("lab/p.yaml").write_text("receivers: [mine:Regularised]")
-    done = command("gui", "lab/p.yaml", "--packets", 1, "--screenshot", "w.png")
+    done = command("gui", "lab/p.yaml", "--packets", 1, "--screenshot", "w.png", "--allow-plugins")
     assert "mine:Regularised (estimated channel)" in done.stdout
 
 

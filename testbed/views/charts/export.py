@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from testbed.errors import InputError
-from testbed.files import replace_file, writing
+from testbed.files import replace_file, replacing
 from testbed.text import as_text, csv_label
 from testbed.views.charts.chart import BOUND, Chart, Raster, Series
 
@@ -28,6 +28,7 @@ _MARKER_POINTS = {",": 1.6, ".": 5, BOUND: 6, "|": 8}
 _STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # Titles and labels hold users' text.
+    "text.usetex": False,
     "svg.fonttype": "none",
     "pdf.fonttype": 42,  # Publishers refuse the default, Type 3.
     "axes.formatter.useoffset": False,
@@ -44,9 +45,8 @@ def save_chart(chart: Chart, path: Path, size_cm: tuple[float, float], origin: s
         with rc_context(_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure = _figure(chart, size_cm, origin)
-            figure.savefig(drawn := io.BytesIO(), format=kind, dpi=DOTS_PER_INCH)
-        with writing(path):
-            path.write_bytes(drawn.getvalue())
+            with replacing(path) as file:
+                figure.savefig(file, format=kind, dpi=DOTS_PER_INCH)
     else:
         raise InputError(f"end the name {path.name} in .pdf, .png, .svg or .csv")
 
