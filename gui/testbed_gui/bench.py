@@ -16,7 +16,7 @@ from testbed.profile.loading import layer_of
 from testbed.profile.model import Profile
 from testbed.scoring.report import Report
 from testbed.views.charts.rates import Measured, free_colour
-from testbed.views.on_air import sending_text, sweep_text
+from testbed.views.on_air import Transmitter
 from testbed.views.open_file import Choices, choices_in
 from testbed.views.picture import Pixels, write_payload
 from testbed.views.source import Source, checked_recording
@@ -25,6 +25,7 @@ from testbed.views.task import Task
 from testbed_gui.worker import Worker
 
 MOST_HELD = 6
+_RANDOM_BITS = "random bits"
 # What was chosen for one unit says nothing of the next.
 _OF_ONE_UNIT = "impair", "digital_loopback", "xo_correction_hz", "rx_xo_correction_hz"
 
@@ -54,6 +55,7 @@ class Bench:
         self.inspected: Worker | None = None
         self.swept: Worker | None = None
         self._next: Worker | None = None
+        self._unmuted: Transmitter | None = None  # The last job's, until another job begins.
         self._packets: int | None = None
         self._pixels: Pixels | None = None
         self._virtual_uri = ""
@@ -64,13 +66,21 @@ class Bench:
         return self.worker is not None
 
     @property
-    def sending(self) -> str:
-        """What is on the air, or is about to be."""
-        return next((job.sending for job in (self._next, self.worker) if job and job.sending), "")
+    def is_on_air(self) -> bool:
+        """Or about to be."""
+        return any(job and job.data for job in (self._next, self.worker))
 
     @property
-    def is_on_air(self) -> bool:
-        return bool(self.sending)
+    def banner(self) -> str:
+        """What the radio itself says that it is sending. It outlasts a job that could not mute."""
+        transmitter = self.worker and self.worker.transmitter
+        if transmitter and (text := transmitter.text()):
+            return f"TRANSMITTING on {text}. Esc stops."
+        if self._unmuted and (text := self._unmuted.text()):
+            return f"NOT MUTED, and may still be transmitting on {text}. Unplug the radio."
+        return (
+            "TRANSMITTER IN USE, and sending nothing just now. Esc stops." if self.is_on_air else ""
+        )
 
     @property
     def task(self) -> Task:
@@ -120,7 +130,7 @@ class Bench:
         before = job.profile if job and was_measuring else None
         if before and job is self.worker and self.uses_radio and is_retuning(before, self.profile):
             assert job is not None
-            job.retune(self.profile, self._sending_text())
+            job.retune(self.profile)
             self.is_recording = False
             return
         if job is not self.swept or job is not self.worker:  # A sweep keeps its own settings.
@@ -141,7 +151,7 @@ class Bench:
         pixels = self._pixels if source.payload and self.task.sends else None
         job = partial(Worker.measure, source=source, packets=packets, record=record, pixels=pixels)
         job = partial(Worker.send, source=source) if self.task is Task.SEND else job
-        self.measured, self.inspected = self._begin(job, self._sending_text()), None
+        self.measured, self.inspected = self._begin(job, self._data_to_send()), None
         self._packets, self.is_recording, self.record = packets, record is not None, None
 
     def record_to(self, path: Path) -> None:
@@ -164,10 +174,8 @@ class Bench:
         except TestbedError as error:
             self.failure = error
             return
-        radiating = (each for each in grid.profiles if each.radio.traits.radiates)
-        sending = sweep_text(first, grid.axes) if (first := next(radiating, None)) else ""
         job = partial(Worker.sweep, source=self.source, folder=folder)
-        self.swept = self.measured = self._begin(job, sending)
+        self.swept = self.measured = self._begin(job, _RANDOM_BITS if grid.radiates else "")
         self.swept_source = self.source.without(*grid.axes)
 
     def hold(self) -> None:
@@ -228,7 +236,7 @@ class Bench:
         worker = self.worker
         if worker is None or worker.is_alive():
             return False
-        self.failure, self.note = worker.failure, worker.note
+        self.failure, self.note, self._unmuted = worker.failure, worker.note, worker.transmitter
         if isinstance(worker.failure, DeviceError) and worker.profile:
             self.units.pop(worker.profile.radio.uri or "", None)
         # A failure may be the word that the radio could not be muted, and must be seen.
@@ -254,9 +262,9 @@ class Bench:
         if choices:
             self.choices.setdefault(next(iter(choices.values()))[0], choices)
 
-    def _sending_text(self) -> str:
-        data = f"the picture {self.picture_name}" if self.source.payload else "random bits"
-        return sending_text(self.profile, data) if self.profile and self.transmits else ""
+    def _data_to_send(self) -> str:
+        data = f"the picture {self.picture_name}" if self.source.payload else _RANDOM_BITS
+        return data if self.transmits else ""
 
     def _adopt(self, source: Source) -> bool:
         if source.changes.get("capture.variable") != self.source.changes.get("capture.variable"):
@@ -273,9 +281,10 @@ class Bench:
             self.offer(self.open_choices)
         return self.profile is not None
 
-    def _begin(self, job: Callable[[Worker], object], sending: str = "") -> Worker:
+    def _begin(self, job: Callable[[Worker], object], data: str = "") -> Worker:
         self.stop()
-        worker, self.failure, self.note = Worker(job, self.profile, sending), None, ""
+        self._unmuted = None
+        worker, self.failure, self.note = Worker(job, self.profile, data), None, ""
         if self.worker is None:
             self.worker = worker
             worker.start()

@@ -22,6 +22,7 @@ from testbed.views.charts.coding import prepare_transfer_chart
 from testbed.views.connection import unit_rows
 from testbed.views.form import settings_of
 from testbed.views.history import History, Shown
+from testbed.views.on_air import Radio, Transmitter
 from testbed.views.picture import ArrivingPicture, Pixels
 from testbed.views.source import Source
 from testbed.views.spectra import Spectra
@@ -38,14 +39,16 @@ class Worker(Thread):
     """Only the newest packet and report are kept, so a slow window drops pictures, not counts."""
 
     def __init__(
-        self, job: Callable[["Worker"], object], profile: Profile | None = None, sending: str = ""
+        self, job: Callable[["Worker"], object], profile: Profile | None = None, data: str = ""
     ) -> None:
-        """`sending` says what it puts on the air, if anything."""
+        """`data` names what it is to put on the air, if anything."""
         super().__init__(name="testbed-worker")
-        self._job, self.profile, self.sending = job, profile, sending
+        self._job, self.profile, self.data = job, profile, data
+        self.transmitter: Transmitter | None = None
         self.monitor = Monitor(
             on_progress=self._on_progress,
             on_arrival=self._on_arrival,
+            on_radio=self._on_radio,
             on_chunk=self._on_chunk,
             on_packet=self._on_packet,
             on_absence=self._on_absence,
@@ -96,8 +99,8 @@ class Worker(Thread):
     def stop(self) -> None:
         self.monitor.stop.set(_STOP_PATIENCE_S)
 
-    def retune(self, profile: Profile, sending: str) -> None:
-        self.profile, self.sending = profile, sending
+    def retune(self, profile: Profile) -> None:
+        self.profile = profile
         self.monitor.retunings.append(profile)
 
     def connect(self, uris: list[str]) -> None:
@@ -149,6 +152,9 @@ class Worker(Thread):
 
     def _on_progress(self, share: float) -> None:
         self.share_done = share
+
+    def _on_radio(self, radio: Radio, profile: Profile) -> None:
+        self.transmitter = Transmitter(radio, profile, self.data, is_swept=bool(self.batch))
 
     def _on_report(self, report: Report) -> None:
         self.report = report

@@ -19,7 +19,7 @@ from testbed.profile.loading import build_profile, layer_of
 from testbed.profile.model import Profile
 from testbed.radios.pluto import buffers, claims, habits, library, muting
 from testbed.radios.pluto.radio import Pluto
-from testbed.radios.pluto.unit import CALIBRATION, CARRIER, GAIN, POWERDOWN, RATE, STATE, PlutoUnit
+from testbed.radios.pluto.unit import CALIBRATION, CARRIER, GAIN, POWERDOWN, STATE, PlutoUnit
 from testbed.stopping import StopFlag
 from testbed.version import __version__
 
@@ -101,13 +101,14 @@ def _restore(uri: str) -> str:
         unit.set(STATE, "fdd")
         unit.set(CALIBRATION, "auto")
         for role, powerdown in POWERDOWN.items():
-            buffers.reset_kernel_buffers(unit, role)
+            buffers.set_kernel_buffers(unit, role)
             unit.set(powerdown, 0)
     return "the transmit oscillator is on for other programs, with the gain at its minimum"
 
 
 def _attached() -> str:
-    return "; ".join(f"{uri} {text}" for uri, text in library.usb_radios().items()) or "no radios"
+    listed = "; ".join(f"{uri} {text}" for uri, text in library.usb_radios().items())
+    return listed or f"no radios. {library.usb_remedy()}"
 
 
 def radio_facts(uri: str) -> tuple[dict[str, Any], float | None]:
@@ -119,7 +120,7 @@ def radio_facts(uri: str) -> tuple[dict[str, Any], float | None]:
             **unit.clock_settings(),
             **{f"{role}_{k}": v for role in GAIN for k, v in unit.path_settings(role).items()},
             "carrier_range_hz": list(unit.limits(CARRIER["rx"])),
-            "most_sample_rate_hz": unit.limits(RATE)[1],
+            "most_sample_rate_hz": unit.most_rate_hz(),
             "tx_gain_range_db": list(unit.limits(GAIN["tx"])),
             "rx_gain_range_db": list(unit.limits(GAIN["rx"])),
             "tx_oscillator_on": oscillator_on,

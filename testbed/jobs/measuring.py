@@ -178,7 +178,8 @@ def _for_each_tuning(
 ) -> Result:
     """A retuning starts the job again on the open radio, and ends the outputs: none mixes two."""
     interruption = StopFlag(lambda: monitor.stop.is_set() or bool(monitor.retunings))
-    with make_radio(profile, interruption, **roles) as radio:
+    monitor.on_radio(radio := make_radio(profile, interruption, **roles), profile)
+    with radio:
         while True:
             result = job(radio, profile, outputs)
             if monitor.stop.is_set() or not monitor.retunings:

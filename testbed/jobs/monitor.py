@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from testbed.dsp.arrays import Complexes
 from testbed.profile.model import Profile
+from testbed.radios.radio import Radio
 from testbed.radios.settings import TUNING_KEYS
 from testbed.scoring.counting.ledger import Absence
 from testbed.scoring.measurement import Measurement, PacketResult
@@ -34,6 +35,7 @@ class Monitor:
     # thread of their own.
     on_arrival: Callable[[Measurement, Complexes], None] = _ignore
     on_chunk: Callable[[Measurement, Complexes], None] = _ignore
+    on_radio: Callable[[Radio, Profile], None] = _ignore  # Each one, before it is opened.
     on_packet: Callable[[PacketResult], None] = _ignore
     on_absence: Callable[[Absence], None] = _ignore
     on_partial_report: Callable[[Report], None] = _ignore  # Just before a failure is raised.

@@ -171,7 +171,7 @@ class SampleSurvey:
             places = "; ".join(f"{sample:,}" for sample in self._first_overflows)
             more = self._overflows - len(self._first_overflows)
             warnings.append(
-                f"The radio reported an overflow at or soon after sample {places}"
+                f"The radio had, or may have had, an overflow at or soon after sample {places}"
                 f"{f' and {more:,} more times' * (more > 0)}, so samples were lost. Lower the "
                 "sample rate, or give the radio a USB port of its own."
             )

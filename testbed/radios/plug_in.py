@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,16 @@ from testbed.plugins.loading import failures_of, made
 from testbed.plugins.names import RADIO
 from testbed.radios.radio import Radio, Setup, Traits
 from testbed.stopping import signals_deferred
+
+
+def _silence_anew(name: str, settings: dict[str, Any]) -> None:
+    """For the guardian, which makes a radio of its own."""
+    radio = made(name, RADIO)
+    try:
+        if hasattr(radio, "open"):
+            radio.open(settings)
+    finally:
+        radio.silence()
 
 
 class PlugInRadio(Radio):
@@ -35,10 +46,19 @@ class PlugInRadio(Radio):
                 f"the radio {self._name} has no method `silence` to turn its transmitter off; add "
                 "one, or set `radiates = False` on its class if it is only a simulation"
             )
+        settings = self.setup.radio.model_dump(mode="json")
+        settings["sample_rate_hz"] = self.sample_rate_hz
+        if self.traits.radiates and self.setup.sends:
+            try:
+                self._guard(f"the radio {self._name}", partial(_silence_anew, self._name, settings))
+            except InputError:
+                self.warnings.append(
+                    f"The radio {self._name} cannot be pickled, so nothing mutes it if this "
+                    "program is killed. Have it connect in `open`, and let go in `silence`."
+                )
         self._radio = radio
         if hasattr(radio, "open"):
-            settings = self.setup.radio.model_dump(mode="json")
-            self._call("open", settings | {"sample_rate_hz": self.sample_rate_hz})
+            self._call("open", settings)
 
     def silence(self) -> None:
         radio = self._radio

@@ -11,7 +11,7 @@ from testbed.sweeps.coded import packet_targets, target_of
 from testbed.sweeps.report import SweepReport, report_of
 from testbed.sweeps.results import Results
 from testbed.sweeps.runner import SweepOptions, run_sweep
-from testbed.sweeps.store import REPORT_FILES, load_results
+from testbed.sweeps.storage.store import REPORT_FILES, load_results
 
 
 def sweep(layer: Layer, folder: Path, options: SweepOptions, monitor: Monitor) -> SweepReport:

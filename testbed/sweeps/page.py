@@ -18,7 +18,7 @@ from testbed.sweeps.coded import PacketTarget, packet_targets, target_of
 from testbed.sweeps.crossing import Crossing
 from testbed.sweeps.curves import Curve, Mark, curves_of, shared_words, x_key_of
 from testbed.sweeps.results import EBN0, Results, shown
-from testbed.sweeps.store import CODED_FIGURES, FIGURES
+from testbed.sweeps.storage.store import CODED_FIGURES, FIGURES
 from testbed.sweeps.words import axis_label, conditions, quantity
 
 _METHOD = (

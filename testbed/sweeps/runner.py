@@ -17,10 +17,10 @@ from testbed.plugins.loading import folders_looked_in
 from testbed.plugins.names import check_portable
 from testbed.profile.loading import Layer
 from testbed.profile.model import Profile
-from testbed.sweeps import store
 from testbed.sweeps.batch import LEAST_PACKETS, Batch, Outcome, batch_from, run_batch
 from testbed.sweeps.grid import Grid
 from testbed.sweeps.results import Results
+from testbed.sweeps.storage import store
 
 _SAVE_INTERVAL_S = 1.0
 

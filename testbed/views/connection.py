@@ -18,6 +18,10 @@ def usb_addresses() -> dict[str, str]:
     return library.usb_radios()
 
 
+def none_on_usb() -> str:
+    return f"There is no radio on USB. {library.usb_remedy()}"
+
+
 def unit_rows(uri: str) -> list[Row]:
     facts, gain_db = radio_facts(checked_uri(uri))
     return [(name, as_text(str(value))) for name, value in _rows(facts, gain_db)]

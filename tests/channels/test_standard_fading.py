@@ -13,7 +13,7 @@ from testbed.channels.tap_profiles import TAP_PROFILES
 from testbed.link.waveform import Waveform
 from testbed.profile.loading import build_profile, layer_of
 from testbed.sweeps.grid import profiles_of
-from testbed.sweeps.store import load_results
+from testbed.sweeps.storage.store import load_results
 from testbed.views.source import Source
 from tests.support.outside import noise, qpsk_ber
 from tests.support.product import rows, run

@@ -9,7 +9,7 @@ import pytest
 import testbed
 from testbed.profile.loading import layer_of
 from testbed.sweeps.grid import Grid
-from testbed.sweeps.store import load_results
+from testbed.sweeps.storage.store import load_results
 from tests.support.product import rows
 
 

@@ -126,12 +126,21 @@ def test_an_exception_mutes_the_radio(uri):
     assert transmitter_state(uri) == MUTED
 
 
-def test_doctor_mutes_what_a_killed_process_left_on(uri):
-    with subprocess.Popen([*COMMAND, "tx", *flags(uri)]) as process:
+def test_a_killed_sender_is_muted_all_the_same(uri):
+    with subprocess.Popen([*COMMAND, "tx", *flags(uri)], stderr=subprocess.PIPE) as process:
         try:
             wait_until_transmitting(uri, process)
         finally:
             process.kill()
+        process.stderr.read()  # The guardian has it open until its work is done.
+    assert transmitter_state(uri) == MUTED
+
+
+def test_doctor_mutes_what_another_program_left_on(uri):
+    sdr = library.connect(uri)
+    sdr.tx_hardwaregain_chan0 = -60
+    sdr._set_iio_attr("altvoltage1", "powerdown", True, 0)
+    del sdr
     assert "is not muted" in command("doctor", "--uri", uri).stdout
     assert command("doctor", "--uri", uri, "--silence").returncode == 0
     assert transmitter_state(uri) == MUTED

@@ -1,14 +1,19 @@
 """The driver against what the sources of the chip's driver, libiio and the FPGA say."""
 
+import errno
 import gc
+import re
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import testbed
-from testbed.jobs.doctor import examine
+from testbed.jobs.doctor import examine, radio_facts
 from testbed.radios.pluto import library
 from testbed.radios.virtual.description import ADC, DAC, PHY, RX, tones_of, transmit_path
+from testbed.radios.virtual.server import _Connection
 from tests.support.pluto import MUTED, SLOW, on, transmitter_state
 from tests.support.product import command, counts, run
 
@@ -218,3 +223,115 @@ def test_each_system_is_told_how_to_install_libiio(monkeypatch, system, said):
     with monkeypatch.context() as patch, pytest.raises(testbed.DeviceError, match=said):  # noqa: PT012
         patch.setattr(library.sys, "platform", system)
         library.versions()
+
+
+@pytest.mark.parametrize(("carrier_hz", "port"), [(915e6, "B"), (3.5e9, "A")])
+def test_a_board_that_chooses_its_own_ports_keeps_them_and_they_are_recorded(
+    serve, carrier_hz, port
+):
+    report = loop(serve(port_b_under_hz=3e9)[0].uri, {"radio.carrier_hz": carrier_hz})
+    devices = report["radio"]["devices"]
+    assert counts(report) == (2, 0, 0)
+    assert (devices["tx"]["port"], devices["rx"]["port"]) == (port, f"{port}_BALANCED")
+
+
+@pytest.mark.parametrize("job", [listen, send, loop, self_test])
+def test_an_iiod_that_frees_its_buffers_late_is_waited_for(serve, job):
+    (server,) = serve(freeing_s=0.1)
+    job(server.uri)
+    assert server.unit.kernel_buffers == {ADC: 4, DAC: 4}
+
+
+def test_the_count_of_buffers_is_not_set_again_for_each_capture(server, monkeypatch):
+    counts_set = []
+    monkeypatch.setattr(
+        _Connection, "_set_buffer_count", lambda _, *given: counts_set.append(given)
+    )
+    run(4, on(server.uri, {"radio.capture_samples": 4096}))
+    assert [count for device, count in counts_set if device == ADC] == [1, 4]
+
+
+def test_one_step_of_restoring_that_fails_does_not_cost_the_others(serve):
+    (server,) = serve(freeing_s=60)
+    with pytest.raises(testbed.DeviceError, match="busy"):
+        listen(server.uri, {"radio.xo_correction_hz": 40_000_100})
+    assert server.unit.read((PHY,), "xo_correction") == "40000000"
+    assert server.unit.read(RX, "gain_control_mode") == "slow_attack"
+
+
+@pytest.mark.parametrize("first_hz", [1e6, 4e6])
+def test_a_high_rate_is_allowed_after_a_run_has_left_its_fir_on(server, first_hz):
+    loop(server.uri, {"waveform.sample_rate_hz": first_hz, "waveform.symbol_rate_hz": 5e5})
+    assert radio_facts(server.uri)[0]["most_sample_rate_hz"] == 61.44e6
+    with pytest.raises(testbed.InputError, match="521,000 to 61,440,000"):
+        loop(server.uri, {"waveform.sample_rate_hz": 70e6, "waveform.symbol_rate_hz": 20e6})
+    loop(server.uri, {"waveform.sample_rate_hz": first_hz, "waveform.symbol_rate_hz": 5e5})
+    report = loop(server.uri, {"waveform.sample_rate_hz": 40e6, "waveform.symbol_rate_hz": 20e6})
+    assert report["radio"]["sample_rate_hz"] == pytest.approx(40e6)
+    assert sources(server.unit).count("calibration tone") == 3
+
+
+@pytest.fixture(params=["darwin", "win32"])
+def elsewhere(request, monkeypatch):
+    """The errno of a busy unit there. On Windows, pylibiio reads one that libiio never sets."""
+    monkeypatch.setattr(library, "sys", SimpleNamespace(platform=request.param))
+    if request.param == "win32":
+        monkeypatch.setattr("iio._system", lambda: "Windows")
+        monkeypatch.setattr("iio.get_last_error", lambda: 0, raising=False)
+    return errno.EACCES if request.param == "darwin" else errno.EBUSY
+
+
+def test_elsewhere_a_healthy_unit_passes_the_self_test(serve, elsewhere):
+    assert not self_test(serve(is_on_usb=True, busy_errno=elsewhere)[0].uri)["open_buffers_show"]
+    assert self_test(serve()[0].uri)["open_buffers_show"]
+
+
+def test_elsewhere_a_busy_unit_is_said_to_be_so(serve, elsewhere):
+    (on_usb,), (shared,) = serve(is_on_usb=True, busy_errno=elsewhere), serve()
+    others = [library.connect(each.uri) for each in (on_usb, shared)]
+    others[1].rx()
+    with pytest.raises(testbed.DeviceError, match="one program at a time"):
+        listen(on_usb.uri)
+    with pytest.raises(testbed.DeviceError, match="another program is receiving"):
+        listen(shared.uri)
+    others[1].rx_destroy_buffer()
+
+
+def test_on_linux_a_unit_that_cannot_be_opened_or_seen_gets_the_udev_remedy(serve, monkeypatch):
+    remedy = r"apt-get install libiio0 libiio-utils.*plug"
+    monkeypatch.setattr(library, "sys", SimpleNamespace(platform="linux"))
+    monkeypatch.setattr(library, "usb_radios", dict)
+    (server,) = serve(is_on_usb=True, busy_errno=errno.EACCES)
+    _other = library.connect(server.uri)
+    for settings in ({}, {"radio.uri": None, "radio.serial": "77"}):
+        with pytest.raises(testbed.DeviceError, match=remedy):
+            listen(server.uri, settings)
+    listed = examine(None, list_usb=True, silence=False, restore=False, report=None)
+    assert re.search(remedy, listed.checks[-1].detail)
+
+
+@pytest.mark.parametrize("job", [listen, loop])
+def test_a_frozen_radio_is_waited_for_once_and_then_tried_once_more(server, monkeypatch, job):
+    """Each request that it leaves unanswered costs a timeout."""
+    monkeypatch.setattr("testbed.radios.pluto.unit.TIMEOUT_S", 0.5)
+    unanswered, wait = [], server.unit.unplugged.wait
+
+    def count_and_wait(timeout_s=None):
+        if timeout_s is None:
+            unanswered.append(sys._getframe(1).f_locals["words"][:1])
+        return wait(timeout_s)
+
+    monkeypatch.setattr(server.unit.unplugged, "wait", count_and_wait)
+    server.unit.inject("freeze")
+    with pytest.raises(testbed.DeviceError, match="stopped answering") as failure:
+        job(server.uri)
+    assert [words for words in unanswered if words] == [["PRINT"]]
+    assert ("may still be transmitting" in str(failure.value)) == (job is loop)
+
+
+def test_a_listener_that_stalled_still_restores_the_radio(server, monkeypatch):
+    monkeypatch.setattr("testbed.radios.pluto.unit.TIMEOUT_S", 0.5)
+    server.unit.inject("stall")
+    with pytest.raises(testbed.DeviceError, match="stopped answering"):
+        listen(server.uri)
+    assert server.unit.read(RX, "gain_control_mode") == "slow_attack"

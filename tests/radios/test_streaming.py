@@ -29,6 +29,7 @@ from tests.support.pluto import SLOW, Background, on, profile_on, sending, wait_
 from tests.support.product import errors
 
 BLOCK = 60_000
+PLACES = st.sampled_from(["look", "request", "answer"])  # What a pause comes before.
 PACKETS_PER_S = 56  # Of the default frame at this rate, rounded down.
 
 
@@ -129,7 +130,9 @@ def test_a_host_that_pauses_too_long_gets_a_gap_at_the_right_sample(
     report = listen(heard, 2.3)
     # On a busy machine, more gaps may follow the first.
     cuts = [mark[0] for mark in marks() if mark[1:] == ("gap", "dropout", "overflow")]
-    assert [mark for mark in marks() if mark[1:] and mark[0] not in cuts] == []
+    # The queue was nearly dry for a few reads, of which the first may have hidden a gap too.
+    doubted = [mark[0] for mark in marks() if mark[1:] and mark[0] not in cuts]
+    assert all((each == cuts[0] - BLOCK and is_inside_a_read) or each > cuts[0] for each in doubted)
     assert [[cut for cut in cuts if cut in each] for each in skips()] == [[cut] for cut in cuts]
     assert report["packets"]["missed"] > 0.3 * PACKETS_PER_S
     assert errors(report)[-1] == 0
@@ -137,32 +140,49 @@ def test_a_host_that_pauses_too_long_gets_a_gap_at_the_right_sample(
     sigmf.fromfile("take.sigmf-meta").validate()
 
 
+def test_a_gap_whose_flag_the_kernel_erased_is_doubted(heard, monkeypatch):
+    """The host pauses after its look at the flag, and before it hands a buffer back."""
+    read, pauses_s = buffers.next_buffer, [2.0, 0, 0]
+
+    def pausing(unit):
+        time.sleep(pauses_s.pop() if pauses_s else 0)
+        return read(unit)
+
+    monkeypatch.setattr(buffers, "next_buffer", pausing)
+    report = listen(heard, 2.3)
+    flagged = [mark[0] for mark in marks() if "overflow" in mark]
+    assert skips()
+    assert [mark for mark in flagged if mark in skips()[0]] == [(KERNEL_BUFFERS + 1) * BLOCK]
+    assert (errors(report)[-1], report["packets"]["missed"] > 0) == (0, True)
+
+
 @settings(max_examples=300)
-@given(st.lists(st.tuples(st.integers(1, 59), st.booleans(), st.floats(0.3, 30)), max_size=3))
-def test_the_gaps_are_those_of_the_queue_wherever_the_host_pauses(pauses):
-    """Time is in blocks. A pause comes before a read's request, or before its answer."""
-    pause = {(block, is_inside): length for block, is_inside, length in pauses}
+@given(st.lists(st.tuples(st.integers(1, 59), PLACES, st.floats(0.3, 30)), max_size=3))
+def test_every_gap_of_the_queue_is_placed_or_doubted_wherever_the_host_pauses(pauses):
+    """Time is in blocks. The flag shows only whether the queue is dry as it is looked at."""
+    pause = {(block, place): length for block, place, length in pauses}
     queue, losses, starts = ReceiveQueue(KERNEL_BUFFERS, 1, 0), Losses(1), []
-    now, looked, was_dry = 0, 0, False
+    now, looked, read, seen, most_behind = 0, 0, 0, [], 0
     for block in range(60 + KERNEL_BUFFERS):
-        now += pause.get((block, False), 0)
-        is_dry = now > queue.end_s
+        now += pause.get((block, "look"), 0)
+        if is_dry := now > queue.end_s:
+            seen.append(block + KERNEL_BUFFERS - 1)
         if block:
-            losses.note(block, now - looked, flagged=is_dry or was_dry, still_dry=is_dry)
-        looked, was_dry = now, is_dry
+            losses.note(block, now - looked, read - looked, flagged=is_dry, still_dry=is_dry)
+        looked, now = now, now + pause.get((block, "request"), 0)
         starts.append(queue.take(now, 0))
-        now = max(now, starts[-1] + 1) + 0.3 + pause.get((block, True), 0)
-    gaps = [block for block, (a, b) in enumerate(pairwise(starts), 1) if b - a > 1 + 1e-9]
-    assert (sorted(each for each in losses.gaps if each < len(starts)), losses.doubtful_until) == (
-        gaps,
-        0,
-    )
+        read = now = max(now, starts[-1] + 1) + 0.3 + pause.get((block, "answer"), 0)
+        most_behind = max(most_behind, now - starts[-1])
+    gaps = {block for block, (a, b) in enumerate(pairwise(starts), 1) if b - a > 1 + 1e-9}
+    assert sorted(losses.gaps) == seen
+    assert {each for each in seen if each < len(starts)} <= gaps <= {*seen, *losses.doubtful}
+    assert most_behind > KERNEL_BUFFERS - 4 or not losses.doubtful
 
 
 def test_a_queue_that_is_shorter_than_was_asked_for_still_has_its_gap_flagged():
     losses = Losses(1)
-    losses.note(10, 5, flagged=True, still_dry=True)  # Five blocks outlast a queue of four.
-    assert losses.doubtful_until > 10 + 3
+    losses.note(10, 5, 1, flagged=True, still_dry=True)  # Five blocks outlast a queue of four.
+    assert 10 + 3 in losses.doubtful
 
 
 def test_above_what_the_link_carries_it_takes_single_captures_and_says_so(serve, monkeypatch):

@@ -156,3 +156,19 @@ def test_nonsense_gets_an_error_and_the_server_goes_on(server, line):
     with socket.create_connection(server.server_address) as client, client.makefile("rb") as reply:
         client.sendall(line + b"\r\nTIMEOUT 5\r\n")
         assert (reply.readline(), reply.readline()) == (b"-22\n", b"0\n")
+
+
+def test_handing_a_buffer_back_clears_the_flag(sdr):
+    sdr.rx_buffer_size = 2**19
+    sdr._rxadc.set_kernel_buffers_count(2)
+    sdr.rx()
+    time.sleep(0.4)
+    assert sdr._rxadc.reg_read(0x80000088) & 4
+    sdr._rxbuf.refill()
+    assert not sdr._rxadc.reg_read(0x80000088) & 4
+
+
+@pytest.mark.parametrize(("rate_hz", "most"), [(2_000_000, "30720000]"), (25_000_000, "61440000]")])
+def test_the_greatest_rate_depends_on_the_fir(sdr, rate_hz, most):
+    sdr.sample_rate = rate_hz
+    assert sdr._get_iio_attr_str("voltage0", "sampling_frequency_available", False).endswith(most)

@@ -1,3 +1,4 @@
+import re
 import socket
 import subprocess
 import threading
@@ -10,6 +11,7 @@ from PyQt5.QtCore import Qt
 from testbed.jobs.virtual_bench import virtual_bench
 from testbed.profile.loading import layer_of
 from testbed.radios.pluto.listening import Listener
+from testbed.radios.virtual.description import TX, TX_LO
 from testbed.views.picture import colour_bars, write_payload
 from testbed.views.source import Source
 from tests.support.pluto import (
@@ -41,6 +43,11 @@ from tests.support.window import (
 pytestmark = pytest.mark.usefixtures("libiio")
 
 
+def banner(qtbot, window):
+    until(qtbot, lambda: window.on_air.label.text().startswith("TRANSMITTING"))
+    return window.on_air.label.text()
+
+
 def test_a_virtual_pluto_transmits_only_when_asked(qtbot, window):
     before = set(threading.enumerate())
     window.start()
@@ -70,7 +77,7 @@ def test_the_carrier_changes_on_the_air_and_the_counts_start_again(qtbot, window
     qtbot.waitUntil(lambda: bool(window.report and window.report.packets.detected), timeout=WAIT_MS)
     worker, before = window.bench.worker, window.bench.worker.measurement
     enter(qtbot, window.controls.carrier, "433 MHz")
-    assert "433 MHz" in window.on_air.label.text()
+    until(qtbot, lambda: "433 MHz" in window.on_air.label.text())
 
     def shows_new_counts():
         return bool(window.report and window.report.radio.devices["rx"]["carrier_hz"] == 433e6)
@@ -158,6 +165,7 @@ def test_the_banner_says_all_that_is_sent_and_impair_ends_with_its_unit(qtbot, w
     window.controls.impair.click()
     window.change({"channel.tone_db": 3, "waveform.center_offset_hz": 2e5, "radio.tx_gain_db": -35})
     click(qtbot, window, "Start")
+    banner(qtbot, window)
     said = "915 MHz", "-35 dB", "QPSK", "1.25 MHz wide", "200 kHz", "IMPAIRED", "tone 3 dB", "8 dB"
     assert [each for each in said if each not in window.on_air.label.text()] == []
     enter(qtbot, window.controls.carrier, "433 parsecs")  # The radio goes on as it was.
@@ -168,7 +176,7 @@ def test_the_banner_says_all_that_is_sent_and_impair_ends_with_its_unit(qtbot, w
     assert not (window.controls.impair.isChecked())
     assert not (window.on_air.label.isVisible())
     click(qtbot, window, "Start")
-    assert "IMPAIRED" not in window.on_air.label.text()
+    assert "IMPAIRED" not in banner(qtbot, window)
 
 
 def test_transmit_only_retunes_on_the_air_and_no_other_choice_transmits(qtbot, window, server):
@@ -193,7 +201,8 @@ def test_transmit_only_retunes_on_the_air_and_no_other_choice_transmits(qtbot, w
     worker = window.bench.worker
     qtbot.keyClick(window.controls.tx_gain, Qt.Key_Down)
     wait_until(lambda: transmitter_state(server.uri) == (-31, 0))
-    assert (window.bench.worker, "-31 dB" in window.on_air.label.text()) == (worker, True)
+    until(qtbot, lambda: "-31 dB" in window.on_air.label.text())
+    assert window.bench.worker is worker
     choose(window.sources.kind, "Emulator")
     until_idle(qtbot, window)
     assert (transmitter_state(server.uri), window.on_air.label.isVisible()) == (MUTED, False)
@@ -253,8 +262,53 @@ def test_nothing_stays_on_the_air_behind_a_dialog_or_a_lowered_gain(qtbot, windo
         MUTED,
     )
     qtbot.mouseClick(window.menus.dialog.go, Qt.LeftButton)
-    assert "The sweep varies radio.tx_gain_db over -60, -55" in window.on_air.label.text()
+    assert "one point of a sweep" in banner(qtbot, window)
     enter(qtbot, window.controls.tx_gain, "-70")
     assert window.bench.worker.monitor.stop.is_set()
     until_idle(qtbot, window)
     assert not window.on_air.label.isVisible()
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_the_banner_follows_the_radio_through_a_sweep(qtbot, window, server, monkeypatch):
+    """During each capture. The radio rounds the second gain, and refuses the last carrier."""
+    capture, seen, number = Listener.capture, [], server.unit.attributes.number
+
+    def compared(*arguments):
+        said = (
+            f"{number(TX_LO, 'frequency') / 1e6:g} MHz at a gain of {number(TX, 'hardwaregain'):g}"
+        )
+        wait_until(lambda: said in shown[-1])
+        seen.append(said)
+        return capture(*arguments)
+
+    shown, set_text = [], window.on_air.label.setText
+    monkeypatch.setattr(window.on_air.label, "setText", lambda t: (shown.append(t), set_text(t)))
+    monkeypatch.setattr(Listener, "capture", compared)
+    over = {"radio.carrier_hz": [433e6, 2400e6, 7000e6], "radio.tx_gain_db": [-40, -0.1]}
+    window.open(Source().changed(on(server.uri, {"sweep.over": over, "sweep.max_packets": 1})))
+    window.bench.sweep(Path("curve"), may_transmit=True)
+    until_idle(qtbot, window)
+    assert [re.findall(r"-?\d+", each) for each in seen] == [
+        [carrier, gain] for carrier in ("433", "2400") for gain in ("-40", "0")
+    ]
+    assert "this radio allows" in str(window.bench.failure)
+    assert ([each for each in shown if "7000" in each or "-0.1" in each], shown[-1]) == ([], "")
+
+
+def test_a_carrier_that_is_refused_on_the_air_is_never_shown(qtbot, window, server):
+    window.open(Source().changed(on(server.uri)))
+    window.start()
+    banner(qtbot, window)
+    enter(qtbot, window.controls.carrier, "7 GHz")
+    until(qtbot, lambda: "7000" in window.on_air.label.text() or not window.bench.is_busy)
+    assert (window.on_air.label.text(), transmitter_state(server.uri)) == ("", MUTED)
+
+
+def test_the_banner_stays_if_the_radio_could_not_be_muted(qtbot, window, server):
+    window.open(Source().changed(on(server.uri)))
+    server.unit.inject("disconnect")
+    window.start()
+    until_idle(qtbot, window)
+    assert window.on_air.label.isVisible()
+    assert window.on_air.label.text().startswith("NOT MUTED, and may still be transmitting on 915")

@@ -12,7 +12,7 @@ from testbed.scoring.coded_theory import transfer_chart
 from testbed.scoring.summary import PacketRate
 from testbed.sweeps.crossing import packet_crossing
 from testbed.sweeps.runner import SweepOptions, run_sweep
-from testbed.sweeps.store import load_results
+from testbed.sweeps.storage.store import load_results
 from testbed.theory.confidence import share_interval
 from tests.support.codes import gallager, write_alist
 from tests.support.product import command

@@ -18,9 +18,9 @@ from testbed.sweeps import figures, page, words
 from testbed.sweeps.batch import Batch, Outcome, Scored, batch_from, run_batch
 from testbed.sweeps.crossing import crossing
 from testbed.sweeps.curves import curves_of, receiver_label, x_key_of
-from testbed.sweeps.migration import migrated_point
 from testbed.sweeps.point import Point
 from testbed.sweeps.results import EBN0, Results
+from testbed.sweeps.storage.migration import migrated_point
 from tests.support.outside import qpsk_ber
 from tests.support.scores import SHORT, scores
 

@@ -23,8 +23,8 @@ class OnAir:
         self.label.setAlignment(Qt.AlignmentFlag.AlignCenter)
 
     def show_bench(self, bench: Bench) -> None:
-        self.label.setText(f"TRANSMITTING on {bench.sending}. Esc stops." * bench.is_on_air)
-        self.label.setVisible(bench.is_on_air)
+        self.label.setText(text := bench.banner)
+        self.label.setVisible(bool(text))
 
 
 def _cut(text: str, letters: int) -> str:

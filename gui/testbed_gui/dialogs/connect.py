@@ -4,7 +4,7 @@ from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QComboBox, QLabel, QLineEdit, QWidget
 
 from testbed.errors import TestbedError
-from testbed.views.connection import usb_addresses
+from testbed.views.connection import none_on_usb, usb_addresses
 from testbed_gui.bench import Bench
 from testbed_gui.dialogs.dialog import Dialog
 from testbed_gui.widgets import button, form, plain_label, row, table_html
@@ -98,7 +98,7 @@ class ConnectDialog(Dialog):
         if found:
             self.address.clear()
             self.address.addItems(found)
-        self.facts.setText(table_html(found.items()) if found else "There is no radio on USB.")
+        self.facts.setText(table_html(found.items()) if found else none_on_usb())
 
     def _use_virtual(self) -> None:
         try:

@@ -1,6 +1,7 @@
 """Moves samples to and from a Pluto. Call these while `talking`."""
 
 import errno
+import time
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from testbed.dsp.arrays import Complexes
 from testbed.radios.pluto import library
 from testbed.radios.pluto.unit import CONVERTERS, PlutoUnit, Role
 
-_USUAL_KERNEL_BUFFERS = 4
+_USUAL_KERNEL_BUFFERS = 4  # Other programs count on it.
+_FREEING_S = 1.0
+_RADIOS_SHARES = 4  # It gets half of a timeout, or a quarter behind a second iiod.
 _FULL_SCALE = 2**15
 _PROBE_SAMPLES = 1024
 # Registers of the FPGA's receive and transmit cores.
@@ -32,15 +35,19 @@ def load_cyclic(unit: PlutoUnit, samples: Complexes) -> None:
 
 def push(unit: PlutoUnit, samples: Complexes, duration_s: float) -> None:
     """Queue samples to be sent once. Every call must bring the same number."""
-    unit.allow_seconds(duration_s)
+    unit.allow_seconds(_RADIOS_SHARES * duration_s)
     unit.sdr.tx(to_dac(samples))
 
 
 def start_receiving(unit: PlutoUnit, count: int, duration_s: float, kernel_buffers: int) -> None:
     """The radio fills that many buffers of `count` samples in turn, starting now."""
-    unit.allow_seconds(duration_s * unit.rx_channels)  # Each channel takes its time on the link.
-    (device := unit.device(CONVERTERS["rx"])).set_kernel_buffers_count(kernel_buffers)
-    unit.receive_buffer = library.receive_buffer(device, count + count % 2, unit.rx_channels)
+    set_kernel_buffers(unit, "rx", kernel_buffers)
+    device, channels = unit.device(CONVERTERS["rx"]), unit.rx_channels
+    # Each channel takes its time on the link. Over the network, a buffer keeps the timeout that it
+    # was made with, and the radio takes the later one.
+    unit.allow_seconds(duration_s * channels)
+    unit.receive_buffer = library.receive_buffer(device, count + count % 2, channels)
+    unit.allow_seconds(_RADIOS_SHARES * duration_s * channels)
 
 
 def next_buffer(unit: PlutoUnit) -> Complexes:
@@ -64,9 +71,11 @@ def capture(unit: PlutoUnit, count: int, duration_s: float) -> Complexes:
     The overflow flag says nothing of it: the first sample after it finds no buffer, and sets that.
     """
     try:
-        start_receiving(unit, count, duration_s, kernel_buffers=1)
-        if not len(samples := next_buffer(unit)):
-            raise OSError(errno.EIO, "it sent no samples")
+        with unit.talking():  # It must see a failure before the buffer is freed.
+            start_receiving(unit, count, duration_s, kernel_buffers=1)
+            if not len(samples := next_buffer(unit)):
+                raise OSError(errno.EIO, "it sent no samples")
+            unit.allow_seconds(0)
         return samples
     finally:
         stop_receiving(unit)
@@ -80,9 +89,17 @@ def take_overflow(unit: PlutoUnit) -> bool:
     return is_flagged
 
 
-def reset_kernel_buffers(unit: PlutoUnit, role: Role) -> None:
-    """Back to the number that other programs count on."""
-    unit.device(CONVERTERS[role]).set_kernel_buffers_count(_USUAL_KERNEL_BUFFERS)
+def set_kernel_buffers(unit: PlutoUnit, role: Role, count: int = _USUAL_KERNEL_BUFFERS) -> None:
+    """Before libiio 0.23, iiod is busy for a while after a buffer was closed."""
+    end_s = time.monotonic() + _FREEING_S
+    while unit.kernel_buffers.get(role) != count:
+        try:
+            unit.device(CONVERTERS[role]).set_kernel_buffers_count(count)
+            unit.kernel_buffers[role] = count
+        except OSError as error:
+            if error.errno != errno.EBUSY or time.monotonic() > end_s:
+                raise
+            time.sleep(_FREEING_S / 100)
 
 
 def is_open(unit: PlutoUnit, role: Role) -> bool:
@@ -97,5 +114,6 @@ def is_open(unit: PlutoUnit, role: Role) -> bool:
     try:
         library.receive_buffer(device, _PROBE_SAMPLES, 1, cyclic=True)
     except OSError as error:
-        return error.errno == errno.EBUSY
+        device.reg_read(_STATUS_REGISTER)  # This fails too, if it is the radio that has failed.
+        return library.may_mean_busy(error)
     return False

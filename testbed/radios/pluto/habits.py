@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from testbed.errors import DeviceError
 from testbed.radios.pluto import buffers
-from testbed.radios.pluto.library import BusyError
 from testbed.radios.pluto.muting import tone_scales, transmit_gains
 from testbed.radios.pluto.streaming import KERNEL_BUFFERS, Stream
 from testbed.radios.pluto.tuning import calibration_off
@@ -42,7 +42,7 @@ def _second_context(unit: PlutoUnit, rate_hz: float) -> dict[str, Any]:
     """Whether another program can connect, and then sees that this one has buffers open."""
     try:
         other = PlutoUnit(unit.uri)
-    except BusyError:
+    except DeviceError:  # This one is connected, so it is busy, whatever the system calls that.
         return {"allows_a_second_context": False, "open_buffers_show": None}
     with closing(other):
         buffers.load_cyclic(unit, np.zeros(_STEPS, np.complex64))

@@ -14,7 +14,13 @@ _INSTALL_BY_SYSTEM = {
     "win32": "On Windows, install Analog Devices' Pluto USB driver, and the 0.x setup program "
     "from its libiio releases on GitHub.",
 }
-_INSTALL_ON_LINUX = "On Debian or Ubuntu: sudo apt-get install libiio0"
+# The udev rule that lets a user open the radio runs a program from the second package.
+_INSTALL_ON_LINUX = (
+    "On Debian or Ubuntu: sudo apt-get install libiio0 libiio-utils, and plug the radio in again."
+)
+_ONE_AT_A_TIME = (
+    "USB allows one program at a time. Close the other, or use the radio's ip: address."
+)
 
 
 class BusyError(DeviceError):
@@ -40,6 +46,16 @@ def _modules() -> tuple[Any, Any]:
     return adi, iio
 
 
+def usb_remedy() -> str:
+    """For a radio that is plugged in, and cannot be seen or opened."""
+    return "Check the cable. " + _INSTALL_BY_SYSTEM.get(sys.platform, _INSTALL_ON_LINUX)
+
+
+def may_mean_busy(error: OSError) -> bool:
+    """For making a context or a buffer. On Windows, pylibiio then has no errno to give."""
+    return error.errno == errno.EBUSY or sys.platform == "win32"
+
+
 def versions() -> str:
     adi, iio = _modules()
     return f"libiio {iio.version[0]}.{iio.version[1]}, pyadi-iio {adi.__version__}"
@@ -51,14 +67,7 @@ def connect(uri: str) -> Any:
     try:
         context = iio.Context(checked_uri(uri))
     except OSError as error:
-        if error.errno == errno.EBUSY:
-            raise BusyError(
-                f"the radio at {uri} is busy: USB allows one program at a time. Close the other, "
-                "or use the radio's ip: address."
-            ) from error
-        raise DeviceError(
-            f"no radio answers at {uri} ({error.strerror}). Check the cable and the address."
-        ) from error
+        raise _not_connected(uri, error) from error
     try:
         # Its second receiver's I. On the control device, that name is an auxiliary converter.
         converter = context.find_device("cf-ad9361-lpc")
@@ -69,6 +78,22 @@ def connect(uri: str) -> Any:
         return sdr
     except Exception as error:  # pyadi-iio raises nothing narrower.
         raise DeviceError(f"the device at {uri} is not a Pluto: {error}") from error
+
+
+def _not_connected(uri: str, error: OSError) -> DeviceError:
+    system: str = sys.platform
+    if system == "win32":
+        return DeviceError(
+            f"no radio answers at {uri}, or it is busy. Check the cable and the address. "
+            f"{_ONE_AT_A_TIME}"
+        )
+    if error.errno == errno.EBUSY or (error.errno == errno.EACCES and system == "darwin"):
+        return BusyError(f"the radio at {uri} is busy: {_ONE_AT_A_TIME}")
+    if error.errno == errno.EACCES:
+        return DeviceError(f"this user may not open the radio at {uri}. {_INSTALL_ON_LINUX}")
+    return DeviceError(
+        f"no radio answers at {uri} ({error.strerror}). Check the cable and the address."
+    )
 
 
 def receive_buffer(device: Any, count: int, channels: int, *, cyclic: bool = False) -> Any:
@@ -112,6 +137,6 @@ def uri_of_serial(wanted: str) -> str:
     if len(matching) > 1:
         raise InputError(f"{len(matching)} radios have a serial that ends in {wanted}; give more")
     if not matching:
-        attached = ", ".join(serials.values()) or "none"
+        attached = ", ".join(serials.values()) or f"none. {usb_remedy()}"
         raise DeviceError(f"no radio on USB has the serial {wanted}; attached: {attached}")
     return matching[0]

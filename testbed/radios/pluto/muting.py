@@ -1,7 +1,7 @@
 """Makes a Pluto silent."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from threading import Thread
 
@@ -53,6 +53,12 @@ def silence(unit: PlutoUnit) -> None:
     )
 
 
+def silence_anew(uri: str, serial: str | None = None) -> None:
+    """Through a connection of its own."""
+    with closing(PlutoUnit(uri, serial)) as unit:
+        silence(unit)
+
+
 def _try_silence(unit: PlutoUnit) -> bool:
     def wake() -> None:
         # A sleeping chip refuses every setting. On alert it takes them, and does not transmit.
@@ -80,7 +86,8 @@ def _try_silence(unit: PlutoUnit) -> bool:
     succeeded = True
     for step in steps:
         try:
-            step()
+            with unit.talking():
+                step()
         except Exception:  # Whatever went wrong, the later steps may still work.
             succeeded = False
     return succeeded

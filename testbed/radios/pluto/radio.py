@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from testbed.radios.pluto import buffers, claims, library, muting
 from testbed.radios.pluto.listening import Listener
 from testbed.radios.pluto.tuning import Tuner
 from testbed.radios.pluto.unit import CALIBRATION, GAIN, POWERDOWN, PlutoUnit, Role
-from testbed.radios.radio import Radio, Setup, Traits
+from testbed.radios.radio import OnAir, Radio, Setup, Traits
 from testbed.radios.settings import MAX_BUFFER_SAMPLES, RadioSettings
 
 # The clocks differ, and a burst grows by its echoes.
@@ -32,7 +33,10 @@ class Pluto(Radio):
     """A radio that only receives leaves the transmitter to any other program that is using it."""
 
     traits = Traits(
-        "Received through libiio; core:hw names the device.", converter_bits=12, retunes=True
+        "Received through libiio; core:hw names the device.",
+        converter_bits=12,
+        retunes=True,
+        reads_back=True,
     )
     datatype = "ci16_le"
 
@@ -71,11 +75,16 @@ class Pluto(Radio):
                 self._cleanup.enter_context(claims.claimed(tuner.unit, role))
             for tuner in self._each_unit():
                 self._cleanup.callback(tuner.restore)
-            self._to_silence = self.unit("tx") if self.setup.sends else None
+            if self.setup.sends:
+                self._to_silence = sender = self.unit("tx")
+                mute = partial(muting.silence_anew, sender.uri, sender.identity["serial"])
+                self._guard(f"the radio at {sender.uri}", mute)
             self._tune()
 
     def retune(self, settings: RadioSettings) -> None:
         self._settings = settings
+        self.silence()
+        self.on_air = None
         with self._turns_to_tune():
             self._tune()
 
@@ -246,3 +255,5 @@ class Pluto(Radio):
             sender.set(POWERDOWN["tx"], 0)
             sender.write(GAIN["tx"], self._settings.tx_gain_db)
         self._read_back("tx")
+        state = self.devices["tx"]
+        self.on_air = OnAir(sender.uri, state["carrier_hz"], state["gain_db"])

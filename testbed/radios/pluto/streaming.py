@@ -14,6 +14,8 @@ from testbed.radios.pluto.unit import PlutoUnit
 from testbed.stopping import StopFlag
 
 KERNEL_BUFFERS = 16  # With these blocks, the host may pause for 1.5 s.
+# One buffer is the host's. How far it is behind is known to about two more.
+_NEARLY_DRY_BLOCKS = KERNEL_BUFFERS - 3
 _BLOCK_S = 0.1  # A stop is seen this soon.
 _MOST_BLOCK_SAMPLES = 2**19  # The queue then takes 32 MB of the radio's memory.
 _USB_SAMPLES_PER_S = 5e6  # What USB is sure to carry.
@@ -32,27 +34,37 @@ class Losses:
     A host that is late lets the queue run dry. The buffers that wait in it are still whole, and
     the gap lies just before the one that the host hands back next. Any other overflow happened
     somewhere among the samples that have come since the last look at the flag.
+
+    The kernel clears the flag as it gets a buffer back. A gap between a look and that moment
+    leaves no trace, so a buffer that went back to a nearly dry queue is doubted.
     """
 
     def __init__(self, block_s: float) -> None:
         self.gaps: dict[int, datetime] = {}  # When each block that follows a gap began.
-        self.doubtful_until = 0  # Blocks before this one, and not yet given out, may lack samples.
+        self.doubtful: set[int] = set()  # Samples may be missing in these blocks, or just before.
         self.slow_reads = 0
         self._block_s = block_s
         self.behind_blocks = 0.0
 
-    def note(self, block: int, since_last_s: float, *, flagged: bool, still_dry: bool) -> None:
-        """Just before asking for this block, which hands back the last one's buffer."""
+    def note(
+        self, block: int, since_last_s: float, read_s: float, *, flagged: bool, still_dry: bool
+    ) -> None:
+        """Just before asking for this block, which hands back the last one's buffer.
+
+        The last read ended `read_s` after the last look.
+        """
         took_blocks, was_behind = since_last_s / self._block_s, self.behind_blocks
         self.slow_reads = self.slow_reads + 1 if took_blocks > _SLOW_READ else 0
         self.behind_blocks = min(max(was_behind + took_blocks - _CLOCK_SLACK, 0), KERNEL_BUFFERS)
-        handed_back, now = block + KERNEL_BUFFERS - 1, datetime.now(UTC)
-        if flagged and max(was_behind, self.behind_blocks) > KERNEL_BUFFERS / 2:
-            self.gaps.setdefault(handed_back if still_dry else handed_back - 1, now)
+        handed_back = block + KERNEL_BUFFERS - 1
+        if was_behind + read_s / self._block_s > _NEARLY_DRY_BLOCKS:
+            self.doubtful.add(handed_back - 1)
+        if flagged and still_dry and max(was_behind, self.behind_blocks) > KERNEL_BUFFERS / 2:
+            self.gaps.setdefault(handed_back, datetime.now(UTC))
         elif flagged:
             # A queue that is dry so soon is shorter than was asked for, by who knows how much.
             reach = KERNEL_BUFFERS if still_dry else 1 + int(self.behind_blocks)
-            self.doubtful_until = max(self.doubtful_until, block + reach)
+            self.doubtful.update(range(block - 1, block + reach))
 
 
 class Stream:
@@ -66,7 +78,7 @@ class Stream:
         self._unit, self._rate_hz = unit, rate_hz
         self._block_s = self.block_samples / rate_hz
         self._losses = Losses(self._block_s)
-        self._looked_s, self._is_flag_stale = math.nan, True
+        self._looked_s, self._read_s, self._is_flag_stale = math.nan, 0.0, True
         self._index, self._gaps_passed, self._time = 0, 0, datetime.now(UTC)
 
     def chunks(self, wanted_samples: float, stop: StopFlag) -> Generator[Chunk, None, None]:
@@ -90,6 +102,7 @@ class Stream:
                         samples = None if is_last else buffers.next_buffer(unit)
                 except DeviceError as error:
                     failure = error
+                self._read_s = time.monotonic() - self._looked_s
                 if waiting is not None:
                     yield self._chunk(block - 1, waiting)
                 if failure:
@@ -109,7 +122,8 @@ class Stream:
         losses, now_s = self._losses, time.monotonic()
         if block:
             flagged &= not self._is_flag_stale
-            losses.note(block, now_s - self._looked_s, flagged=flagged, still_dry=still_dry)
+            since_s = now_s - self._looked_s
+            losses.note(block, since_s, self._read_s, flagged=flagged, still_dry=still_dry)
         # It is set from before the start, and an older libiio starts only at the first read.
         self._looked_s, self._is_flag_stale = now_s, block == 0 and still_dry
         is_beyond_usb = self._rate_hz * self._unit.rx_channels > _USB_SAMPLES_PER_S
@@ -124,5 +138,6 @@ class Stream:
         self._index += len(samples)
         self._gaps_passed += is_cut
         self._time = came + timedelta(seconds=len(samples) / self._rate_hz)
-        overflow = is_cut or block < self._losses.doubtful_until
+        overflow = is_cut or block in self._losses.doubtful
+        self._losses.doubtful.discard(block)
         return Chunk(samples, index, is_cut, overflow, is_cut, time=came)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 
 from testbed.errors import DeviceError, InputError
 from testbed.link.waveform import Waveform
-from testbed.radios.pluto.buffers import reset_kernel_buffers, stop_receiving
+from testbed.radios.pluto.buffers import set_kernel_buffers, stop_receiving
 from testbed.radios.pluto.claims import is_in_use, turn_to_tune
 from testbed.radios.pluto.library import BusyError
 from testbed.radios.pluto.muting import silence, transmit_gains
@@ -14,6 +15,7 @@ from testbed.radios.pluto.unit import (
     CALIBRATION,
     CARRIER,
     CONVERTERS,
+    FIR,
     GAIN,
     GAIN_MODE,
     LOOPBACK,
@@ -30,13 +32,12 @@ from testbed.radios.settings import RadioSettings
 from testbed.stopping import signals_deferred
 
 _LOWEST_RATE_HZ = 521e3  # With the FIR filter that pyadi-iio loads.
+_ANY_FIR_RATE_HZ = 3_000_000  # The chip can run at it with any FIR, or none.
 _RATE_TOLERANCE = 1e-4  # Rates read back a few hertz off, which the receiver tracks.
 _SAME_RATE_HZ = 4  # Setting it again would come no nearer.
 # Room in the analogue filters for their slopes and for a carrier offset.
 _BANDWIDTH_MARGIN = 1.4
-_FIR = Attribute("voltage_filter_fir_en", "out")
 _QUIET_MODE = "manual_tx_quad"
-_PORTS = {"tx": "A", "rx": "A_BALANCED"}
 _WORDS = {"tx": "transmit", "rx": "receive"}
 
 
@@ -95,13 +96,18 @@ class Tuner:
     def restore(self) -> None:
         """Put back what other programs do not set for themselves. The radio may be gone."""
         unit = self.unit
-        with suppress(DeviceError), signals_deferred(), turn_to_tune(unit), unit.talking():
-            if "rx" in self.roles:
-                stop_receiving(unit)
-                reset_kernel_buffers(unit, "rx")
-            for attribute, value in self._as_found.items():
-                if attribute != XO_CORRECTION or not self._has_company():
-                    unit.set(attribute, value)
+        steps = [partial(self._give_back, attribute) for attribute in self._as_found]
+        if "rx" in self.roles:
+            steps += [partial(stop_receiving, unit), partial(set_kernel_buffers, unit, "rx")]
+        with suppress(DeviceError), signals_deferred(), turn_to_tune(unit):
+            unit.recover()
+            for step in steps:
+                with suppress(DeviceError), unit.talking():
+                    step()
+
+    def _give_back(self, attribute: Attribute) -> None:
+        if attribute != XO_CORRECTION or not self._has_company():
+            self.unit.set(attribute, self._as_found[attribute])
 
     def _has_company(self) -> bool:
         return any(is_in_use(self.unit, role) for role in CONVERTERS if role not in self.roles)
@@ -134,11 +140,14 @@ class Tuner:
 
     def _set_clocks(self, waveform: Waveform) -> None:
         unit, rate_hz = self.unit, round(waveform.sample_rate_hz)
-        _checked("waveform.sample_rate_hz", rate_hz, (_LOWEST_RATE_HZ, unit.limits(RATE)[1]))
+        if rate_hz > unit.limits(RATE)[1] and unit.number(FIR):  # The FIR may lower that limit.
+            unit.write(RATE, _ANY_FIR_RATE_HZ)
+            unit.write(FIR, 0)
+        _checked("waveform.sample_rate_hz", rate_hz, (_LOWEST_RATE_HZ, unit.most_rate_hz()))
         if self._xo_correction_hz is not None:
             _checked("xo_correction_hz", self._xo_correction_hz, unit.limits(XO_CORRECTION))
             self._borrow(XO_CORRECTION, str(round(self._xo_correction_hz)))
-        if abs(unit.number(RATE) - rate_hz) > _SAME_RATE_HZ or not unit.number(_FIR):
+        if abs(unit.number(RATE) - rate_hz) > _SAME_RATE_HZ or not unit.number(FIR):
             unit.sdr.sample_rate = rate_hz
         if abs(unit.number(RATE) / rate_hz - 1) > _RATE_TOLERANCE:
             raise DeviceError(
@@ -153,11 +162,10 @@ class Tuner:
         # Not every FPGA design has the filter that divides the rate by 8.
         if unit.has(RATES[role]):
             unit.set(RATES[role].named(RATE.name), int(unit.read(RATES[role]).split()[0]))
-        unit.set(GAIN[role].named("rf_port_select"), _PORTS[role])
         unit.set(CARRIER[role], round(carrier_hz))
         limits = unit.limits(GAIN[role])  # A receiver's range depends on the band.
         if role == "tx":
-            reset_kernel_buffers(unit, role)  # With fewer, a stream would stutter.
+            set_kernel_buffers(unit, role)  # With fewer, a stream would stutter.
             _checked("radio.tx_gain_db", radio.tx_gain_db, limits)
             return
         unit.set(POWERDOWN[role], 0)
@@ -171,7 +179,7 @@ class Tuner:
 
     def _watched(self, radio: RadioSettings) -> Iterator[tuple[str, Attribute]]:
         yield from (("the state", STATE), ("the loopback", LOOPBACK), ("the sample rate", RATE))
-        yield from (("the oscillator correction", XO_CORRECTION), ("the FIR filter", _FIR))
+        yield from (("the oscillator correction", XO_CORRECTION), ("the FIR filter", FIR))
         for role in self.roles:
             yield f"the {_WORDS[role]} carrier", CARRIER[role]
             yield f"the {_WORDS[role]} bandwidth", BANDWIDTH[role]

@@ -11,6 +11,7 @@ from testbed.errors import DeviceError, InputError
 from testbed.radios.pluto import library
 
 TIMEOUT_S = 3.0  # Beyond a transfer's own length. A stop can wait this long for a dead radio.
+_MOST_RATE_HZ = 61.44e6
 _CAUSES: dict[int | None, str] = {
     errno.EBUSY: "is busy ({}). Close the other program that is using it.",
     errno.EINVAL: "refused a setting ({}). Check the profile against `testbed doctor --uri`.",
@@ -35,6 +36,7 @@ class Attribute(NamedTuple):
 STATE, LOOPBACK = Attribute("ensm_mode"), Attribute("loopback")
 XO_CORRECTION, CALIBRATION = Attribute("xo_correction"), Attribute("calib_mode")
 RATE = Attribute("sampling_frequency", "voltage0")
+FIR = Attribute("voltage_filter_fir_en", "out")
 GAIN_MODE = RATE.named("gain_control_mode")
 GAIN = {role: Attribute("hardwaregain", "voltage0", role == "tx") for role in CONVERTERS}
 BANDWIDTH = {role: each.named("rf_bandwidth") for role, each in GAIN.items()}
@@ -57,7 +59,9 @@ class PlutoUnit:
         self.uri = uri
         self.receive_buffer: Any = None
         self.rx_channels = 1  # How many are in use.
+        self.kernel_buffers: dict[Role, int] = {}  # As last set. They cannot be read.
         self._sdr: Any = None
+        self._is_broken = False
         # libiio's objects are slow to look up, and each keeps the connection open.
         self._found: dict[tuple[object, ...], Any] = {}
         self._expected: dict[Attribute, tuple[str, str]] = {}
@@ -91,12 +95,25 @@ class PlutoUnit:
             self._sdr.tx_destroy_buffer()
         self.receive_buffer = None
         self._found.clear()
-        self._sdr = None
+        self.kernel_buffers.clear()
+        self._sdr, self._is_broken = None, False
+
+    def recover(self) -> None:
+        """Connects again, if the connection broke and that has not been tried."""
+        if self._is_broken:
+            self.connect()
+
+    def _give_up(self) -> None:
+        """Every later request would wait as long, and could get this one's late answer."""
+        self._is_broken = self._sdr is not None
+        for buffer in (self.receive_buffer, getattr(self._sdr, "_txbuf", None)):
+            if buffer is not None:
+                buffer.cancel()  # Or freeing it would wait for an answer too.
 
     @property
     def sdr(self) -> Any:
         """pyadi-iio's object."""
-        if self._sdr is None:
+        if self._sdr is None or self._is_broken:
             raise OSError(errno.ENOTCONN, "the connection is closed")
         return self._sdr
 
@@ -110,6 +127,8 @@ class PlutoUnit:
             traceback.clear_frames(error.__traceback__)
             if not isinstance(error, OSError):
                 raise
+            if isinstance(error, TimeoutError | ConnectionError):
+                self._give_up()
             cause = _CAUSES.get(error.errno, "stopped answering ({}). Check its cable and power.")
             raise DeviceError(f"the radio at {self.uri} {cause.format(error.strerror)}") from None
 
@@ -126,12 +145,13 @@ class PlutoUnit:
         return [attribute._replace(channel=f"voltage{index}") for index in range(self.rx_channels)]
 
     def allow_seconds(self, duration_s: float) -> None:
-        """For a transfer. The radio gets half of the timeout, or a quarter behind a second iiod."""
-        self.sdr.ctx.set_timeout(round(1000 * (TIMEOUT_S + 4 * duration_s)))
+        """For each answer, beyond the usual timeout."""
+        self.sdr.ctx.set_timeout(round(1000 * (TIMEOUT_S + duration_s)))
 
     def device(self, name: str) -> Any:
+        context = self.sdr.ctx
         if (name,) not in self._found:
-            self._found[name,] = self.sdr.ctx.find_device(name)
+            self._found[name,] = context.find_device(name)
         return self._found[name,]
 
     def _owner(self, attribute: Attribute) -> Any:
@@ -170,6 +190,12 @@ class PlutoUnit:
         low, _, high = re.findall(r"-?[\d.]+", stated)
         return float(low), float(high)
 
+    def most_rate_hz(self) -> float:
+        """Without changing anything. A FIR that divides by 4 lowers the stated limit."""
+        stated_hz = self.limits(RATE)[1]
+        channels = len(self.sdr.rx_channel_names) // 2  # They share the lines to the FPGA.
+        return max(stated_hz, _MOST_RATE_HZ / channels) if self.number(FIR) else stated_hz
+
     def watch(self, labelled: Iterable[tuple[str, Attribute]]) -> None:
         """From now on, these should change only through `write`."""
         self._expected = {each: (label, self.read(each)) for label, each in labelled}
@@ -196,6 +222,7 @@ class PlutoUnit:
             "carrier_hz": self.number(CARRIER[role]),
             "bandwidth_hz": self.number(BANDWIDTH[role]),
             "gain_db": self.number(GAIN[role]),
+            "port": self.read(GAIN[role].named("rf_port_select")),  # The firmware chooses it.
             **({"gain_mode": self.read(GAIN_MODE)} if role == "rx" else {}),
         }
         if role == "rx" and self.rx_channels > 1:

@@ -17,6 +17,7 @@ from testbed.radios.virtual.description import (
 
 _STATUS_REGISTER, _SOURCE_REGISTER = (ADC, 0x80000088), (DAC, 0x80000418)
 _LOWEST_UNFILTERED_HZ = 2_083_333
+_MOST_FIR_INPUT_HZ = 122_880_000
 _MOST_BANDWIDTH_HZ = 20_000_000  # An AD9363's driver clamps to this, whatever range it states.
 _RECALIBRATION_HZ = 100e6  # A carrier that moves further is calibrated again.
 
@@ -28,6 +29,8 @@ class Attributes:
         self._values = power_on_values(build)
         self.rate_hz = 30_720_000
         self._most_rate_hz = 61_440_000 // build.channels  # They share the lines to the FPGA.
+        self._port_b_under_hz = build.port_b_under_hz
+        self._fir_decimation = 1
         self.status = 0
         self.is_buffer_selected = False  # As the DAC's source, in place of the tones.
         self._addresses = {DAC: 0, ADC: 0}
@@ -51,8 +54,13 @@ class Attributes:
         if name == "sampling_frequency_available" and place[0] != PHY:
             return f"{rate} {rate // 8} "
         if name == "sampling_frequency_available":
-            filtered = self.number(FIR, "voltage_filter_fir_en")
-            return f"[{_LOWEST_UNFILTERED_HZ // (4 if filtered else 1)} 1 {self._most_rate_hz}]"
+            decimation = self._fir_decimation if self.number(FIR, "voltage_filter_fir_en") else 1
+            most_hz = min(self._most_rate_hz, _MOST_FIR_INPUT_HZ // decimation)
+            return f"[{_LOWEST_UNFILTERED_HZ // decimation} 1 {most_hz}]"
+        if name == "rf_port_select":
+            oscillator, suffix = (RX_LO, "_BALANCED") if place[1] == "INPUT" else (TX_LO, "")
+            is_low = self.number(oscillator, "frequency") < self._port_b_under_hz
+            return ("B" if is_low else "A") + suffix
         if name == "hardwaregain_available":
             return "[-1 1 73]" if self.number(RX_LO, "frequency") < 1.3e9 else "[-3 1 71]"
         if name == "tx_path_rates":
@@ -93,7 +101,15 @@ class Attributes:
             if written and (place[0], self._addresses[place[0]]) == _STATUS_REGISTER:
                 self.status &= ~written[0]  # A one clears its bit.
         elif name == "filter_fir_config":
-            values[name] = "FIR Rx: 128,4 Tx: 128,4"
+            self._fir_decimation = factor = int(text.partition("DEC")[2].split()[0])
+            values[name] = f"FIR Rx: 128,{factor} Tx: 128,{factor}"
+        elif name == "voltage_filter_fir_en":
+            if not int(text) and self.rate_hz < _LOWEST_UNFILTERED_HZ:
+                raise ValueError(text)
+            values[name] = text
+        elif name == "rf_port_select":
+            if text != self.read(place, name):  # The firmware locks it to the board's wiring.
+                raise ValueError(text)
         elif name == "calib_mode":
             if self._allowed(place, name, text) not in ("tx_quad", "rf_dc_offs"):
                 values[name] = text + " 0" * (text == "manual_tx_quad")  # With the last phase.

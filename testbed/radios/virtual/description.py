@@ -1,5 +1,6 @@
 """The virtual Pluto's devices and attributes, with their values at power-on."""
 
+import errno
 import math
 from dataclasses import dataclass
 from xml.etree import ElementTree
@@ -19,12 +20,15 @@ FIR = (PHY, "INPUT", "out")
 class Build:
     """The ways in which real units, and their links to a host, differ."""
 
-    channels: int = (
-        1  # Each way. All transmitters radiate, and the first is cabled to each receiver.
-    )
+    # Each way. All transmitters radiate, and the first is cabled to each receiver.
+    channels: int = 1
     has_decimator: bool = True
     is_on_usb: bool = False
     link_samples_per_s: float = math.inf
+    busy_errno: int = errno.EBUSY  # For a second context over USB. macOS gives EACCES.
+    # Before libiio 0.23, iiod frees a buffer only some time after it has answered CLOSE.
+    freeing_s: float | None = None
+    port_b_under_hz: float = 0  # An ANTSDR E310 changes to its other ports under 3 GHz.
 
 
 def receive_path(index: int) -> Place:
@@ -101,7 +105,7 @@ def power_on_values(build: Build) -> dict[Place, dict[str, str]]:
                 "hardwaregain": "71.000000 dB",
                 "hardwaregain_available": "",
                 "rf_bandwidth_available": "[200000 1 56000000]",
-                "rf_port_select": "A_BALANCED",
+                "rf_port_select": "",
                 "rf_port_select_available": "A_BALANCED B_BALANCED",
             }
             for index in channels
@@ -112,7 +116,7 @@ def power_on_values(build: Build) -> dict[Place, dict[str, str]]:
                 "hardwaregain": "-10.000000 dB",
                 "hardwaregain_available": "[-89.750000 0.250000 0.000000]",
                 "rf_bandwidth_available": "[200000 1 40000000]",
-                "rf_port_select": "A",
+                "rf_port_select": "",
                 "rf_port_select_available": "A B",
             }
             for index in channels

@@ -30,7 +30,7 @@ from testbed.radios.virtual.description import (
 from testbed.radios.virtual.radiation import Radiation, RadiationLog, Source
 from testbed.radios.virtual.receive_queue import ReceiveQueue
 
-Fault = Literal["overflow", "stall", "disconnect"]
+Fault = Literal["overflow", "stall", "disconnect", "freeze"]
 
 _LOST_SAMPLES = 1000
 _OVERFLOW = 4
@@ -46,6 +46,7 @@ class VirtualPluto:
         self.heard = self  # The unit whose transmitter is cabled to this receiver.
         self.kernel_buffers = {ADC: 4, DAC: 4}
         self.unplugged = threading.Event()
+        self.is_frozen = False  # It then keeps every connection open, and answers on none.
         self._air = air
         self._xo_hz = xo_hz
         self._lock = threading.RLock()
@@ -129,9 +130,7 @@ class VirtualPluto:
             self.attributes.rate_hz / self.attributes.dividers[converter] * error,
             number(oscillator, "frequency") * error,
             gains_db,
-            not number(oscillator, "powerdown")
-            and read((PHY,), "ensm_mode") == "fdd"
-            and read(path, "rf_port_select").startswith("A"),
+            not number(oscillator, "powerdown") and read((PHY,), "ensm_mode") == "fdd",
             number((PHY, "DEBUG"), "loopback") == 1,
         )
 
@@ -197,15 +196,18 @@ class VirtualPluto:
         fault = self._due_fault()
         if fault == "disconnect":
             self.unplugged.set()
-        if fault == "stall":
+        self.is_frozen |= fault == "freeze"
+        if fault in ("stall", "freeze"):
             self.unplugged.wait(60)
-        if fault in ("disconnect", "stall"):
+        if fault in ("disconnect", "stall", "freeze"):
             raise ConnectionAbortedError(errno.ECONNABORTED, fault)
         lost = _LOST_SAMPLES if fault == "overflow" else 0
         with self._lock:
             assert self._queue is not None
             self._flag_overflow()
             rate_hz, asked_s = self._tunings[-1][1].rate_hz, self._now_s()
+            if self._queue.is_one_held:  # The kernel clears the flag as it gets a buffer back.
+                self.attributes.status = 0
             start_s = self._queue.take(asked_s, lost / rate_hz)
         full_s = start_s + (count + lost) / rate_hz
         self._sleep_until(min(full_s, asked_s + timeout_s))

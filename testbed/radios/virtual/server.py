@@ -29,6 +29,7 @@ class IiodServer(ThreadingTCPServer):
         self.unit = unit
         # By device, those who have its buffer open, and whether each asked for a cyclic one.
         self.buffer_users: dict[str, dict[_Connection, bool]] = {ADC: {}, DAC: {}}
+        self.closed_s = {ADC: -math.inf, DAC: -math.inf}  # When each buffer was last closed.
         self.contexts: set[_Connection] = set()
         self.timeout_s = math.inf  # As in iiod, the last client to set it does so for all.
         self.lock = threading.Lock()
@@ -73,6 +74,8 @@ class _Connection(StreamRequestHandler):
     def _serve_line(self) -> bool:
         line = self.rfile.readline(_MOST_LINE_BYTES)
         words = line.decode("ascii", "replace").split()
+        if self._unit.is_frozen:
+            self._unit.unplugged.wait()
         if not line or words[:1] == ["EXIT"] or self._unit.unplugged.is_set():
             return False
         try:
@@ -105,9 +108,7 @@ class _Connection(StreamRequestHandler):
                 self._unit.write(tuple(place), name, value.decode().rstrip("\0"))
                 self._reply(length)
             case ["SET", device, "BUFFERS_COUNT", count] if device in (ADC, DAC):
-                # While a buffer is open the count stays, and iiod reports success all the same.
-                if not self.server.buffer_users[device]:
-                    self._unit.kernel_buffers[device] = _bounded(count, 64)
+                self._set_buffer_count(device, _bounded(count, 64))
                 self._reply(0)
             case ["OPEN", device, samples, mask, *flags] if device in (ADC, DAC):
                 self._open(device, _bounded(samples, _MOST_BUFFER_SAMPLES), mask, "CYCLIC" in flags)
@@ -128,12 +129,20 @@ class _Connection(StreamRequestHandler):
             case _:
                 self._reply(-errno.EINVAL)
 
+    def _set_buffer_count(self, device: str, count: int) -> None:
+        """While a buffer is open the count stays. Only an old iiod says so."""
+        is_open, freeing_s = bool(self.server.buffer_users[device]), self._unit.build.freeing_s
+        if freeing_s and (is_open or time.monotonic() < self.server.closed_s[device] + freeing_s):
+            raise OSError(errno.EBUSY, device)
+        if not is_open:
+            self._unit.kernel_buffers[device] = count
+
     def _take_context(self) -> None:
         if self._unit.build.is_on_usb:
             end_s = time.monotonic() + _LEAVING_S
             while self.server.contexts - {self}:
                 if time.monotonic() > end_s:
-                    raise OSError(errno.EBUSY, "context")
+                    raise OSError(self._unit.build.busy_errno, "context")
                 time.sleep(0.005)
         self.server.contexts.add(self)
 
@@ -154,6 +163,7 @@ class _Connection(StreamRequestHandler):
     def _close(self, device: str, *, plays_on: bool) -> None:
         with self.server.lock:
             del self.server.buffer_users[device][self]
+            self.server.closed_s[device] = time.monotonic()
             self._restart(device, plays_on=plays_on)
 
     def _restart(self, device: str, *, plays_on: bool = False) -> None:

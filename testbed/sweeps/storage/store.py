@@ -16,9 +16,9 @@ from testbed.plugins.sources import source_digests, source_files
 from testbed.profile.loading import flat_layer
 from testbed.profile.sweep_settings import axes_of
 from testbed.sweeps.grid import Grid
-from testbed.sweeps.migration import migrated_head, migrated_point
 from testbed.sweeps.point import Point
 from testbed.sweeps.results import Results
+from testbed.sweeps.storage.migration import migrated_head, migrated_point
 from testbed.text import as_text
 from testbed.version import __version__
 
