@@ -10,7 +10,7 @@ PINNED := PIP_CONSTRAINT=$(CONSTRAINTS) PIP_BUILD_CONSTRAINT=$(CONSTRAINTS)
 INSTALL := $(PINNED) $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable
 export PYTHONDONTWRITEBYTECODE :=
 
-.PHONY: run test test-long lint kernels system libiio clean
+.PHONY: run test test-long test-installs lint kernels system libiio xvfb clean
 
 run: $(VENV)/.product system
 ifeq ($(shell uname)$(DISPLAY)$(WAYLAND_DISPLAY),Linux)
@@ -21,12 +21,16 @@ else
 endif
 
 # With -j2, the system's packages install beside Python's, and the kernels compile beside the lint.
-test: lint kernels libiio
+test: lint kernels xvfb
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal --doctest-modules testbed tests $(LONG)
 
 # With the long simulations, which would take a slow machine past fifteen minutes.
 test-long: LONG := --long
 test-long: test
+
+# The wheel, with the newest and the lowest versions that it allows.
+test-installs: $(VENV)/.checks xvfb
+	$(BIN)/python -m tests.installs
 
 lint: $(VENV)/.checks
 	$(BIN)/ruff check .
@@ -45,6 +49,15 @@ kernels: $(VENV)/.checks
 libiio: system
 	@command -v iio_attr >/dev/null || sh .ci/install-packages libiio0 libiio-utils || \
 		echo "Without libiio, the Pluto tests are skipped."
+
+# A display of its own, for a real window. After `libiio`, for the same reason.
+xvfb: libiio
+ifeq ($(shell uname),Linux)
+	@sh .ci/install-packages $$(command -v xvfb-run >/dev/null || echo xvfb) \
+		$$(command -v xauth >/dev/null || echo xauth) \
+		$$(DISPLAY=:0 $(BIN)/python gui/testbed_gui/system_libraries.py) || \
+		echo "Without Xvfb, the test of a real window is skipped."
+endif
 
 system: | $(BIN)/pip
 	@sh .ci/install-packages $$($(BIN)/python gui/testbed_gui/system_libraries.py)

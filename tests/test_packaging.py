@@ -1,6 +1,7 @@
 """What `make` installs, and what a wheel holds."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -8,9 +9,11 @@ import tomllib
 from importlib.metadata import distribution, requires
 from pathlib import Path
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from tests.installs import declared
 from tests.support.product import ROOT
 
 
@@ -77,3 +80,33 @@ def test_a_wheel_runs_and_opens_its_window_from_any_folder(tmp_path, monkeypatch
     ):
         subprocess.run([tmp_path / "env/bin/testbed", *arguments.split()], check=True, env=clean)
     assert Path("window.png").stat().st_size > 30_000
+
+
+@pytest.mark.parametrize(
+    ("name", "version", "system", "is_allowed"),
+    [
+        ("PyQt5", "5.15.11", "linux", True),
+        ("PyQt5", "5.15.12", "linux", False),
+        ("PyQt5", "5.15.13", "linux", False),
+        ("numba", "0.62.1", "darwin", True),
+        ("numba", "0.63.0", "darwin", False),
+        ("pydantic", "2.7.4", "linux", False),
+        ("h5py", "3.10.0", "linux", False),
+    ],
+)
+def test_the_bounds_keep_out_what_is_known_to_fail(name, version, system, is_allowed):
+    assert allows(name, version, system) == is_allowed
+
+
+def allows(name, version, system):
+    machine = {"sys_platform": system, "platform_machine": "x86_64"}
+    bounds = [
+        e for e in declared() if e.name == name and (not e.marker or e.marker.evaluate(machine))
+    ]
+    return all(version in each.specifier for each in bounds)
+
+
+def test_numba_is_allowed_only_up_to_the_minor_version_that_is_tested():
+    pinned = re.search(r"^numba==0\.(\d+)", (ROOT / ".ci/constraints.txt").read_text(), re.M)
+    minors = int(pinned[1]), int(pinned[1]) + 1
+    assert [allows("numba", f"0.{minor}.0", "linux") for minor in minors] == [True, False]
