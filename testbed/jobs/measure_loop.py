@@ -142,7 +142,7 @@ class MeasureLoop:
             )
 
     def _notes(self) -> Iterator[str]:
-        if not self._is_whole:
+        if not (self._is_whole or self._failure):
             yield _STOPPED
         if self._backlog and (skipped := self._backlog.skipped_samples):
             yield (

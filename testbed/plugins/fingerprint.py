@@ -96,7 +96,7 @@ def _is_the_users(value: FunctionType | type) -> bool:
     module = sys.modules.get(value.__module__)
     if value.__module__ == "__main__" or getattr(module, value.__qualname__, None) is not value:
         return not value.__flags__ & _IMMUTABLE
-    return not getattr(module, "__file__", sys.prefix).startswith(NOT_THE_USERS)
+    return not getattr(module, "__file__", NOT_THE_USERS[0]).startswith(NOT_THE_USERS)
 
 
 def _source_of(module: ModuleType) -> bytes | None:

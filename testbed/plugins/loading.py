@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import os
 import sys
 import traceback
 from collections.abc import Iterable, Iterator
@@ -18,7 +19,9 @@ from testbed.plugins.names import Kind, ObjectName
 from testbed.plugins.parameters import Spelling
 
 # The product and the installed libraries.
-NOT_THE_USERS = str(Path(__file__).parents[1] / "_")[:-1], sys.prefix, sys.base_prefix
+NOT_THE_USERS = tuple(
+    f"{each}{os.sep}" for each in (Path(__file__).parents[1], sys.prefix, sys.base_prefix)
+)
 _folders: list[str] = []
 
 

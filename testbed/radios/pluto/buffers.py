@@ -43,11 +43,11 @@ def start_receiving(unit: PlutoUnit, count: int, duration_s: float, kernel_buffe
     """The radio fills that many buffers of `count` samples in turn, starting now."""
     set_kernel_buffers(unit, "rx", kernel_buffers)
     device, channels = unit.device(CONVERTERS["rx"]), unit.rx_channels
-    # Each channel takes its time on the link. Over the network, a buffer keeps the timeout that it
-    # was made with, and the radio takes the later one.
-    unit.allow_seconds(duration_s * channels)
+    duration_s *= channels  # Each takes its time on the link.
+    # Over the network a buffer keeps the timeout that it was made with, and iiod gets half of it.
+    unit.allow_seconds(2 * duration_s)
     unit.receive_buffer = library.receive_buffer(device, count + count % 2, channels)
-    unit.allow_seconds(_RADIOS_SHARES * duration_s * channels)
+    unit.allow_seconds(_RADIOS_SHARES * duration_s)
 
 
 def next_buffer(unit: PlutoUnit) -> Complexes:
