@@ -171,8 +171,8 @@ class SampleSurvey:
             places = "; ".join(f"{sample:,}" for sample in self._first_overflows)
             more = self._overflows - len(self._first_overflows)
             warnings.append(
-                f"The radio had, or may have had, an overflow at or soon after sample {places}"
-                f"{f' and {more:,} more times' * (more > 0)}, so samples were lost. Lower the "
+                f"Samples were lost, or may have been, in an overflow at or soon after sample "
+                f"{places}{f' and {more:,} more times' * (more > 0)}. Lower the "
                 "sample rate, or give the radio a USB port of its own."
             )
         return warnings

@@ -64,7 +64,7 @@ def test_a_profile_that_names_code_is_refused_however_it_spells_it(text):
 
 def test_nor_can_a_parameters_quotes_smuggle_a_name_in(monkeypatch):
     monkeypatch.setattr("testbed.plugins.names.Kind.installed_names", lambda _: ["installed"])
-    smuggled = f"""'"), {SHELL.replace("'", '"')}, installed(b="'"""
+    smuggled = """x'), os:system(command="touch sprung"), installed(b='x"""
     over = {"receivers.a": [smuggled, "ip:host"], "receivers.b": [1]}
     Path("p.yaml").write_text(json.dumps({"receivers": "installed(c='x:y')", "sweep.over": over}))
     heads = [
