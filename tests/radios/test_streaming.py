@@ -109,7 +109,7 @@ def test_an_injected_overflow_is_flagged_where_it_happened_and_nowhere_else(hear
     assert [5.5 * BLOCK - 25_000 < each.start < 5.5 * BLOCK for each in skips()] == [True]
     assert 1 <= report["packets"]["missed"] + report["packets"]["damaged"] <= 2
     assert errors(report)[-1] == 0
-    assert any("overflow at or soon after sample 300,000," in each for each in report["warnings"])
+    assert any("overflow at or soon after sample 300,000." in each for each in report["warnings"])
     assert testbed.replay("take").as_dict() == report
 
 
