@@ -68,8 +68,9 @@ class Grid:
         """The first point's profile, with the grid."""
         sweep = self.base.sweep.model_dump(mode="json", exclude={"over"})
         first = self.base.resolved()
-        if len({each.channel.power_fading for each in self.profiles}) > 1:
-            first["channel"]["power_fading"] = None  # Each point's follows its model, or its axis.
+        varies = len({each.channel.power_fading for each in self.profiles}) > 1
+        if varies and "channel.power_fading" not in self.axes:
+            first["channel"]["power_fading"] = None  # Each point's follows its model.
         return first | {"sweep": {"over": self.axes} | sweep}
 
 

@@ -74,3 +74,14 @@ def test_in_a_sweep_over_models_each_keeps_its_own_way():
         testbed.sweep(out="out", settings=settings, workers=1)
     stored = profiles_of(load_results(Path("out")))
     assert [each.channel.power_fading for each in stored] == [True, False]
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_a_sweep_over_power_fading_resumes_as_the_releases_stored_it():
+    over = {"channel.power_fading": [False, True]}
+    settings = SHORT | {"sweep": {"over": over, "max_packets": 1}}
+    measured = testbed.sweep(out="out", settings=settings, workers=1).rows()
+    head = json.loads((path := Path("out/sweep.json")).read_text())
+    head["profile"]["channel"]["power_fading"] = False  # The first point's.
+    path.write_text(json.dumps(head))
+    assert testbed.sweep(out="out", settings=settings, workers=1).rows() == measured

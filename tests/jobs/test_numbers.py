@@ -163,6 +163,19 @@ class Mine:
 
 
 @pytest.mark.usefixtures("undrawn")
+def test_a_sweep_refuses_to_resume_once_an_optional_helper_appears(monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    optional = "try:\n    from late_helper import GAIN\nexcept ImportError:\n    GAIN = 1"
+    Path("hopeful.py").write_text(PLUG_IN.replace("from edited_helper import GAIN", optional))
+    importlib.invalidate_caches()
+    settings = SHORT | {"receivers": "hopeful:Mine", "sweep.max_packets": 1}
+    testbed.sweep(settings=settings, out="out", workers=1)
+    Path("late_helper.py").write_text("GAIN = -1")
+    with pytest.raises(testbed.InputError, match=r"another version of .* late_helper"):
+        testbed.sweep(settings=settings, out="out", workers=1)
+
+
+@pytest.mark.usefixtures("undrawn")
 def test_a_sweep_refuses_to_resume_after_an_edit_to_anything_that_it_reads(monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
     Path("edited.py").write_text(PLUG_IN)

@@ -125,7 +125,7 @@ def _resumable(folder: Path, grid: Grid, digests: dict[str, str], force: bool) -
                 f"{folder} holds another experiment, which differs in {key}; choose another "
                 "folder, or use --force to discard it"
             )
-    if changed := sorted(results.plug_ins.items() - digests.items()):
+    if results.plug_ins and (changed := sorted(results.plug_ins.items() ^ digests.items())):
         names = (name for each in grid.profiles for name, _ in each.plug_ins)
         noun = "plug-in" if changed[0][0] in names else "plug-in's module"
         raise InputError(
