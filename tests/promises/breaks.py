@@ -19,6 +19,7 @@ BREAKS = [
     Break("The LTE, 5G and HF models fade in power"),
     Break("A key that has a default and is left empty"),
     Break("Rows of empty cells in a column of `--sent` values"),
+    Break("The window sends only PNG, JPEG"),
     Break("`packets.truncated` no longer includes `damaged`"),
     Break("`packets_missed` no longer includes the damaged"),
     Break("`--packets 20` beside `--payload`", r"testbed run --packets: |run\(packets=20\)"),
