@@ -85,7 +85,7 @@ def writing(path: Path | str, outcome: str = "What was written so far is kept.")
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A failure or a kill leaves either the old content or the new. A symbolic link is followed."""
     found, target = _status(path), _target(path)
-    if is_stream(path) or (found and not stat.S_ISREG(found.st_mode)):  # It must stay what it is.
+    if _is_special(path, found):
         with writing(path, "It is incomplete."), open_output(path) as file:
             yield file
         return
@@ -129,10 +129,15 @@ def lock_file(folder: Path, name: str) -> Path:
     return folder / f".{_digest(name)}.lock"
 
 
+def _is_special(path: Path, found: os.stat_result | None) -> bool:
+    """A device or a pipe must stay what it is, and takes no draft or lock beside it."""
+    return is_standard_output(path) or bool(found and not stat.S_ISREG(found.st_mode))
+
+
 def _locked(path: Path) -> AbstractContextManager[None]:
     """By a hidden file beside it."""
     found, target = _status(path), _target(path)
-    if is_stream(path) or (found and not stat.S_ISREG(found.st_mode)):
+    if _is_special(path, found):
         return nullcontext()
     name = str(found.st_ino) if found and found.st_nlink > 1 else os.path.normcase(target.name)
     refusal = InputError(f"{path} is being written by another command; choose another name")

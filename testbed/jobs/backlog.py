@@ -102,17 +102,17 @@ class Backlog:
         disk_room = (shutil.disk_usage(self._folder).free + self._disk_bytes - len(data)) // 2
         while self._disk_bytes > max(disk_room, 0):
             self._drop_newest()
-        was_skipping, self._is_skipping = self._is_skipping, True
+        was_skipping = self._is_skipping
         share = 0.5 if was_skipping else 1
         is_small = self._waiting_bytes + len(data) <= share * _MEMORY_BYTES or not self._waiting
         fits = is_small or self._disk_bytes + len(data) <= share * disk_room
-        if fits and self._waiting_bytes <= share * MOST_BYTES:
-            place = (BytesIO(), 0) if is_small else self._on_disk(min(disk_room, MOST_BYTES))
-            marked = replace(chunk, gap=True, is_dropout=False) if was_skipping else chunk
-            self._store(marked, data, *place)
-            self._is_skipping = False
-        else:
+        self._is_skipping = not fits or self._waiting_bytes > share * MOST_BYTES
+        if self._is_skipping:
             self.skipped_samples += len(chunk.samples)
+            return
+        place = (BytesIO(), 0) if is_small else self._on_disk(min(disk_room, MOST_BYTES))
+        marked = replace(chunk, gap=True, is_dropout=False) if was_skipping else chunk
+        self._store(marked, data, *place)
 
     def _on_disk(self, room_bytes: int) -> tuple[IO[bytes], int]:
         last = self._waiting[-1]

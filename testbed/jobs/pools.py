@@ -44,10 +44,10 @@ def process_pool(workers: int) -> Iterator[Executor]:
 
     # Every worker needs the transform. If it must be compiled, this process can say so for all.
     dft(np.zeros(16, np.complex64))
-    with signals_blocked(), _working_folder_unread():
+    with _starting_processes():
         if os.name == "posix":
             resource_tracker.ensure_running()  # It unblocks the signals, so it goes first.
-    with signals_blocked(), _working_folder_unread():
+    with _starting_processes():
         pool = ProcessPoolExecutor(
             workers,
             initializer=_serve_only,
@@ -55,7 +55,7 @@ def process_pool(workers: int) -> Iterator[Executor]:
             env={"OPENBLAS_NUM_THREADS": "1"},
         )
     try:
-        with signals_blocked(), _working_folder_unread():
+        with _starting_processes():
             pool.submit(int)  # The first task starts every worker.
         yield pool
     finally:
@@ -63,12 +63,13 @@ def process_pool(workers: int) -> Iterator[Executor]:
 
 
 @contextmanager
-def _working_folder_unread() -> Iterator[None]:
-    """A new Python would first look there for each module, and run any file of its name."""
+def _starting_processes() -> Iterator[None]:
+    """They inherit blocked signals, and look for no module in the working folder."""
     before = os.environ.get(_SAFE_PATH, "")
     os.environ[_SAFE_PATH] = "1"
     try:
-        yield
+        with signals_blocked():
+            yield
     finally:
         os.environ[_SAFE_PATH] = before  # Python takes an empty one for none.
 
