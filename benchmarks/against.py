@@ -20,7 +20,7 @@ from benchmarks.seeded_cases import CASES, Counts
 ROOT = Path(__file__).parents[1]
 
 
-def _exported(revision: str) -> Path:
+def exported(revision: str) -> Path:
     """It is kept in the environment, so that its kernels are compiled only once."""
     commit = subprocess.check_output(["git", "rev-parse", revision], cwd=ROOT, text=True).strip()
     folder = Path(sys.prefix, "revisions", commit)
@@ -52,7 +52,7 @@ def _serving(source: Path) -> Iterator[Callable[[str], tuple[float, Counts]]]:
 
 
 def compare(revision: str, cases: list[str], turns: int) -> None:
-    with _serving(_exported(revision)) as theirs, _serving(ROOT) as ours:
+    with _serving(exported(revision)) as theirs, _serving(ROOT) as ours:
         for case in cases:
             then, now = theirs(case)[1], ours(case)[1]
             if "refused" in then:

@@ -1,0 +1,187 @@
+"""What must hold on every link that can work. Each law yields (law, kind, detail) for a breach."""
+
+import logging
+import math
+from contextlib import suppress
+
+import numpy as np
+
+import testbed
+from tests.laws.hearing import Count, Hearing
+from tests.laws.links import PACKETS
+
+WORKING_BER = 1e-2
+NEAR_MLSD, HONEST = 2, 1.5  # As factors of the errors.
+MORE_SIGNAL_DB = 6
+# The accuracies that docs/results.md states.
+CLOCK_ERRORS, EBN0_DB, CARRIER_HZ, LEVEL_DB, DOPPLER_FACTOR = 4, 0.5, 100, 1.2, 2
+OWN_NOISE = 1e-4  # Of the signal.
+
+
+def can_work(link):
+    """Whether the best receiver does, when it is told the channel.
+
+    Only a packet of one user can be told on the air, so others are judged by their nearest kin.
+    """
+    settings, names = link.settings, ["iterated-soft", *link.baselines]
+    if link.format == "described":
+        del settings["frame.layout"]
+        settings |= {"frame.frequency_interleaving": False, "frame.data_symbols": 1000}
+    if link.format == "users":
+        settings["radio.kind"] = "symbols"
+    for name in names:
+        with suppress(testbed.InputError):
+            report = testbed.run(packets=PACKETS, receivers=f"{name}+true", settings=settings)
+            if report.rows()[-1]["ber_with_lost"] < WORKING_BER:
+                return True
+    return False
+
+
+def breaches(link):
+    logging.getLogger("testbed").setLevel(logging.ERROR)
+    try:
+        return _breaches(link, link.baselines)
+    except testbed.InputError as error:
+        others = [name for name in link.baselines if name != "mlsd"]
+        return [(3, "refusal", str(error)), *_breaches(link, others)]
+
+
+def _breaches(link, baselines):
+    run = testbed.run(packets=PACKETS, settings=link.settings).as_dict()
+    hearing = Hearing(link, [*run["receivers"], *baselines])
+    replay = testbed.replay(hearing.samples, settings=link.frame).as_dict()
+    return [
+        *passes_gain(hearing),
+        *help_never_harms(hearing),
+        *nothing_is_invented(link, replay),
+        *likelihoods_foresee(hearing),
+        *packets_are_accounted_for(run, replay),
+    ]
+
+
+def passes_gain(hearing):
+    last = hearing.made("iterated-soft")
+    earlier = (hearing.made("iterated-soft", after_pass=number) for number in range(1, 10))
+    if last.exceeds(best := min(earlier, key=lambda count: count.errors)):
+        yield 1, "passes", f"iterated-soft ends with {last} errors, after {best}"
+    first = hearing.receivers[0]
+    for name, factor in (("mmse-dfe", 1), ("mlsd", NEAR_MLSD)):
+        if name in hearing.receivers:
+            ours, theirs = hearing.made(first), hearing.made(name)
+            if ours.exceeds(theirs, factor):
+                yield 1, name, f"{first} makes {ours} errors, and {name} {theirs}"
+
+
+def help_never_harms(hearing):
+    link, names = hearing.link, hearing.receivers
+    yield from _harms("mitigation", hearing, Hearing(link, names, mitigation=False))
+    louder = {"channel.ebn0_db": link.channel["channel.ebn0_db"] + MORE_SIGNAL_DB}
+    antennas = {"channel.antennas": link.channel["channel.antennas"] + 1}
+    for kind, helped in (
+        ("more signal", link.with_channel(louder)),
+        ("more pilots", link.with_more_pilots()),
+        ("another antenna", link.with_channel(antennas)),
+    ):
+        yield from _harms(kind, Hearing(helped, names), hearing)
+
+
+def _harms(kind, helped, unhelped):
+    lost, lost_before = (Count(PACKETS - len(each.packets)) for each in (helped, unhelped))
+    if lost.exceeds(lost_before):
+        yield 2, kind, f"{lost} packets are lost, against {lost_before}"
+    both = helped.packets.keys() & unhelped.packets.keys()
+    for name in helped.receivers:
+        now, before = helped.made(name, both), unhelped.made(name, both)
+        if now.exceeds(before):
+            yield 2, kind, f"{name} makes {now} errors, against {before}"
+
+
+def nothing_is_invented(link, report):
+    packets, signal, channel = report["packets"], report["signal"], link.channel
+    if packets["damaged"] or packets["truncated"]:
+        yield 3, "damage", f"{packets['damaged']} damaged, {packets['truncated']} truncated"
+    if packets["detected"] > PACKETS:
+        yield 3, "frame", f"{packets['detected']} frames"
+    if any("longer than the receiver's window" in each for each in report["warnings"]):
+        yield 3, "echo", "the channel is said to be too long"
+    if not packets["detected"]:
+        return
+    for each in signal["interferers"] or ():
+        if not _is_there(each, channel):
+            where = f"{each['frequency_hz']:.0f} Hz, {each['level_db']:.0f} dB"
+            yield 3, "interferer", f"{where}, {each['bandwidth_hz']:.0f} Hz wide"
+    if signal["bursts"] and "bursts" not in link.disturbances:
+        yield 3, "burst", str(signal["bursts"])
+    for kind, value, low, high in _estimates(link, signal):
+        if value is not None and not low <= value <= high:
+            yield 3, kind, f"{value:.4g} is not within {low:.4g} to {high:.4g}"
+
+
+def _is_there(interferer, channel):
+    """The receiver's image of an interferer is there too, on the other side of the centre."""
+    for key, width_hz in (("tone", 0), ("band_noise", channel.get("channel.band_noise_width_hz"))):
+        if (at_hz := channel.get(f"channel.{key}_hz")) is not None:
+            places_hz = (at_hz, -at_hz) if channel["channel.iq_gain_db"] else (at_hz,)
+            reach_hz = (width_hz + interferer["bandwidth_hz"]) / 2 + 10 * CARRIER_HZ
+            if min(abs(interferer["frequency_hz"] - each) for each in places_hz) < reach_hz:
+                return True
+    return False
+
+
+def _estimates(link, signal):
+    """Each with the least and the most that it may be."""
+    channel = {key.removeprefix("channel."): value for key, value in link.channel.items()}
+    ppm, doppler_hz = channel["oscillator_ppm"], channel.get("doppler_hz", 0)
+    yield "doppler", signal["doppler_spread_hz"], 0, DOPPLER_FACTOR * 2**0.5 * doppler_hz
+    doubt_ppm = CLOCK_ERRORS * (signal["clock_uncertainty_ppm"] or math.inf)
+    yield "clock", signal["clock_offset_ppm"], *_around(ppm, doubt_ppm)
+    yield "carrier", signal["carrier_offset_hz"], *_around(915 * ppm, CARRIER_HZ + doppler_hz)
+    # In fading a few packets do not have the mean level, and phase noise is noise too.
+    if not (channel.get("power_fading") or doppler_hz or "linewidth_hz" in channel):
+        set_db, own = channel["ebn0_db"], OWN_NOISE * signal["bits_per_symbol"]
+        least_db = -10 * math.log10(10 ** (-set_db / 10) + own)
+        yield "ebn0", signal["estimated_ebn0_db"], least_db - EBN0_DB, set_db + EBN0_DB
+    rx, tx = (
+        _image(channel.get(f"{end}iq_gain_db", 0), channel.get(f"{end}iq_phase_deg", 0))
+        for end in ("", "tx_")
+    )
+    leak = 10 ** (channel.get("carrier_leak_db", -math.inf) / 20)
+    for key, least, most in (
+        ("rx_image", rx, rx),
+        ("tx_image", tx, tx),
+        ("either_image", abs(rx - tx), rx + tx),
+        ("carrier_leak", leak, leak),
+    ):
+        with np.errstate(divide="ignore"):
+            least_db, most_db = 20 * np.log10([least, most])
+        yield key, signal[f"{key}_db"], least_db - LEVEL_DB, most_db + LEVEL_DB
+
+
+def _around(value, reach):
+    return value - reach, value + reach
+
+
+def _image(gain_db, phase_deg):
+    ratio = 10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg))
+    return abs((1 - ratio) / (1 + ratio))
+
+
+def likelihoods_foresee(hearing):
+    for name in hearing.receivers:
+        made, foreseen = hearing.made(name), hearing.foreseen(name)
+        if made.exceeds(foreseen, HONEST) or foreseen.exceeds(made, HONEST):
+            yield 4, name, f"it foresees {foreseen} errors, and makes {made}"
+
+
+def packets_are_accounted_for(run, replay):
+    counts = run["packets"]
+    fates = counts["scored"] + counts["missed"] + counts["damaged"]
+    if not counts["sent"] == fates == PACKETS:
+        yield 5, "count", str(counts)
+    if (ran := _outcome(run)) != (replayed := _outcome(replay)):
+        yield 5, "replay", f"packets and errors are {ran} in the run, and {replayed} in its replay"
+
+
+def _outcome(report):
+    errors = (each["passes"][-1]["bit_errors"] for each in report["receivers"].values())
+    return report["packets"]["scored"], *errors
