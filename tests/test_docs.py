@@ -101,11 +101,11 @@ def test_every_script_is_linked():
 
 
 @pytest.mark.usefixtures("undrawn")
-def test_the_receiver_in_a_sweep_finds_that_some_damping_helps(capsys):
+def test_the_receiver_in_a_sweep_finds_that_damping_slows_the_passes(capsys):
     example("own_receiver", run_name="__main__")
     rates = dict(line.split() for line in capsys.readouterr().out.splitlines())
     none, some, much = (float(rates[f"Soft(damping={each})"]) for each in (0, 0.2, 0.6))
-    assert 2 * some < min(none, much)
+    assert 0 < none < some < much / 2
     assert Path("damping.png").exists()
 
 

@@ -41,7 +41,7 @@ class Soft:
 if __name__ == "__main__":
     settings = {
         "channel.model": "proakis-c",
-        "channel.ebn0_db": 12,
+        "channel.ebn0_db": 10,
         "receivers": [Soft(), "iterated-soft"],
         "sweep.over": {"receivers.damping": [0, 0.2, 0.6]},
         "sweep.max_packets": 20,

@@ -10,6 +10,7 @@ from testbed.errors import InputError
 from testbed.receivers.observation import Observation
 from testbed.receivers.passes import Pass, with_exact_variance
 from testbed.receivers.registry import MAX_PASSES, make_receiver
+from testbed.receivers.state import Acquisition
 
 MAX_SIDE = 2048
 
@@ -64,6 +65,6 @@ def detect(
     estimator = arguments.estimator_for(taps, noise_variance, scale)
     observation = Observation(block, (samples / scale).astype(np.complex64), 1, cyclic=True)
     chosen = make_receiver(receiver, block, estimator=estimator, smoothing_lag=0)
-    result = chosen.receive(observation, int(passes))
+    result = chosen.receive(Acquisition(observation), int(passes)).passes
     is_exact = matrix is not None and noise_variance is not None
     return list(map(with_exact_variance, result)) if is_exact else result

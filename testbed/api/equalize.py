@@ -12,6 +12,7 @@ from testbed.receivers.estimators.training import training_warning
 from testbed.receivers.observation import Observation
 from testbed.receivers.passes import Pass, of_one_user, with_exact_variance
 from testbed.receivers.registry import MAX_PASSES, make_receiver
+from testbed.receivers.state import Acquisition
 
 MAX_CHANNEL_LENGTH = 1024
 
@@ -58,8 +59,9 @@ def equalize(
         None if taps is None else taps[None, None], noise_variance, scale
     )
     rows = (samples * (1 / scale)).astype(np.complex64)[np.newaxis]
+    observation = Observation(block, rows, length, cyclic=False)
     chosen = make_receiver(receiver, block, estimator=estimator)
-    result = chosen.receive(Observation(block, rows, length, cyclic=False), int(passes))
+    result = chosen.receive(Acquisition(observation), int(passes)).passes
     if taps is None and (warning := training_warning(block, length)):
         warnings.warn(f"{warning} Add training, or lower channel_length.", stacklevel=2)
     if taps is not None and noise_variance is not None:

@@ -85,3 +85,12 @@ def convolved(one: Complexes, other: Complexes) -> Complexes:
     count = one.shape[-1] + other.shape[-1] - 1
     bins = fast_length(count)
     return idft(dft(one, bins) * dft(other, bins))[..., :count]
+
+
+def minimum_phase(gain: NDArray[Any]) -> Complexes:
+    """The causal and causally invertible response with this power gain, by the cepstrum."""
+    bins = gain.shape[-1]
+    cepstrum = idft(np.log(gain))[..., : bins // 2 + 1]
+    cepstrum[..., :: -(-bins // 2)] /= 2  # The first, and any middle one, are their own mirrors.
+    response: Complexes = np.exp(dft(cepstrum, bins))
+    return response

@@ -184,16 +184,6 @@ class Block:
         spectrum = dft(symbols, bins)
         return spectrum if self.interleaver is None else permuted(spectrum, self.interleaver)
 
-    def known_spectrum(self, bins: int) -> Complexes:
-        """Of a single link. Every block of a run starts from it."""
-        if bins not in self._known_spectra:
-            self._known_spectra[bins] = self.to_spectrum(self.known[0], bins)
-        return self._known_spectra[bins]
-
-    @cached_property
-    def _known_spectra(self) -> dict[int, Complexes]:
-        return {}
-
     def from_spectrum(self, spectrum: Complexes) -> Complexes:
         if self.interleaver is not None:
             spectrum = permuted(spectrum, self._deinterleaver)

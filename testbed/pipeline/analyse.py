@@ -2,11 +2,9 @@
 
 import dataclasses
 import time
-from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from testbed.captures.capture import Chunk
 from testbed.channels.emulation import paths_met
@@ -20,15 +18,13 @@ from testbed.pipeline.size import check_size
 from testbed.pipeline.symbol_level import symbol_level_of
 from testbed.profile.model import Profile
 from testbed.radios.radio import Traits
-from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate, SeenChannel
-from testbed.receivers.estimators.estimator import ChannelEstimator
 from testbed.receivers.estimators.true_channel import TrueChannel
-from testbed.receivers.observation import Observation
 from testbed.receivers.passes import Pass
+from testbed.receivers.receiver import FrameResult
 from testbed.receivers.registry import TRUE_CHANNEL, built_in_name, make_receiver
-from testbed.receivers.tracker import Aligner
-from testbed.records import record, replace
+from testbed.receivers.state import Acquisition, LinkState
+from testbed.records import record
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.events import FrameAligner, LostPacket, Packet, RunEdge
 from testbed.sync.measurements import Measurements
@@ -40,7 +36,7 @@ from testbed.sync.true_channel import true_channel, true_moving_channel
 _MOST_UNKNOWN_CYCLES = 0.25
 _TURN_S = 0.03  # A frame of the window.
 Item = TypeVar("Item")
-_Told = tuple[Observation, Aligner | None, TrueChannel]
+_Told = tuple[Acquisition, TrueChannel]
 
 
 @record
@@ -61,39 +57,6 @@ class Reception:
         return next(iter(self.passes.values()))[-1]
 
 
-@dataclass(frozen=True, eq=False)
-class _Witness(ChannelEstimator):
-    """Keeps the last estimate that another estimator made, and the beliefs that it came from."""
-
-    estimator: ChannelEstimator
-    seen: deque[tuple[ChannelEstimate, Beliefs]] = field(default_factory=lambda: deque(maxlen=1))
-
-    def first(self, observation: Observation) -> ChannelEstimate:
-        return self.estimator.first(observation)
-
-    def update(
-        self, observation: Observation, beliefs: Beliefs, before: ChannelEstimate
-    ) -> ChannelEstimate:
-        channel = self.estimator.update(observation, beliefs, before)
-        self.seen.append((channel, beliefs))
-        return channel
-
-
-@record
-class _WatchedAligner:
-    """Keeps what another aligner last found of other signals and of the radios."""
-
-    aligner: FrameAligner
-    seen: deque[Findings | None]
-
-    def realign(
-        self, channel: ChannelEstimate, beliefs: Beliefs
-    ) -> tuple[Observation, Aligner, float]:
-        observation, aligner, gained = self.aligner.realign(channel, beliefs)
-        self.seen.append(aligner.findings)
-        return observation, _WatchedAligner(aligner, self.seen), gained
-
-
 def check_runnable(profile: Profile) -> None:
     """Refuses a frame that cannot be sent, or a receiver that cannot run, before any sending."""
     profile.sendable_format()
@@ -110,6 +73,12 @@ def _in_turns(work: Iterable[Item]) -> Iterator[Item]:
             yield from done
             done, due_s = [], time.monotonic() + _TURN_S
     yield from done
+
+
+def _last_state(result: FrameResult) -> LinkState | None:
+    """A decoder may finish in one pass what the state was unsure of, and so knew too little of."""
+    _, state, beliefs = result
+    return state.refit(beliefs) if state and beliefs and state.is_unsure else state
 
 
 class Analyser:
@@ -143,14 +112,13 @@ class Analyser:
         self._check_knowledge()
         # The report's figures of the signal should not hang on how well a plug-in decides.
         untold = (name for name in self._receivers if name not in self._told)
-        self._witnessed = sorted(untold, key=lambda name: not built_in_name(name))[:1]
+        self._reported = sorted(untold, key=lambda name: not built_in_name(name))[:1]
         # A single pass leaves bursts of its own, where it errs.
         self._seeks_bursts = not lossless and any(
-            self._receivers[name].iterative for name in self._witnessed
+            self._receivers[name].iterative for name in self._reported
         )
         self.pass_counts = {
-            name: profile.passes if receiver.iterative else 1
-            for name, receiver in self._receivers.items()
+            name: receiver.most_passes(profile.passes) for name, receiver in self._receivers.items()
         }
 
     def analyse(
@@ -167,66 +135,54 @@ class Analyser:
             yield from _in_turns(self._receive(e) if isinstance(e, Packet) else e for e in events)
 
     def _receive(self, packet: Packet) -> Reception:
-        passes, told, witness = {}, self._truth(packet) if self._told else None, None
-        found: deque[Findings | None] = deque([None], maxlen=1)
+        own = Acquisition(packet.observation, packet.aligner)
+        told, results = self._truth(packet) if self._told else None, {}
         for name, receiver in self._receivers.items():
-            aligner: Aligner | None = packet.aligner
-            observation, estimator = packet.observation, receiver.estimator
             if told and name in self._told:
-                observation, aligner, estimator = told
-            elif name in self._witnessed:
-                estimator = witness = _Witness(estimator)
-                aligner = packet.aligner and _WatchedAligner(packet.aligner, found)
-            if estimator is not receiver.estimator:
-                receiver = dataclasses.replace(receiver, estimator=estimator)
-            passes[name] = receiver.receive(observation, self._profile.passes, aligner)
-        measured, leftover = packet.measurements, None
-        if witness and witness.seen and self._traits.has_waveform:
-            channel, beliefs = witness.seen[0]
-            # Decisions show slow fading that the known symbols cannot, and fast fading better.
-            measured = measured.in_motion(channel) if channel.motion else measured
-            if found[0] and found[0].kept_share:  # Only now is the noise alone left.
-                snr = found[0].snr or max(channel.snr, measured.snr)
-                measured = replace(measured, snr=snr / found[0].kept_share)
-                if measured.overlong and measured.overlong.is_ringing(found[0].kept_share):
-                    measured = replace(measured, overlong=None)
-            leftover = leftover_of(channel, beliefs, measured.quiet_noise, self._seeks_bursts)
-        best = self._best_channel(packet, witness, told) if self.frame.block.code else None
+                receiver = dataclasses.replace(receiver, estimator=told[1])
+            acquisition = told[0] if told and name in self._told else own
+            results[name] = receiver.receive(acquisition, self._profile.passes)
+        state = _last_state(results[self._reported[0]]) if self._reported else None
+        measured, leftover, found = packet.measurements, None, None
+        if state and state.channel.beliefs and self._traits.has_waveform:
+            if aligner := cast(FrameAligner | None, state.aligner):
+                measured, found = aligner.measured(state.channel, measured), aligner.findings
+            leftover = leftover_of(state.channel, measured.quiet_noise, self._seeks_bursts)
+        best = self._best_channel(packet, state, told) if self.frame.block.code else None
         modes, seen, aligned = mode_snrs(best) if best else None, None, packet.observation
         if not self._simulation:
             with suppress(InputError):  # A receiver may work from less training than the estimator.
-                best = best or self._best_channel(packet, witness, told)
+                best = best or self._best_channel(packet, state, told)
                 seen, aligned = best.seen(), best.observation
-        learnt = leftover, found[0], modes, seen, aligned.samples
+        passes = {name: result.passes for name, result in results.items()}
+        learnt = leftover, found, modes, seen, aligned.samples
         return Reception(packet.number, packet.header, measured, passes, *learnt)
 
     def _best_channel(
-        self, packet: Packet, witness: _Witness | None, told: _Told | None
+        self, packet: Packet, state: LinkState | None, told: _Told | None
     ) -> ChannelEstimate:
         """A fit to the known symbols alone errs enough to fill a channel's notches."""
-        if witness and not self._simulation:
-            return witness.seen[0][0] if witness.seen else witness.first(packet.observation)
-        observation, _, truth = told or self._truth(packet)
-        return truth.first(observation)
+        if self._reported and not self._simulation:
+            estimator = self._receivers[self._reported[0]].estimator
+            return state.channel if state else estimator.first(packet.observation)
+        acquisition, truth = told or self._truth(packet)
+        return truth.first(acquisition.observation)
 
     def _truth(self, packet: Packet) -> _Told:
         profile, observation, aligner = self._profile, packet.observation, packet.aligner
         if self._simulation:
             observation, truth = self._simulation.told(packet)
-            return observation, None, truth
+            return Acquisition(observation), truth
         waveform, antennas = profile.waveform, list(self.antennas)
         noise = profile.noise_variance * profile.channel.noise_factors[antennas]
         met = profile.emulated, waveform, self.frame, profile.seed, packet.number
         paths = [paths_met(*met, antenna) for antenna in antennas]
         if not profile.channel.moves:
             responses = [each.response for each in paths]
-            return (
-                observation,
-                aligner,
-                true_channel(observation, responses, waveform.pulse_shape, noise),
-            )
+            truth = true_channel(observation, responses, waveform.pulse_shape, noise)
+            return Acquisition(observation, aligner), truth
         assert isinstance(aligner, PacketAligner)
-        return true_moving_channel(
+        observation, aligner, truth = true_moving_channel(
             observation,
             aligner,
             lambda symbols: [
@@ -236,6 +192,7 @@ class Analyser:
             noise,
             is_too_fast=packet.measurements.is_too_fast,
         )
+        return Acquisition(observation, aligner), truth
 
     def _check_knowledge(self) -> None:
         profile, traits, block = self._profile, self._traits, self.frame.block

@@ -26,6 +26,8 @@ from testbed.settings.section import Count, Section
 PROFILE_VERSION = 1
 _MAX_SIMULATED_CHIPS = 2**21
 _MAX_USER_VALUES = 2**24
+# Their defaults follow other keys. A value of None stands for that default.
+FOLLOWING_KEYS = "receivers", "channel.power_fading"
 
 
 def _known_version(version: int) -> int:
@@ -53,7 +55,12 @@ class Profile(Section):
         description="The seed of the payloads, the channels and the noise. The same seed repeats "
         "a run exactly.",
     )
-    passes: Count = Field(10, ge=1, le=MAX_PASSES, description="The most passes a receiver makes.")
+    passes: Count = Field(
+        10,
+        ge=1,
+        le=MAX_PASSES,
+        description="The most passes of a receiver's loop. `iterated-search` adds one.",
+    )
     receivers: Annotated[
         tuple[str, ...],
         PlainValidator(_receivers),
@@ -61,7 +68,8 @@ class Profile(Section):
     ] = Field(
         ("iterated-soft", "iterated"),
         description="The [receivers](receivers.md) to run, by name and with any parameters. "
-        "All get the same samples.",
+        "All get the same samples. If it is not set, `iterated-search` comes before these on a "
+        "single link without interleaving.",
     )
     mitigation: bool = Field(
         True,
@@ -75,6 +83,20 @@ class Profile(Section):
     users: UsersSettings = UsersSettings.model_validate({})
     sweep: SweepSettings = SweepSettings.model_validate({})
     capture: CaptureSettings = CaptureSettings.model_validate({})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _unset_receivers(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("receivers", ()) is None:
+            return {key: value for key, value in given.items() if key != "receivers"}
+        return given
+
+    @model_validator(mode="after")
+    def _search_by_default(self) -> Self:
+        is_searchable = not (self.frame.is_interleaved or self.users.count)
+        if is_searchable and "receivers" not in self.model_fields_set:
+            object.__setattr__(self, "receivers", ("iterated-search", *self.receivers))
+        return self
 
     @model_validator(mode="after")
     def _check_rate(self) -> Self:
@@ -127,6 +149,10 @@ class Profile(Section):
             return self.frame.information_bits
         load = float(self.users.powers.sum()) / self.users.chips_per_symbol
         return self.frame.information_bits * load / (1 - PILOT_SHARE)
+
+    @property
+    def most_passes(self) -> int:
+        return self.passes + ("iterated-search" in map(built_in_name, self.receivers))
 
     @property
     def plug_ins(self) -> list[tuple[str, Kind]]:

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from testbed.coding.code import Decoding
-from testbed.dsp.arrays import Bits, Complexes, Floats, mean_of
+from testbed.dsp.arrays import Bits, Complexes, Floats, mean_of, single
 from testbed.link.block import Block
 from testbed.records import cached_property, record
 
@@ -14,8 +14,8 @@ from testbed.records import cached_property, record
 class Beliefs:
     """A decider's word on the symbols. Means and decisions are (users, symbols).
 
-    The canceller gets the extrinsic mean, which leaves out what it said itself, and its `variance`.
-    The estimator gets the posterior.
+    The extrinsic mean leaves out what the canceller itself said, and errs by `variance`. The
+    posterior does not.
     """
 
     extrinsic_mean: Complexes
@@ -40,6 +40,22 @@ class Beliefs:
     @property
     def are_hard(self) -> bool:
         return not np.count_nonzero(self.posterior_variance)
+
+    @property
+    def is_decoded(self) -> bool:
+        """Whether the decoder has found a code word for every user."""
+        return {each.is_final for each in self.decodings} == {True}
+
+    def spectrum(self, block: Block, bins: int, *, of_posterior: bool = False) -> Complexes:
+        """Of what a single link sends for either mean. Estimator and canceller share it."""
+        if (key := (bins, of_posterior)) not in self._spectra:
+            mean = self.posterior_mean if of_posterior else self.extrinsic_mean
+            self._spectra[key] = block.to_spectrum(single(mean[0]), bins)
+        return self._spectra[key]
+
+    @cached_property
+    def _spectra(self) -> dict[tuple[int, bool], Complexes]:
+        return {}
 
     @cached_property
     def error_variance(self) -> float:

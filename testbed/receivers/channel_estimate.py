@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, Integers, energy, power, single
+from testbed.dsp.arrays import Complexes, Floats, Integers, energy, mean_of, power, single
 from testbed.dsp.compiled import compiled
 from testbed.dsp.elementary import squared
 from testbed.dsp.moving_convolution import MovingConvolution
@@ -14,6 +14,7 @@ from testbed.dsp.spatial import remixed_taps
 from testbed.dsp.transforms import dft, idft
 from testbed.errors import InputError
 from testbed.link.signatures import spread
+from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.observation import Motion, Observation
 from testbed.records import cached_property, replace
 
@@ -66,7 +67,7 @@ class ChannelEstimate:
     taps: Complexes  # (knots, rows, users, delays). A still channel has one knot.
     noise_variance: Floats  # (rows,): the density N0.
     training_energy: float = math.inf  # Of the symbols that the taps were fitted to.
-    residual_power: float = math.inf  # What they leave unexplained of the last beliefs.
+    beliefs: Beliefs | None = None  # The last that a receiver fitted them to.
     fading: Fading | None = None  # The taps are then the signatures as they were sent.
     motion: Motion | None = None  # With several knots.
 
@@ -87,6 +88,15 @@ class ChannelEstimate:
             return energy(self.taps) / float(noises[0] * knots * users)
         weighted = self.taps / self.noise_variance[:, np.newaxis, np.newaxis]
         return complex(np.vdot(self.taps, weighted)).real / int(knots * users)
+
+    @property
+    def received_snr(self) -> float:
+        """Es/N0 from the samples' power. Taps that were fitted to unsure symbols come out small."""
+        observation, block = self.observation, self.observation.block
+        noise_power = self.n0 * observation.noise_share
+        signal_power = max(observation.received_power - noise_power, 0.1 * noise_power)
+        sent_energy = block.known_energy + len(block.data_positions)
+        return signal_power * observation.samples.size / sent_energy / self.n0
 
     @property
     def leverage(self) -> float:
@@ -133,12 +143,15 @@ class ChannelEstimate:
         """Twice the Doppler spectrum's deviation, in cycles a symbol."""
         if self.motion is None:
             return 0.0
-        early, late = self.taps[:-1].astype(complex), self.taps[1:]
-        # The correlation from knot to knot is 1 − (2π·deviation)²/2.
-        likeness = (
-            2 * abs(np.vdot(early, late)) / (energy(early) + energy(late.astype(complex)) + 1e-300)
-        )
-        return math.sqrt(2 * max(1 - likeness, 0)) / (np.pi * self.motion.spacing)
+        taps = self.taps.reshape(len(self.taps), -1).astype(complex)
+        sizes, shared = np.sqrt(power(taps).sum(axis=1)), np.abs(np.vecdot(taps[:-1], taps[1:]))
+        energies = sizes[:-1] ** 2 + sizes[1:] ** 2
+        # A turn of all the taps together may be the oscillators'. Fading changes their size as
+        # much as it turns them, so that is counted twice instead.
+        steps = energies - 2 * shared + np.diff(sizes) ** 2
+        # The mean square step is (2π·deviation)² times the power.
+        share = 2 * max(steps.sum(), 0) / (energies.sum() + 1e-300)
+        return math.sqrt(share) / (np.pi * self.motion.spacing)
 
     @property
     def knot_symbols(self) -> Integers:
@@ -146,6 +159,14 @@ class ChannelEstimate:
         assert self.motion is not None
         first = -self.observation.lead_length - self.mean_delay
         return first + self.motion.spacing * np.arange(len(self.taps))
+
+    @property
+    def first_symbol(self) -> int:
+        """Moving taps differ at a block's two ends, so it is not circular. Its last symbols are
+        read in their prefix instead, where all their echoes arrive, at these negative times.
+        """
+        lead = self.observation.prior.lead
+        return len(lead.symbols) - self.observation.lead_length if lead and self.motion else 0
 
     @property
     def block_taps(self) -> Complexes:
@@ -157,6 +178,34 @@ class ChannelEstimate:
     def knot_noise(self) -> Floats:
         assert self.motion is not None
         return self.n0 + self.motion.added_noise
+
+    @cached_property
+    def say(self) -> Floats:
+        """The share of each symbol's energy that bursts have left, (symbols,)."""
+        observation, count = self.observation, len(self.observation.block)
+        if observation.weights is None or observation.block.interleaver is not None:
+            return np.ones(count, np.float32)
+        profile = self.delay_powers / self.delay_powers.sum()
+        weights = observation.weights.take(np.arange(count + len(profile) - 1), mode="wrap")
+        return np.correlate(weights, profile).astype(np.float32)
+
+    @cached_property
+    def bare(self) -> "ChannelEstimate":
+        """Without the cached spectra, which every pass that refers to it would keep alive."""
+        return replace(self, observation=replace(self.observation))
+
+    @cached_property
+    def residual_power(self) -> float:
+        """What it leaves unexplained of its own beliefs."""
+        return self.unexplained_by(self.beliefs) if self.beliefs else math.inf
+
+    def is_drowned_by(self, variance: float) -> bool:
+        """Whether symbols that err by this much leave more than the noise. That takes echoes."""
+        return variance * self.snr > 1
+
+    def doubted_power(self, beliefs: Beliefs) -> float:
+        """What the errors of their posterior mean add to a sample."""
+        return beliefs.error_variance * self.mean_energy / len(self.observation.samples)
 
     def seen(self) -> SeenChannel:
         if self.fading is not None:
@@ -197,8 +246,11 @@ class ChannelEstimate:
         if self.motion is None:
             explained = idft(self.response * observation.sent_spectrum(symbols[np.newaxis]))
             return observation.samples - explained[:, : observation.samples.shape[1]]
-        explained = self.echoed(observation.whole_sent(symbols))
-        return observation.samples - explained[:, observation.lead_length :]
+        return self.whole_residual(symbols)[:, observation.lead_length :]
+
+    def whole_residual(self, symbols: Complexes) -> Complexes:
+        """The same through taps that move, from the start of any lead."""
+        return self.observation.whole_samples - self.echoed(self.observation.whole_sent(symbols))
 
     @cached_property
     def response(self) -> Complexes:
@@ -234,8 +286,16 @@ class ChannelEstimate:
         """The samples that these symbols, (users, symbols), would give without noise."""
         return self.observation.from_bins(self.matrices @ self.observation.to_bins(symbols))
 
-    def unexplained_power(self, symbols: Complexes, spectrum: Complexes | None = None) -> Floats:
-        """A sample, (antennas,). `spectrum` saves a single link's transform of the symbols."""
+    def unexplained_by(self, beliefs: Beliefs) -> float:
+        """The power that their posterior mean leaves of a sample."""
+        observation = self.observation
+        if self.fading or self.motion or observation.block.is_spread:
+            return mean_of(self.unexplained_power(beliefs.posterior_mean))
+        sent = beliefs.spectrum(observation.block, observation.bins, of_posterior=True)
+        return mean_of(self.noise_left(sent, 0.0))
+
+    def unexplained_power(self, symbols: Complexes) -> Floats:
+        """A sample, (antennas,)."""
         observation = self.observation
         samples, antennas = observation.samples, observation.antennas
         if self.fading is not None:
@@ -243,8 +303,21 @@ class ChannelEstimate:
         if self.motion is not None or observation.block.is_spread:
             left = self.residual(symbols[0]) if self.motion else samples - self.predicted(symbols)
             return np.array([energy(row) / len(row) for row in left.reshape(antennas, -1)])
-        sent = observation.sent_spectrum(symbols) if spectrum is None else spectrum
-        return _unexplained(observation.spectrum, self.response, sent, antennas, samples.size)
+        return self.noise_left(observation.sent_spectrum(symbols), 0.0)
+
+    def noise_left(self, sent: Complexes, variance: float) -> Floats:
+        """Each antenna's expected noise in a sample of a still single link, given the spectrum of
+        symbols that err by `variance`: what their linear MMSE estimate leaves, and takes in.
+        """
+        observation, noise = self.observation, self.noise_variance
+        left, taken = _noise_left(observation.spectrum, self.response, sent, noise, variance)
+        by_row = left / observation.samples.shape[1] + taken
+        by_antenna: Floats = by_row.reshape(observation.antennas, -1).sum(axis=1)
+        return by_antenna * (observation.antennas / len(by_row))
+
+    def clearness(self, variance: float) -> Floats:
+        """N0/(N0 + v·|A|²) in each bin of a still single link, for symbols that err by v."""
+        return _clearness(self.response, self.noise_variance, variance)
 
 
 @compiled
@@ -276,13 +349,34 @@ def _matched_filter(
 
 
 @compiled
-def _unexplained(
-    received: Complexes, response: Complexes, sent: Complexes, antennas: int, samples: int
-) -> Floats:
-    powers = np.zeros(antennas)
+def _clearness(response: Complexes, noise: Floats, variance: float) -> Floats:
+    shares = np.ones(response.shape[1], np.float32)
     for row in range(len(response)):
-        total = np.float32(0)
-        for k in range(len(sent)):
-            total += squared(received[row, k] - response[row, k] * sent[k])
-        powers[row * antennas // len(response)] += total * antennas / (len(sent) * samples)
-    return powers
+        scale = np.float32(variance / noise[row])
+        for k in range(len(shares)):
+            shares[k] += scale * squared(response[row, k])
+    for k in range(len(shares)):
+        shares[k] = np.float32(1) / shares[k]
+    return shares
+
+
+@compiled
+def _noise_left(
+    received: Complexes, response: Complexes, sent: Complexes, noise: Floats, variance: float
+) -> Floats:
+    """For each row, the energy of the residual and the power that the estimate has taken in."""
+    rows, bins = response.shape
+    shares, estimate = _clearness(response, noise, variance), sent.copy()
+    for row in range(rows if variance else 0):
+        scale = np.float32(variance / noise[row])
+        for k in range(bins):
+            pull = response[row, k].conjugate() * (received[row, k] - response[row, k] * sent[k])
+            estimate[k] += complex(pull.real * scale * shares[k], pull.imag * scale * shares[k])
+    sums = np.empty((2, rows))
+    for row in range(rows):
+        left = taken = np.float32(0)
+        for k in range(bins):
+            left += squared(received[row, k] - response[row, k] * estimate[k])
+            taken += shares[k] * squared(response[row, k])
+        sums[0, row], sums[1, row] = left / bins, variance * taken / bins
+    return sums

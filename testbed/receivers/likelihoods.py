@@ -4,36 +4,48 @@ from typing import Any
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, picked, power
+from testbed.dsp.arrays import Bits, Complexes, Floats, picked, power
 from testbed.link.block import Block
 from testbed.link.demapping import Demapper, blind_fit, differential_llr
+from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.passes import Pass, bits_in
 
 _ROUNDS = 12  # Of expectation maximisation. 64-QAM at a BER of 0.06 takes that many to settle.
-_LEAST_LLR = 1e-6
+LEAST_LLR = 1e-6
 _PINNED_SHARE = 1e-3  # Of the variance. One true error in a thousand is as small.
 
 
 def likelihoods(
-    block: Block, result: Pass, variance: Floats | None, leverage: float, *, is_exact: bool = False
+    block: Block,
+    channel: ChannelEstimate | None,
+    result: Pass,
+    variance: Floats | None,
+    *,
+    is_exact: bool = False,
 ) -> Floats:
-    """(users, bits), after any decoding. Unless `variance` `is_exact`, only its shape is trusted.
-
-    A sequence detector or a hard decoder may overrule an estimate. That bit then counts as a
-    toss-up, so that the signs are always the bits that were scored.
-    """
+    """(users, bits), after any decoding. Of `variance`, only the shape counts unless `is_exact`."""
     soft = result.soft
     if is_exact and variance is not None:
         llr = llr_of(block, block.demappers(soft, variance))
     else:
         shapes: Any = np.ones(len(soft)) if variance is None else variance
+        leverage = channel.leverage if channel else 0.0
+        if channel is not None and channel.observation.weights is not None:
+            shapes = shapes.reshape(len(soft), -1) / channel.say
         users = zip(soft, shapes, block.known, strict=True)
         llr = llr_of(block, [_demapper(block, *user, leverage) for user in users])
     if block.code is not None:
         llr = np.array([block.code.decode_soft(row).information_llr for row in llr])
-    signs = 1 - 2 * bits_in(block, result).astype(np.float32)
-    agreeing: Floats = signs * np.maximum(signs * llr, np.float32(_LEAST_LLR))
-    return agreeing
+    return agreeing(llr, bits_in(block, result))
+
+
+def agreeing(llr: Floats, bits: Bits) -> Floats:
+    """A sequence detector or a hard decoder may overrule an estimate. That bit then counts as a
+    toss-up, so that the signs are always the bits that were scored.
+    """
+    signs = 1 - 2 * bits.astype(np.float32)
+    signed: Floats = signs * np.maximum(signs * llr, np.float32(LEAST_LLR))
+    return signed
 
 
 def llr_of(block: Block, demappers: list[Demapper]) -> Floats:

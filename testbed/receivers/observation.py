@@ -66,6 +66,8 @@ class Observation:
     antennas: int = 1
     # (antennas, the capture's), where synchronisation has mixed them to equal, unrelated noise.
     mixing: Complexes | None = None
+    # (time,), where there were bursts: the usual noise over that at each time.
+    weights: Floats | None = None
 
     @cached_property
     def bins(self) -> int:
@@ -83,8 +85,6 @@ class Observation:
 
     def sent_spectrum(self, symbols: Complexes) -> Complexes:
         """X on a single link, (bins,)."""
-        if symbols is self.block.known:
-            return self.block.known_spectrum(self.bins).copy()
         return self.block.to_spectrum(single(symbols[0]), self.bins)
 
     @property
@@ -112,8 +112,6 @@ class Observation:
         if lead is not None:
             prefix = values[len(values) - self.lead_length + len(lead.symbols) :]
             return np.concatenate([np.full(reach, earlier), of_lead * lead.symbols, prefix, values])
-        if self.cyclic:
-            return np.pad(values, (reach, 0), "wrap")
         return padded(values, reach, self.samples.shape[1] - len(values))
 
     def to_bins(self, values: Complexes) -> Complexes:

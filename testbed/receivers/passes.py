@@ -78,9 +78,15 @@ def has_llr(result: Pass) -> bool:
     return vars(result)["llr"] is not None
 
 
+def derivation_of(result: Pass) -> Callable[..., Floats] | None:
+    """What works its likelihoods out, unless its maker stated them."""
+    llr = vars(result)["llr"]
+    return llr if callable(llr) else None
+
+
 def stated_llr(result: Any) -> Any:
     """Those that its maker gave, and not those that would be worked out from its estimates."""
-    is_derived = isinstance(result, Pass) and callable(vars(result)["llr"])
+    is_derived = isinstance(result, Pass) and derivation_of(result) is not None
     return None if is_derived else getattr(result, "llr", None)
 
 
@@ -94,9 +100,9 @@ def without_variance(result: Pass) -> Pass:
 
 def with_exact_variance(result: Pass) -> Pass:
     """For a receiver that was given the channel and the noise, whose likelihoods need no fit."""
-    llr = vars(result)["llr"]
-    is_trusted = callable(llr) and result.variance is not None
-    return replace(result, llr=partial(llr, is_exact=True)) if is_trusted else result
+    if (llr := derivation_of(result)) is None or result.variance is None:
+        return result
+    return replace(result, llr=partial(llr, is_exact=True))
 
 
 def of_one_user(result: Pass) -> Pass:

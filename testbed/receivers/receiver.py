@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,26 +13,28 @@ from testbed.dsp.arrays import Complexes
 from testbed.link.block import Block
 from testbed.link.demapping import blind_fit
 from testbed.receivers.beliefs import Beliefs, Estimates
-from testbed.receivers.cancellers.choice import cancel
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.deciders import decide_soft
 from testbed.receivers.decoding import decoded_beliefs
 from testbed.receivers.estimators.estimator import ChannelEstimator
 from testbed.receivers.estimators.least_squares import LeastSquares
 from testbed.receivers.likelihoods import likelihoods
-from testbed.receivers.observation import Observation
 from testbed.receivers.passes import Pass, has_llr
-from testbed.receivers.tracker import Aligner, Tracker
+from testbed.receivers.state import Acquisition, LinkState
+from testbed.receivers.tempering import owning_up
 
-# A fit to the training alone is rough, since the data interferes. Each round of decisions mends it.
-_LEARNING_ROUNDS = 3
+
+class FrameResult(NamedTuple):
+    passes: list[Pass]
+    # The last that it used. A receiver may need none, and work from too little training for one.
+    state: LinkState | None
+    beliefs: Beliefs | None = None  # Of an iterated receiver's last pass.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Receiver(ABC):
-    """Keeps no state between blocks."""
+    """Keeps nothing between blocks."""
 
-    estimator: ChannelEstimator = field(default_factory=LeastSquares)
+    estimator: ChannelEstimator = LeastSquares()  # noqa: RUF009, as it is frozen and to be shared
     # What takes its place on a coded link. Without one, its output is decoded once.
     with_code: "Receiver | None" = None
 
@@ -42,43 +45,36 @@ class Receiver(ABC):
     serves_spread_users = False
 
     @abstractmethod
-    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
+    def receive(self, acquisition: Acquisition, limit: int) -> FrameResult:
         """At least one pass, and more for as long as they help."""
 
-    def receive(
-        self, observation: Observation, limit: int, aligner: Aligner | None = None
-    ) -> list[Pass]:
-        passes = islice(self.passes(observation, aligner), limit)
-        return [completed(each, observation.block) for each in passes]
-
-    def settled_channel(self, observation: Observation, aligner: Aligner | None) -> ChannelEstimate:
-        return self.settled(observation, aligner).channel
-
-    def settled(self, observation: Observation, aligner: Aligner | None) -> Tracker:
-        """A classical receiver also tracks phase and channel by its decisions; this stands for it.
-
-        The decisions are the linear receiver's, and they cancel no interference.
-        """
-        tracker = Tracker(self.estimator.first(observation), self.estimator, aligner)
-        block, start = observation.block, Beliefs.before_any_pass(observation.block)
-        is_good = tracker.channel.is_given or block.is_memoryless
-        is_good = is_good or observation.prior.taps is not None
-        rounds = (aligner is not None) if is_good else _LEARNING_ROUNDS
-        while rounds:
-            channel = tracker.channel
-            tracker = tracker.refitted(decide_soft(cancel(channel, start), start, channel))
-            has_just_moved = tracker.channel.motion is not None and channel.motion is None
-            rounds = _LEARNING_ROUNDS if has_just_moved else rounds - 1
-        return tracker
+    def most_passes(self, limit: int) -> int:
+        return limit if self.iterative else 1
 
 
-def sliced(block: Block, estimates: Estimates) -> Pass:
+class Baseline(Receiver):
+    """It equalizes through the settled channel, and learns no more of it."""
+
+    @abstractmethod
+    def passes(self, channel: ChannelEstimate) -> Iterator[Pass]: ...
+
+    def receive(self, acquisition: Acquisition, limit: int) -> FrameResult:
+        state, block = acquisition.settled(self.estimator), acquisition.observation.block
+        passes = islice(self.passes(channel := state.channel), limit)
+        results = [completed(each, block, channel) for each in passes]
+        if self.sequential:
+            results = [owning_up(each, channel) for each in results]
+        return FrameResult(results, state)
+
+
+def sliced(channel: ChannelEstimate, estimates: Estimates) -> Pass:
+    block = channel.observation.block
     result = Pass(block.slice(estimates.soft), estimates.soft, float(estimates.variance.mean()))
-    return completed(result, block, estimates)
+    return completed(result, block, channel, estimates)
 
 
 def completed(
-    result: Pass, block: Block, estimates: Estimates | None = None, leverage: float = 0.0
+    result: Pass, block: Block, channel: ChannelEstimate | None, estimates: Estimates | None = None
 ) -> Pass:
     """Decoded if there is a code, and with likelihoods, as far as the receiver has not done so."""
     if block.code is not None and result.bits is None:
@@ -89,7 +85,9 @@ def completed(
     if has_llr(result):
         return result
     variance = estimates.variance if estimates else None
-    return replace(result, llr=partial(likelihoods, block, result, variance, leverage))
+    return replace(
+        result, llr=partial(likelihoods, block, channel and channel.bare, result, variance)
+    )
 
 
 def _fitted_blindly(block: Block, soft: Complexes) -> Estimates:

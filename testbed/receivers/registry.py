@@ -17,10 +17,10 @@ from testbed.receivers.baselines.rls import RlsDecisionFeedback
 from testbed.receivers.baselines.sequence_detection import SequenceDetector
 from testbed.receivers.cancellers.adaptive import cancel_adaptively
 from testbed.receivers.cancellers.choice import cancel
-from testbed.receivers.deciders import checked_damping, decide_hard, decide_soft
+from testbed.receivers.deciders import Decider, checked_damping, decide_hard, decide_soft
 from testbed.receivers.decoding import decode_hard, decode_soft
-from testbed.receivers.estimators.unbiased import Unbiased
-from testbed.receivers.iterated import Iterated
+from testbed.receivers.estimators.least_squares import LeastSquares
+from testbed.receivers.iterated import Iterated, Searching
 from testbed.receivers.plugins.plug_in import PlugIn
 from testbed.receivers.receiver import Receiver
 from testbed.receivers.stopping_rules import never_stop, stop_before_diverging, stop_when_settled
@@ -31,12 +31,19 @@ TRUE_CHANNEL = "+true"
 
 # Its ρ comes from how far the residual lies above the noise, so the noise must not follow that.
 _CODED = Iterated(
-    cancel_adaptively, decode_hard, stop_before_diverging, estimator=Unbiased(holds_noise=True)
+    cancel_adaptively, decode_hard, stop_before_diverging, estimator=LeastSquares(holds_noise=True)
 )
-TURBO = Iterated(cancel, decode_soft, stop_when_settled, estimator=Unbiased())
-_SOFT = Iterated(cancel, decide_soft, stop_when_settled, with_code=TURBO)
+
+
+def _soft_loop(kind: type[Iterated], decide: Decider, decode: Decider) -> Iterated:
+    turbo = kind(cancel, decode, stop_when_settled)
+    return kind(cancel, decide, stop_when_settled, with_code=turbo)
+
+
+TURBO = Iterated(cancel, decode_soft, stop_when_settled)
 RECEIVERS: dict[str, Receiver] = {
-    "iterated-soft": _SOFT,
+    "iterated-search": _soft_loop(Searching, decide_soft, decode_soft),
+    "iterated-soft": _soft_loop(Iterated, decide_soft, decode_soft),
     "iterated": Iterated(cancel_adaptively, decide_hard, stop_before_diverging, with_code=_CODED),
     "iterated-unguarded": Iterated(
         cancel_adaptively, decide_hard, never_stop, with_code=replace(_CODED, stop=never_stop)
@@ -59,6 +66,7 @@ RECEIVERS: dict[str, Receiver] = {
     "kalman-dfe": Kalman("dfe"),
 }
 _PARAMETERS = {
+    "iterated-search": ("damping",),
     "iterated-soft": ("damping",),
     "rls-dfe": ("forgetting", "forward_taps", "feedback_taps"),
 }
@@ -119,11 +127,11 @@ def _built_in(spelling: Spelling) -> Receiver:
             f"{spelling.head} does not take {', '.join(unknown)}. Only these built-in receivers "
             f"have parameters: {taken}"
         )
-    if receiver is not _SOFT:
+    if not isinstance(receiver, Iterated):
         return replace(receiver, **parameters)
     damping = checked_damping(parameters["damping"])
-    turbo = replace(TURBO, decider=partial(decode_soft, damping=damping))
-    return replace(_SOFT, decider=partial(decide_soft, damping=damping), with_code=turbo)
+    deciders = (partial(each, damping=damping) for each in (decide_soft, decode_soft))
+    return _soft_loop(type(receiver), *deciders)
 
 
 def make_receiver(given: Any, block: Block, **fields: Any) -> Receiver:
@@ -141,7 +149,7 @@ def make_receiver(given: Any, block: Block, **fields: Any) -> Receiver:
             "as the block; send with frame.frequency_interleaving=false"
         )
     if block.code is not None:
-        receiver = receiver.with_code or replace(receiver, estimator=Unbiased())
+        receiver = receiver.with_code or receiver
     return replace(
         receiver, **{key: each for key, each in fields.items() if hasattr(receiver, key)}
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from testbed.receivers.beliefs import Beliefs
-from testbed.receivers.tracker import Tracker
+from testbed.receivers.state import LinkState
 from testbed.records import cached_property
 
 
@@ -17,17 +17,25 @@ class Verdict(Enum):
 
 @dataclass(eq=False)
 class Step:
-    """A pass just made: its beliefs, the tracker that it used, and the latest decisions."""
+    """A pass just made: its beliefs, the state that it used, and the latest decisions."""
 
     number: int  # From 1.
     beliefs: Beliefs
-    tracker: Tracker
+    state: LinkState
     decisions: list[bytes]  # Of the two passes before, and of this one. Bytes compare fast.
+    before: "Step | None"
 
     @cached_property
-    def refitted(self) -> Tracker:
+    def refitted(self) -> LinkState:
         """Worked out only if the rule or another pass needs it."""
-        return self.tracker.refitted(self.beliefs, may_wait=True)
+        return self.state.refit(self.beliefs, may_wait=self.number == 1)
+
+    @cached_property
+    def residual_power(self) -> float:
+        channel = self.refitted.channel
+        if self.refitted is not self.state:
+            return channel.residual_power
+        return channel.unexplained_by(self.beliefs)
 
     def repeats(self, passes: int) -> bool:
         """Whether its decisions are those of the last pass, or of the last two."""
@@ -43,8 +51,7 @@ def never_stop(_step: Step) -> Verdict:
 
 def stop_when_settled(step: Step) -> Verdict:
     """A soft decision on the very edge can flip back and forth for ever, so it looks two back."""
-    is_decoded = {each.is_final for each in step.beliefs.decodings} == {True}
-    return Verdict.LAST if is_decoded or step.repeats(2) else Verdict.GO_ON
+    return Verdict.LAST if step.beliefs.is_decoded or step.repeats(2) else Verdict.GO_ON
 
 
 def stop_before_diverging(step: Step) -> Verdict:
@@ -54,5 +61,5 @@ def stop_before_diverging(step: Step) -> Verdict:
     """
     if step.repeats(1):
         return Verdict.LAST
-    is_better = step.refitted.channel.residual_power < step.tracker.channel.residual_power
+    is_better = step.before is None or step.residual_power < step.before.residual_power
     return Verdict.GO_ON if is_better else Verdict.DISCARD

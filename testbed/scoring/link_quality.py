@@ -147,7 +147,7 @@ class LinkQuality:
             quality.clock_offset_ppm**2,
             quality.clock_deviation_ppm**2,
             quality.delay_variance,
-            quality.doppler_spread_hz**2,
+            quality.doppler_spread_hz**2 * from_db(quality.ebn0_db),  # A fade has little say.
         )
         self._antenna_totals = self._antenna_totals + quality.antenna_ebn0
         if each := quality.capacity:
@@ -216,7 +216,7 @@ class LinkQuality:
             clock_offset_ppm=ppm,
             clock_uncertainty_ppm=error_squared**0.5 or None,
             delay_spread_s=max(delay_variance - pulse_variance, 0) ** 0.5 / waveform.symbol_rate_hz,
-            doppler_spread_hz=doppler_squared**0.5,
+            doppler_spread_hz=(doppler_squared / ebn0) ** 0.5,
         )
 
     @cached_property

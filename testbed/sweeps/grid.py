@@ -10,7 +10,7 @@ from testbed.errors import InputError
 from testbed.pipeline.analyse import check_runnable
 from testbed.plugins.parameters import text_of, value_of
 from testbed.profile.loading import Layer, Setting, build_profile, flat_layer
-from testbed.profile.model import Profile
+from testbed.profile.model import FOLLOWING_KEYS, Profile
 from testbed.profile.sweep_settings import swept_parameter, with_swept_parameter
 from testbed.sweeps.results import Results
 
@@ -68,9 +68,11 @@ class Grid:
         """The first point's profile, with the grid."""
         sweep = self.base.sweep.model_dump(mode="json", exclude={"over"})
         first = self.base.resolved()
-        varies = len({each.channel.power_fading for each in self.profiles}) > 1
-        if varies and "channel.power_fading" not in self.axes:
-            first["channel"]["power_fading"] = None  # Each point's follows its model.
+        swept = {(swept_parameter(key) or (key,))[0] for key in self.axes}
+        for key in set(FOLLOWING_KEYS) - swept:
+            if len(set(map(attrgetter(key), self.profiles))) > 1:
+                section, _, name = key.rpartition(".")
+                first.get(section, first)[name] = None
         return first | {"sweep": {"over": self.axes} | sweep}
 
 

@@ -12,6 +12,7 @@ from testbed.sweeps.results import EBN0, Results, shown
 
 BOUND_LABEL = "bound without interference"
 RECEIVERS = {
+    "iterated-search": "iterated, with a sequence search",
     "iterated-soft": "iterated, soft decisions",
     "iterated": "iterated, hard decisions",
     "iterated-unguarded": "iterated, hard decisions, never stopped",

@@ -8,7 +8,7 @@ from testbed.link.header import Header
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
-from testbed.receivers.tracker import Aligner
+from testbed.receivers.state import Aligner
 from testbed.records import record
 from testbed.sync.damage.loudness import Loudness
 from testbed.sync.disturbance.findings import Findings
@@ -39,6 +39,9 @@ class FrameAligner(Aligner, Protocol):
     @property
     def findings(self) -> Findings | None:
         """Of the last realignment."""
+
+    def measured(self, channel: ChannelEstimate, first: Measurements) -> Measurements:
+        """What a receiver's last channel adds to the measurements of the first alignment."""
 
     def realign(
         self, channel: ChannelEstimate, beliefs: Beliefs

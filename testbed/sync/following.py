@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.dsp.arrays import energy
-from testbed.receivers.beliefs import Estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.deciders import posterior
 from testbed.receivers.estimators.least_squares import LeastSquares
 from testbed.receivers.estimators.moving import knot_spacing
 from testbed.receivers.estimators.outward import last_round, learnt_outward
 from testbed.receivers.observation import Observation, Prior
+from testbed.receivers.search import Guess
 from testbed.records import replace
 from testbed.sync.alignment import ROWS, Alignment
 from testbed.sync.measurements import Measurements, delay_profile, turn_per_symbol_rad
@@ -28,7 +26,7 @@ _MOST_RESTARTS = 2
 class Followed(NamedTuple):
     alignment: Alignment
     channel: ChannelEstimate
-    estimates: Estimates
+    guess: Guess
 
     def measurements(self, start_symbols: int = 0) -> Measurements:
         """`start_symbols` is where the observation begins in the alignment."""
@@ -36,28 +34,22 @@ class Followed(NamedTuple):
         taps = channel.remixed(whitened.mixing).taps[:, :, 0]
         assert channel.motion is not None
         error = float(channel.motion.error.mean())
-        # From the samples' power, since taps that were fitted to unsure symbols come out small.
-        observation, block = channel.observation, channel.observation.block
-        first = start_symbols + observation.lead_length
-        samples = whitened.rows[:, first : first + observation.samples.shape[1]]
-        noise = channel.n0 * observation.noise_share
-        signal = max(energy(samples) - noise * samples.size, 0.1 * noise * samples.size)
-        snr = signal / (energy(block.known) + len(block.data_positions)) / channel.n0
         strongest = start_symbols + int(np.argmax(delay_profile(taps))) / ROWS
         alignment = whitened.turned(turn_per_symbol_rad(channel))
         late_per_symbol, deviation = clock_drift(channel)
         alignment = replace(alignment, late_per_symbol=late_per_symbol)
-        measured = Measurements.of(alignment, strongest, snr, taps, error / taps[0].size)
+        measured = Measurements.of(
+            alignment, strongest, channel.received_snr, taps, error / taps[0].size
+        )
         return replace(measured, clock_deviation=deviation).in_motion(channel)
 
     def whitened(self, start_symbols: int) -> tuple[Alignment, float]:
         """Still taps took the motion for noise, so the mixing that they gave may be poor."""
-        alignment, channel, estimates = self
-        if alignment.antennas == 1:
+        alignment, channel, guess = self
+        if alignment.antennas == 1 or channel.is_drowned_by(float(guess.variance.mean())):
             return alignment, 0.0
         block, reach = channel.observation.block, channel.observation.channel_length - 1
-        (mean,), _ = posterior(block, estimates.soft, estimates.variance)
-        residual = channel.residual(np.where(block.is_known, block.known[0], mean))
+        residual = channel.residual(guess.mean)
         first = start_symbols + channel.observation.lead_length + reach
         return whitened_by_residual(alignment, residual[:, reach : len(block)], first)
 
@@ -81,16 +73,16 @@ def follow(
     """
     for attempt in range(_MOST_RESTARTS + 1):
         observation = observe(alignment)
-        channel, estimates = last_round(LeastSquares().first(observation))
+        channel, guess = last_round(LeastSquares().first(observation))
         (late_per_symbol, deviation), turn_rad = clock_drift(channel), turn_per_symbol_rad(channel)
         slides = (abs(late_per_symbol) - 3 * deviation) * len(observation.block) > _TOLERATED_SLIDE
         turns = abs(turn_rad) * knot_spacing(observation) > _TOLERATED_TURN_RAD
-        whitened, nulled = Followed(alignment, channel, estimates).whitened(start_symbols)
+        whitened, nulled = Followed(alignment, channel, guess).whitened(start_symbols)
         if not (slides or turns or nulled > _TOLERATED_NOISE) or attempt == _MOST_RESTARTS:
             break
         alignment = whitened.turned(turn_rad)
         alignment = alignment.retimed(0, late_per_symbol) if slides else alignment
-    return Followed(alignment, channel, estimates)
+    return Followed(alignment, channel, guess)
 
 
 def prior_of(channel: ChannelEstimate) -> Prior:
@@ -98,5 +90,5 @@ def prior_of(channel: ChannelEstimate) -> Prior:
     return Prior(channel.taps, channel.noise_variance, lead, channel.motion)
 
 
-def following(observation: Observation) -> Iterator[tuple[ChannelEstimate, Estimates]]:
+def following(observation: Observation) -> Iterator[tuple[ChannelEstimate, Guess]]:
     return learnt_outward(LeastSquares().first(observation))

@@ -13,6 +13,7 @@ from testbed.dsp.spatial import mixed
 from testbed.dsp.transforms import dft
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.estimator import NOISE_FLOOR
+from testbed.receivers.estimators.oscillators import steadied
 from testbed.records import record, replace
 from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.echoes import Overlong
@@ -85,17 +86,49 @@ class Measurements:
         response = self.power_response.astype(float)
         return float(np.mean(response) ** 2 / np.mean(response**2))
 
+    def through(self, alignment: Alignment, snr: float, taps: Complexes, error: float) -> Self:
+        """With other taps, as `of` takes them."""
+        shares, response = _by_antenna(alignment, taps, error)
+        return replace(
+            self,
+            snr=snr,
+            power_response=power_response(taps),
+            impulse_responses=response,
+            delay_variance=_delay_variance(delay_profile(taps), error * alignment.antennas),
+            antenna_shares=shares,
+        )
+
+    def realigned(self, alignment: Alignment, channel: ChannelEstimate) -> Self:
+        """With the carrier, the clock and any fading, as a later fit has them."""
+        late_per_symbol, deviation = alignment.late_per_symbol, 0.0
+        measured = replace(self, doppler_spread_cycles=0.0, is_too_fast=False)
+        if channel.motion is not None:
+            alignment = alignment.turned(turn_per_symbol_rad(channel))
+            late_per_symbol, deviation = clock_drift(channel)
+            measured = replace(measured, snr=channel.received_snr)
+            measured = measured if steadied(channel) else measured.in_motion(channel)
+        return replace(
+            measured,
+            carrier_cycles=alignment.measured_carrier_cycles,
+            symbol_period_samples=alignment.symbol_period_samples * (1 - late_per_symbol),
+            clock_deviation=deviation,
+        )
+
+    def notched(self, kept_share: float) -> Self:
+        """Of samples that were cleaned, and whose noise was scaled up by what that took."""
+        is_ringing = self.overlong is not None and self.overlong.is_ringing(kept_share)
+        return replace(
+            self, snr=self.snr / kept_share, overlong=None if is_ringing else self.overlong
+        )
+
     def in_motion(self, channel: ChannelEstimate) -> Self:
         """With what a channel that was followed shows of its fading."""
         assert channel.motion is not None
         inside, spacing = channel.block_taps[:, :, 0], channel.motion.spacing
         spread, powers = channel.doppler_spread_cycles, channel.delay_powers
-        drift, deviation = clock_drift(channel)
-        # A clock's error shifts each frequency by its own amount, which is no fading.
-        spread = math.sqrt(max(spread**2 - max(drift**2 - deviation**2, 0) / 3, 0))
         paths = float(powers.sum() ** 2 / (powers @ powers))
         observation = channel.observation
-        unexplained = channel.residual_power / observation.received_power
+        unexplained = channel.residual_power / observation.received_power if channel.beliefs else 0
         is_lost = unexplained > _LOST_NOISE * (
             1 / (1 + self.snr / len(observation.samples)) + NOISE_FLOOR
         )

@@ -23,8 +23,10 @@ from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.least_squares import LeastSquares
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
+from testbed.receivers.estimators.oscillators import Steady
 from testbed.receivers.observation import Lead, Observation, Prior
 from testbed.receivers.registry import TURBO
+from testbed.receivers.state import Acquisition
 from testbed.records import cached_property, record, replace
 from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.disturbance.findings import Findings
@@ -94,15 +96,15 @@ def _header_attempts(observation: Observation) -> Iterator[Header | None]:
     """The cheapest first. On deep notches only turbo equalization keeps up with a coded block."""
     yield decode_header(linear_estimates(LeastSquares().first(observation)).soft[0])
     yield from _turbo_headers(observation)
-    for channel, estimates in following(observation):
+    for channel, (estimates, *_) in following(observation):
         yield decode_slipping_header((estimates.soft / estimates.variance)[0])
         followed = prior_of(channel)
     yield from _turbo_headers(replace(observation, prior=followed))
 
 
 def _turbo_headers(observation: Observation) -> Iterator[Header | None]:
-    passes = islice(TURBO.passes(observation, None), _HEADER_PASSES)
-    return (header_in(each.bits[0]) for each in passes if each.bits is not None)
+    steps = islice(TURBO.steps(Acquisition(observation).first(TURBO.estimator)), _HEADER_PASSES)
+    return (header_in(each.bits[0]) for each, _ in steps if each.bits is not None)
 
 
 def _shrunk(equations: NormalEquations) -> Complexes:
@@ -139,7 +141,9 @@ class PacketAligner:
             expected = Expectation.of(
                 _shrunk(equations), known[:reach], noise, frame.data_share, frame.lead_symbols
             )
-            aligner = PacketAligner(frame, self.lead, track(before, expected, range(reach))[0])
+            # Decisions side with the clock that they were made on, so that must have no bias.
+            tracked, _ = track(before, expected, range(reach), must_retime=reach == len(known))
+            aligner = PacketAligner(frame, self.lead, tracked)
             change = aligner.alignment.symbol_period_samples / before.symbol_period_samples - 1
             equations, slid_symbols = aligner.equations, 0 if is_check else reach * abs(change)
         return aligner, expected.within(aligner.alignment)
@@ -188,6 +192,19 @@ class PacketAligner:
         again = moved.alignment.observation(block, frame.block_span, frame.prefix_symbols, prior)
         return again, moved, gained
 
+    def absorbing(self, steady: Steady) -> "PacketAligner":
+        return replace(self, alignment=self.alignment.absorbing(steady))
+
+    def measured(self, channel: ChannelEstimate, first: Measurements) -> Measurements:
+        """The lead gives the truer Es/N0, since no decision has a part in it."""
+        measured = first.realigned(self.alignment, channel)
+        kept_share = self.findings and self.findings.kept_share
+        # Only now is the noise alone left, or the taps known to be still.
+        if channel.motion is None and (kept_share or first.doppler_spread_cycles):
+            taps, error = self.equations.taps[np.newaxis], self.equations.tap_error_power
+            measured = measured.through(self.alignment, self.measurements.snr, taps, error)
+        return measured.notched(kept_share) if kept_share else measured
+
     def refitted(
         self, channel: ChannelEstimate, block_sent: Complexes, variance: float
     ) -> tuple["PacketAligner", float]:
@@ -199,10 +216,9 @@ class PacketAligner:
         # What was removed or restored rests on these beliefs, so better ones always gain.
         gained = gained if alignment is tracked else 1.0
         heard = range(frame.prefix_symbols, frame.packet_symbols)
-        alignment, nulled = whitened_by_expected(alignment, expected.samples, heard)
-        if findings and findings.kept_share and channel.motion is None:
-            measured = PacketAligner(frame, self.lead, alignment).measurements
-            findings = replace(findings, snr=measured.snr)
+        nulled = 0.0
+        if not channel.is_drowned_by(variance):
+            alignment, nulled = whitened_by_expected(alignment, expected.samples, heard)
         return PacketAligner(frame, self.lead, alignment, findings), gained + nulled
 
     @cached_property

@@ -1,21 +1,20 @@
 """From a packet's summed chips to what a multiuser receiver is given."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, energy, phasors, power
 from testbed.dsp.phase_smoothing import smooth_phase
-from testbed.dsp.transforms import dft, idft
+from testbed.dsp.transforms import dft, idft, minimum_phase
 from testbed.link.block import Block
 from testbed.link.formats.users import UsersFormat
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.least_squares import LeastSquares
+from testbed.receivers.estimators.oscillators import Steady
 from testbed.receivers.observation import Observation, Prior
-from testbed.records import replace
+from testbed.records import record, replace
 from testbed.sync.disturbance.findings import Findings
-from testbed.sync.events import FrameAligner
+from testbed.sync.measurements import Measurements
 from testbed.sync.packet import PacketAligner
 
 # Echoes count as noise while together they add under 0.3 dB to it, or lie 35 dB under the signal.
@@ -35,7 +34,7 @@ def of_chips(frame: UsersFormat, chips: Complexes, shared_taps: int) -> Observat
 
 def of_packet(
     frame: UsersFormat, packet: PacketAligner, length: int | None = None
-) -> tuple[Observation, "_PacketUsersAligner"]:
+) -> tuple[Observation, "UsersAligner"]:
     """Removes the pilot, and applies the whitened matched filter of the channel that all share.
 
     That leaves one value a chip, in white noise, and no memory at all where the channel is flat.
@@ -44,20 +43,23 @@ def of_packet(
     summed = packet.observation(Block.unknown(frame.body_symbols))
     channel = LeastSquares().first(summed)
     matched, gain = channel.matched_filter
-    cepstrum = idft(np.log(gain + 1e-6 * np.mean(gain)))
-    cepstrum[0] /= 2
-    minimum_phase = np.exp(dft(cepstrum[: len(cepstrum) // 2], len(cepstrum)))
-    chips = idft((matched - gain * dft(frame.pilot)) / minimum_phase.conj())
-    taps = idft(minimum_phase)[: summed.channel_length]
+    response = minimum_phase(gain + 1e-6 * np.mean(gain))
+    chips = idft((matched - gain * dft(frame.pilot)) / response.conj())
+    taps = idft(response)[: summed.channel_length]
     ignored = max(_IGNORED_NOISE * channel.n0, _IGNORED_SIGNAL * energy(taps))
     length = length or max(1, int(np.count_nonzero(np.cumsum(power(taps)[::-1]) > ignored)))
     prior = Prior(noise_variance=np.full(frame.users.chips_per_symbol, channel.n0))
-    aligner = _PacketUsersAligner(frame, packet, channel, minimum_phase, length)
-    return replace(of_chips(frame, chips[np.newaxis], length), prior=prior), aligner
+    aligner = UsersAligner(frame, packet, channel, response, length)
+    weights = summed.weights
+    if weights is not None:
+        weights = weights.reshape(-1, frame.users.chips_per_symbol).mean(axis=1)
+    return replace(
+        of_chips(frame, chips[np.newaxis], length), prior=prior, weights=weights
+    ), aligner
 
 
-@dataclass(frozen=True, eq=False)
-class _PacketUsersAligner:
+@record
+class UsersAligner:
     """Goes back to the packet's samples, for as long as they hold something to remove."""
 
     frame: UsersFormat
@@ -65,6 +67,7 @@ class _PacketUsersAligner:
     shared: ChannelEstimate
     minimum_phase: Complexes
     length: int
+    is_clean: bool = False
 
     @property
     def findings(self) -> Findings | None:
@@ -72,34 +75,38 @@ class _PacketUsersAligner:
 
     def realign(
         self, channel: ChannelEstimate, beliefs: Beliefs
-    ) -> tuple[Observation, FrameAligner, float]:
+    ) -> tuple[Observation, "UsersAligner", float]:
+        """Following the chips' phase is cheap, so it never counts as settled."""
         frame, before = self.frame, self.packet.alignment
-        if not before.mitigates:
-            return _ChipAligner().realign(channel, beliefs)
+        if self.is_clean:
+            return _turned_back(channel, beliefs), self, 1.0
         chips = channel.predicted(beliefs.posterior_mean).T.ravel()
         sent = frame.pilot + idft(dft(chips) / self.minimum_phase)
         moved, _ = self.packet.refitted(
             self.shared, sent, beliefs.error_variance * frame.data_share
         )
         if moved.alignment.added is None and before.bare() is before:
-            return _ChipAligner(moved.findings).realign(channel, beliefs)
+            return _turned_back(channel, beliefs), replace(self, packet=moved, is_clean=True), 1.0
         return *of_packet(frame, moved, self.length), 1.0
 
+    def absorbing(self, steady: Steady) -> "UsersAligner":
+        raise AssertionError("users' taps are taken as still")
 
-@dataclass(frozen=True, eq=False)
-class _ChipAligner:
-    """Follows what is left of the carrier's phase, on all the users' symbols."""
+    def measured(self, channel: ChannelEstimate, first: Measurements) -> Measurements:
+        measured = self.packet.measured(self.shared, first)
+        return replace(
+            measured,
+            doppler_spread_cycles=first.doppler_spread_cycles,
+            is_too_fast=first.is_too_fast,
+        )
 
-    findings: Findings | None = None
 
-    def realign(
-        self, channel: ChannelEstimate, beliefs: Beliefs
-    ) -> tuple[Observation, FrameAligner, float]:
-        observation, expected = channel.observation, channel.predicted(beliefs.posterior_mean)
-        count = len(observation.block)
-        edges = np.unique(np.arange(_PHASE_SEGMENTS) * count // _PHASE_SEGMENTS)
-        turns = np.add.reduceat(np.sum(observation.samples * expected.conj(), axis=0), edges)
-        fitted_rad = smooth_phase(np.angle(turns).astype(float), 2 * np.abs(turns) / channel.n0)
-        phase_rad = np.interp(np.arange(count), edges + count / len(edges) / 2, fitted_rad)
-        # It is cheap, so it never counts as settled.
-        return replace(observation, samples=observation.samples * phasors(-phase_rad)), self, 1.0
+def _turned_back(channel: ChannelEstimate, beliefs: Beliefs) -> Observation:
+    """Without what is left of the carrier's phase, as all the users' symbols show it."""
+    observation, expected = channel.observation, channel.predicted(beliefs.posterior_mean)
+    count = len(observation.block)
+    edges = np.unique(np.arange(_PHASE_SEGMENTS) * count // _PHASE_SEGMENTS)
+    turns = np.add.reduceat(np.sum(observation.samples * expected.conj(), axis=0), edges)
+    fitted_rad = smooth_phase(np.angle(turns).astype(float), 2 * np.abs(turns) / channel.n0)
+    phase_rad = np.interp(np.arange(count), edges + count / len(edges) / 2, fitted_rad)
+    return replace(observation, samples=observation.samples * phasors(-phase_rad))

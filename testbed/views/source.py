@@ -37,7 +37,7 @@ from testbed.profile.loading import (
     layer_of,
     layer_of_assignments,
 )
-from testbed.profile.model import PROFILE_VERSION, Profile
+from testbed.profile.model import FOLLOWING_KEYS, PROFILE_VERSION, Profile
 from testbed.radios.registry import traits_of
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.report import Report
@@ -229,8 +229,7 @@ class Source:
         defaults = flat_layer(build_profile({}).model_dump(mode="json"), "")
         tree: dict[str, Any] = {"version": PROFILE_VERSION}
         for key, setting in values.items():
-            # That key's default depends on the model.
-            if setting.value != defaults[key].value or key == "channel.power_fading":
+            if setting.value != defaults[key].value or key in FOLLOWING_KEYS:
                 section, _, name = key.rpartition(".")
                 (tree.setdefault(section, {}) if section else tree)[name] = setting.value
         return yaml.safe_dump(tree, sort_keys=False, default_flow_style=None, allow_unicode=True)

@@ -95,7 +95,12 @@ def test_a_changed_setting_restarts_the_counts(qtbot, window):
     assert window.report is None
     wait_for_packets(qtbot, window)
     assert window.report.signal.estimated_ebn0_db == pytest.approx(11, abs=0.5)
-    assert list(window.report.receivers) == ["iterated-soft", "iterated", "mmse-dfe"]
+    assert list(window.report.receivers) == [
+        "iterated-search",
+        "iterated-soft",
+        "iterated",
+        "mmse-dfe",
+    ]
 
 
 def test_no_errors_are_drawn_as_a_bound(qtbot, window):

@@ -74,7 +74,11 @@ def passes_gain(hearing):
 
 def help_never_harms(hearing):
     link, names = hearing.link, hearing.receivers
-    yield from _harms("mitigation", hearing, Hearing(link, names, mitigation=False))
+    others = [name for name in names if name != "mlsd"]
+    yield from _harms("mitigation", hearing, Hearing(link, others, mitigation=False))
+    if others != names:
+        with suppress(testbed.InputError):  # A tone that is left in passes for a long channel.
+            yield from _harms("mitigation", hearing, Hearing(link, ["mlsd"], mitigation=False))
     louder = {"channel.ebn0_db": link.channel["channel.ebn0_db"] + MORE_SIGNAL_DB}
     antennas = {"channel.antennas": link.channel["channel.antennas"] + 1}
     for kind, helped in (
@@ -90,7 +94,7 @@ def _harms(kind, helped, unhelped):
     if lost.exceeds(lost_before):
         yield 2, kind, f"{lost} packets are lost, against {lost_before}"
     both = helped.packets.keys() & unhelped.packets.keys()
-    for name in helped.receivers:
+    for name in unhelped.receivers:
         now, before = helped.made(name, both), unhelped.made(name, both)
         if now.exceeds(before):
             yield 2, kind, f"{name} makes {now} errors, against {before}"

@@ -21,7 +21,9 @@ def assert_as_good(report, released):
         bound = released["theory"]["matched_filter_bound"]  # It follows from the stored channel.
         assert report["theory"]["matched_filter_bound"] == pytest.approx(bound, rel=0.01)
     assert report["radio"].items() >= released["radio"].items()
-    assert list(report["receivers"]) == list(released["receivers"])
+    # It comes first where a profile names no receivers, and does not interleave.
+    names = [name for name in report["receivers"] if name != "iterated-search"]
+    assert names == list(released["receivers"])
     for name in released["receivers"]:
         now, then = rows(report, name), rows(released, name)
         assert [row["bits"] for row in now] == [row["bits"] for row in then]

@@ -109,7 +109,7 @@ def test_leverage_is_how_far_a_belief_moves_its_own_estimate_through_the_channel
             before, after = (observation.refit(each, 0) for each in (truth, truth + change))
             moved = after.cancel(truth, 0)[0] - before.cancel(truth, 0)[0]
             pull = np.vdot(change, moved).real / np.vdot(change, change).real
-            seen.extend([before._tracker.channel.leverage, pull])
+            seen.extend([before._state.channel.leverage, pull])
             yield testbed.Pass(truth, truth)
 
     testbed.run(packets=1, settings=settings, receivers=[Probe()])

@@ -19,6 +19,7 @@ from testbed.receivers.estimators.least_squares import LeastSquares
 from testbed.receivers.iterated import Iterated
 from testbed.receivers.observation import Observation
 from testbed.receivers.registry import RECEIVERS
+from testbed.receivers.state import Acquisition
 from testbed.receivers.stopping_rules import Verdict, stop_when_settled
 from testbed.sync.events import Packet
 from testbed.sync.scanner import Scanner
@@ -32,7 +33,7 @@ def decide_by_clipping(estimates, before, channel):
     parts = (1.3 * estimates.soft).view(np.float32).clip(-(0.5**0.5), 0.5**0.5)
     mean = np.where(block.is_known, block.known, parts.view(np.complex64))
     variance = np.maximum(1 - np.mean(np.abs(mean) ** 2, axis=1, dtype=float), 1e-4)
-    return Beliefs(mean, variance, block.slice(estimates.soft), mean, variance)
+    return Beliefs.hard(block.slice(estimates.soft), mean, variance)
 
 
 @pytest.fixture
@@ -119,7 +120,7 @@ def test_each_antennas_noise_is_estimated_so_that_a_noisy_one_does_no_harm():
 
     def wrong(samples, antennas):
         observation = Observation(block, samples, 3, cyclic=False, antennas=antennas)
-        passes = RECEIVERS["iterated-soft"].receive(observation, 10)
+        passes = RECEIVERS["iterated-soft"].receive(Acquisition(observation), 10).passes
         return qpsk_bit_errors(passes[-1].decisions[0], sent)
 
     alone = wrong(samples[:1], 1)

@@ -36,11 +36,12 @@ def test_one_packets_figures_in_their_units():
     assert signal.peak_to_average_db == pytest.approx(10 * np.log10(powers.max() / powers.mean()))
 
 
-def test_levels_and_spreads_are_averaged_as_powers():
+def test_levels_and_spreads_are_averaged_as_powers_and_a_faded_packets_doppler_counts_less():
     signal = quality_of(
         {}, {"snr": 380, "doppler_spread_cycles": 7e-4, "delay_variance": 23.25}
     ).signal()
-    assert (signal.estimated_ebn0_db, signal.doppler_spread_hz) == pytest.approx((20, 500))
+    doppler_hz = ((20 * 100**2 + 380 * 700**2) / 400) ** 0.5
+    assert (signal.estimated_ebn0_db, signal.doppler_spread_hz) == pytest.approx((20, doppler_hz))
     assert signal.delay_spread_s == pytest.approx(4e-6)
     assert quality_of({"delay_variance": 0.1}).signal().delay_spread_s == 0
 

@@ -10,6 +10,7 @@ from testbed.link.formats.settings import FrameSettings
 from testbed.receivers.estimators.true_channel import TrueChannel
 from testbed.receivers.observation import Observation
 from testbed.receivers.registry import make_receiver
+from testbed.receivers.state import Acquisition
 from testbed.theory.confidence import ber_interval
 from tests.support.outside import (
     file_bit_errors,
@@ -53,7 +54,8 @@ def interleaved_errors(receiver, draw_taps, ebn0_db, blocks, code=None):
         samples = (received + noise(rng, 4096, variance)).astype(np.complex64)[np.newaxis]
         truth = TrueChannel(taps[None, None, None], noise_variance=variance)
         told = make_receiver(receiver, block, estimator=truth)
-        passes = told.receive(Observation(block, samples, len(taps), cyclic=True), 10)
+        observation = Observation(block, samples, len(taps), cyclic=True)
+        passes = told.receive(Acquisition(observation), 10).passes
         decided = (block.bits_of(p.decisions) if p.bits is None else p.bits for p in passes)
         errors = [np.sum(each != bits) for each in decided]
         totals += np.pad(errors, (0, 10 - len(errors)), "edge")

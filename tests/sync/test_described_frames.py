@@ -34,7 +34,7 @@ def prepared(layout="preamble", points=QPSK, seed=0, **radio):
 def assert_decodes(samples, settings, symbols, starts):
     report = replay_samples(samples, settings, export="out.npz")
     assert counts(report)[::2] == (len(starts), 0)
-    assert [errors(report, name)[-1] for name in report["receivers"]] == [0, 0]
+    assert [errors(report, name)[-1] for name in report["receivers"]] == [0, 0, 0]
     out = np.load("out.npz")
     assert np.allclose(out["decisions"], symbols, atol=1e-5)
     assert np.vdot(symbols, out["soft"]).real / symbols.size == pytest.approx(1, abs=0.07)

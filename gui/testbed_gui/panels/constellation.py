@@ -55,7 +55,7 @@ class ConstellationPanel(Panel):
         self.receiver.setCurrentIndex(
             profile.receivers.index(before) if before in profile.receivers else 0
         )
-        self.chooser.show_passes(profile.passes)
+        self.chooser.show_passes(profile.most_passes)
         self.user.setMaximum(profile.users.user_count - 1)
         self.user.setVisible(profile.users.user_count > 1)
         self.before.widget.setVisible(not profile.users.count)

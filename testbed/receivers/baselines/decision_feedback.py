@@ -12,21 +12,19 @@ from testbed.dsp.transforms import idft
 from testbed.receivers.baselines.linear import zero_forcing_gain
 from testbed.receivers.baselines.stretches import by_stretches
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.observation import Observation
 from testbed.receivers.passes import Pass
-from testbed.receivers.receiver import Receiver
-from testbed.receivers.tracker import Aligner
+from testbed.receivers.receiver import Baseline
 
 _RUN_IN = 4  # Symbols for each one of memory: a burst of wrong feedback seldom lasts longer.
 
 
 @dataclass(frozen=True, eq=False)
-class DecisionFeedback(Receiver):
+class DecisionFeedback(Baseline):
     zero_forcing: bool
     sequential = True
 
-    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
-        yield feed_back(self.settled_channel(observation, aligner), zero_forcing=self.zero_forcing)
+    def passes(self, channel: ChannelEstimate) -> Iterator[Pass]:
+        yield feed_back(channel, zero_forcing=self.zero_forcing)
 
 
 def feed_back(channel: ChannelEstimate, *, zero_forcing: bool) -> Pass:

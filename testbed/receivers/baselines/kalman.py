@@ -13,10 +13,8 @@ from testbed.link.signatures import by_symbol
 from testbed.receivers.baselines.multiuser import MultiuserReceiver
 from testbed.receivers.beliefs import Estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.observation import Observation
 from testbed.receivers.passes import Pass, without_variance
 from testbed.receivers.receiver import sliced
-from testbed.receivers.tracker import Aligner
 
 MAX_STATE = 256  # Each period's time grows at least as its square.
 Kind = Literal["mmse", "zf", "mf", "dfe"]
@@ -29,18 +27,17 @@ class Kalman(MultiuserReceiver):
     kind: Kind
     smoothing_lag: int | None = None
 
-    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
-        block, depth = observation.block, observation.channel_length
+    def passes(self, channel: ChannelEstimate) -> Iterator[Pass]:
+        block, depth = channel.observation.block, channel.observation.channel_length
         lag = depth if self.smoothing_lag is None else self.smoothing_lag
         if (size := len(block.known) * max(depth, lag + 1)) > MAX_STATE:
             raise InputError(
                 f"the Kalman state has {size} symbols, and its limit is {MAX_STATE}; use fewer "
                 "users, shorter signatures or a lower users.smoothing_lag"
             )
-        channel = self.settled_channel(observation, aligner)
         received, matrices, noise = channel.observation.samples, _matrices(channel), channel.n0
         if self.kind == "mf":
-            yield without_variance(sliced(block, _matched(received, matrices, block)))
+            yield without_variance(sliced(channel, _matched(received, matrices, block)))
             return
         if self.kind == "zf":  # The limit of (20b) is (24) with a pseudo-inverse.
             noise = 1e-7 * float(np.mean(power(received)))
@@ -48,7 +45,7 @@ class Kalman(MultiuserReceiver):
         gains = np.where(block.is_known, 1, np.maximum(1 - errors, 1e-6))
         variance = errors / gains
         variance[:, block.is_known] = variance[:, block.data_positions].mean(axis=1, keepdims=True)
-        result = sliced(block, Estimates((means / gains).astype(np.complex64), variance))
+        result = sliced(channel, Estimates((means / gains).astype(np.complex64), variance))
         yield without_variance(result) if self.kind == "zf" else result
 
 

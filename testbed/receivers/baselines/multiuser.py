@@ -13,17 +13,16 @@ from testbed.receivers.baselines.linear import Mmse
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.cancellers.matrix import cancel_by_matrices
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.observation import Observation
 from testbed.receivers.passes import Pass, without_variance
-from testbed.receivers.receiver import Receiver, sliced
-from testbed.receivers.tracker import Aligner
+from testbed.receivers.receiver import Baseline, FrameResult, Receiver, completed, sliced
+from testbed.receivers.state import Acquisition
 
 MAX_HYPOTHESES = 4**8  # Each is tried for every symbol period.
 MAX_WEIGHTS = 1024  # Each step's time grows as their cube.
 _RLS_STEP_SYMBOLS = 64  # The weights hardly move in so few, and one solve serves them all.
 
 
-class MultiuserReceiver(Receiver):
+class MultiuserReceiver(Baseline):
     serves_single_link = False
     serves_spread_users = True
 
@@ -38,8 +37,8 @@ class Multistage(MultiuserReceiver):
 
     iterative: bool
 
-    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
-        channel, decisions = self.settled_channel(observation, aligner), observation.block.known
+    def passes(self, channel: ChannelEstimate) -> Iterator[Pass]:
+        decisions = channel.observation.block.known
         while True:
             result = without_variance(_cancelled(channel, decisions))
             yield result
@@ -51,34 +50,32 @@ class Multistage(MultiuserReceiver):
 def _cancelled(channel: ChannelEstimate, decisions: Complexes) -> Pass:
     """The matched filters, with these decisions' interference taken out in full."""
     estimates = cancel_by_matrices(channel, Beliefs.hard(decisions, decisions, 0))
-    return sliced(channel.observation.block, estimates)
+    return sliced(channel, estimates)
 
 
 class Decorrelator(MultiuserReceiver):
-    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
-        channel = self.settled_channel(observation, aligner)
+    def passes(self, channel: ChannelEstimate) -> Iterator[Pass]:
         matched, gram = channel.matched_filters
         # With more users than chips there is no inverse, and some interference stays.
         inverse = np.linalg.pinv(gram, rtol=1e-9, hermitian=True)
         gains = np.einsum("fik,fki->i", inverse, gram).real / len(inverse)
-        soft = observation.from_bins(inverse @ matched) / gains[:, np.newaxis]
+        soft = channel.observation.from_bins(inverse @ matched) / gains[:, np.newaxis]
         noise = channel.n0 * np.einsum("fii->i", inverse).real / len(inverse)
         variance = noise / gains**2 + 1 / gains - 1
-        yield sliced(observation.block, Estimates(soft.astype(np.complex64), variance))
+        yield sliced(channel, Estimates(soft.astype(np.complex64), variance))
 
 
 class Optimum(MultiuserReceiver):
     """Tries every combination of the users' symbols."""
 
-    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
-        block = observation.block
+    def passes(self, channel: ChannelEstimate) -> Iterator[Pass]:
+        block = channel.observation.block
         points, users = block.constellation.points, len(block.known)
-        if len(points) ** users > MAX_HYPOTHESES or observation.channel_length > 1:
+        if len(points) ** users > MAX_HYPOTHESES or channel.observation.channel_length > 1:
             raise InputError(
                 f"optimum takes synchronous users without echoes, and {MAX_HYPOTHESES:,} "
                 "combinations at most, which is 8 users of QPSK; use iterated-soft"
             )
-        channel = self.settled_channel(observation, aligner)
         (matched,), (gram,) = channel.matched_filters
         words = points[np.indices([len(points)] * users).reshape(users, -1)]
         energies = np.sum(words.conj() * (gram @ words), axis=0).real.astype(np.float32)
@@ -91,10 +88,14 @@ class Optimum(MultiuserReceiver):
         yield replace(result, decisions=decisions, llr=result.llr if block.code else None)
 
 
-class RlsLinear(MultiuserReceiver):
+class RlsLinear(Receiver):
     """Least squares that forgets nothing: on the training, then on its own decisions in turn."""
 
-    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
+    serves_single_link = False
+    serves_spread_users = True
+
+    def receive(self, acquisition: Acquisition, limit: int) -> FrameResult:
+        observation, state = acquisition.observation, None
         block, depth = observation.block, observation.channel_length
         lags = range(1 - depth, depth)
         if not len(lags) * len(observation.samples) <= min(MAX_WEIGHTS, block.is_known.sum()):
@@ -102,9 +103,10 @@ class RlsLinear(MultiuserReceiver):
                 f"rls-linear has {len(lags) * len(observation.samples)} weights here; it needs as "
                 f"many training symbols, and its limit is {MAX_WEIGHTS}"
             )
-        if aligner is not None:
+        if acquisition.aligner is not None:
             with suppress(InputError):  # It can work from less training than the estimator needs.
-                observation = self.settled_channel(observation, aligner).observation
+                state = acquisition.settled(self.estimator)
+                observation = state.channel.observation
         inputs = np.vstack([np.roll(observation.samples, k, axis=1) for k in lags]).astype(complex)
         ridge = 1e-4 * np.mean(power(inputs)) * np.eye(len(inputs))
         seen = inputs[:, block.is_known]
@@ -122,4 +124,7 @@ class RlsLinear(MultiuserReceiver):
         output[:, block.is_known] = (
             weights.conj().T @ inputs[:, block.is_known] / gains[:, np.newaxis]
         )
-        yield sliced(block, Estimates(output, np.maximum(1 / gains - 1, 0)))
+        estimates = Estimates(output, np.maximum(1 / gains - 1, 0))
+        result = Pass(block.slice(output), output, float(estimates.variance.mean()))
+        channel = state.channel if state else None
+        return FrameResult([completed(result, block, channel, estimates)], state)

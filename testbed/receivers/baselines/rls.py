@@ -12,10 +12,9 @@ from testbed.errors import InputError
 from testbed.link.block import Block
 from testbed.receivers.baselines.decision_feedback import feed_back
 from testbed.receivers.cancellers.choice import linear_estimates
-from testbed.receivers.observation import Observation
+from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.passes import Pass
-from testbed.receivers.receiver import Receiver
-from testbed.receivers.tracker import Aligner
+from testbed.receivers.receiver import Baseline
 
 MAX_WEIGHTS = 1024  # Each symbol's time grows as their square.
 # Its memory in symbols for each weight; forgetting then adds about 1% to the error.
@@ -25,7 +24,7 @@ _MEMORY_CYCLES = 0.04
 
 
 @dataclass(frozen=True, eq=False)
-class RlsDecisionFeedback(Receiver):
+class RlsDecisionFeedback(Baseline):
     """It needs an unbroken run of training before the data. A packet's lead is one.
 
     Where the training is spread out, it first trains on the decisions of `mmse-dfe`. A channel
@@ -49,9 +48,8 @@ class RlsDecisionFeedback(Receiver):
                     f"{name} must be a whole number from {least} to {MAX_WEIGHTS}, not {taps!r}"
                 )
 
-    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
-        channel = self.settled_channel(observation, aligner)
-        observation, block = channel.observation, observation.block
+    def passes(self, channel: ChannelEstimate) -> Iterator[Pass]:
+        observation, block = channel.observation, channel.observation.block
         first, length = _occupied_delays(channel.taps[:, :, 0])
         ahead = np.arange(first - length // 4, first + length + max(length // 2, 10))
         if self.forward_taps is not None:  # As above, a third of the spare taps lie before.

@@ -13,42 +13,52 @@ from testbed.receivers.baselines.stretches import by_stretches
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import cancel
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.observation import Observation
 from testbed.receivers.passes import Pass
-from testbed.receivers.receiver import Receiver
-from testbed.receivers.tracker import Aligner
+from testbed.receivers.receiver import Baseline
 
 MAX_STATES = 4096  # Each takes a byte for every symbol of the block.
 # Symbols of run-in at each end of a circular block, for each symbol of memory.
 _RUN_IN = 20
+# Of the signal. Lags past the limit that interfere less, on each side, leave the first decisions
+# good enough to cancel them. An interferer's notch gives such lags to the shortest channel.
+_FAR_SHARE = 0.05
 
 
-class SequenceDetector(Receiver):
+class SequenceDetector(Baseline):
     sequential = True
 
-    def passes(self, observation: Observation, aligner: Aligner | None) -> Iterator[Pass]:
-        yield by_stretches(self.settled_channel(observation, aligner), _detected)
+    def passes(self, channel: ChannelEstimate) -> Iterator[Pass]:
+        yield by_stretches(channel, _detected)
 
 
 def _detected(channel: ChannelEstimate) -> Pass:
     observation, block = channel.observation, channel.observation.block
     matched, gain = channel.matched_filter
     lags = idft(gain.astype(float))[: observation.channel_length]
-    memory = _memory(lags, channel)
+    memory, is_whole = _memory(lags, channel)
     # With the known symbols' part taken out, they can stand in the trellis as zeros.
     outputs = idft(matched - gain * dft(block.known[0], observation.bins))[: len(block)]
     margin = _RUN_IN * memory if observation.cyclic else 0
     order = np.arange(-margin, len(block) + margin) % len(block)
     points, phasors = block.constellation.points, block.phasors[order]
-    found = _best_path(outputs[order], block.is_known[order], lags[: memory + 1], points, phasors)
-    decisions = block.known + found[margin : margin + len(block)]
+
+    def data(outputs: Complexes) -> Complexes:
+        near = lags[: memory + 1]
+        path = _best_path(outputs[order], block.is_known[order], near, points, phasors)
+        return path[margin : margin + len(block)]
+
+    found = data(outputs)
+    if not is_whole:
+        far_gain = gain - 2 * dft(lags[: memory + 1], observation.bins).real + lags[0].real
+        found = data(outputs - idft(far_gain * dft(found, observation.bins))[: len(block)])
+    decisions = block.known + found
     # It has no slicer, so `soft` is each symbol with the others' interference removed.
     estimates = cancel(channel, Beliefs.hard(decisions, decisions, 0))
     return Pass(decisions, estimates.soft, float(estimates.variance[0]))
 
 
-def _memory(lags: Complexes, channel: ChannelEstimate) -> int:
-    """The last lag of the channel's autocorrelation that counts."""
+def _memory(lags: Complexes, channel: ChannelEstimate) -> tuple[int, bool]:
+    """The last lag that the trellis holds, and whether no later one counts."""
     constellation, noise = channel.observation.block.constellation, channel.n0
     most = int(math.log2(MAX_STATES)) // constellation.bits_per_symbol
     interference = power(lags) / lags[0].real
@@ -57,13 +67,12 @@ def _memory(lags: Complexes, channel: ChannelEstimate) -> int:
         floor = max(0.01 * noise, 1e-4 * lags[0].real, 30 * noise / channel.training_energy)
         interference[1:][interference[1:] < floor] = 0
     memory = int(np.flatnonzero(interference)[-1])
-    # Lags past the limit may be left out while they stay 10 dB under the noise.
-    if memory > most and np.sum(interference[most + 1 :]) > max(0.1 * noise, 1e-3 * lags[0].real):
+    if np.sum(interference[most + 1 :]) > _FAR_SHARE * lags[0].real:
         raise InputError(
             f"mlsd is limited to {MAX_STATES} states, which is {most + 1} taps of "
             f"{constellation.name}, and this channel has about {memory + 1}; use iterated-soft"
         )
-    return min(memory, most)
+    return min(memory, most), memory <= most
 
 
 @compiled

@@ -28,12 +28,13 @@ def by_stretches(channel: ChannelEstimate, equalize: Callable[[ChannelEstimate],
     block, spacing = channel.observation.block, channel.motion.spacing
     linear = linear_estimates(channel)
     mean = np.where(block.is_known, block.known, linear.soft / (1 + linear.variance))[0]
-    residual, sent = channel.residual(mean), block.as_sent(mean.astype(np.complex64))
+    residual, sent = channel.whole_residual(mean), block.as_sent(mean.astype(np.complex64))
     bins, soft, decisions = fast_length(_PIECE_SPACINGS * spacing), sent.copy(), sent.copy()
-    nearest = (np.arange(len(block)) - channel.knot_symbols[0] + spacing // 2) // spacing
+    times = channel.first_symbol + np.arange(len(block))
+    nearest = (times - channel.knot_symbols[0] + spacing // 2) // spacing
     nearest, variance = np.minimum(nearest, len(channel.taps) - 1), 0.0
     for knot in np.unique(nearest).tolist():
-        kept = np.flatnonzero(nearest == knot)
+        kept = times[nearest == knot]
         before = (bins - len(kept)) // 2
         result = equalize(_piece(channel, knot, kept[0] - before + np.arange(bins), residual, sent))
         soft[kept], decisions[kept] = (
@@ -55,7 +56,9 @@ def _piece(
         is_there = whole.cyclic | ((times >= 0) & (times < values.shape[-1]))
         return np.asarray(values.take(times, axis=-1, mode="wrap") * is_there)
 
-    samples = cut(residual) + idft(dft(taps[0, :, 0], len(times)) * dft(cut(sent)))
+    heard = times + whole.lead_length
+    left = residual.take(heard, axis=1, mode="clip") * ((heard >= 0) & (heard < residual.shape[1]))
+    samples = left + idft(dft(taps[0, :, 0], len(times)) * dft(cut(sent)))
     block = replace(whole.block.mapped(cut), is_known=~cut(~whole.block.is_known), code=None)
     observation = Observation(block, samples, whole.channel_length, cyclic=True)
     noise = np.full(len(samples), channel.knot_noise[knot])

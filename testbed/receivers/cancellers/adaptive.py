@@ -1,7 +1,5 @@
 """The journal's adaptive filters, (28)–(31) and (61)–(69), which need no channel estimate."""
 
-import math
-
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats, Mask, power, single
@@ -28,7 +26,7 @@ def cancel_adaptively(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
     else:  # After de-interleaving the channel is as long as the block, and no short filter fits it.
         fit, weights, applies = fitted_output, 2 * length * (rows + 1), block.interleaver is None
     # Synchronisation gives a far better first pass than the block's training can.
-    has_head_start = observation.prior.taps is not None and channel.residual_power == math.inf
+    has_head_start = observation.prior.taps is not None and beliefs.decisions is block.known
     if (
         not applies
         or observation.antennas > 1  # Each would bring as many weights again, and no more training.

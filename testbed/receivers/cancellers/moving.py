@@ -26,13 +26,13 @@ def cancel_moving(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
     observation, mean = channel.observation, beliefs.extrinsic_mean[0]
     if 2 * largest_part(mean) > _LARGEST_MEAN:
         mean = mean / np.maximum(np.abs(mean) / _LARGEST_MEAN, 1)
-    block, knots = observation.block, _Knots(channel)
+    block, knots = observation.block, Knots(channel)
     by_symbol = np.broadcast_to(beliefs.variance.reshape(-1), len(block))
-    variance = by_symbol.take(knots.symbols, mode="clip").astype(float)
+    variance = by_symbol[knots.symbols.clip(channel.first_symbol, len(block) - 1)].astype(float)
     responses = dft(single(channel.taps[:, :, 0]), knots.bins)
-    residual = dft(knots.cut(channel.residual(mean)))
+    residual = knots.residual_spectra(mean)
     filtered, (mu, spare) = _filtered(residual, responses, channel.knot_noise, variance)
-    change = knots.joined(idft(filtered))
+    change = np.roll(knots.joined(idft(filtered), len(block)), channel.first_symbol)
     mu, spare = knots.by_symbol(mu), knots.by_symbol(spare)
     if block.interleaver is not None:
         soft = mean + block.from_spectrum(dft(change)) * (1 / mean_of(mu))
@@ -66,37 +66,32 @@ def _filtered(
     return filtered, sums
 
 
-class _Knots:
+class Knots:
     """Cuts the block's samples into overlapping pieces about each knot, and joins the outputs."""
 
     def __init__(self, channel: ChannelEstimate) -> None:
         assert channel.motion is not None
-        self._observation, self._spacing = channel.observation, channel.motion.spacing
+        self._channel, self._spacing = channel, channel.motion.spacing
         self.symbols = channel.knot_symbols
         self.bins = fast_length(_TRANSFORM_SPACINGS * self._spacing)
         self._before = self.bins // 2 - channel.mean_delay
 
-    def cut(self, samples: Complexes) -> Complexes:
-        """(knots, rows, bins), with a knot's own symbol at `_before`."""
-        first = int(self.symbols[0]) - self._before
-        return overlapping_pieces(
-            single(samples), first, self._spacing, len(self.symbols), self.bins
-        )
+    def residual_spectra(self, symbols: Complexes) -> Complexes:
+        """(knots, rows, bins), of pieces with a knot's own symbol at `_before`."""
+        first = int(self.symbols[0]) - self._before + self._channel.observation.lead_length
+        residual = single(self._channel.whole_residual(symbols))
+        return dft(overlapping_pieces(residual, first, self._spacing, len(self.symbols), self.bins))
 
-    def joined(self, pieces: Complexes) -> Complexes:
-        """In a circular block, the prefix's outputs are added to their twins at its end."""
-        spacing, here, count = self._spacing, self._before, len(self._observation.block)
+    def joined(self, pieces: Complexes, count: int) -> Complexes:
+        """So many outputs, from the channel's `first_symbol` on."""
+        spacing, here = self._spacing, self._before
         after, before = pieces[:, here : here + spacing], pieces[:, here - spacing : here]
         leaving, coming = np.concatenate([before[:1], after]), np.concatenate([before, after[-1:]])
         ramp = np.arange(spacing, dtype=np.float32) / spacing
-        line = (leaving + (coming - leaving) * ramp).ravel()
-        start = spacing - int(self.symbols[0])
-        outputs: Complexes = line[start : start + count].copy()
-        if self._observation.cyclic:
-            prefix, tail = line[:start][-min(count, spacing) :], line[start + count :][:count]
-            outputs[count - len(prefix) :] += prefix
-            outputs[: len(tail)] += tail
-        return outputs
+        line: Complexes = (leaving + (coming - leaving) * ramp).ravel()
+        return line[spacing - int(self.symbols[0]) + self._channel.first_symbol :][:count]
 
     def by_symbol(self, values: Floats) -> Floats:
-        return np.interp(np.arange(len(self._observation.block)), self.symbols, values)
+        first = self._channel.first_symbol
+        times = first + np.arange(len(self._channel.observation.block))
+        return np.roll(np.interp(times, self.symbols, values), first)

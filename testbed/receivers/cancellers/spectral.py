@@ -15,7 +15,7 @@ def cancel_by_spectra(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
     soft = mean + IDFT(B·(R − A·DFT(mean)))/μ,   with error variance 1/μ − v.
     """
     block, mean = channel.observation.block, beliefs.extrinsic_mean
-    spectrum = channel.observation.sent_spectrum(mean)
+    spectrum = beliefs.spectrum(block, channel.observation.bins).copy()
     heard = channel.observation.spectrum, channel.response, channel.noise_variance
     error_variance = _filter_residual(spectrum, *heard, beliefs.variance.item(0))
     soft = block.from_spectrum(spectrum)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats
+from testbed.dsp.arrays import Complexes, Floats, mean_of
 from testbed.receivers.beliefs import Beliefs
+from testbed.receivers.cancellers.choice import cancel
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
 
@@ -55,22 +56,38 @@ class ChannelEstimator(ABC):
     def learns_noise(self) -> bool:
         return not self.holds_noise and self.noise_variance is None
 
-    def judged(
-        self, channel: ChannelEstimate, beliefs: Beliefs, spectrum: Complexes | None = None
-    ) -> ChannelEstimate:
-        """Completes a new estimate with what its taps leave unexplained, which is the noise."""
-        observation = channel.observation
-        powers = channel.unexplained_power(beliefs.posterior_mean, spectrum)
-        channel.residual_power = sum(powers.tolist()) / len(powers)
+    def with_noise(self, channel: ChannelEstimate, beliefs: Beliefs) -> ChannelEstimate:
+        """Completes a new estimate, by a step of expectation maximisation from its noise so far."""
+        observation, channel.beliefs = channel.observation, beliefs
         if self.learns_noise:
-            powers = self._noise_powers(channel, beliefs, powers)
+            powers = _noise_powers(channel, beliefs) / observation.noise_share
             each = len(observation.samples) // len(powers)
             by_row = powers.item() if len(powers) == 1 else powers.repeat(each)
-            channel.noise_variance = self.bounded_noise(
-                observation, by_row / observation.noise_share
-            )
+            channel.noise_variance = self.bounded_noise(observation, by_row)
         return channel
 
-    def _noise_powers(self, channel: ChannelEstimate, beliefs: Beliefs, left: Floats) -> Floats:
-        """For each antenna, given what the posterior mean has `left`."""
-        return left
+
+def unbiased(beliefs: Beliefs, observation: Observation) -> tuple[Complexes, float]:
+    """The spectrum to fit a single link to, and the variance of its error.
+
+    A posterior mean holds some of the very noise that it would be fitted to. That flattens the
+    taps and misstates the noise, which on a deep notch keeps the passes from converging. So it is
+    the extrinsic mean's, whose error counts as interference. Hard decisions have no such part.
+    """
+    spectrum = beliefs.spectrum(observation.block, observation.bins, of_posterior=beliefs.are_hard)
+    return spectrum, 0.0 if beliefs.are_hard else mean_of(beliefs.variance)
+
+
+def _noise_powers(channel: ChannelEstimate, beliefs: Beliefs) -> Floats:
+    """`noise_left` for any link."""
+    observation = channel.observation
+    if not (channel.fading or channel.motion or observation.block.is_spread):
+        return channel.noise_left(*unbiased(beliefs, observation))
+    if beliefs.are_hard:
+        return channel.unexplained_power(beliefs.posterior_mean)
+    estimates, mean = cancel(channel, beliefs), beliefs.extrinsic_mean
+    variance, error = (each.variance.reshape(len(mean), -1) for each in (beliefs, estimates))
+    share = (variance / (variance + error)).astype(np.float32)
+    taken = float(share.mean()) * len(mean) / len(observation.samples)
+    by_antenna = channel.noise_variance.reshape(observation.antennas, -1)[:, 0]
+    return channel.unexplained_power(mean + share * (estimates.soft - mean)) + taken * by_antenna

@@ -1,7 +1,5 @@
 """The estimator that fits the channel to the known symbols, and then to the beliefs."""
 
-import math
-
 import numpy as np
 from scipy.linalg import solve
 
@@ -9,9 +7,9 @@ from testbed.dsp.arrays import Complexes, Floats, energy
 from testbed.errors import InputError
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.estimators.estimator import ChannelEstimator
-from testbed.receivers.estimators.motion_test import shows_motion
-from testbed.receivers.estimators.moving import fit_moving, is_sure_motion
+from testbed.receivers.estimators.estimator import FIRST_NOISE, ChannelEstimator, unbiased
+from testbed.receivers.estimators.motion_test import differs_from_lead, shows_motion
+from testbed.receivers.estimators.moving import fit_to_beliefs, is_sure_motion
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.estimators.outward import last_round
 from testbed.receivers.observation import Observation
@@ -20,7 +18,7 @@ _RIDGE = 1e-5  # Of the diagonal. It keeps equations in single precision from be
 # The share of the taps' energy that moves, over the points' squared distance. Past it, or with
 # beliefs twice as unsure, whole stretches are decided wrongly, and a fit would only confirm that.
 _MISLEADING_MOTION = 0.025
-# A slow pass leaves this much of the last residual. Unsure beliefs err by this share of the noise.
+# A slow pass leaves this much of the last error. Unsure beliefs err by this share of the noise.
 _SLOW_HEADWAY, _UNSURE_NOISE = 0.7, 0.5
 
 
@@ -34,11 +32,16 @@ class LeastSquares(ChannelEstimator):
         block, taps = observation.block, observation.prior.taps
         if block.is_spread:
             return self._first_for_users(observation)
+        noise, prior = self.first_noise(observation), observation.prior
         if taps is None:
-            sent = observation.sent_spectrum(block.known)
-            taps = _equations(observation, sent).taps[np.newaxis, :, np.newaxis]
-        noise, motion = self.first_noise(observation), observation.prior.motion
-        return ChannelEstimate(observation, taps, noise, block.known_energy, motion=motion)
+            known = Beliefs.before_any_pass(block).spectrum(block, observation.bins)
+            fitted = NormalEquations.of_spectra(
+                observation.spectrum, known, observation.channel_length
+            ).taps
+            if block.code and prior.noise_variance is None and self.noise_variance is None:
+                fitted, noise = self._for_a_decoder(observation, fitted)
+            taps = fitted[np.newaxis, :, np.newaxis]
+        return ChannelEstimate(observation, taps, noise, block.known_energy, motion=prior.motion)
 
     def update(
         self, observation: Observation, beliefs: Beliefs, before: ChannelEstimate
@@ -48,31 +51,31 @@ class LeastSquares(ChannelEstimator):
             noise = self.first_noise(observation)  # Realigning has measured it again.
         if block.is_spread:
             taps = fit_users(observation, beliefs.posterior_mean, beliefs.posterior_variance)
-            return self.judged(ChannelEstimate(observation, taps, noise, len(block)), beliefs)
+            return self.with_noise(ChannelEstimate(observation, taps, noise, len(block)), beliefs)
         if before.motion is not None:
             return self._moving(observation, beliefs, before)
-        sent = observation.sent_spectrum(beliefs.posterior_mean)
-        equations = self._block_equations(observation, beliefs, before, sent)
+        sent, variance = unbiased(beliefs, observation)
+        equations = NormalEquations.of_spectra(
+            observation.spectrum, sent, observation.channel_length, before.clearness(variance)
+        )
         if beside := lead.equations if lead else observation.prior.closing:
             equations += beside
         training_energy = float(equations.autocorrelation[0].real)
         error_power = before.n0 * observation.noise_share / training_energy
         taps = without_idle_taps(equations.taps, error_power)[np.newaxis, :, np.newaxis]
-        still = ChannelEstimate(observation, taps, noise, training_energy)
-        still = self.judged(still, beliefs, sent)
-        if _is_time_to_test(still, beliefs, before) and self._suspects_motion(still, sent):
+        still = self.with_noise(ChannelEstimate(observation, taps, noise, training_energy), beliefs)
+        if _is_time_to_test(still, beliefs, before) and _suspects_motion(still, beliefs):
             return self._first_moving(beliefs, still)
         return still
 
-    def _block_equations(
-        self, observation: Observation, beliefs: Beliefs, before: ChannelEstimate, sent: Complexes
-    ) -> NormalEquations:
-        """`sent` is the spectrum of the posterior mean."""
-        error_energy = len(observation.block) * float(beliefs.posterior_variance[0])
-        return _equations(observation, sent).with_uncertain_symbols(error_energy)
-
-    def _suspects_motion(self, still: ChannelEstimate, sent: Complexes) -> bool:
-        return shows_motion(still, sent)
+    def _for_a_decoder(self, observation: Observation, taps: Complexes) -> tuple[Complexes, Floats]:
+        """It needs the true noise from the start. That is the power which these taps lack."""
+        received_power = observation.received_power
+        error_power = received_power / observation.block.known_energy
+        signal_power = (energy(taps) - taps.size * error_power) / len(taps)
+        share = np.clip(1 - signal_power / received_power, FIRST_NOISE, 1 - FIRST_NOISE)
+        noise = self.bounded_noise(observation, share * received_power)
+        return without_idle_taps(taps, error_power), noise
 
     def _first_moving(self, beliefs: Beliefs, still: ChannelEstimate) -> ChannelEstimate:
         """Or the still estimate, if a closer look does not bear the quick test out."""
@@ -86,23 +89,20 @@ class LeastSquares(ChannelEstimator):
             < _MISLEADING_MOTION * observation.block.constellation.least_distance**2
         ):
             return moving
-        afresh, _ = last_round(self.first(observation))
-        # The next pass is judged against this one's decisions, and not against the fresh start's.
-        afresh.residual_power = moving.residual_power
-        return self._with_noise(afresh, still)
+        return self._completed(last_round(self.first(observation))[0], beliefs, still)
 
     def _moving(
         self, observation: Observation, beliefs: Beliefs, before: ChannelEstimate
     ) -> ChannelEstimate:
-        block = observation.block
-        guessed = beliefs.posterior_variance.reshape(-1) * ~block.is_known / block.data_share
-        channel = fit_moving(observation, before, beliefs.posterior_mean[0], guessed, 0 * guessed)
-        return self._with_noise(channel, before)
+        return self._completed(fit_to_beliefs(observation, before, beliefs), beliefs, before)
 
-    def _with_noise(self, channel: ChannelEstimate, before: ChannelEstimate) -> ChannelEstimate:
+    def _completed(
+        self, moving: ChannelEstimate, beliefs: Beliefs, before: ChannelEstimate
+    ) -> ChannelEstimate:
+        moving.beliefs = beliefs
         if not self.learns_noise:
-            channel.noise_variance = before.noise_variance
-        return channel
+            moving.noise_variance = before.noise_variance
+        return moving
 
     def _first_for_users(self, observation: Observation) -> ChannelEstimate:
         block, length = observation.block, observation.channel_length
@@ -129,15 +129,28 @@ def _is_time_to_test(still: ChannelEstimate, beliefs: Beliefs, before: ChannelEs
     test is also repeated while the passes make little headway.
     """
     observation = still.observation
-    is_first = observation.prior.taps is None and before.residual_power == math.inf
-    is_slow = still.residual_power > _SLOW_HEADWAY * before.residual_power
-    is_stuck = is_slow and beliefs.error_variance * still.snr > _UNSURE_NOISE
+    is_first = observation.prior.taps is None and before.beliefs is None
+    is_unsure = beliefs.error_variance * still.snr > _UNSURE_NOISE
+    is_stuck = (
+        is_unsure
+        and before.beliefs is not None
+        and beliefs.error_variance > _SLOW_HEADWAY * before.beliefs.error_variance
+    )
     is_noise_even = observation.antennas == 1 or observation.mixing is not None
-    return is_noise_even and (is_first or is_stuck or observation is not before.observation)
+    has_prefix = observation.prior.lead is not None or not observation.cyclic
+    return (
+        is_noise_even
+        and has_prefix
+        and (is_first or is_stuck or observation is not before.observation)
+    )
 
 
-def _equations(observation: Observation, sent: Complexes) -> NormalEquations:
-    return NormalEquations.of_spectra(observation.spectrum, sent, observation.channel_length)
+def _suspects_motion(still: ChannelEstimate, beliefs: Beliefs) -> bool:
+    """At a code's SNR, beliefs hide slow motion in the block. The lead lies further off."""
+    block, bins = still.observation.block, still.observation.bins
+    if block.code and differs_from_lead(still):
+        return True
+    return shows_motion(still, beliefs.spectrum(block, bins, of_posterior=True))
 
 
 def fit_users(observation: Observation, symbols: Complexes, variance: Floats) -> Complexes:

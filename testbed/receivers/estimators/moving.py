@@ -9,6 +9,7 @@ from testbed.dsp.arrays import Complexes, Floats, block_powers, mean_of, power, 
 from testbed.dsp.conjugate_gradients import solve_by_products
 from testbed.dsp.convolution import filtered
 from testbed.dsp.moving_convolution import MovingConvolution
+from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.receivers.estimators.scattering import Scattering, learn_scattering
@@ -29,6 +30,21 @@ def knot_spacing(observation: Observation) -> int:
     spacing = max(_SPACING_WINDOWS * observation.channel_length, _LEAST_SPACING)
     spans: int = min(max(int(count / spacing), 2), _MOST_KNOTS - 1)
     return math.ceil(int(count) / spans)
+
+
+def fit_to_beliefs(
+    observation: Observation, before: ChannelEstimate, beliefs: Beliefs
+) -> ChannelEstimate:
+    """To the extrinsic mean, as for still taps. Where fades hit some symbols and spare others, and
+    no decoder speaks, the posterior follows them better, as it weighs each symbol.
+    """
+    block = observation.block
+    is_extrinsic = not beliefs.are_hard and bool(beliefs.decodings or block.interleaver is not None)
+    mean = beliefs.extrinsic_mean if is_extrinsic else beliefs.posterior_mean
+    variance = beliefs.variance if is_extrinsic else beliefs.posterior_variance
+    variance = variance.reshape(-1) * ~block.is_known / block.data_share
+    doubts = (0 * variance, variance) if is_extrinsic else (variance, 0 * variance)
+    return fit_moving(observation, before, np.where(block.is_known, block.known, mean)[0], *doubts)
 
 
 def fit_moving(
@@ -101,7 +117,6 @@ def fit_moving(
         taps[:, :, np.newaxis],
         np.full(rows, density),
         density * rows * length / float(error.mean()),
-        float(left[observation.lead_length :].mean()),
         motion=motion,
     )
 

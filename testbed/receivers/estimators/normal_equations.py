@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, energy, single
+from testbed.dsp.arrays import Complexes, Floats, energy, single
 from testbed.dsp.compiled import compiled
 from testbed.dsp.convolution import GROUP, filter_group
 from testbed.dsp.elementary import squared
@@ -27,9 +27,12 @@ class NormalEquations:
     symbols: int
 
     @staticmethod
-    def of_spectra(received: Complexes, sent: Complexes, channel_length: int) -> "NormalEquations":
+    def of_spectra(
+        received: Complexes, sent: Complexes, channel_length: int, weights: Floats | None = None
+    ) -> "NormalEquations":
         """From the DFTs of the received rows and of the sent values, related circularly."""
-        products, total = _cross_spectra(received, sent)
+        weights = np.ones(len(sent), np.float32) if weights is None else weights
+        products, total = _cross_spectra(received, sent, weights)
         lags = idft(products, channel_length).astype(np.complex128)
         return NormalEquations(lags[0], lags[1:], total / len(sent), len(sent))
 
@@ -93,15 +96,18 @@ class NormalEquations:
 
 
 @compiled
-def _cross_spectra(received: Complexes, sent: Complexes) -> tuple[Complexes, float]:
+def _cross_spectra(
+    received: Complexes, sent: Complexes, weights: Floats
+) -> tuple[Complexes, float]:
     """conj(sent) times itself, and then times each row. Also the rows' energy."""
     products, total = np.empty((len(received) + 1, len(sent)), received.dtype), 0.0
     for k in range(len(sent)):
-        products[0, k] = squared(sent[k])
+        products[0, k] = weights[k] * squared(sent[k])
     for row in range(len(received)):
         for k in range(len(sent)):
-            products[row + 1, k] = received[row, k] * sent[k].conjugate()
-            total += squared(received[row, k])
+            weighted = complex(weights[k] * sent[k].real, -weights[k] * sent[k].imag)
+            products[row + 1, k] = received[row, k] * weighted
+            total += weights[k] * squared(received[row, k])
     return products, total
 
 

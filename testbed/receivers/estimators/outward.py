@@ -1,4 +1,4 @@
-"""Learns a moving channel outward from the known symbols, on the linear receiver's decisions."""
+"""Learns a moving channel outward from the known symbols, on first guesses at the data."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -7,11 +7,11 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from testbed.dsp.arrays import Mask
-from testbed.receivers.beliefs import Estimates
-from testbed.receivers.cancellers.choice import linear_estimates
+from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.deciders import posterior
-from testbed.receivers.estimators.moving import fit_moving
+from testbed.receivers.deciders import decide_soft
+from testbed.receivers.estimators.moving import fit_moving, fit_to_beliefs
+from testbed.receivers.search import Guess, first_guess
 
 # The scattering and the noise start as guesses, and each round's are better than the last's.
 _KNOWN_ROUNDS, _CLOSING_ROUNDS = 3, 2
@@ -22,8 +22,8 @@ _TRUSTED_ERROR = 0.1
 _GROWTH = 0.15
 
 
-def learnt_outward(channel: ChannelEstimate) -> Iterator[tuple[ChannelEstimate, Estimates]]:
-    """Each round's channel and estimates, from a still start. The last draws on the whole block."""
+def learnt_outward(channel: ChannelEstimate) -> Iterator[tuple[ChannelEstimate, Guess]]:
+    """Each round's channel and guess, from a still start. The last draws on the whole block."""
     observation, block = channel.observation, channel.observation.block
     is_data = ~block.is_known
     for _ in range(_KNOWN_ROUNDS):
@@ -31,18 +31,20 @@ def learnt_outward(channel: ChannelEstimate) -> Iterator[tuple[ChannelEstimate, 
     is_guessed = np.zeros(len(block), bool)
     for _ in range(_CLOSING_ROUNDS):
         while True:
-            yield channel, (estimates := linear_estimates(channel))
             is_guessed = _grown(is_guessed, channel)
-            (mean,), (variance,) = posterior(block, estimates.soft, estimates.variance)
-            mean = np.where(is_data, mean * is_guessed, block.known[0])
-            guessed = variance * is_data * is_guessed
-            channel = fit_moving(observation, channel, mean, guessed, 1.0 * is_data * ~is_guessed)
+            yield channel, (guess := first_guess(channel, is_guessed))
+            if block.interleaver is None:
+                doubts = guess.variance * is_guessed, guess.variance * ~is_guessed
+                channel = fit_moving(observation, channel, guess.mean, *doubts)
+            else:
+                beliefs = decide_soft(guess.estimates, Beliefs.before_any_pass(block), channel, 0)
+                channel = fit_to_beliefs(observation, channel, beliefs)
             if is_guessed.all():
                 break
-    yield channel, linear_estimates(channel)
+    yield channel, first_guess(channel, is_guessed)
 
 
-def last_round(channel: ChannelEstimate) -> tuple[ChannelEstimate, Estimates]:
+def last_round(channel: ChannelEstimate) -> tuple[ChannelEstimate, Guess]:
     """Of `learnt_outward`. A long block takes hundreds of rounds, so the others are not kept."""
     return deque(learnt_outward(channel), maxlen=1)[0]
 

@@ -27,5 +27,7 @@ class TrueChannel(ChannelEstimator):
         self, observation: Observation, beliefs: Beliefs, before: ChannelEstimate
     ) -> ChannelEstimate:
         if observation is before.observation and self.noise_variance is not None:
-            return self.judged(copy(before), beliefs)  # A copy keeps the matched filters.
-        return self.judged(replace(before, observation=observation), beliefs)
+            same = copy(before)  # It keeps the matched filters.
+            vars(same).pop("residual_power", None)
+            return self.with_noise(same, beliefs)
+        return self.with_noise(replace(before, observation=observation), beliefs)

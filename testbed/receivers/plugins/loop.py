@@ -26,8 +26,8 @@ from testbed.receivers.likelihoods import llr_of
 from testbed.receivers.passes import Pass, stated_llr
 from testbed.receivers.plugins import checks
 from testbed.receivers.plugins.observation import Latest, Observation
+from testbed.receivers.state import LinkState
 from testbed.receivers.stopping_rules import stop_when_settled
-from testbed.receivers.tracker import Tracker
 
 Part = Callable[[Observation, Complexes, Floats], Any]
 
@@ -74,21 +74,17 @@ class IteratedSoft:
 
     def passes(self, observation: Observation) -> Iterator[Pass]:
         """Yields each pass until the decisions settle. A plug-in may wrap it, to stop sooner."""
-        tracker, block = observation._tracker, observation._block
+        state, block = observation._state, observation._block
         if self.estimator is not None:
-            estimator = _Corrected(tracker.estimator, self.estimator)
-            channel = estimator.corrected(tracker.channel, Beliefs.before_any_pass(block))
-            tracker = replace(tracker, channel=channel, estimator=estimator)
+            estimator = _Corrected(state.estimator, self.estimator)
+            channel = estimator.corrected(state.channel, Beliefs.before_any_pass(block))
+            state = replace(state, channel=channel, estimator=estimator)
         canceller = partial(_cancelled, self.canceller) if self.canceller else cancel
         built_in = decode_soft if block.code else decide_soft
         decider = partial(self._decided if self.decider else built_in, damping=self.damping)
-
-        def cancel_and_note(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
-            observation._latest.tracker = replace(tracker, channel=channel)
-            return canceller(channel, beliefs)
-
-        loop = iterated.Iterated(cancel_and_note, decider, stop_when_settled)
-        return (_as_seen(block, each) for each in loop.passes_from(tracker))
+        for result, step in iterated.Iterated(canceller, decider, stop_when_settled).steps(state):
+            observation._latest.state = step.state
+            yield _as_seen(block, result)
 
     def _decided(
         self, estimates: Estimates, before: Beliefs, channel: ChannelEstimate, damping: float | None
@@ -163,8 +159,8 @@ def _cancelled(canceller: Part, channel: ChannelEstimate, beliefs: Beliefs) -> E
 
 
 def _called(part: Part, channel: ChannelEstimate, mean: Complexes, variance: Floats) -> Any:
-    block, tracker = channel.observation.block, Tracker(channel, LeastSquares(), None)
-    observation = Observation(channel.observation, lambda: tracker, Latest())
+    block, state = channel.observation.block, LinkState(channel, LeastSquares())
+    observation = Observation(channel.observation, lambda: state, Latest())
     seen = (checks.as_seen(block, each) for each in (mean, checks.by_symbol(variance, block)))
     return part(observation, *seen)
 

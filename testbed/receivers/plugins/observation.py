@@ -17,7 +17,7 @@ from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import cancel
 from testbed.receivers.deciders import LEAST_VARIANCE, NEARBY_SYMBOLS, extrinsic_beliefs
 from testbed.receivers.plugins import checks
-from testbed.receivers.tracker import Tracker
+from testbed.receivers.state import LinkState
 
 _NOTABLE_MOTION = 2  # The changes of the taps then cost a plug-in 3 dB, which is no false alarm.
 
@@ -34,7 +34,7 @@ class Decoded:
 class Latest:
     """What a plug-in last asked for, of any of one block's observations."""
 
-    tracker: Tracker | None = None
+    state: LinkState | None = None
     decodings: tuple[code.Decoding, ...] = ()
     ignores_motion: bool = False
 
@@ -72,7 +72,7 @@ class Observation:
     """
 
     def __init__(
-        self, observation: internal.Observation, track: Callable[[], Tracker], latest: Latest
+        self, observation: internal.Observation, track: Callable[[], LinkState], latest: Latest
     ) -> None:
         self._unsettled, self._block, self._track = observation, observation.block, track
         self._latest = latest
@@ -90,14 +90,14 @@ class Observation:
         return f"<Observation of symbols of shape {self.known.shape}>"
 
     @cached_property
-    def _tracker(self) -> Tracker:
-        self._latest.tracker = self._track()
-        return self._latest.tracker
+    def _state(self) -> LinkState:
+        self._latest.state = self._track()
+        return self._latest.state
 
     @cached_property
     def _aligned(self) -> internal.Observation:
         try:
-            return self._tracker.channel.observation
+            return self._state.channel.observation
         except InputError:  # A plug-in may work from less training than the estimator needs.
             return self._unsettled
 
@@ -111,15 +111,15 @@ class Observation:
 
     @property
     def channel(self) -> Complexes:
-        return self._tracker.channel.seen().taps
+        return self._state.channel.seen().taps
 
     @property
     def knot_times(self) -> Integers:
-        return self._tracker.channel.seen().knot_times
+        return self._state.channel.seen().knot_times
 
     @property
     def noise_variance(self) -> Floats:
-        return self._tracker.channel.noise_variance.copy()
+        return self._state.channel.noise_variance.copy()
 
     def spectra(self) -> tuple[Complexes, Complexes, float]:
         """R, A and N0 in R = A·DFT(symbols) + noise, with rows combined and interleaving undone.
@@ -129,8 +129,8 @@ class Observation:
         """
         if self._block.is_spread:
             raise InputError("spectra() serves a single link; for several users call cancel()")
-        channel = self._tracker.channel.held_still()
-        self._latest.ignores_motion |= channel.n0 > _NOTABLE_MOTION * self._tracker.channel.n0
+        channel = self._state.channel.held_still()
+        self._latest.ignores_motion |= channel.n0 > _NOTABLE_MOTION * self._state.channel.n0
         matched, gain = channel.matched_filter
         response = np.sqrt(zero_forcing_gain(gain)).astype(np.complex64)
         interleaver = self._block.interleaver
@@ -154,7 +154,7 @@ class Observation:
         without its own belief, and their error variance. That is one number on a still single link,
         and otherwise may have the shape of the estimates.
         """
-        block, channel = self._block, self._tracker.channel
+        block, channel = self._block, self._state.channel
         means = checks.symbols("cancel()'s mean", mean, block)
         given = checks.variances("cancel()'s variance", variance, block)
         if given.ndim == 2 and channel.motion is not None and block.interleaver is None:
@@ -175,11 +175,11 @@ class Observation:
         for each symbol. For hard decisions it is 0. The built-in receivers take this same step
         between their passes. Go on from the observation that it returns.
         """
-        block, tracker = self._tracker.channel.observation.block, self._tracker
+        block, state = self._state.channel.observation.block, self._state
         means = np.where(block.is_known, block.known, checks.symbols("refit()'s mean", mean, block))
         given = checks.variances("refit()'s variance", variance, block).reshape(len(means), -1)
         # The estimator for a code needs the extrinsic means, which the canceller's output gives.
-        estimates = cancel(tracker.channel, self._beliefs)
+        estimates = cancel(state.channel, self._beliefs)
         by_symbol = given * (~block.is_known if given.shape[1] > 1 else np.ones(len(block)))
         beliefs = extrinsic_beliefs(
             block, estimates, self._beliefs, means, by_symbol, block.slice(means)
@@ -187,7 +187,7 @@ class Observation:
         if not given.any():
             beliefs = replace(beliefs, posterior_variance=np.zeros(len(means)))
         beliefs = replace(beliefs, decodings=self._latest.decodings)
-        refitted = tracker.refitted(beliefs, may_wait=True)
+        refitted = state.refit(beliefs, may_wait=self._beliefs.decisions is block.known)
         later = Observation(self._unsettled, lambda: refitted, self._latest)
         later._beliefs = beliefs
         return later

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,15 @@ from testbed.errors import InputError
 from testbed.link.block import Block
 from testbed.plugins.loading import failures_of, made
 from testbed.plugins.names import RECEIVER
-from testbed.receivers import observation as internal
 from testbed.receivers.beliefs import Estimates
+from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.passes import Pass, TurboPass, stated_llr
 from testbed.receivers.plugins import checks
 from testbed.receivers.plugins.observation import Latest, Observation
-from testbed.receivers.receiver import Receiver, completed
-from testbed.receivers.tracker import Aligner
+from testbed.receivers.receiver import FrameResult, Receiver, completed
+from testbed.receivers.search import is_searchable
+from testbed.receivers.state import Acquisition
+from testbed.receivers.tempering import owning_up
 
 # Of the bits. Likelihoods that contradict more of the decisions have the wrong sign or order.
 _MOST_CONTRADICTED, _LEAST_JUDGED_BITS = 0.4, 200
@@ -41,11 +44,13 @@ class PlugIn(Receiver):
         flags = (bool(getattr(receiver, flag, False)) for flag in ("iterative", "sequential"))
         return PlugIn(str(name), receiver, *flags)
 
-    def passes(self, observation: internal.Observation, aligner: Aligner | None) -> Iterator[Pass]:
-        count, latest = 0, Latest()
-        seen = Observation(
-            observation, lambda: self.settled(observation, aligner).before_any_pass(), latest
-        )
+    def receive(self, acquisition: Acquisition, limit: int) -> FrameResult:
+        latest = Latest()
+        return FrameResult(list(islice(self._passes(acquisition, latest), limit)), latest.state)
+
+    def _passes(self, acquisition: Acquisition, latest: Latest) -> Iterator[Pass]:
+        count, observation = 0, acquisition.observation
+        seen = Observation(observation, lambda: acquisition.settled(self.estimator), latest)
         with failures_of(f"the receiver {self.name} failed"):
             results = self.receiver.passes(seen)
             if not isinstance(results, Iterable):
@@ -55,8 +60,10 @@ class PlugIn(Receiver):
                     raise InputError("it made a second pass; set `iterative = True` on its class")
                 if latest.ignores_motion:
                     _tell_of_motion(self.name)
-                leverage = latest.tracker.channel.leverage if latest.tracker else 0
-                yield _checked(result, observation.block, leverage)
+                channel = latest.state.channel if latest.state else None
+                checked = _checked(result, observation.block, channel)
+                has_runs = (count > 1 or self.sequential) and is_searchable(observation.block)
+                yield owning_up(checked, channel) if channel and has_runs else checked
             if not count:
                 raise InputError("it yielded no pass")
 
@@ -70,7 +77,7 @@ def _tell_of_motion(name: str) -> None:
     )
 
 
-def _checked(result: Any, block: Block, leverage: float) -> Pass:
+def _checked(result: Any, block: Block, channel: ChannelEstimate | None) -> Pass:
     if not (hasattr(result, "decisions") and hasattr(result, "soft")):
         raise InputError(
             f"it yielded a {type(result).__name__}; yield testbed.Pass(decisions, soft)"
@@ -87,8 +94,10 @@ def _checked(result: Any, block: Block, leverage: float) -> Pass:
     if isinstance(result, TurboPass):
         return TurboPass(decisions, soft, variance, bits, llr, feedback=result.feedback)
     if estimates is None or block.code is None:
-        return completed(checked, block, estimates, leverage)
-    return completed(checked, block, replace(estimates, variance=estimates.variance + 1e-9))
+        return completed(checked, block, channel, estimates)
+    return completed(
+        checked, block, channel, replace(estimates, variance=estimates.variance + 1e-9)
+    )
 
 
 def _stated_bits(result: Any, block: Block, decisions: Any) -> tuple[Bits | None, Floats | None]:

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, padded
+from testbed.dsp.arrays import Complexes, Floats, energy, padded
 from testbed.dsp.convolution import filtered
 from testbed.dsp.deconvolution import deconvolve
 from testbed.dsp.transforms import dft, fast_length
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.receivers.estimators.normal_equations import NormalEquations
+from testbed.receivers.estimators.oscillators import Steady
 from testbed.receivers.observation import Observation
 from testbed.records import record, replace
 from testbed.sync.alignment import Alignment
@@ -16,6 +18,7 @@ from testbed.sync.described.lock import DescribedLock
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.disturbance.removal import mitigated
 from testbed.sync.following import prior_of
+from testbed.sync.measurements import Measurements
 from testbed.sync.remixing import whitened_by_expected
 from testbed.sync.tracking.track import Expectation
 
@@ -41,9 +44,30 @@ class DescribedAligner:
         reached = lock.reached(lock.span)
         moved, findings = mitigated(moved, expected, reached, channel, whole, variance, margin)
         inner = range(margin + lock.length - 1, margin + len(sent))
-        moved, _ = whitened_by_expected(moved, expected.samples, inner)
+        if not channel.is_drowned_by(variance):
+            moved, _ = whitened_by_expected(moved, expected.samples, inner)
         observation, aligner = observe(lock, moved, channel.remixed(moved.mixing), sent, variance)
         return observation, replace(aligner, findings=findings), 1.0
+
+    def absorbing(self, steady: Steady) -> "DescribedAligner":
+        return replace(self, alignment=self.alignment.absorbing(steady, self.lock.margin_symbols))
+
+    def measured(self, channel: ChannelEstimate, first: Measurements) -> Measurements:
+        """The passes' decisions are better than those by which it was first read."""
+        measured = first.realigned(self.alignment, channel)
+        if channel.motion is None and channel.beliefs is not None:
+            # At its ends, fitting the neighbours has taken noise away.
+            left = channel.residual(channel.beliefs.posterior_mean[0])
+            inner = left[:, min(self.lock.length, left.shape[1] // 2) - 1 : len(self.lock.block)]
+            noise_power = max(
+                energy(inner) / inner.size, NOISE_FLOOR * channel.observation.received_power
+            )
+            noise = noise_power / self.alignment.noise_share / (1 - channel.leverage)
+            taps, error = channel.taps[:, :, 0], noise / len(self.lock.block)
+            measured = measured.through(self.alignment, energy(taps) / noise, taps, error)
+        if self.findings and self.findings.kept_share:
+            measured = measured.notched(self.findings.kept_share)
+        return measured
 
 
 def observe(

@@ -30,6 +30,7 @@ from testbed.receivers.deciders import posterior
 from testbed.receivers.estimators.estimator import FIRST_NOISE, NOISE_FLOOR
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Observation, Prior
+from testbed.receivers.search import first_guess
 from testbed.records import cached_property, record, replace
 from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.measurements import Measurements
@@ -64,7 +65,7 @@ class Decided(NamedTuple):
 
 @record
 class Reading:
-    """A frame as the linear receiver sees it, from one coarse alignment and in one window."""
+    """A frame as it is first guessed at, from one coarse alignment and in one window."""
 
     lock: "DescribedLock"
     coarse: Alignment
@@ -72,6 +73,7 @@ class Reading:
     channel: ChannelEstimate
     estimates: Estimates
     measurements: Measurements
+    believed: tuple[Complexes, float]  # Each symbol's mean, and their mean variance.
 
     @cached_property
     def misfit(self) -> float:
@@ -79,15 +81,6 @@ class Reading:
         block, soft = self.lock.block, self.estimates.soft[0]
         distances = power(soft - block.nearest(soft))[block.data_positions]
         return float(np.mean(np.minimum(distances, block.constellation.least_distance**2)))
-
-    @cached_property
-    def believed(self) -> tuple[Complexes, float]:
-        """Each symbol's mean, and their mean variance."""
-        block, estimates = self.lock.block, self.estimates
-        (mean,), (variance,) = posterior(block, estimates.soft, estimates.variance)
-        return np.where(block.is_known, block.known[0], mean), float(
-            np.mean(variance * ~block.is_known)
-        )
 
 
 class DescribedLock:
@@ -128,12 +121,16 @@ class DescribedLock:
         data_fit = self._data_fit(self._equalize(fit).soft[0, inside])
         for trusted in self._stretches(first) if tracks else ():
             fit = self._settled(fit, trusted)
-        wide = self._equalize(fit)
+        guess = first_guess(whole := self._wide_channel(fit), self._is_within(self.span))
+        wide, believed = (
+            guess.cancelled(whole),
+            (guess.mean[inside], mean_of(guess.variance[inside])),
+        )
         taps, noise = fit.taps[np.newaxis, :, np.newaxis], np.full(len(fit.taps), fit.noise)
         channel = ChannelEstimate(self.observation(fit.alignment), taps, noise)
         estimates = Estimates(wide.soft[:, inside], wide.variance)
         measured = replace(self._measure(fit), data_fit=data_fit)
-        return Reading(self, coarse, fit.alignment, channel, estimates, measured)
+        return Reading(self, coarse, fit.alignment, channel, estimates, measured, believed)
 
     def opening_response(self, coarse: Alignment) -> Complexes:
         """From the best group of known symbols alone, at two samples a symbol."""
@@ -154,8 +151,15 @@ class DescribedLock:
         start = self.margin_symbols + decided.span.start
         trusted = range(start, start + len(decided.span))
         soft = padded(decided.soft, start, self.symbols - trusted.stop).astype(np.complex64)
-        estimates = Estimates(soft[np.newaxis], np.array([decided.variance]))
-        return self._fit(coarse, *self._believed(estimates, trusted), trusted), trusted
+        (mean,), (variance,) = posterior(
+            wide := self.wide, soft[np.newaxis], np.array([decided.variance])
+        )
+        is_free = self._is_within(trusted) & ~wide.is_known
+        believed = (
+            np.where(is_free, mean, wide.known[0]),
+            np.where(is_free, variance, ~wide.is_known),
+        )
+        return self._fit(coarse, *believed, trusted), trusted
 
     def observation(self, alignment: Alignment) -> Observation:
         """The samples that the frame's own symbols reach."""
@@ -194,8 +198,10 @@ class DescribedLock:
         return fit
 
     def _tracked(self, fit: _Fit, trusted: range) -> _Fit:
-        estimates, span = self._equalize(fit), slice(trusted.start, trusted.stop)
-        sent, variance = self._believed(estimates, trusted)
+        estimates, sent, variance, _ = first_guess(
+            self._wide_channel(fit), self._is_within(trusted)
+        )
+        span = slice(trusted.start, trusted.stop)
         # The stretch's neighbours reach into it, and would tilt the phase at its ends.
         shrunk = estimates.soft[0] * (1 / (1 + estimates.variance.item(0)))
         around = np.where(self.wide.is_known, sent, shrunk)
@@ -210,14 +216,10 @@ class DescribedLock:
     def reached(self, sent: range) -> range:
         return range(sent.start + self.length // 2, sent.stop + self.length // 2)
 
-    def _believed(self, estimates: Estimates, trusted: range) -> tuple[Complexes, Floats]:
-        """Each symbol's mean and variance. Data outside the trusted stretch is not guessed at."""
-        wide = self.wide
-        mean, variance = posterior(wide, estimates.soft, estimates.variance)
-        _keep_trusted(
-            mean[0], variance[0], wide.known[0], wide.is_known, trusted.start, trusted.stop
-        )
-        return mean[0], variance[0]
+    def _is_within(self, symbols: range) -> Mask:
+        is_within = np.zeros(self.symbols, bool)
+        is_within[symbols.start : symbols.stop] = True
+        return is_within
 
     def _data_fit(self, soft: Complexes) -> float:
         data, constellation = self.block.data_positions, self.block.constellation
@@ -259,11 +261,12 @@ class DescribedLock:
         return _Fit(alignment, taps, noise_power / alignment.noise_share)
 
     def _equalize(self, fit: _Fit) -> Estimates:
+        return linear_estimates(self._wide_channel(fit))
+
+    def _wide_channel(self, fit: _Fit) -> ChannelEstimate:
         rows, taps = fit.alignment.rows[:, : self.symbols], fit.taps[None, :, None]
         observation = Observation(self.wide, rows, self.length, cyclic=False)
-        return linear_estimates(
-            ChannelEstimate(observation, taps, np.array([fit.noise] * len(rows)))
-        )
+        return ChannelEstimate(observation, taps, np.array([fit.noise] * len(rows)))
 
 
 def _fit_by_clean_samples(
@@ -299,12 +302,3 @@ def _cleanness(taps: Complexes, variance: Floats) -> tuple[Floats, Floats]:
             doubt += reached[n] * variance[n]
         unsure[delay] = doubt
     return weights, unsure
-
-
-@compiled
-def _keep_trusted(
-    mean: Complexes, variance: Floats, known: Complexes, is_known: Mask, start: int, stop: int
-) -> None:
-    for n in range(len(mean)):
-        if is_known[n] or not start <= n < stop:
-            mean[n], variance[n] = known[n], not is_known[n]

@@ -117,13 +117,16 @@ class DescribedReader:
         least = best.misfit * (_FADE_PREFERENCE if fades else 1)
         for still in stills:
             coarse = still.coarse.cleaned_like(still.alignment)
-            alignment, channel, estimates = followed = follow(
+            alignment, channel, guess = followed = follow(
                 coarse, lock.observation, lock.margin_symbols
             )
             measured = replace(
                 followed.measurements(lock.margin_symbols), data_fit=still.measurements.data_fit
             )
-            moving = Reading(lock, coarse, alignment, channel, estimates, measured)
+            believed = guess.mean, float(guess.variance.mean())
+            moving = Reading(
+                lock, coarse, alignment, channel, guess.cancelled(channel), measured, believed
+            )
             if moving.misfit < least and is_sure_motion(channel):
                 best, least = moving, moving.misfit
             if best is moving and least < self.clean_misfit:

@@ -61,7 +61,9 @@ def burst_weights(residual: Complexes, expected: Complexes, is_spread: bool) -> 
     """
     share = _COHERENT_SHARE if is_spread else _FOLLOWED_SHARE
     powers = block_powers(residual, KNOT_SAMPLES)
-    usual, runs = _loud_runs(powers, LOUD_SIGNALS * energy(expected) / expected.shape[1])
+    # The errors of spread symbols are spread too, so even a faint burst stands out of them.
+    least = 0.0 if is_spread else LOUD_SIGNALS * energy(expected) / expected.shape[1]
+    usual, runs = _loud_runs(powers, least)
     heard = block_powers(residual + expected, KNOT_SAMPLES) if runs else powers
     runs = [
         run

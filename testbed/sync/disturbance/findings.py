@@ -34,4 +34,3 @@ class Findings:
     flaws: Flaws = field(default_factory=Flaws)
     # Of the signal's energy, since some goes with whatever is removed. None if nothing was.
     kept_share: float | None = None
-    snr: float | None = None  # The cleaned samples' Es/N0, where known symbols alone give it.

@@ -20,8 +20,9 @@ from testbed.sync.disturbance.findings import Estimate, Flaws
 
 # The last is the receiver's mixer at the third harmonic of its oscillator, which meets the same
 # in the transmitter: a copy of the signal, four carrier offsets away.
-_TERMS = 6
-_SIGNAL, _DC, _LEAK, _RX_IMAGE, _TX_IMAGE, _HARMONIC = range(_TERMS)
+# A real preamble is its own image, so a level of its own must not pass for one.
+_TERMS = 7
+_SIGNAL, _PREAMBLE, _DC, _LEAK, _RX_IMAGE, _TX_IMAGE, _HARMONIC = range(_TERMS)
 # Most radios are clean, so only this much is fitted at first. It shows what adds 2% to the noise.
 GLANCE_SAMPLES = 2048
 _SIGNIFICANT = 14.0  # Of a squared estimate over its variance, which chance reaches once in 10⁵.
@@ -52,14 +53,17 @@ def radio_flaws(
     residual: Complexes,
     expected: Complexes,
     mirrored: Callable[[int], Complexes],
+    leak_gains: Complexes,
     weights: Floats | None,
     signal_power: float,
+    real_samples: int,
 ) -> tuple[Flaws, Complexes | None]:
     """The flaws, and their waveform if they stand out of the noise.
 
     Arrays hold the live antennas' samples in `span`, corrected and not mixed. `mirrored` gives so
-    many of what the conjugate of the sent symbols would have become. The receiver's image is that
-    of the first antenna.
+    many of what the conjugate of the sent symbols would have become. `leak_gains` are the
+    channel's, by knot. The receiver's image is that of the first antenna. The first
+    `real_samples` are of symbols that lie on one line.
     """
     shift = abs(2 * alignment.carrier_cycles * alignment.symbol_period_samples)
     edge_cycles = alignment.waveform.pulse_shape.edge_cycles / ROWS
@@ -71,10 +75,11 @@ def radio_flaws(
 
     def solved(count: int) -> list[_Solution]:
         leak = tone(2 * np.pi * leak_at, count, 0.0)
+        leaks = leak * single(leak_gains[:, : count // KNOT_SAMPLES]).repeat(KNOT_SAMPLES, axis=1)
         turns = alignment.dc_shape[span], alignment.correction[span.start // KNOT_SAMPLES :]
-        rows = zip(single(residual), single(expected), single(mirrored(count)), strict=True)
+        rows = zip(single(residual), single(expected), single(mirrored(count)), leaks, strict=True)
         return [
-            _solve(_terms(*each, leak, *turns), weights, allowed, alignment.noise_share)
+            _solve(_terms(*each, *turns, real_samples), weights, allowed, alignment.noise_share)
             for each in rows
         ]
 
@@ -107,6 +112,7 @@ def _terms(
     leak: Complexes,
     dc_shape: Complexes,
     correction: Complexes,
+    real_samples: int,
 ) -> Complexes:
     """The waveform of each term, and last the residual, for as long as `leak` lasts."""
     count = len(leak)
@@ -115,6 +121,7 @@ def _terms(
         undoing, signal, dc = correction[n // KNOT_SAMPLES], load(expected, n), load(dc_shape, n)
         turn = dc * dc * (undoing * undoing * (np.float32(1) / squared(undoing)))
         store(terms, _SIGNAL * count + n, signal)
+        store(terms, _PREAMBLE * count + n, signal * np.float32(n < real_samples))
         store(terms, _DC * count + n, dc * undoing)
         store(terms, _LEAK * count + n, load(leak, n))
         store(terms, _RX_IMAGE * count + n, signal.conjugate() * turn)

@@ -6,11 +6,11 @@ again in what they leave unexplained, so a notch or a weight takes only from tha
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, energy
+from testbed.dsp.arrays import Complexes, Floats, energy, power, tone
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.records import replace
-from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, arriving, in_order
+from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, arriving, in_order, knot_symbols
 from testbed.sync.disturbance.bursts import is_even, limiting_weights
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.disturbance.flaws import leak_cycles, radio_flaws
@@ -28,6 +28,7 @@ _NEGLIGIBLE = 1e-6
 # Of a fit's energy, which the sent symbols explain if it is theirs. Of another signal's, they
 # explain the taps' share of the frame, and seldom so many times that.
 _OWN_SHARE, _CHANCE_TAPS = 0.2, 6
+_OFF_LINE = 1e-4  # More than rounding.
 
 
 def screened(coarse: Alignment, is_crowded: bool, *, is_eager: bool = False) -> Alignment:
@@ -85,11 +86,15 @@ def mitigated(
     unsure = variance * len(sent) / (energy(sent) + 1e-30)
     wanted_energy = energy(wanted)
     level = wanted_energy / wanted.shape[1] * (1 + unsure) + 1e-30
-    flaws, flawed = radio_flaws(alignment, span, residual, wanted, mirrored, before, level)
-    if not leak_cycles(alignment):
-        taps = alignment.unmixed(in_order(channel.taps[:, :, 0]).swapaxes(0, 1))
-        at_centre = energy(np.add.reduce(taps, 2))
-        flaws = flaws._replace(leak_gain=at_centre / (ROWS * energy(taps) + 1e-30))
+    gains, leak_gain = _leak_gains(alignment, channel, knot_symbols(knots.stop)[knots] - start)
+    real_symbols = start + int(
+        np.argmax(np.abs((sent[start:] * sent[start].conj()).imag) > _OFF_LINE)
+    )
+    real_samples = ROWS * (real_symbols + channel.mean_delay) - span.start
+    flaws, flawed = radio_flaws(
+        alignment, span, residual, wanted, mirrored, gains, before, level, real_samples
+    )
+    flaws = flaws._replace(leak_gain=leak_gain)
     if bare is alignment and alignment.taken is None:
         if energy(residual) < _NEGLIGIBLE * wanted_energy:
             return bare, Findings(flaws=flaws)
@@ -120,6 +125,23 @@ def mitigated(
     added[alignment.is_live, span] = (1 - kept) * wanted + kept * (rest - residual)
     cleaned = replace(alignment, weights=weights if weights.min() < 1 else None, added=added)
     return cleaned, others.findings(flaws, level)
+
+
+def _leak_gains(
+    alignment: Alignment, channel: ChannelEstimate, symbols: Floats
+) -> tuple[Complexes, float]:
+    """How the transmitter's leak fades at each antenna, with a mean power of 1, at these times.
+
+    Also the channel's power gain for it, over the mean in the band. Off centre that is not told.
+    """
+    taps = alignment.unmixed(in_order(channel.taps[:, :, 0]).swapaxes(0, 1))
+    by_knot = taps @ tone(-2 * np.pi * (cycles := leak_cycles(alignment)), taps.shape[2], 0.0)
+    leak_gain = 1.0 if cycles else energy(by_knot) / (ROWS * energy(taps) + 1e-30)
+    if channel.motion is None:
+        return np.ones((len(taps), len(symbols)), np.complex64), leak_gain
+    times = channel.motion.spacing * np.arange(by_knot.shape[1])
+    by_knot /= np.sqrt(power(by_knot).mean(axis=1, keepdims=True) + 1e-30)
+    return np.array([np.interp(symbols, times, each) for each in by_knot]), leak_gain
 
 
 def _follows(waveform: Complexes, first_sample: int, sent: Complexes, taps: int) -> bool:

@@ -103,7 +103,12 @@ def _shaped(response: Complexes, sent: Complexes, noise: float, variance: float)
 
 
 def track(
-    alignment: Alignment, expected: Expectation, symbols: range, *, follow_gain: bool = False
+    alignment: Alignment,
+    expected: Expectation,
+    symbols: range,
+    *,
+    follow_gain: bool = False,
+    must_retime: bool = False,
 ) -> tuple[Alignment, float]:
     """Judged on these symbol periods. Also gives the share of the noise that this took away."""
     expected, heard = expected.within(alignment), alignment.samples
@@ -126,7 +131,7 @@ def track(
         alignment, phase_rad=phase_rad, gain=gain, dc_offset=dc_offset, late_per_symbol=growth
     )
     samples = KNOT_SAMPLES * (edges.item(-1) - edges.item(0))
-    if retiming_gain < min(_TOLERATED_NOISE * samples, _SURE_RETIMING):
+    if retiming_gain < min(_TOLERATED_NOISE * samples, _SURE_RETIMING) and not must_retime:
         return moved, gained / samples
     phase_rad -= rad_per_symbol * (late + growth * knot_symbols(len(phase_rad)))
     return moved.retimed(late, growth), (gained + retiming_gain / 2) / samples

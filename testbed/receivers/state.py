@@ -1,0 +1,148 @@
+"""All that is known of the link behind one block, and the one step by which that is learnt."""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import field
+from typing import Any, Protocol, TypeVar, cast
+
+import numpy as np
+
+from testbed.dsp.arrays import mean_of
+from testbed.receivers.beliefs import Beliefs
+from testbed.receivers.cancellers.choice import cancel
+from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.deciders import decide_soft
+from testbed.receivers.estimators.estimator import ChannelEstimator
+from testbed.receivers.estimators.oscillators import Steady, steadied
+from testbed.receivers.observation import Observation
+from testbed.receivers.search import is_searchable, is_worth_searching, searched_pass
+from testbed.records import cached_property, record
+
+# The beliefs' error against the noise: below the first they are sure, and above the second they
+# hide so much of a misalignment that no step counts as the last.
+_SURE, _UNSURE = 0.5, 2
+# A step that took less than this share off the noise, 0.5 dB, leaves too little for another.
+_LAST_STEP = 0.12
+# In a dense constellation a turned point passes for its neighbour, so steps show less than is left.
+_LAST_DENSE_STEP = 0.005
+# A fit to the training alone is rough, since the data interferes. Each round of decisions mends it.
+LEARNING_ROUNDS = 3
+_DEVIATIONS = 3  # Of a residual's power, which chance passes once in a thousand.
+Result = TypeVar("Result")
+
+
+class Aligner(Protocol):
+    """A synchroniser's hold on one block's samples."""
+
+    def realign(
+        self, channel: ChannelEstimate, beliefs: Beliefs
+    ) -> tuple[Observation, "Aligner", float]:
+        """With phase, clock and mixing fitted again. Last is the share of the noise removed."""
+
+    def absorbing(self, steady: Steady) -> "Aligner":
+        """With this carrier and clock removed too."""
+
+
+@record
+class LinkState:
+    channel: ChannelEstimate
+    estimator: ChannelEstimator
+    aligner: Aligner | None = None
+    is_aligned: bool = False  # Whether aligning has nothing more to gain.
+
+    def refit(self, beliefs: Beliefs, *, may_wait: bool = False) -> "LinkState":
+        """Itself, if these beliefs explain the samples worse than those that it was fitted to.
+
+        Their errors would pass for noise, for other signals or for motion. Realigning costs more
+        than a pass, so it `may_wait` out beliefs that are unsure.
+        """
+        if self.gain_from(beliefs) < -1:
+            return self
+        channel, aligner, is_aligned = self.channel, self.aligner, self.is_aligned
+        observation, error = channel.observation, beliefs.error_variance * channel.snr
+        if aligner is not None and not (may_wait and error > _SURE):
+            if not channel.is_given and (steady := steadied(channel)):
+                aligner, channel, is_aligned = aligner.absorbing(steady), steady.channel, False
+            if not is_aligned:
+                observation, aligner, gained = aligner.realign(channel, beliefs)
+                is_dense = observation.block.constellation.bits_per_symbol > 2
+                last_step = _LAST_DENSE_STEP if is_dense else _LAST_STEP
+                last_step *= 1 if error < _SURE else 1 / 3 if error < _UNSURE else 0
+                is_aligned = gained < last_step
+        channel = self.estimator.update(observation, beliefs, channel.remixed(observation.mixing))
+        return LinkState(channel, self.estimator, aligner, is_aligned)
+
+    @property
+    def is_unsure(self) -> bool:
+        """Whether it was fitted to beliefs whose errors count beside the noise."""
+        beliefs = self.channel.beliefs
+        return beliefs is not None and beliefs.error_variance * self.channel.snr > _SURE
+
+    def gain_from(self, beliefs: Beliefs) -> float:
+        """The evidence for their decisions over those that it was fitted to, in units of chance."""
+        own = self.channel.beliefs
+        return math.inf if own is None else self.evidence(beliefs) - self.evidence(own)
+
+    def evidence(self, beliefs: Beliefs) -> float:
+        """The log-likelihood of their decisions, on a scale where chance moves it by under 1.
+
+        It is 0 where no run of errors can hide from the passes, or a decoder checks them.
+        """
+        observation = self.channel.observation
+        if observation.block.code or not is_searchable(observation.block):
+            return 0.0
+        if beliefs not in self._evidence:
+            powers = self.channel.unexplained_power(beliefs.decisions) + 1e-30
+            scale = math.sqrt(observation.samples.size) / _DEVIATIONS
+            self._evidence[beliefs] = -scale * mean_of(np.log(powers))
+        return self._evidence[beliefs]
+
+    @cached_property
+    def _evidence(self) -> dict[Beliefs, float]:
+        return {}
+
+
+@record
+class Acquisition:
+    """One block as synchronisation hands it over, with the work that its receivers share."""
+
+    observation: Observation
+    aligner: Aligner | None = None
+    _done: dict[Hashable, Any] = field(default_factory=dict)
+
+    def shared(self, key: Hashable, work: Callable[[], Result]) -> Result:
+        if key not in self._done:
+            self._done[key] = work()
+        return cast(Result, self._done[key])
+
+    def first(self, estimator: ChannelEstimator) -> LinkState:
+        return LinkState(estimator.first(self.observation), estimator, self.aligner)
+
+    def settled(self, estimator: ChannelEstimator) -> LinkState:
+        """Fitted to decisions that are no receiver's, so that all start on equal terms."""
+        return self.shared(estimator, lambda: self._settled(self.first(estimator)))
+
+    def _settled(self, state: LinkState) -> LinkState:
+        block = self.observation.block
+        is_good = state.channel.is_given or block.is_memoryless
+        is_good = is_good or self.observation.prior.taps is not None
+        rounds = int(self.aligner is not None) if is_good else LEARNING_ROUNDS
+        for _ in range(4 * LEARNING_ROUNDS):
+            if not rounds:
+                break
+            channel = state.channel
+            state, rounds = state.refit(_first_beliefs(channel)), rounds - 1
+            if state.channel.motion is not None and channel.motion is None:
+                rounds = LEARNING_ROUNDS
+            elif is_searchable(block) and state.channel.n0 < (1 - _LAST_STEP) * channel.n0:
+                rounds = max(rounds, 1)
+        return state
+
+
+def _first_beliefs(channel: ChannelEstimate) -> Beliefs:
+    """The linear receiver's, or the search's."""
+    start = Beliefs.before_any_pass(channel.observation.block)
+    beliefs = decide_soft(cancel(channel, start), start, channel)
+    if is_worth_searching(channel, beliefs.error_variance):
+        return searched_pass(channel, beliefs)[1]
+    return beliefs
