@@ -1,6 +1,6 @@
 # An HFDL burst at 300 bit/s, as the audio of an upper-sideband receiver. The bits are descrambled,
 # but still interleaved and coded. A run sends the frame with random data through an HF channel.
-receivers: [iterated-soft, mmse-le]
+receivers: [iterated-search, iterated-soft, mmse-le]
 radio:
   carrier_hz: 0   # Audio has none, so the search for it stays narrow.
 waveform:

@@ -1,7 +1,7 @@
 # A STANAG 4285 frame with QPSK data, as the audio of an upper-sideband receiver. The bits are
 # descrambled, but still interleaved and coded. For its BPSK modes, the mapping is [1, -1]. A run
 # sends the frame with random data through an HF channel.
-receivers: [iterated-soft, mmse-le]
+receivers: [iterated-search, iterated-soft, mmse-le]
 radio:
   carrier_hz: 0   # Audio has none, so the search for it stays narrow.
 waveform:

@@ -16,6 +16,8 @@ from testbed.dsp.arrays import (
     Integers,
     Mask,
     energy,
+    local_mean,
+    mean_of,
     permuted,
     phasors,
     picked,
@@ -24,6 +26,8 @@ from testbed.dsp.transforms import dft, idft
 from testbed.link.constellation import QPSK, Constellation
 from testbed.link.demapping import Demapper
 from testbed.records import cached_property
+
+_NEAR_SYMBOLS = 32  # The usual length of a channel.
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,10 +118,12 @@ class Block:
     def data_share(self) -> float:
         return len(self.data_positions) / len(self)
 
-    @property
+    @cached_property
     def interfering_share(self) -> float:
         """The share of data among the symbols that interfere with a data symbol."""
-        return 1.0 if self.is_memoryless else self.data_share
+        if self.is_memoryless or self.interleaver is not None:
+            return 1.0 if self.is_memoryless else self.data_share
+        return mean_of(local_mean(~self.is_known * 1.0, _NEAR_SYMBOLS)[self.data_positions])
 
     def carrying(self, bits: Bits) -> Complexes:
         """All the block's symbols, (users, symbols), for these information bits, (users, bits)."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, power
+from testbed.dsp.arrays import Complexes, block_powers
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
 
@@ -41,7 +41,7 @@ def _worst_burst(channel: ChannelEstimate, beliefs: Beliefs) -> float:
         left: Complexes = observation.samples - channel.predicted(symbols)
     else:
         left = channel.residual(symbols[0])
-    powers = power(left).mean(axis=0)
+    powers = block_powers(left, 1) / len(left)
     if not observation.cyclic:  # Its ends also hold whatever was sent before and after.
         powers = powers[observation.channel_length : len(observation.block)]
     sums = np.cumsum(powers, dtype=float)

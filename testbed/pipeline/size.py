@@ -2,9 +2,12 @@
 
 from testbed.memory import check_memory
 from testbed.profile.model import Profile
+from testbed.receivers.search import is_searchable
 
 BYTES_A_SAMPLE = 150  # Shaping, the emulated channel, and the samples that wait to be searched.
 _BYTES_A_SYMBOL = 600  # The search, the alignment and the receiver.
+_BYTES_A_SOUGHT_SYMBOL = 1500  # A described frame is sought in stretches of five frames.
+_BYTES_A_SEARCHED_SYMBOL, _BYTES_A_POINT = 320, 24  # The beam, and the chances that it gives.
 _BYTES_A_PASS = 16  # For each symbol: its decision and its soft value.
 _BYTES_A_CODED_BIT = 450  # The most: BCJR's 64 states at rate 3/4.
 _HARMLESS_BYTES = 2**27  # Less than Python and its libraries take, so not worth asking about.
@@ -15,8 +18,11 @@ def packet_bytes(profile: Profile, antennas: int | None = None) -> float:
     frame, passes = profile.frame_format(), profile.passes * len(profile.receivers)
     needed_bytes = BYTES_A_SAMPLE * _packet_samples(profile)
     needed_bytes += _BYTES_A_SYMBOL * frame.packet_symbols * profile.radio.traits.has_waveform
+    needed_bytes += _BYTES_A_SOUGHT_SYMBOL * frame.packet_symbols * (not frame.has_header)
     needed_bytes *= antennas or profile.channel.antennas
     needed_bytes += _BYTES_A_PASS * frame.block.known.size * passes
+    by_search = _BYTES_A_SEARCHED_SYMBOL + _BYTES_A_POINT * len(frame.block.constellation.points)
+    needed_bytes += by_search * len(frame.block) * is_searchable(frame.block)
     coded_bits = profile.frame.sent_bits * (frame.block.code is not None)
     return needed_bytes + _BYTES_A_CODED_BIT * coded_bits
 

@@ -26,6 +26,7 @@ class Beliefs:
     bits: Bits | None = None  # (users, bits), from a decoder.
     decodings: tuple[Decoding, ...] = ()  # For each user, from a soft decoder.
     llr: Floats | None = None  # (users, bits), from a decider that knows them itself.
+    are_searched: bool = False  # Whether whole runs of symbols were weighed.
 
     @staticmethod
     @lru_cache(maxsize=4)

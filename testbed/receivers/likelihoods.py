@@ -71,16 +71,24 @@ def _demapper(
     soft, mean = block.descrambled(soft).astype(complex), block.descrambled(known).astype(complex)
     shape = np.broadcast_to(np.maximum(variance, 1e-12), len(soft)).astype(float)
     shape, unsure = shape / shape.mean(), np.zeros(len(soft))
+    # Points on a line err along it alone. Their echoes do too, so that need not be half the error.
+    line = np.mean(points.points.astype(complex) ** 2)
+    parts = 1 if abs(line) > 1 - _PINNED_SHARE else 2
+    if parts == 1:
+        soft, mean = ((each + line * each.conj()) / 2 for each in (soft, mean))
     gain, level = blind_fit(points, soft[data])
     # Some receivers put the known symbols themselves among their estimates, which shows no error.
     is_pinned = block.is_known & (power(soft - mean) < _PINNED_SHARE * level)
     weights = ~is_pinned / shape
+    least_gain = _PINNED_SHARE * gain  # Estimates that follow nothing would drive it to 0.
     for _ in range(_ROUNDS):
         demapper = Demapper(points, soft[data] / gain, level * shape[data])
         mean[data], unsure[data] = demapper.posterior()
         pull, energy = (soft * mean.conj()).real @ weights, (power(mean) + unsure) @ weights
-        gain = max(float(pull / (energy + 1e-30)), 1e-6 * gain)
-        level = float((power(soft / gain - mean) + unsure) @ weights / np.sum(~is_pinned))
+        gain = max(float(pull / (energy + 1e-30)), least_gain)
+        level = (
+            2 / parts * float((power(soft / gain - mean) + unsure) @ weights / np.sum(~is_pinned))
+        )
     # The channel was fitted to the beliefs, which drew each estimate towards its own. Undo that.
     left_out = mean + (soft / gain - mean) / (1 - leverage)
     return Demapper(points, left_out[data], level * shape[data] / (1 - leverage) ** 2)

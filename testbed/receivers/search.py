@@ -91,7 +91,7 @@ def searched_pass(channel: ChannelEstimate, guess: Beliefs) -> tuple[Pass, Belie
     # No canceller had a say in it, so there is nothing to divide out.
     spread = local_mean(by_symbol, NEARBY_SYMBOLS) if channel.motion else by_symbol.mean(axis=1)
     spread = spread.astype(float) + LEAST_VARIANCE
-    beliefs = Beliefs(mean, spread, decisions, mean, spread)
+    beliefs = Beliefs(mean, spread, decisions, mean, spread, are_searched=True)
     llr = partial(_llr, channel.bare, chances, estimates, decisions)
     return Pass(decisions, estimates.soft, variance, None, llr), beliefs
 

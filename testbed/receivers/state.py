@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
-from testbed.dsp.arrays import mean_of
+from testbed.dsp.arrays import energy, mean_of
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import cancel
 from testbed.receivers.channel_estimate import ChannelEstimate
@@ -27,6 +27,7 @@ _LAST_STEP = 0.12
 _LAST_DENSE_STEP = 0.005
 # A fit to the training alone is rough, since the data interferes. Each round of decisions mends it.
 LEARNING_ROUNDS = 3
+_SAME = 0.05  # Beliefs that differ by less of the noise, 0.2 dB, give the same fit.
 _DEVIATIONS = 3  # Of a residual's power, which chance passes once in a thousand.
 Result = TypeVar("Result")
 
@@ -49,18 +50,24 @@ class LinkState:
     estimator: ChannelEstimator
     aligner: Aligner | None = None
     is_aligned: bool = False  # Whether aligning has nothing more to gain.
+    is_settled: bool = False  # Whether the last refit left the noise about as it was.
 
     def refit(self, beliefs: Beliefs, *, may_wait: bool = False) -> "LinkState":
-        """Itself, if these beliefs explain the samples worse than those that it was fitted to.
+        """Itself, if these beliefs have nothing to teach it, or explain the samples worse than a
+        search did. Their errors would then pass for noise, for other signals or for motion.
 
-        Their errors would pass for noise, for other signals or for motion. Realigning costs more
-        than a pass, so it `may_wait` out beliefs that are unsure.
+        Realigning costs more than a pass, so it `may_wait` out beliefs that are unsure.
         """
-        if self.gain_from(beliefs) < -1:
-            return self
         channel, aligner, is_aligned = self.channel, self.aligner, self.is_aligned
         observation, error = channel.observation, beliefs.error_variance * channel.snr
-        if aligner is not None and not (may_wait and error > _SURE):
+        may_align = aligner is not None and not (may_wait and error > _SURE)
+        is_stuck = error > _SURE and not may_wait  # Motion may be hiding behind the errors.
+        is_done = self.is_settled and (is_aligned or not may_align) and not is_stuck
+        if is_done and self._knows(beliefs):
+            return self
+        if channel.beliefs and channel.beliefs.are_searched and self.gain_from(beliefs) < -1:
+            return self
+        if aligner is not None and may_align:
             if not channel.is_given and (steady := steadied(channel)):
                 aligner, channel, is_aligned = aligner.absorbing(steady), steady.channel, False
             if not is_aligned:
@@ -69,8 +76,15 @@ class LinkState:
                 last_step = _LAST_DENSE_STEP if is_dense else _LAST_STEP
                 last_step *= 1 if error < _SURE else 1 / 3 if error < _UNSURE else 0
                 is_aligned = gained < last_step
-        channel = self.estimator.update(observation, beliefs, channel.remixed(observation.mixing))
-        return LinkState(channel, self.estimator, aligner, is_aligned)
+        fitted = self.estimator.update(observation, beliefs, channel.remixed(observation.mixing))
+        is_settled = fitted.motion is None and abs(fitted.n0 / channel.n0 - 1) < _LAST_STEP
+        return LinkState(fitted, self.estimator, aligner, is_aligned, is_settled)
+
+    def _knows(self, beliefs: Beliefs) -> bool:
+        own = self.channel.beliefs
+        assert own is not None
+        change = energy(beliefs.posterior_mean - own.posterior_mean) / own.posterior_mean.size
+        return change * self.channel.snr < _SAME
 
     @property
     def is_unsure(self) -> bool:
@@ -140,9 +154,13 @@ class Acquisition:
 
 
 def _first_beliefs(channel: ChannelEstimate) -> Beliefs:
-    """The linear receiver's, or the search's."""
-    start = Beliefs.before_any_pass(channel.observation.block)
+    """The linear receiver's, or the search's. That needs better taps than training alone gives."""
+    observation, own = channel.observation, channel.beliefs
+    start = Beliefs.before_any_pass(observation.block)
     beliefs = decide_soft(cancel(channel, start), start, channel)
-    if is_worth_searching(channel, beliefs.error_variance):
+    is_rough = own is None and observation.prior.taps is None
+    if (own and own.are_searched) or (
+        not is_rough and is_worth_searching(channel, beliefs.error_variance)
+    ):
         return searched_pass(channel, beliefs)[1]
     return beliefs

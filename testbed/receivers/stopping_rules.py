@@ -61,5 +61,7 @@ def stop_before_diverging(step: Step) -> Verdict:
     """
     if step.repeats(1):
         return Verdict.LAST
+    if step.refitted.channel.motion and not step.state.channel.motion:
+        return Verdict.GO_ON  # The new taps owe nothing to these decisions.
     is_better = step.before is None or step.residual_power < step.before.residual_power
     return Verdict.GO_ON if is_better else Verdict.DISCARD

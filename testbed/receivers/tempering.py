@@ -5,7 +5,8 @@ No fit to its own estimates shows such errors. The best posterior of the same sa
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import expit, log_expit
@@ -22,6 +23,8 @@ from testbed.receivers.search import is_searchable, searched_pass
 
 _SOFT_PASSES = 6  # They need only be about right, and the default link settles in four.
 _RUN_BITS = 16  # Doubt is spread so far, or it would point out the very bits that are wrong.
+# Passes and receivers often share a channel.
+_BEST: WeakKeyDictionary[ChannelEstimate, Floats] = WeakKeyDictionary()
 
 
 def owning_up(result: Pass, channel: ChannelEstimate) -> Pass:
@@ -35,7 +38,9 @@ def _tempered(own: Callable[..., Floats], channel: ChannelEstimate, **options: b
     """They foresee as many errors as the best posterior expects, and the added ones in its runs."""
     llr = own(**options)
     logs = log_expit(-np.abs(llr.astype(float)))
-    wrong = expit(-np.sign(llr) * _best_llr(channel), dtype=float) + 1e-300
+    if channel not in _BEST:
+        _BEST[channel] = _best_llr(channel)
+    wrong = expit(-np.sign(llr) * _BEST[channel], dtype=float) + 1e-300
     share = (np.exp(logs).sum() + 1e-300) / wrong.sum()
     if share < 1:
         runs = local_mean(wrong, _RUN_BITS)
@@ -46,7 +51,6 @@ def _tempered(own: Callable[..., Floats], channel: ChannelEstimate, **options: b
     return tempered
 
 
-@lru_cache(maxsize=4)  # Passes and receivers often share a channel.
 def _best_llr(channel: ChannelEstimate) -> Floats:
     block = channel.observation.block
     beliefs, decide = Beliefs.before_any_pass(block), decode_soft if block.code else decide_soft

@@ -86,6 +86,7 @@ class Results:
 
     def receivers(self, index: int) -> dict[str, ReceiverResult]:
         point, names = self.points[index], self.value(index, "receivers")
+        names = names or list(point.tallies)  # The default, where it differs between the points.
         for key in self.receiver_parameters:
             names = with_swept_parameter(names, key, self.settings[index][f"receivers.{key}"])
         return {name: point.result(name) for name in names if point.sent}

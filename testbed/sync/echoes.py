@@ -6,6 +6,8 @@ import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats, median_of, power
 from testbed.dsp.transforms import dft, fast_length, idft
+from testbed.sync.alignment import ROWS, in_order
+from testbed.sync.disturbance.narrow import OVER_NOISE, narrow_signals, total
 
 # In units of a lag's noise. Each lag costs the first, and the lags out to an echo must gain the
 # second, which noise does once in a million.
@@ -37,8 +39,19 @@ class Overlong(NamedTuple):
 def echoes_in(residual: Complexes, sent: Complexes, length: int, reach: int) -> list[Echoes]:
     """In what a window of `length` left of the rows, up to `reach` delays to each side of it.
 
-    `sent` is (versions, symbols), and each version of what was sent gives its own answer.
+    `sent` is (versions, symbols), and each version of what was sent gives its own answer. A narrow
+    signal, or the ringing of its notch, would pass for echoes, and has the first claim.
     """
+    found = _echoes_in(residual, sent, length, reach)
+    if any(each.energy for each in found) and (
+        fits := narrow_signals(in_order(residual), OVER_NOISE)
+    ):
+        by_row = total(fits).reshape(-1, residual.shape[1], ROWS).swapaxes(1, 2)
+        return _echoes_in(residual - by_row.reshape(residual.shape), sent, length, reach)
+    return found
+
+
+def _echoes_in(residual: Complexes, sent: Complexes, length: int, reach: int) -> list[Echoes]:
     bins = fast_length(residual.shape[1] + reach + length)
     spectra = dft(sent, bins)
     # Symbols that repeat have spectral lines, and would show every period as an echo.

@@ -103,10 +103,12 @@ class Measurements:
         late_per_symbol, deviation = alignment.late_per_symbol, 0.0
         measured = replace(self, doppler_spread_cycles=0.0, is_too_fast=False)
         if channel.motion is not None:
-            alignment = alignment.turned(turn_per_symbol_rad(channel))
-            late_per_symbol, deviation = clock_drift(channel)
             measured = replace(measured, snr=channel.received_snr)
             measured = measured if steadied(channel) else measured.in_motion(channel)
+            if self.clock_deviation:  # Moving taps gave it then too, and they hardly gain.
+                return measured
+            alignment = alignment.turned(turn_per_symbol_rad(channel))
+            late_per_symbol, deviation = clock_drift(channel)
         return replace(
             measured,
             carrier_cycles=alignment.measured_carrier_cycles,

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, energy, power
+from testbed.dsp.arrays import Complexes, block_powers, energy, power
 from testbed.dsp.convolution import filtered
 from testbed.dsp.transforms import dft, fast_length
 from testbed.link.block import Block
@@ -54,6 +54,13 @@ _ECHOING_NOISE = 1.2  # Three deviations of the ratio, on the shortest preamble.
 _WORKABLE_SNR, _CLEARLY_BETTER = 4.0, 1.3
 _HEADER_PASSES = 4  # Nearly all that turbo equalization gains on a header comes in its second pass.
 _SILENT_ENERGY = 1e-15  # With the peak at 1. Below it, single precision would divide by zero.
+_CLEAR_VARIANCE = 0.5  # Of the linear estimates. A header's code bears four times as much.
+_PIECES = 8
+_SAME_LEVEL = 1.3  # Three deviations of the power in a quarter of the shortest header.
+
+
+class Absent:
+    """The preamble is plain to see, and any header after it would have been read."""
 
 
 def before_header(frame: PacketFormat, coarse: Alignment, is_crowded: bool) -> Alignment:
@@ -80,7 +87,7 @@ def before_header(frame: PacketFormat, coarse: Alignment, is_crowded: bool) -> A
     return eager if snr(eager) > _CLEARLY_BETTER * usual_snr else usual
 
 
-def read_header(frame: PacketFormat, alignment: Alignment) -> Header | None:
+def read_header(frame: PacketFormat, alignment: Alignment) -> Header | Absent | None:
     """Through the preamble's channel, or failing that, through one that is followed from it."""
     rows, length, sent = alignment.rows, frame.prefix_symbols, frame.opening
     if not energy(rows[:, frame.header_span]) > _SILENT_ENERGY:
@@ -89,12 +96,34 @@ def read_header(frame: PacketFormat, alignment: Alignment) -> Header | None:
     prior = _prior(equations, alignment, Lead(sent, rows[:, : frame.header_span.start], equations))
     block = header_block(len(frame.preamble))
     observation = alignment.observation(block, frame.header_span, length, prior)
+    estimates = linear_estimates(LeastSquares().first(observation))
+    if header := decode_header(estimates.soft[0]):
+        return header
+    if estimates.variance.item() < _CLEAR_VARIANCE and _is_undisturbed(frame, rows, equations):
+        return Absent()
     return next(filter(None, _header_attempts(observation)), None)
+
+
+def _is_undisturbed(frame: PacketFormat, rows: Complexes, equations: NormalEquations) -> bool:
+    """Whether the preamble holds still, and nothing louder follows it."""
+    span, size = frame.preamble_span, equations.symbols // _PIECES
+    pieces = np.s_[:, span.start : span.start + _PIECES * size]
+    foretold = filtered(equations.taps, frame.opening)[pieces].reshape(len(rows), _PIECES, size)
+    left = rows[pieces].reshape(foretold.shape) - foretold
+    # A turn or a swell shows along the signal. Other motion leaves more at the ends than midway.
+    along = power(np.vecdot(foretold, left).sum(axis=0)) / power(foretold).sum(axis=(0, 2))
+    by_piece = power(left).sum(axis=(0, 2))
+    harmless = _MOVED_SHARE * energy(foretold) / _PIECES
+    is_still = along.mean() < _MOVED_DEVIATIONS * equations.noise_power + harmless
+    is_still &= by_piece[[0, -1]].sum() < _SAME_LEVEL * 2 * by_piece[1:-1].mean() + harmless
+    levels = block_powers(rows[:, frame.header_span], equations.symbols // 4)
+    return bool(
+        is_still and levels.max() * equations.symbols < _SAME_LEVEL * equations.received_energy
+    )
 
 
 def _header_attempts(observation: Observation) -> Iterator[Header | None]:
     """The cheapest first. On deep notches only turbo equalization keeps up with a coded block."""
-    yield decode_header(linear_estimates(LeastSquares().first(observation)).soft[0])
     yield from _turbo_headers(observation)
     for channel, (estimates, *_) in following(observation):
         yield decode_slipping_header((estimates.soft / estimates.variance)[0])

@@ -25,7 +25,7 @@ from testbed.sync.described.synchroniser import DescribedSynchroniser
 from testbed.sync.events import FrameAligner, Loss, LostPacket, Packet
 from testbed.sync.following import follow, following, prior_of
 from testbed.sync.measurements import Measurements
-from testbed.sync.packet import PacketAligner, before_header, read_header
+from testbed.sync.packet import Absent, PacketAligner, before_header, read_header
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.repeat_search import RepeatSearch
@@ -51,6 +51,7 @@ class PacketSynchroniser(Synchroniser):
         likeliest = next(attempts)
         readable = (each for each in chain([likeliest], attempts) if each[0] is not None)
         header, origin, coarse, loudness = next(readable, likeliest)
+        header = None if isinstance(header, Absent) else header
         if header is not None and header.frame_tag != frame.tag:
             return LostPacket(Loss.OTHER_FRAME, origin, header)
         # The first path lies somewhere in the window; a packet is whole if it may be.
@@ -68,7 +69,7 @@ class PacketSynchroniser(Synchroniser):
 
     def _headed(
         self, buffer: SampleBuffer, guess: Detection
-    ) -> tuple[Header | None, float, Alignment, Loudness]:
+    ) -> tuple[Header | Absent | None, float, Alignment, Loudness]:
         """The header at a guess, with the guess's origin and alignment, and the packet's level."""
         (origin, carrier, *_), slack, symbols = guess, self.slack_samples, self.frame.packet_symbols
         start, captured, peak = self._cut(buffer, origin, slack)

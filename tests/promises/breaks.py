@@ -17,6 +17,7 @@ BREAKS = [
     Break("`rx --payload-out` exits with status 1"),
     Break("refuse a symbolic link among the files that they write"),
     Break("The LTE, 5G and HF models fade in power"),
+    Break("`iterated-search` comes first by default"),
     Break("A key that has a default and is left empty"),
     Break("Rows of empty cells in a column of `--sent` values"),
     Break("The window sends only PNG, JPEG"),

@@ -143,7 +143,7 @@ def test_the_window_is_centred_on_the_paths_anywhere_in_the_circle(first, paths)
 def test_the_known_symbols_scores(rng, width):
     (scores, weights), correlation = rng.random((2, 2, 50), np.float32), single(rng, 2, 50)
     plain = scores + np.abs(correlation) ** 2 * weights
-    known_sums.add_shares(scores, correlation, weights)
+    known_sums.add_shares(scores, correlation, weights, 0)
     assert np.allclose(scores, plain, rtol=1e-5)
     likeness, scales = scores.copy(), np.array([0.2, 0.4])
     known_sums.raise_to_sums(likeness, scores, width, scales)
@@ -230,6 +230,7 @@ def test_the_radios_flaws_terms(rng):
     turn = (shape * undoing / np.abs(undoing)) ** 2
     plain = (
         expected,
+        expected * (np.arange(64) < 24),
         shape * undoing,
         leak,
         expected.conj() * turn,
@@ -237,7 +238,7 @@ def test_the_radios_flaws_terms(rng):
         expected * turn**2,
         residual,
     )
-    terms = flaws._terms(residual, expected, mirrored, leak, shape, correction)
+    terms = flaws._terms(residual, expected, mirrored, leak, shape, correction, 24)
     assert np.allclose(terms, plain, rtol=1e-4, atol=1e-5)
 
 

@@ -125,24 +125,18 @@ class LeastSquares(ChannelEstimator):
 
 def _is_time_to_test(still: ChannelEstimate, beliefs: Beliefs, before: ChannelEstimate) -> bool:
     """A phase or clock error would pass for motion, so a synchronised block is tested when it has
-    just been realigned, and any other after its first pass. Wrong decisions hide motion, so the
-    test is also repeated while the passes make little headway.
+    just been realigned. So would the errors of early passes, so any other is tested once they make
+    little headway. Wrong decisions hide motion, so the test is also repeated while they last.
     """
-    observation = still.observation
-    is_first = observation.prior.taps is None and before.beliefs is None
-    is_unsure = beliefs.error_variance * still.snr > _UNSURE_NOISE
-    is_stuck = (
-        is_unsure
-        and before.beliefs is not None
-        and beliefs.error_variance > _SLOW_HEADWAY * before.beliefs.error_variance
+    observation, earlier = still.observation, before.beliefs
+    is_slow = (
+        earlier is not None and beliefs.error_variance >= _SLOW_HEADWAY * earlier.error_variance
     )
+    is_unsure = beliefs.error_variance * still.snr > _UNSURE_NOISE
+    is_stuck = is_slow and (is_unsure or observation.prior.taps is None)
     is_noise_even = observation.antennas == 1 or observation.mixing is not None
     has_prefix = observation.prior.lead is not None or not observation.cyclic
-    return (
-        is_noise_even
-        and has_prefix
-        and (is_first or is_stuck or observation is not before.observation)
-    )
+    return is_noise_even and has_prefix and (is_stuck or observation is not before.observation)
 
 
 def _suspects_motion(still: ChannelEstimate, beliefs: Beliefs) -> bool:

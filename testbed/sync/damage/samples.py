@@ -17,6 +17,7 @@ _ABRUPT_STEPS = 6  # Of a coarse converter, which hides a gradual start until it
 # Clipped, coarse or noiseless samples equal their neighbours more often than this.
 _MOST_EQUAL_SHARE = 0.01
 _STUCK_SYMBOLS = 8
+_USUAL_RUNS = 10
 _AT_LIMIT = 0.99  # Of the peak. Clipped values repeat by themselves.
 # Every sixteenth run of four samples is remembered, which finds any copy as long as their sum.
 _PROBE_STEP, _PROBE_SAMPLES = 16, 4
@@ -45,7 +46,9 @@ def _is_blank(
     if not _is_abrupt(samples, samples - samples[start], start, stop, per_symbol):
         return False
     if not samples[start]:
-        chance = max(_chance_of_equal(samples, start, stop), equal_share)
+        chance = max(
+            _chance_of_equal(samples, start, stop), equal_share, _persistence(samples, start, stop)
+        )
         return chance ** (stop - start) * len(samples) < _CHANCE
     # Another value may be a converter's limit, or one that a noiseless signal settles to.
     jumps = np.diff(samples)
@@ -53,6 +56,15 @@ def _is_blank(
     return equal_share < _MOST_EQUAL_SHARE and largest**2 > _ABRUPT_SHARE * energy(jumps) / len(
         jumps
     )
+
+
+def _persistence(samples: Complexes, start: int, stop: int) -> float:
+    """How often a pair of zeros goes on, outside this stretch. Keyed off, a signal leaves many."""
+    is_zero = np.delete(samples, slice(start, stop)) == 0
+    pairs = is_zero[1:] & is_zero[:-1]
+    starts = np.count_nonzero(pairs[:-1] & ~pairs[1:])
+    # A few runs may be more damage.
+    return 1 - starts / np.count_nonzero(pairs) if starts >= _USUAL_RUNS else 0.0
 
 
 def _is_copy(samples: Complexes, start: int, stop: int, lag: int, per_symbol: float) -> bool:

@@ -1,6 +1,8 @@
 """Puts the tests together for each kind of frame."""
 
-from testbed.dsp.arrays import Complexes
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, block_powers, median_of
 from testbed.sync.alignment import ROWS, in_order
 from testbed.sync.damage.ending import TAIL_SYMBOLS, ends_early, symbol_powers
 from testbed.sync.damage.lead import lead_breaks
@@ -15,6 +17,7 @@ from testbed.sync.measurements import Measurements
 from testbed.sync.packet import PacketAligner
 
 SURE = 12.0  # A log-likelihood ratio, of a tail's silence.
+_UNEVEN = 4  # Over its median. In a tail's length, even twice the noise seldom reaches it.
 
 
 def packet_damage(
@@ -81,3 +84,20 @@ def described_damage(
     steps = (step for each in responses for step in timing_steps(samples, each))
     around = (powers[max(0, step - REACH_SYMBOLS) : step + REACH_SYMBOLS] for step in steps)
     return Loss.SLIPPED if any(map(is_steady, around)) else None
+
+
+def is_explained(damage: Loss, best: Reading, loud_symbols: int) -> bool:
+    """Whether a channel that moves smoothly leaves only noise, and for a drop, never silence.
+
+    Fading can pass any one test for damage. No slip leaves the residual even, since no tap jumps.
+    """
+    channel, first = best.channel, best.lock.length - 1
+    if channel.motion is None or loud_symbols - first < TAIL_SYMBOLS:
+        return False
+    inside = np.s_[:, first + (loud_symbols - first) % TAIL_SYMBOLS : loud_symbols]
+    left = channel.residual(best.believed[0])[inside]
+    noise, heard = (
+        block_powers(x, TAIL_SYMBOLS) for x in (left, channel.observation.samples[inside])
+    )
+    most = _UNEVEN * median_of(noise)
+    return bool(noise.max() < most and (damage is Loss.SLIPPED or most < heard.min()))

@@ -35,19 +35,20 @@ class DescribedAligner:
     def realign(
         self, channel: ChannelEstimate, beliefs: Beliefs
     ) -> tuple[Observation, "DescribedAligner", float]:
-        """Each pass also tells more of the frame's neighbours, so there is always more to gain."""
         lock, margin = self.lock, self.lock.margin_symbols
         sent, variance = beliefs.posterior_mean[0], beliefs.error_variance
         whole = self.neighbours + padded(sent, margin, margin)
         expected = Expectation.through(channel, whole, variance, start=margin)
-        moved = lock.follow(self.alignment, expected, lock.span)
+        tracked, gained = lock.follow(self.alignment, expected, lock.span)
         reached = lock.reached(lock.span)
-        moved, findings = mitigated(moved, expected, reached, channel, whole, variance, margin)
+        moved, findings = mitigated(tracked, expected, reached, channel, whole, variance, margin)
+        gained = gained if moved is tracked else 1.0
         inner = range(margin + lock.length - 1, margin + len(sent))
         if not channel.is_drowned_by(variance):
-            moved, _ = whitened_by_expected(moved, expected.samples, inner)
+            moved, nulled = whitened_by_expected(moved, expected.samples, inner)
+            gained += nulled
         observation, aligner = observe(lock, moved, channel.remixed(moved.mixing), sent, variance)
-        return observation, replace(aligner, findings=findings), 1.0
+        return observation, replace(aligner, findings=findings), gained
 
     def absorbing(self, steady: Steady) -> "DescribedAligner":
         return replace(self, alignment=self.alignment.absorbing(steady, self.lock.margin_symbols))

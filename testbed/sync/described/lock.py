@@ -207,11 +207,13 @@ class DescribedLock:
         around = np.where(self.wide.is_known, sent, shrunk)
         around[span] = sent[span]
         expected = Expectation.of(fit.taps, around, fit.noise, mean_of(variance[span]))
-        return self._fit(self.follow(fit.alignment, expected, trusted), sent, variance, trusted)
+        return self._fit(self.follow(fit.alignment, expected, trusted)[0], sent, variance, trusted)
 
-    def follow(self, alignment: Alignment, expected: Expectation, sent: range) -> Alignment:
+    def follow(
+        self, alignment: Alignment, expected: Expectation, sent: range
+    ) -> tuple[Alignment, float]:
         """Tracks the samples that these symbols reach."""
-        return track(alignment, expected, self.reached(sent), follow_gain=self._follows_gain)[0]
+        return track(alignment, expected, self.reached(sent), follow_gain=self._follows_gain)
 
     def reached(self, sent: range) -> range:
         return range(sent.start + self.length // 2, sent.stop + self.length // 2)

@@ -87,7 +87,9 @@ class DescribedReader:
         usual = lock.acquire(coarse)
         return usual if usual.misfit < _CLEARLY_BETTER * direct.misfit else direct
 
-    def read(self, stills: list[Reading], aligned: Aligned, last_cycles: float | None) -> Packet:
+    def read(
+        self, stills: list[Reading], aligned: Aligned, last_cycles: float | None
+    ) -> tuple[Packet, Reading]:
         """`last_cycles` is the carrier of a frame just before, for one too weak to fix its own."""
         best, echoes = self._widened(self._best(stills), aligned)
         is_own = fixes_carrier(self._block, best.estimates)
@@ -104,7 +106,7 @@ class DescribedReader:
             ),
         )
         observation, aligner = observe(lock, best.alignment, channel, *best.believed)
-        return Packet(None, observation, None if borrowed else aligner, measured)
+        return Packet(None, observation, None if borrowed else aligner, measured), best
 
     def _best(self, stills: list[Reading]) -> Reading:
         """Fading is followed from a coarse alignment, as tracking takes it for phase and clock."""

@@ -12,7 +12,7 @@ from testbed.link.waveform import Waveform
 from testbed.records import replace
 from testbed.sync.alignment import Alignment
 from testbed.sync.damage.ending import silent_tail, symbol_powers
-from testbed.sync.damage.verdicts import SURE, described_damage
+from testbed.sync.damage.verdicts import SURE, described_damage, is_explained
 from testbed.sync.described.length import last_symbol, loud_symbols
 from testbed.sync.described.reader import DescribedReader
 from testbed.sync.disturbance.removal import screened
@@ -78,9 +78,10 @@ class DescribedSynchroniser(Synchroniser):
         tail = silent_tail(block, still.estimates.soft[0])
         # Damage is sought on still taps, since moving ones would follow it.
         may_be_damaged = not (lossless or self._end_flaw(buffer, still.measurements, symbols))
-        if may_be_damaged and (damage := described_damage(still, loud, tail, last)):
+        damage = described_damage(still, loud, tail, last) if may_be_damaged else None
+        packet, best = reader.read(stills, aligned, last.carrier_cycles if last else None)
+        if damage and not is_explained(damage, best, loud):
             return LostPacket(damage, still.measurements.start_sample)
-        packet = reader.read(stills, aligned, last.carrier_cycles if last else None)
         measured, first = packet.measurements, packet.measurements.start_sample
         # The last symbols' pulses may be cut off.
         if flaw := self._end_flaw(buffer, measured, symbols) or self._flaw(buffer, first, loud - 2):

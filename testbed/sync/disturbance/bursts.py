@@ -61,9 +61,7 @@ def burst_weights(residual: Complexes, expected: Complexes, is_spread: bool) -> 
     """
     share = _COHERENT_SHARE if is_spread else _FOLLOWED_SHARE
     powers = block_powers(residual, KNOT_SAMPLES)
-    # The errors of spread symbols are spread too, so even a faint burst stands out of them.
-    least = 0.0 if is_spread else LOUD_SIGNALS * energy(expected) / expected.shape[1]
-    usual, runs = _loud_runs(powers, least)
+    usual, runs = _loud_runs(powers, LOUD_SIGNALS * energy(expected) / expected.shape[1])
     heard = block_powers(residual + expected, KNOT_SAMPLES) if runs else powers
     runs = [
         run
@@ -130,7 +128,12 @@ def _adds_power(heard: Floats, residual: Floats, run: slice, is_spread: bool) ->
 
 
 def _is_in_line(residual: Complexes, expected: Complexes, run: slice, share: float) -> bool:
+    """Piece by piece, since a phase that slips turns the residual all the way round."""
     span = np.s_[:, KNOT_SAMPLES * run.start : KNOT_SAMPLES * run.stop]
     left, wanted = residual[span], expected[span]
-    share += _CHANCE_SAMPLES / left.shape[1]
-    return bool(abs(np.vdot(wanted, left)) ** 2 > share * energy(left) * energy(wanted))
+    starts = np.arange(0, left.shape[1], KNOT_SAMPLES * _SIDE_KNOTS)
+    along, levels = (
+        np.add.reduceat((wanted.conj() * x).sum(axis=0), starts) for x in (left, wanted)
+    )
+    share += (_CHANCE_SAMPLES + len(starts)) / left.shape[1]
+    return bool(np.sum(np.abs(along) ** 2 / (levels.real + 1e-30)) > share * energy(left))

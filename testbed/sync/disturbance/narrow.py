@@ -19,6 +19,7 @@ from testbed.dsp.transforms import dft, fast_length
 # What a run of bins must add up to above the limit, in floors. Noise does so in one frame of 10⁵.
 # A high limit stands for a floor that may itself be high in places, and asks for more.
 _EXCESS = 22.0
+OVER_NOISE = 2.5  # In a residual. Under this density, a notch would gain next to nothing.
 _FLOOR_BLOCKS, _LEAST_BLOCK_BINS = 64, 4  # Across the signal's band.
 _TAPERED_SHARE = 0.15  # At each end. More would hide what comes early or late in a frame.
 _ENVELOPE_SAMPLES = 32  # Their mean power swings little by chance.

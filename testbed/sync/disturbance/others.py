@@ -12,9 +12,8 @@ from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
 from testbed.sync.disturbance.bursts import LOUD_SIGNALS, burst_extent, burst_weights, is_even
 from testbed.sync.disturbance.findings import Estimate, Findings, Flaws, Interferer
 from testbed.sync.disturbance.flaws import GLANCE_SAMPLES, leak_cycles
-from testbed.sync.disturbance.narrow import Fit, narrow_signals, stands_out, total
+from testbed.sync.disturbance.narrow import OVER_NOISE, Fit, narrow_signals, stands_out, total
 
-_OVER_NOISE = 2.5  # Under this density, a notch would gain next to nothing.
 _RESIDUAL_SWING = 1.5  # Known symbols and decided ones leave residuals that differ by less.
 _OWN_SHARE = 0.8  # Of a tone's power, in step with one of the radios' oscillators.
 _IMAGE_LEVEL = 0.03  # Of a signal opposite it: a weaker one is that one's image in the receiver.
@@ -28,7 +27,7 @@ _LEAST_KEPT = 0.5  # A notch on the channel's only peak is not made up for in fu
 def is_quiet(residual: Complexes, signal_power: float) -> bool:
     """A quick test. What lasts shows in the first samples, and the rest makes the power uneven."""
     return is_even(residual, _RESIDUAL_SWING, LOUD_SIGNALS * signal_power) and not stands_out(
-        residual[:, :GLANCE_SAMPLES], _OVER_NOISE
+        residual[:, :GLANCE_SAMPLES], OVER_NOISE
     )
 
 
@@ -116,9 +115,7 @@ class Others:
         self, weights: Floats | None = None, earlier: tuple[Fit, ...] = ()
     ) -> tuple[Fit, ...]:
         heard = self._mixed(self._heard)
-        fits = narrow_signals(
-            heard, _OVER_NOISE, lambda: self._mixed(self._own()), weights, earlier
-        )
+        fits = narrow_signals(heard, OVER_NOISE, lambda: self._mixed(self._own()), weights, earlier)
         return tuple(self._unmixed(each, each.waveform) for each in fits if not self._is_own(each))
 
     def _bursts(self) -> Floats | None:

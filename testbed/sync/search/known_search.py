@@ -6,6 +6,7 @@ are added, so neither clock error nor phase noise limits their number.
 
 import math
 from bisect import bisect_left
+from functools import lru_cache
 from itertools import zip_longest
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.linalg import eigvalsh, toeplitz
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import betainccinv
 
-from testbed.dsp.arrays import Complexes, Floats, Integers, picked, power
+from testbed.dsp.arrays import Complexes, Floats, Integers, energy, picked, power
 from testbed.dsp.spatial import free_antennas
 from testbed.dsp.toeplitz import solve_hermitian_toeplitz
 from testbed.dsp.transforms import dft, fast_length, idft
@@ -45,7 +46,14 @@ _MOST_GROWTH, _MOST_ERROR = 3, 0.15
 _SEARCH_PPM, _SEARCH_PER_SYMBOL = 50, (0.06, 0.2)
 # The window in which a frame is found and first read: its taps, and their share of a known run.
 _FIRST_WINDOW = USUAL_DELAY_SYMBOLS + GUARD_SYMBOLS, 1 / 3
+# Groups this far apart slide by a quarter of a symbol at 50 ppm. Each such cluster is sought on its
+# own, as far to either side as this error of the clock would take it.
+_CLUSTER_SYMBOLS, _MOST_CLOCK_ERROR = 5000, 200e-6
+_KEPT_BYTES = 2**25  # Of templates. A long frame's are made again at each use.
+_WIDE_SYMBOLS = 2**17
 _RIDGE = 1e-9  # Keeps the correlation matrix of any known symbols invertible.
+# One over the energy at the places of each kind of group, which count from its first symbol.
+_Weights = dict[tuple[int, ...], Floats]
 
 
 def autocorrelation(known: Complexes, lags: int) -> Complexes:
@@ -120,6 +128,22 @@ def _groups(positions: Integers) -> list[Integers]:
     return [group for group in groups if np.ptp(group) <= _WIDEST_GROUP * np.ptp(groups[0])]
 
 
+def _clusters(groups: list[Integers]) -> dict[int, list[Integers]]:
+    """By how many clusters they lie from the first group."""
+    clusters: dict[int, list[Integers]] = {}
+    for group in groups:
+        apart = int((group[0] - groups[0][0]) / _CLUSTER_SYMBOLS)
+        clusters.setdefault(apart, []).append(group)
+    return clusters
+
+
+def _slide(apart: int) -> int:
+    """The number of lags among which a cluster may lie."""
+    return 1 + 2 * bool(apart) * math.ceil(
+        ROWS * (abs(apart) + 1) * _CLUSTER_SYMBOLS * _MOST_CLOCK_ERROR
+    )
+
+
 class KnownSearch(Detector):
     def __init__(self, frame: DescribedFormat, waveform: Waveform, carrier_hz: float) -> None:
         wanted = _SEARCH_PPM * 1e-6 * carrier_hz / waveform.symbol_rate_hz
@@ -130,13 +154,15 @@ class KnownSearch(Detector):
         self._may_end_early = frame.settings.variable_length
         self.groups = _groups(head.training_positions)
         self._margin_symbols = 2 * frame.packet_symbols + 4 * length
-        symbols = fast_length(max(8192, 5 * self._margin_symbols))
+        # Wide stretches waste less time on their margins, but a long frame's fill the memory.
+        symbols = fast_length(
+            max(8192, min(5 * self._margin_symbols, _WIDE_SYMBOLS), 5 * self._margin_symbols // 2)
+        )
         super().__init__(waveform, symbols, self._margin_symbols, ROWS, head.packet_symbols)
         self.search_hz = search * waveform.symbol_rate_hz
         self._matched = waveform.pulse_shape.spectrum(self._band_cycles).conj().astype(np.complex64)
-        self._templates = [
-            (self._spectrum(group, known[group]), self._spectrum(group, 1)) for group in self.groups
-        ]
+        self._clusters = _clusters(self.groups)
+        self._template = lru_cache(_KEPT_BYTES // self._matched.nbytes)(self._new_template)
         step = max(1, symbols // (2 * (int(np.ptp(self.groups[0])) + 1)))
         reach = math.ceil(search * symbols / step)
         self._shifts = step * np.arange(-reach, reach + 1)
@@ -151,21 +177,24 @@ class KnownSearch(Detector):
         ).astype(float)
         self.threshold = float(self._limits(self.groups, _FALSE_ALARM_RATE, 1)[0])
         self._peaks = Peaks(frame, self.groups, self._window, length)
-        self._guesser = Guesser(frame, self.groups, self._window, length, search)
+        self._guesser = Guesser(frame, self._clusters[0], self._window, length, search)
         self.nearest_symbols = self._peaks.nearest_symbols
         is_short = len(head.training_positions) < TELLING_SYMBOLS
         self._short = ShortPreamble(frame, search) if is_short else None
         self._least_likeness = self._short.least_score / self.threshold if self._short else 1
 
-    def _spectrum(self, positions: Integers, values: Complexes | int) -> Complexes:
-        spread = np.zeros(len(self._matched), np.complex64)
-        spread[ROWS * positions] = values
+    def _new_template(self, places: tuple[int, ...], first: int | None = None) -> Complexes:
+        """Of the known symbols from the `first` on, at unit energy, or else of ones."""
+        spread, positions = np.zeros(len(self._matched), np.complex64), np.array(places)
+        known = None if first is None else self._known[first + positions]
+        spread[ROWS * positions] = 1 if known is None else known / energy(known) ** 0.5
         spectrum: Complexes = dft(spread).conj()
         return spectrum
 
     def _limits(self, groups: list[Integers], rate: float, antennas: float) -> Floats:
         """For each window of delays. In noise, its sum has a beta distribution."""
         terms = len(groups) * np.array(self._windows) / self._overlaps
+        terms += sum(math.log(_slide(apart)) for apart in _clusters(groups))
         others = sum(map(len, groups)) - terms
         limits: Floats = self._overlaps * betainccinv(antennas * terms, antennas * others, rate)
         return limits
@@ -180,22 +209,22 @@ class KnownSearch(Detector):
         spectrum = self._beams(spectrum * self._matched)
         band = idft(spectrum)
         powers = dft(power(band))
-        weights: list[Floats] = []
-        for group, (_, places) in zip(self.groups, self._templates, strict=True):
-            energies = idft(powers * places).real * np.sum(power(self._known[group]))
+        weights: _Weights = {}
+        for places in {_places(group) for group in self.groups}:
+            energies = idft(powers * self._template(places)).real
             # The floor keeps rounding errors in silence from counting.
-            weights.append(len(group) / (energies + 1e-4 * np.max(energies) + 1e-30))
+            weights[places] = len(places) / (energies + 1e-4 * np.max(energies) + 1e-30)
         limits = self._row_limits(self.groups, _FALSE_ALARM_RATE, len(band))
         by_row = np.zeros((limits.shape[1], band.shape[1]), np.float32)
-        for shift in self._likely_shifts(spectrum, weights):
-            scores = self._scores(spectrum, shift, weights)
-            np.maximum(by_row, self._likeness(scores, limits), out=by_row)
+        shifts, of_first = self._likely_shifts(spectrum, weights)
+        for shift in shifts:
+            np.maximum(by_row, self._pooled(spectrum, shift, weights, limits), out=by_row)
         by_beam = by_row[: len(band)]
         likeness = by_beam.max(axis=0)
         if len(band) > 1:
             np.maximum(likeness, self._together(band, by_row[-1], likeness), out=likeness)
         self.note_score(self.threshold * float(np.max(likeness)))
-        return self._sightings(band, by_beam, self._frames(band, by_beam, likeness))
+        return self._sightings(band, by_beam, self._frames(band, by_beam, likeness, of_first))
 
     def _together(self, band: Complexes, pooled: Floats, alone: Floats) -> Floats:
         """The peaks of all the beams' likeness, less where a passing signal makes them alike."""
@@ -209,10 +238,13 @@ class KnownSearch(Detector):
             checked[lag] = pooled[lag] * np.min(hoped / due)
         return checked
 
-    def _frames(self, band: Complexes, by_beam: Floats, likeness: Floats) -> list[int]:
+    def _frames(
+        self, band: Complexes, by_beam: Floats, likeness: Floats, of_first: Floats
+    ) -> list[int]:
         lags = _tops(likeness, self._least_likeness)
         if self._short is None:
-            return self._peaks.chosen(lags, likeness[lags])
+            # Pilots that repeat fit nearly as well a period away, and would outvote a preamble.
+            return self._peaks.chosen(lags, likeness[lags], of_first[lags])
         scores, passes = self.threshold * likeness[lags], likeness[lags] > 1
         beams = np.argmax(by_beam[:, lags], axis=0)
         return self._peaks.chosen(*self._short.judged(band, beams, lags, scores, passes))
@@ -247,16 +279,20 @@ class KnownSearch(Detector):
         weighted: Complexes = band[order] * (shown / (levels + 1e-9))[order, np.newaxis]
         return weighted
 
-    def _scores(self, spectrum: Complexes, shift: int, weights: list[Floats]) -> Floats:
-        """At each delay, the share of the energy at the known positions that they explain.
+    def _scores(
+        self, spectrum: Complexes, shift: int, groups: list[Integers], weights: _Weights
+    ) -> Floats:
+        """At each delay, the share of the energy at these groups that their symbols explain.
 
         There is a row for each beam, and with several a last one for their mean.
         """
         shifted = np.roll(spectrum, -shift, axis=1)
         scores = np.zeros(spectrum.shape, np.float32)
-        for (template, _), weight in zip(self._templates, weights, strict=False):
-            add_shares(scores, idft(shifted * template), weight)
-        scores /= sum(map(len, self.groups[: len(weights)]))
+        for group in groups:
+            places, first = _places(group), int(group[0])
+            correlation = idft(shifted * self._template(places, first))
+            add_shares(scores, correlation, weights[places], ROWS * first)
+        scores /= sum(map(len, groups))
         return scores if len(scores) == 1 else np.vstack([scores, scores.mean(axis=0)])
 
     def _likeness(self, scores: Floats, limits: Floats) -> Floats:
@@ -265,23 +301,39 @@ class KnownSearch(Detector):
             raise_to_sums(likeness, scores, ROWS * window, 1 / (ROWS * limit[:, 0]))
         return likeness
 
-    def _likely_shifts(self, spectrum: Complexes, weights: list[Floats]) -> set[int]:
-        """The carriers at which the first group shows, and the best one in any case."""
+    def _pooled(self, spectrum: Complexes, shift: int, weights: _Weights, limits: Floats) -> Floats:
+        """The likeness of all the groups, with each cluster where it fits best."""
+        pooled: Floats = np.zeros(0)
+        for apart, groups in self._clusters.items():
+            likeness = self._likeness(self._scores(spectrum, shift, groups, weights), limits)
+            likeness *= sum(map(len, groups)) / sum(map(len, self.groups))
+            pooled = pooled + maximum_filter1d(likeness, _slide(apart)) if apart else likeness
+        return pooled
+
+    def _likely_shifts(self, spectrum: Complexes, weights: _Weights) -> tuple[set[int], Floats]:
+        """The carriers at which the first group shows, and the best one in any case.
+
+        Also gives that group's likeness, on whichever carrier it is greatest.
+        """
         edges = np.arange(0, spectrum.shape[1], max(len(self._known), 256))
         limits = self._row_limits(self.groups[:1], _GATE_RATE, len(spectrum))
-        by_shift = (
-            self._likeness(self._scores(spectrum, shift, weights[:1]), limits)
-            for shift in self._shifts.tolist()
-        )
-        peaks = np.array([np.maximum.reduceat(each, edges, axis=1) for each in by_shift]).max(
-            axis=1
-        )
+        by_shift, of_first = [], np.zeros(spectrum.shape[1], np.float32)
+        for shift in self._shifts.tolist():
+            scores = self._scores(spectrum, shift, self.groups[:1], weights)
+            likeness = self._likeness(scores, limits).max(axis=0)
+            by_shift.append(np.maximum.reduceat(likeness, edges))
+            np.maximum(of_first, likeness, out=of_first)
+        peaks = np.array(by_shift)
         best = peaks.max(axis=0)
         shows = best >= min(self._least_likeness, best.max())
         # One group of a long chirp fits many carriers alike, and only the others tell them apart.
         is_tied = (peaks > _TIED_SHARE * best) & (peaks > 1) & (len(self.groups) > 1)
         likely = [*np.argmax(peaks, axis=0)[shows], *np.flatnonzero(is_tied.any(axis=1))]
-        return set(self._shifts[likely].tolist())
+        return set(self._shifts[likely].tolist()), of_first
+
+
+def _places(group: Integers) -> tuple[int, ...]:
+    return tuple((group - group[0]).tolist())
 
 
 def _tops(likeness: Floats, least: float) -> Integers:

@@ -6,11 +6,12 @@ from testbed.dsp.elementary import squared
 
 
 @compiled
-def add_shares(scores: Floats, correlation: Complexes, weights: Floats) -> None:
-    """scores += |correlation|²·weights"""
+def add_shares(scores: Floats, correlation: Complexes, weights: Floats, later: int) -> None:
+    """scores += |correlation|²·weights, of so many delays `later`. The last lie in a margin."""
     for beam in range(len(scores)):
-        for n in range(scores.shape[1]):
-            scores[beam, n] += squared(correlation[beam, n]) * weights[beam, n]
+        line, heard, scale = scores[beam], correlation[beam][later:], weights[beam][later:]
+        for n in range(len(heard)):
+            line[n] += squared(heard[n]) * scale[n]
 
 
 @compiled
