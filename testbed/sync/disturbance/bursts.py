@@ -50,7 +50,7 @@ def _total(powers: Floats) -> float:
 def limiting_weights(samples: Complexes) -> Floats | None:
     """They bring bursts down to the frame's level, which does little harm if one is the signal."""
     powers = block_powers(samples, KNOT_SAMPLES)
-    usual, runs = _loud_runs(powers, 0.0)
+    usual, runs = _loud_runs(powers, powers, 0.0)
     return np.sqrt(_weights(powers, usual, runs)) if runs else None
 
 
@@ -61,8 +61,8 @@ def burst_weights(residual: Complexes, expected: Complexes, is_spread: bool) -> 
     """
     share = _COHERENT_SHARE if is_spread else _FOLLOWED_SHARE
     powers = block_powers(residual, KNOT_SAMPLES)
-    usual, runs = _loud_runs(powers, LOUD_SIGNALS * energy(expected) / expected.shape[1])
-    heard = block_powers(residual + expected, KNOT_SAMPLES) if runs else powers
+    heard = block_powers(residual + expected, KNOT_SAMPLES)
+    usual, runs = _loud_runs(powers, heard, LOUD_SIGNALS * energy(expected) / expected.shape[1])
     runs = [
         run
         for run in runs
@@ -91,15 +91,18 @@ def runs_over(powers: Floats, edge: float, peak: float, longest: float) -> list[
     return [run for run in runs if powers[run].max() > peak]
 
 
-def _loud_runs(powers: Floats, least: float) -> tuple[float, list[slice]]:
-    """Also the usual power."""
+def _loud_runs(powers: Floats, heard: Floats, least: float) -> tuple[float, list[slice]]:
+    """Also the usual power. The channel's swing is read from all that is `heard`, since a residual
+    also swings between known symbols and decided ones.
+    """
     if len(powers) < _LEAST_KNOTS:
         return 0.0, []
     pairs = (powers[1:] + powers[:-1]) / 2
     if (most := float(pairs.max())) <= least:
         return 0.0, []
-    low, usual = np.sort(pairs)[[3 * len(pairs) // 20, len(pairs) // 2]].tolist()
-    peak = max(usual * max(_LOUD, min(usual / (low + 1e-30), 1e4) ** _SWING_POWER), least)
+    usual = float(np.sort(pairs)[len(pairs) // 2])
+    low, middle = np.sort(heard[1:] + heard[:-1])[[3 * len(pairs) // 20, len(pairs) // 2]].tolist()
+    peak = max(usual * max(_LOUD, min(middle / (low + 1e-30), 1e4) ** _SWING_POWER), least)
     if not (usual and most > peak):
         return usual, []
     edge = (usual * peak) ** 0.5
