@@ -72,6 +72,10 @@ def before_header(frame: PacketFormat, coarse: Alignment, is_crowded: bool) -> A
 
     def cleaned(*, is_eager: bool) -> Alignment:
         without = screened(coarse, is_crowded, is_eager=is_eager)
+        if without is not coarse:  # What was taken out had its part in the search's carrier.
+            periods = without.rows[:, frame.preamble_span].reshape(len(without.rows), 2, -1)
+            turn_rad = cmath.phase(np.vdot(periods[:, 0], periods[:, 1]))
+            without = without.turned(turn_rad / periods.shape[2])
         if without.antennas == 1:
             return without
         return whitened_by_known(without, sent, fitted(without).taps, looks_ahead=True)
