@@ -13,7 +13,6 @@ from testbed.receivers.cancellers.choice import cancel
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.deciders import decide_soft
 from testbed.receivers.estimators.estimator import ChannelEstimator
-from testbed.receivers.estimators.oscillators import Steady, steadied
 from testbed.receivers.observation import Observation
 from testbed.receivers.search import is_searchable, is_worth_searching, searched_pass
 from testbed.records import cached_property, record
@@ -40,8 +39,8 @@ class Aligner(Protocol):
     ) -> tuple[Observation, "Aligner", float]:
         """With phase, clock and mixing fitted again. Last is the share of the noise removed."""
 
-    def absorbing(self, steady: Steady) -> "Aligner":
-        """With this carrier and clock removed too."""
+    def steadied(self, channel: ChannelEstimate) -> tuple["Aligner", ChannelEstimate] | None:
+        """With still taps, if carrier and clock explain all the motion of these."""
 
 
 @record
@@ -68,8 +67,8 @@ class LinkState:
         if channel.beliefs and channel.beliefs.are_searched and self.gain_from(beliefs) < -1:
             return self
         if aligner is not None and may_align:
-            if not channel.is_given and (steady := steadied(channel)):
-                aligner, channel, is_aligned = aligner.absorbing(steady), steady.channel, False
+            if not channel.is_given and (steady := aligner.steadied(channel)):
+                (aligner, channel), is_aligned = steady, False
             if not is_aligned:
                 observation, aligner, gained = aligner.realign(channel, beliefs)
                 is_dense = observation.block.constellation.bits_per_symbol > 2

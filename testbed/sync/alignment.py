@@ -15,7 +15,6 @@ from testbed.dsp.lanes import COMPLEX_LANES, evens, load, odds, store
 from testbed.dsp.spatial import first_mixing, mixed, whitening
 from testbed.link.block import Block
 from testbed.link.waveform import Waveform
-from testbed.receivers.estimators.oscillators import Steady
 from testbed.receivers.observation import Observation, Prior
 from testbed.records import cached_property, record, replace
 
@@ -252,15 +251,6 @@ class Alignment:
         """With this much more carrier removed."""
         times = knot_symbols(len(self.phase_rad)) - about_symbol
         return replace(self, phase_rad=self.phase_rad + times * rad_per_symbol)
-
-    def absorbing(self, steady: Steady, start_symbols: int = 0) -> Self:
-        """With the carrier and clock that moving taps had followed, from this symbol period on."""
-        times, late = start_symbols + steady.symbols, steady.late_per_symbol
-        phase_rad = np.interp(
-            knot_symbols(len(self.phase_rad)) + KNOT_SAMPLES / ROWS / 2, times, steady.phase_rad
-        )
-        turned = replace(self, phase_rad=self.phase_rad + phase_rad)
-        return turned.retimed(-late * float(times.mean()), late)
 
     def retimed(self, late_symbols: float, late_per_symbol: float) -> Self:
         """Sampled again, given how late the first sample was and how the lateness grew."""

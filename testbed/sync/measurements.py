@@ -13,11 +13,11 @@ from testbed.dsp.spatial import mixed
 from testbed.dsp.transforms import dft
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.estimator import NOISE_FLOOR
-from testbed.receivers.estimators.oscillators import steadied
 from testbed.records import record, replace
 from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.echoes import Overlong
 from testbed.sync.tracking.drift import clock_drift
+from testbed.sync.tracking.steady import steadied
 
 _MOST_STRETCHES = 48  # For theory, which takes as long for each as for a still packet.
 _PATH_OVER_ERROR = 4  # Averaged over two symbols, an estimate's error seldom stands so high.
@@ -98,13 +98,16 @@ class Measurements:
             antenna_shares=shares,
         )
 
-    def realigned(self, alignment: Alignment, channel: ChannelEstimate) -> Self:
+    def realigned(
+        self, alignment: Alignment, channel: ChannelEstimate, start_symbols: int = 0
+    ) -> Self:
         """With the carrier, the clock and any fading, as a later fit has them."""
         late_per_symbol, deviation = alignment.late_per_symbol, 0.0
         measured = replace(self, doppler_spread_cycles=0.0, is_too_fast=False)
         if channel.motion is not None:
             measured = replace(measured, snr=channel.received_snr)
-            measured = measured if steadied(channel) else measured.in_motion(channel)
+            if not steadied(alignment, channel, start_symbols):
+                measured = measured.in_motion(channel)
             if self.clock_deviation:  # Moving taps gave it then too, and they hardly gain.
                 return measured
             alignment = alignment.turned(turn_per_symbol_rad(channel))

@@ -23,7 +23,6 @@ from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.least_squares import LeastSquares
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
-from testbed.receivers.estimators.oscillators import Steady
 from testbed.receivers.observation import Lead, Observation, Prior
 from testbed.receivers.registry import TURBO
 from testbed.receivers.state import Acquisition
@@ -35,6 +34,7 @@ from testbed.sync.echoes import Overlong, echoes_in, overlong
 from testbed.sync.following import following, prior_of
 from testbed.sync.measurements import Measurements, delay_profile
 from testbed.sync.remixing import remixed_prior, whitened_by_expected, whitened_by_known
+from testbed.sync.tracking.steady import steadied
 from testbed.sync.tracking.track import Expectation, track
 
 # Each round tracks this many times the symbols of the last. The carrier is then still known well
@@ -225,8 +225,9 @@ class PacketAligner:
         again = moved.alignment.observation(block, frame.block_span, frame.prefix_symbols, prior)
         return again, moved, gained
 
-    def absorbing(self, steady: Steady) -> "PacketAligner":
-        return replace(self, alignment=self.alignment.absorbing(steady))
+    def steadied(self, channel: ChannelEstimate) -> tuple["PacketAligner", ChannelEstimate] | None:
+        steady = steadied(self.alignment, channel)
+        return steady and (replace(self, alignment=steady[0]), steady[1])
 
     def measured(self, channel: ChannelEstimate, first: Measurements) -> Measurements:
         """The lead gives the truer Es/N0, since no decision has a part in it."""

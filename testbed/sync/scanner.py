@@ -141,6 +141,13 @@ class _Run:
         if sure and origin - sure.start_sample > _NEIGHBOUR_FRAMES * self._sync.frame_samples:
             sure = None
         event = self._sync.read(self._buffer, sighting, self._lossless, sure)
+        is_bare = (
+            isinstance(event, LostPacket) and event.loss is Loss.TRUNCATED and not event.header
+        )
+        if is_bare and waiting and waiting.header and before is not None:
+            doubt = self._sync.slack_samples + self._sync.overlap_symbols * self._sync.per_symbol
+            if origin + doubt < before + self._sync.frame_samples:
+                return  # A false alarm inside the last packet, and no packet that the end cut.
         if isinstance(event, Packet):
             measured, origins = event.measurements, (guess.origin_sample for guess in sighting)
             origin = min(origins, key=lambda guess: abs(guess - measured.start_sample))

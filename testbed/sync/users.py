@@ -10,7 +10,6 @@ from testbed.link.formats.users import UsersFormat
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.least_squares import LeastSquares
-from testbed.receivers.estimators.oscillators import Steady
 from testbed.receivers.observation import Observation, Prior
 from testbed.records import record, replace
 from testbed.sync.disturbance.findings import Findings
@@ -89,8 +88,8 @@ class UsersAligner:
             return _turned_back(channel, beliefs), replace(self, packet=moved, is_clean=True), 1.0
         return *of_packet(frame, moved, self.length), 1.0
 
-    def absorbing(self, steady: Steady) -> "UsersAligner":
-        raise AssertionError("users' taps are taken as still")
+    def steadied(self, channel: ChannelEstimate) -> None:
+        """Users' taps are taken as still."""
 
     def measured(self, channel: ChannelEstimate, first: Measurements) -> Measurements:
         measured = self.packet.measured(self.shared, first)

@@ -10,7 +10,6 @@ from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.receivers.estimators.normal_equations import NormalEquations
-from testbed.receivers.estimators.oscillators import Steady
 from testbed.receivers.observation import Observation
 from testbed.records import record, replace
 from testbed.sync.alignment import Alignment
@@ -20,6 +19,7 @@ from testbed.sync.disturbance.removal import mitigated
 from testbed.sync.following import prior_of
 from testbed.sync.measurements import Measurements
 from testbed.sync.remixing import whitened_by_expected
+from testbed.sync.tracking.steady import steadied
 from testbed.sync.tracking.track import Expectation
 
 _CERTAIN = 1e-9  # A variance that stands for none.
@@ -50,12 +50,15 @@ class DescribedAligner:
         observation, aligner = observe(lock, moved, channel.remixed(moved.mixing), sent, variance)
         return observation, replace(aligner, findings=findings), gained
 
-    def absorbing(self, steady: Steady) -> "DescribedAligner":
-        return replace(self, alignment=self.alignment.absorbing(steady, self.lock.margin_symbols))
+    def steadied(
+        self, channel: ChannelEstimate
+    ) -> tuple["DescribedAligner", ChannelEstimate] | None:
+        steady = steadied(self.alignment, channel, self.lock.margin_symbols)
+        return steady and (replace(self, alignment=steady[0]), steady[1])
 
     def measured(self, channel: ChannelEstimate, first: Measurements) -> Measurements:
         """The passes' decisions are better than those by which it was first read."""
-        measured = first.realigned(self.alignment, channel)
+        measured = first.realigned(self.alignment, channel, self.lock.margin_symbols)
         if channel.motion is None and channel.beliefs is not None:
             # At its ends, fitting the neighbours has taken noise away.
             left = channel.residual(channel.beliefs.posterior_mean[0])
