@@ -54,13 +54,12 @@ _ECHOING_NOISE = 1.2  # Three deviations of the ratio, on the shortest preamble.
 _WORKABLE_SNR, _CLEARLY_BETTER = 4.0, 1.3
 _HEADER_PASSES = 4  # Nearly all that turbo equalization gains on a header comes in its second pass.
 _SILENT_ENERGY = 1e-15  # With the peak at 1. Below it, single precision would divide by zero.
-_CLEAR_VARIANCE = 0.5  # Of the linear estimates. A header's code bears four times as much.
-_PIECES = 8
-_SAME_LEVEL = 1.3  # Three deviations of the power in a quarter of the shortest header.
+# Of the preamble's power. A fade that is fast enough to pass for noise does not stay under it.
+_DEEP_SHARE = 0.1
 
 
 class Absent:
-    """The preamble is plain to see, and any header after it would have been read."""
+    """Only noise follows the preamble."""
 
 
 def before_header(frame: PacketFormat, coarse: Alignment, is_crowded: bool) -> Alignment:
@@ -103,27 +102,18 @@ def read_header(frame: PacketFormat, alignment: Alignment) -> Header | Absent | 
     estimates = linear_estimates(LeastSquares().first(observation))
     if header := decode_header(estimates.soft[0]):
         return header
-    if estimates.variance.item() < _CLEAR_VARIANCE and _is_undisturbed(frame, rows, equations):
+    if _ends_in_noise(frame, alignment.bare().rows):  # Weights would take the preamble for a burst.
         return Absent()
     return next(filter(None, _header_attempts(observation)), None)
 
 
-def _is_undisturbed(frame: PacketFormat, rows: Complexes, equations: NormalEquations) -> bool:
-    """Whether the preamble holds still, and nothing louder follows it."""
-    span, size = frame.preamble_span, equations.symbols // _PIECES
-    pieces = np.s_[:, span.start : span.start + _PIECES * size]
-    foretold = filtered(equations.taps, frame.opening)[pieces].reshape(len(rows), _PIECES, size)
-    left = rows[pieces].reshape(foretold.shape) - foretold
-    # A turn or a swell shows along the signal. Other motion leaves more at the ends than midway.
-    along = power(np.vecdot(foretold, left).sum(axis=0)) / power(foretold).sum(axis=(0, 2))
-    by_piece = power(left).sum(axis=(0, 2))
-    harmless = _MOVED_SHARE * energy(foretold) / _PIECES
-    is_still = along.mean() < _MOVED_DEVIATIONS * equations.noise_power + harmless
-    is_still &= by_piece[[0, -1]].sum() < _SAME_LEVEL * 2 * by_piece[1:-1].mean() + harmless
-    levels = block_powers(rows[:, frame.header_span], equations.symbols // 4)
-    return bool(
-        is_still and levels.max() * equations.symbols < _SAME_LEVEL * equations.received_energy
+def _ends_in_noise(frame: PacketFormat, rows: Complexes) -> bool:
+    fit = NormalEquations.of_prefixed(
+        rows, frame.opening, frame.preamble_span, frame.prefix_symbols
     )
+    # The first piece may hold the preamble's echoes.
+    level = block_powers(rows[:, frame.header_span], fit.symbols // 4)[1:].max()
+    return bool(level < min(2 * len(rows) * fit.noise_power, _DEEP_SHARE * fit.channel_energy))
 
 
 def _header_attempts(observation: Observation) -> Iterator[Header | None]:

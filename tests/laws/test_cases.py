@@ -197,9 +197,14 @@ def test_the_vehicle_meets_the_bound_of_its_fades():
     assert abs(signal["clock_offset_ppm"] - 20) < 4 * signal["clock_uncertainty_ppm"]
 
 
-def test_a_plain_preamble_without_a_header_is_not_followed(monkeypatch):
+def test_a_preamble_that_ends_in_noise_is_not_followed(monkeypatch):
     monkeypatch.setattr(packet_module, "_header_attempts", pytest.fail)
     sent, rng = testbed.transmit(packets=1).samples, np.random.default_rng(0)
     samples = np.tile(np.pad(sent[:1200], (0, 10_000)), 20)
     counts = testbed.replay(samples + noise(rng, len(samples), 1e-3)).as_dict()["packets"]
     assert (counts["detected"], counts["missed"]) == (0, 20)
+
+
+def test_a_header_is_followed_even_where_its_preamble_seems_still():
+    settings = channel(doppler_hz=200, taps=3, oscillator_ppm=50)
+    assert run(150, settings, receivers=["mmse-le"])["packets"]["missed"] == 0
