@@ -68,6 +68,7 @@ def test_two_plutos_at_2_4_ghz_and_off_centre(serve, ppm):
     assert (*counts(report), errors(report)[-1]) == (6, 0, 0, 0)
     assert report["signal"]["carrier_offset_hz"] == pytest.approx(2400.9 * ppm, abs=20)
     assert report["signal"]["clock_offset_ppm"] == pytest.approx(ppm, abs=3)
+    assert report["signal"]["doppler_spread_hz"] == 0
     assert transmitter_state(first.uri) == transmitter_state(second.uri) == MUTED
 
 
