@@ -11,11 +11,9 @@ from tests.laws.links import PACKETS, Link, draw_link
 
 # What is still broken on these seeds. A breach that is mended must be struck off.
 KNOWN = {
-    2002: {"another antenna"},
     2012: {"doppler"},
-    2070: {"more signal", "more pilots", "another antenna"},
+    2070: {"more signal", "more pilots"},
     2074: {"refusal", "more pilots"},
-    2094: {"more signal"},
 }
 CLEAN = {"model": "flat", "ebn0_db": 4, "antennas": 1, "oscillator_ppm": 10, "iq_gain_db": 0}
 CLEAN = {f"channel.{key}": value for key, value in (CLEAN | {"iq_phase_deg": 0}).items()}
