@@ -4,6 +4,7 @@ python -m benchmarks.laws [--first SEED] [--links COUNT] [--revision REVISION]
 """
 
 import argparse
+import logging
 import os
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from tests.laws.links import draw_link
 
 
 def _tried(seed: int) -> tuple[int, list | None]:
+    logging.getLogger("testbed").setLevel(logging.ERROR)
     link = draw_link(seed)
     return seed, breaches(link) if can_work(link) else None
 

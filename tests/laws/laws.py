@@ -1,6 +1,5 @@
 """What must hold on every link that can work. Each law yields (law, kind, detail) for a breach."""
 
-import logging
 import math
 from contextlib import suppress
 
@@ -38,7 +37,6 @@ def can_work(link):
 
 
 def breaches(link):
-    logging.getLogger("testbed").setLevel(logging.ERROR)
     try:
         return _breaches(link, link.baselines)
     except testbed.InputError as error:
