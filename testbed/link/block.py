@@ -121,8 +121,10 @@ class Block:
     @cached_property
     def interfering_share(self) -> float:
         """The share of data among the symbols that interfere with a data symbol."""
-        if self.is_memoryless or self.interleaver is not None:
-            return 1.0 if self.is_memoryless else self.data_share
+        if self.is_memoryless:
+            return 1.0
+        if self.interleaver is not None:
+            return self.data_share
         return mean_of(local_mean(~self.is_known * 1.0, _NEAR_SYMBOLS)[self.data_positions])
 
     def carrying(self, bits: Bits) -> Complexes:

@@ -27,8 +27,9 @@ def leftover_of(
     assert beliefs is not None
     observation, symbol_energy = channel.observation, channel.mean_energy / channel.taps.shape[2]
     scale = 1 / (observation.noise_share * symbol_energy + 1e-30)
+    doubts = beliefs.error_variance * channel.mean_energy / len(observation.samples)
     return Leftover(
-        max(channel.residual_power - channel.doubted_power(beliefs), 0) * scale,
+        max(channel.residual_power - doubts, 0) * scale,
         None if quiet_noise is None else quiet_noise * observation.noise_share * scale,
         _worst_burst(channel, beliefs) * scale if seeks_bursts else 0.0,
         channel.residual_power * scale,

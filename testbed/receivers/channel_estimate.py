@@ -15,6 +15,7 @@ from testbed.dsp.transforms import dft, idft
 from testbed.errors import InputError
 from testbed.link.signatures import spread
 from testbed.receivers.beliefs import Beliefs
+from testbed.receivers.bin_sums import clear_shares, matched_spectrum, noise_sums
 from testbed.receivers.observation import Motion, Observation
 from testbed.records import cached_property, replace
 
@@ -203,10 +204,6 @@ class ChannelEstimate:
         """Whether symbols that err by this much leave more than the noise. That takes echoes."""
         return variance * self.snr > 1
 
-    def doubted_power(self, beliefs: Beliefs) -> float:
-        """What the errors of their posterior mean add to a sample."""
-        return beliefs.error_variance * self.mean_energy / len(self.observation.samples)
-
     def seen(self) -> SeenChannel:
         if self.fading is not None:
             raise InputError(
@@ -260,7 +257,7 @@ class ChannelEstimate:
     @cached_property
     def matched_filter(self) -> tuple[Complexes, Floats]:
         """conj(A)·R and |A|² on a single link, each summed over the rows, (bins,)."""
-        return _matched_filter(self.response, self.observation.spectrum, self.noise_variance)
+        return matched_spectrum(self.response, self.observation.spectrum, self.noise_variance)
 
     @cached_property
     def matrices(self) -> Complexes:
@@ -310,14 +307,14 @@ class ChannelEstimate:
         symbols that err by `variance`: what their linear MMSE estimate leaves, and takes in.
         """
         observation, noise = self.observation, self.noise_variance
-        left, taken = _noise_left(observation.spectrum, self.response, sent, noise, variance)
+        left, taken = noise_sums(observation.spectrum, self.response, sent, noise, variance)
         by_row = left / observation.samples.shape[1] + taken
         by_antenna: Floats = by_row.reshape(observation.antennas, -1).sum(axis=1)
         return by_antenna * (observation.antennas / len(by_row))
 
     def clearness(self, variance: float) -> Floats:
         """N0/(N0 + v·|A|²) in each bin of a still single link, for symbols that err by v."""
-        return _clearness(self.response, self.noise_variance, variance)
+        return clear_shares(self.response, self.noise_variance, variance)
 
 
 @compiled
@@ -330,53 +327,3 @@ def _delays_above(taps: Complexes, least_power: float) -> int:
             total += squared(taps[0, row, 0, delay])
         count += total > least_power * rows
     return count
-
-
-@compiled
-def _matched_filter(
-    response: Complexes, received: Complexes, noise_variance: Floats
-) -> tuple[Complexes, Floats]:
-    matched = np.zeros(response.shape[1], np.complex64)
-    gain = np.zeros(response.shape[1], np.float32)
-    for row in range(len(response)):
-        weight = np.float32(noise_variance[0] / noise_variance[row])
-        for k in range(len(gain)):
-            a = response[row, k]
-            weighted = complex(weight * a.real, -weight * a.imag)
-            matched[k] += weighted * received[row, k]
-            gain[k] += weighted.real * a.real - weighted.imag * a.imag
-    return matched, gain
-
-
-@compiled
-def _clearness(response: Complexes, noise: Floats, variance: float) -> Floats:
-    shares = np.ones(response.shape[1], np.float32)
-    for row in range(len(response)):
-        scale = np.float32(variance / noise[row])
-        for k in range(len(shares)):
-            shares[k] += scale * squared(response[row, k])
-    for k in range(len(shares)):
-        shares[k] = np.float32(1) / shares[k]
-    return shares
-
-
-@compiled
-def _noise_left(
-    received: Complexes, response: Complexes, sent: Complexes, noise: Floats, variance: float
-) -> Floats:
-    """For each row, the energy of the residual and the power that the estimate has taken in."""
-    rows, bins = response.shape
-    shares, estimate = _clearness(response, noise, variance), sent.copy()
-    for row in range(rows if variance else 0):
-        scale = np.float32(variance / noise[row])
-        for k in range(bins):
-            pull = response[row, k].conjugate() * (received[row, k] - response[row, k] * sent[k])
-            estimate[k] += complex(pull.real * scale * shares[k], pull.imag * scale * shares[k])
-    sums = np.empty((2, rows))
-    for row in range(rows):
-        left = taken = np.float32(0)
-        for k in range(bins):
-            left += squared(received[row, k] - response[row, k] * estimate[k])
-            taken += shares[k] * squared(response[row, k])
-        sums[0, row], sums[1, row] = left / bins, variance * taken / bins
-    return sums

@@ -65,8 +65,14 @@ def first_guess(channel: ChannelEstimate, is_trusted: Mask) -> Guess:
     if is_searched := is_worth_searching(channel, doubt):
         guess = np.where(block.is_known, block.known[0], mean)
         mean, variance = _moments(block, _chances(channel, guess, is_free))
-    mean = np.where(is_free, mean, block.known[0])
-    return Guess(estimates, mean, np.where(is_free, variance, ~block.is_known), is_searched)
+    return Guess(estimates, *guessed_only(block, is_free, mean, variance), is_searched)
+
+
+def guessed_only(
+    block: Block, is_free: Mask, mean: Complexes, variance: Floats
+) -> tuple[Complexes, Floats]:
+    """This mean and variance for the data that `is_free`, and the prior's for all else."""
+    return np.where(is_free, mean, block.known[0]), np.where(is_free, variance, ~block.is_known)
 
 
 def searched_pass(channel: ChannelEstimate, guess: Beliefs) -> tuple[Pass, Beliefs]:

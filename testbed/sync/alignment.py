@@ -323,6 +323,7 @@ def _correct(
 
 @compiled
 def _as_rows(samples: Complexes) -> Complexes:
+    """Only for whole knots, since it writes whole lanes."""
     periods = samples.shape[1] // ROWS
     rows = np.empty((ROWS * len(samples), periods), np.complex64)
     for antenna in range(len(samples)):

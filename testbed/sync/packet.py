@@ -240,9 +240,9 @@ class PacketAligner:
         # What was removed or restored rests on these beliefs, so better ones always gain.
         gained = gained if alignment is tracked else 1.0
         heard = range(frame.prefix_symbols, frame.packet_symbols)
-        nulled = 0.0
-        if not channel.is_drowned_by(variance):
-            alignment, nulled = whitened_by_expected(alignment, expected.samples, heard)
+        alignment, nulled = whitened_by_expected(
+            alignment, expected.samples, heard, is_drowned=channel.is_drowned_by(variance)
+        )
         return PacketAligner(frame, self.lead, alignment, findings), gained + nulled
 
     @cached_property

@@ -21,7 +21,8 @@ PLAIN = {"frame.modulation": "qpsk", "frame.frequency_interleaving": False}
 LINK = Link(0, "plain", 1, (), PLAIN | {"frame.training_symbols": 128}, CLEAN)
 
 
-@pytest.mark.parametrize("seed", range(2000, 2096))
+# On the last two, a tracked gain's error can pass for fading, and a false alarm for a cut packet.
+@pytest.mark.parametrize("seed", [*range(2000, 2096), 2233, 2312])
 @pytest.mark.long(every=4)
 def test_a_random_link(seed):
     link = draw_link(seed)

@@ -178,7 +178,7 @@ class Observation:
         block, state = self._state.channel.observation.block, self._state
         means = np.where(block.is_known, block.known, checks.symbols("refit()'s mean", mean, block))
         given = checks.variances("refit()'s variance", variance, block).reshape(len(means), -1)
-        # The estimator for a code needs the extrinsic means, which the canceller's output gives.
+        # The estimator needs the extrinsic means, which the canceller's output gives.
         estimates = cancel(state.channel, self._beliefs)
         by_symbol = given * (~block.is_known if given.shape[1] > 1 else np.ones(len(block)))
         beliefs = extrinsic_beliefs(

@@ -44,11 +44,11 @@ class DescribedAligner:
         moved, findings = mitigated(tracked, expected, reached, channel, whole, variance, margin)
         gained = gained if moved is tracked else 1.0
         inner = range(margin + lock.length - 1, margin + len(sent))
-        if not channel.is_drowned_by(variance):
-            moved, nulled = whitened_by_expected(moved, expected.samples, inner)
-            gained += nulled
+        moved, nulled = whitened_by_expected(
+            moved, expected.samples, inner, is_drowned=channel.is_drowned_by(variance)
+        )
         observation, aligner = observe(lock, moved, channel.remixed(moved.mixing), sent, variance)
-        return observation, replace(aligner, findings=findings), gained
+        return observation, replace(aligner, findings=findings), gained + nulled
 
     def steadied(
         self, channel: ChannelEstimate

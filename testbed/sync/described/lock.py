@@ -30,7 +30,7 @@ from testbed.receivers.deciders import posterior
 from testbed.receivers.estimators.estimator import FIRST_NOISE, NOISE_FLOOR
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Observation, Prior
-from testbed.receivers.search import first_guess
+from testbed.receivers.search import first_guess, guessed_only
 from testbed.records import cached_property, record, replace
 from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.measurements import Measurements
@@ -155,10 +155,7 @@ class DescribedLock:
             wide := self.wide, soft[np.newaxis], np.array([decided.variance])
         )
         is_free = self._is_within(trusted) & ~wide.is_known
-        believed = (
-            np.where(is_free, mean, wide.known[0]),
-            np.where(is_free, variance, ~wide.is_known),
-        )
+        believed = guessed_only(wide, is_free, mean, variance)
         return self._fit(coarse, *believed, trusted), trusted
 
     def observation(self, alignment: Alignment) -> Observation:
