@@ -75,6 +75,14 @@ def evenness(powers: Floats) -> float:
     return total * total / (len(powers) * squares) if squares > 0 else 1.0
 
 
+def past_peak(values: Floats, index: int) -> float:
+    """How far past this highest point the top of a parabola through its neighbours lies."""
+    if not 0 < index < len(values) - 1:
+        return 0.0
+    before, top, after = values[index - 1 : index + 2].tolist()
+    return float((after - before) / (2 * (2 * top - before - after) + 1e-30))
+
+
 def local_mean(values: Floats, width: int) -> Floats:
     """Along the last axis, under a triangle of this mean width. None is negative."""
     from scipy.ndimage import uniform_filter1d

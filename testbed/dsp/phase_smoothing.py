@@ -12,12 +12,12 @@ WALKS = tuple(10.0**exponent for exponent in range(-8, 0))
 
 
 @compiled
-def smooth_phase(measured_rad: Floats, precision: Floats) -> Floats:
+def smooth_phase(measured_rad: Floats, precision: Floats, has_slope: bool) -> Floats:
     """The most likely phases of evenly spaced segments, given each measurement's precision.
 
     The walk's strength is the one under which the measurements are most likely, so a quiet
     oscillator gets a straight line and a noisy one is followed. For each strength, a Kalman
-    filter runs on the measurements and on a ramp; how their innovations agree gives the slope.
+    filter runs on the measurements and on a ramp; how their innovations agree gives any slope.
     """
     count = len(measured_rad)
     best, best_cost = np.empty(count), math.inf
@@ -42,8 +42,8 @@ def smooth_phase(measured_rad: Floats, precision: Floats) -> Floats:
             phase, ramp = phase + pull * phase_miss, ramp + pull * ramp_miss
             variance = (variance + walk) * (1 - pull)
             phases[n], ramps[n], variances[n] = phase, ramp, variance
-        slope = shared / ramp_energy
-        cost += phase_energy - slope * shared + math.log(ramp_energy * volume)
+        slope = shared / ramp_energy * has_slope
+        cost += phase_energy - slope * shared + math.log(volume * (ramp_energy if has_slope else 1))
         if cost < best_cost:
             best_cost, level = cost, phase - slope * ramp
             for n in range(count - 1, -1, -1):

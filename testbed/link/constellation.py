@@ -51,6 +51,11 @@ class Constellation:
         return next(n for n in orders if self.holds(self.points * np.exp(2j * np.pi / n)))
 
     @cached_property
+    def line_rad(self) -> float:
+        """The phase that its points have when raised to their order of symmetry."""
+        return float(np.angle(np.sum(np.exp(1j * self.symmetry * np.angle(self.points)))))
+
+    @cached_property
     def least_distance(self) -> float:
         apart = np.abs(self.points - self.points[:, np.newaxis])
         return float(apart[np.triu_indices(len(apart), 1)].min())

@@ -89,7 +89,6 @@ class Analyser:
         profile: Profile,
         traits: Traits,
         *,
-        lossless: bool = False,
         antennas: Sequence[int] = (),
     ) -> None:
         self.antennas = antennas or range(profile.channel.antennas)
@@ -100,7 +99,6 @@ class Analyser:
             frame,
             profile.waveform,
             profile.radio.carrier_hz,
-            lossless=lossless,
             mitigates=profile.mitigation,
         )
         self._simulation = None if traits.has_waveform else symbol_level_of(profile, frame)
@@ -114,9 +112,7 @@ class Analyser:
         untold = (name for name in self._receivers if name not in self._told)
         self._reported = sorted(untold, key=lambda name: not built_in_name(name))[:1]
         # A single pass leaves bursts of its own, where it errs.
-        self._seeks_bursts = not lossless and any(
-            self._receivers[name].iterative for name in self._reported
-        )
+        self._seeks_bursts = any(self._receivers[name].iterative for name in self._reported)
         self.pass_counts = {
             name: receiver.most_passes(profile.passes) for name, receiver in self._receivers.items()
         }
@@ -135,12 +131,11 @@ class Analyser:
             yield from _in_turns(self._receive(e) if isinstance(e, Packet) else e for e in events)
 
     def _receive(self, packet: Packet) -> Reception:
-        own = Acquisition(packet.observation, packet.aligner)
         told, results = self._truth(packet) if self._told else None, {}
         for name, receiver in self._receivers.items():
             if told and name in self._told:
                 receiver = dataclasses.replace(receiver, estimator=told[1])
-            acquisition = told[0] if told and name in self._told else own
+            acquisition = told[0] if told and name in self._told else packet.acquisition
             results[name] = receiver.receive(acquisition, self._profile.passes)
         state = _last_state(results[self._reported[0]]) if self._reported else None
         measured, leftover, found = packet.measurements, None, None
@@ -169,7 +164,11 @@ class Analyser:
         return truth.first(acquisition.observation)
 
     def _truth(self, packet: Packet) -> _Told:
-        profile, observation, aligner = self._profile, packet.observation, packet.aligner
+        profile, observation, aligner = (
+            self._profile,
+            packet.observation,
+            packet.acquisition.aligner,
+        )
         if self._simulation:
             observation, truth = self._simulation.told(packet)
             return Acquisition(observation), truth

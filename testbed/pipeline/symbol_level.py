@@ -21,6 +21,7 @@ from testbed.profile.model import Profile
 from testbed.receivers.channel_estimate import Fading
 from testbed.receivers.estimators.true_channel import TrueChannel
 from testbed.receivers.observation import Observation
+from testbed.receivers.state import Acquisition
 from testbed.sync.events import Event, Packet
 from testbed.sync.measurements import Measurements, power_response
 from testbed.sync.users import of_chips
@@ -63,7 +64,7 @@ class SymbolLevel:
             shares = tuple((power(taps).sum(axis=1) / energy(taps)).tolist())
             shares = shares if len(shares) > 1 else (1.0,)
             measured = Measurements(0, period, 0, snr, response, taps[:, :0], antenna_shares=shares)
-            yield [Packet(header, self._observe(chunk.by_antenna), None, measured)]
+            yield [Packet(header, Acquisition(self._observe(chunk.by_antenna)), measured)]
 
     def told(self, packet: Packet) -> tuple[Observation, TrueChannel]:
         """For a receiver that is handed the channel, and so its length too."""

@@ -15,7 +15,6 @@ class Loopback(Radio):
     traits = Traits(
         "Software loopback; no radio was involved.",
         radiates=False,
-        loses_samples=False,
         can_be_shared=True,
     )
 

@@ -24,7 +24,6 @@ class Traits:
 
     description: str  # Of its samples, for a recording.
     radiates: bool = True
-    loses_samples: bool = True
     knows_channel: bool = False  # The profile's `channel` is all that happens to the signal.
     can_be_shared: bool = False  # Several may run at once, in other processes too.
     has_waveform: bool = True  # Without one, a chunk is a block with one value a symbol.

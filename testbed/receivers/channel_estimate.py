@@ -101,6 +101,11 @@ class ChannelEstimate:
 
     @property
     def leverage(self) -> float:
+        """As much of `fitted_share` as can be undone."""
+        return min(self.fitted_share, _MOST_LEVERAGE)
+
+    @property
+    def fitted_share(self) -> float:
         """The share of a sample's own noise that the fitted taps explain away."""
         if self.is_given:
             return 0.0
@@ -112,7 +117,7 @@ class ChannelEstimate:
             least = noise / self.training_energy
             count = users * delays if users > 1 else _delays_above(self.taps, least)
             share = count / self.training_energy
-        return min(float(share), _MOST_LEVERAGE)
+        return float(share)
 
     @property
     def mean_energy(self) -> float:

@@ -16,7 +16,7 @@ from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.decoding import decoded_beliefs
 from testbed.receivers.estimators.estimator import ChannelEstimator
-from testbed.receivers.estimators.least_squares import LeastSquares
+from testbed.receivers.estimators.least_squares import LEAST_SQUARES
 from testbed.receivers.likelihoods import likelihoods
 from testbed.receivers.passes import Pass, has_llr
 from testbed.receivers.state import Acquisition, LinkState
@@ -34,7 +34,7 @@ class FrameResult(NamedTuple):
 class Receiver(ABC):
     """Keeps nothing between blocks."""
 
-    estimator: ChannelEstimator = LeastSquares()  # noqa: RUF009, as it is frozen and to be shared
+    estimator: ChannelEstimator = LEAST_SQUARES
     # What takes its place on a coded link. Without one, its output is decoded once.
     with_code: "Receiver | None" = None
 

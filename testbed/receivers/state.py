@@ -5,14 +5,13 @@ from collections.abc import Callable, Hashable
 from dataclasses import field
 from typing import Any, Protocol, TypeVar, cast
 
-import numpy as np
-
-from testbed.dsp.arrays import energy, mean_of
+from testbed.dsp.arrays import energy
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import cancel
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.deciders import decide_soft
 from testbed.receivers.estimators.estimator import ChannelEstimator
+from testbed.receivers.evidence import evidence_of
 from testbed.receivers.observation import Observation
 from testbed.receivers.search import is_searchable, is_worth_searching, searched_pass
 from testbed.records import cached_property, record
@@ -21,13 +20,12 @@ from testbed.records import cached_property, record
 # hide so much of a misalignment that no step counts as the last.
 _SURE, _UNSURE = 0.5, 2
 # A step that took less than this share off the noise, 0.5 dB, leaves too little for another.
-_LAST_STEP = 0.12
+LAST_STEP = 0.12
 # In a dense constellation a turned point passes for its neighbour, so steps show less than is left.
 _LAST_DENSE_STEP = 0.005
 # A fit to the training alone is rough, since the data interferes. Each round of decisions mends it.
 LEARNING_ROUNDS = 3
 _SAME = 0.05  # Beliefs that differ by less of the noise, 0.2 dB, give the same fit.
-_DEVIATIONS = 3  # Of a residual's power, which chance passes once in a thousand.
 Result = TypeVar("Result")
 
 
@@ -72,11 +70,11 @@ class LinkState:
             if not is_aligned:
                 observation, aligner, gained = aligner.realign(channel, beliefs)
                 is_dense = observation.block.constellation.bits_per_symbol > 2
-                last_step = _LAST_DENSE_STEP if is_dense else _LAST_STEP
+                last_step = _LAST_DENSE_STEP if is_dense else LAST_STEP
                 last_step *= 1 if error < _SURE else 1 / 3 if error < _UNSURE else 0
                 is_aligned = gained < last_step
         fitted = self.estimator.update(observation, beliefs, channel.remixed(observation.mixing))
-        is_settled = fitted.motion is None and abs(fitted.n0 / channel.n0 - 1) < _LAST_STEP
+        is_settled = fitted.motion is None and abs(fitted.n0 / channel.n0 - 1) < LAST_STEP
         return LinkState(fitted, self.estimator, aligner, is_aligned, is_settled)
 
     def _knows(self, beliefs: Beliefs) -> bool:
@@ -97,17 +95,13 @@ class LinkState:
         return math.inf if own is None else self.evidence(beliefs) - self.evidence(own)
 
     def evidence(self, beliefs: Beliefs) -> float:
-        """The log-likelihood of their decisions, on a scale where chance moves it by under 1.
-
-        It is 0 where no run of errors can hide from the passes, or a decoder checks them.
-        """
+        """Of their decisions. It is 0 where no run of errors can hide, or a decoder checks them."""
         observation = self.channel.observation
         if observation.block.code or not is_searchable(observation.block):
             return 0.0
         if beliefs not in self._evidence:
-            powers = self.channel.unexplained_power(beliefs.decisions) + 1e-30
-            scale = math.sqrt(observation.samples.size) / _DEVIATIONS
-            self._evidence[beliefs] = -scale * mean_of(np.log(powers))
+            powers = self.channel.unexplained_power(beliefs.decisions)
+            self._evidence[beliefs] = evidence_of(powers, observation.samples.size)
         return self._evidence[beliefs]
 
     @cached_property
@@ -147,7 +141,7 @@ class Acquisition:
             state, rounds = state.refit(_first_beliefs(channel)), rounds - 1
             if state.channel.motion is not None and channel.motion is None:
                 rounds = LEARNING_ROUNDS
-            elif is_searchable(block) and state.channel.n0 < (1 - _LAST_STEP) * channel.n0:
+            elif is_searchable(block) and state.channel.n0 < (1 - LAST_STEP) * channel.n0:
                 rounds = max(rounds, 1)
         return state
 

@@ -59,10 +59,7 @@ class Measurement:
             profile = profile.model_copy(update={"waveform": waveform})
         self.capture, self.profile, provenance = capture, profile, capture.provenance
         self.traits = traits = traits_of(provenance.source)
-        lossless = not (traits.loses_samples or provenance.is_altered)
-        self.analyser = analyser = Analyser(
-            profile, traits, lossless=lossless, antennas=capture.antennas
-        )
+        self.analyser = analyser = Analyser(profile, traits, antennas=capture.antennas)
         self.frame = frame = analyser.frame
         self.sent, impaired = sent, traits.impairs(profile.radio)
         self._numbers: FrameNumbers | None = None

@@ -8,7 +8,7 @@ from testbed.link.header import Header
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
-from testbed.receivers.state import Aligner
+from testbed.receivers.state import Acquisition, Aligner
 from testbed.records import record
 from testbed.sync.damage.loudness import Loudness
 from testbed.sync.disturbance.findings import Findings
@@ -51,10 +51,13 @@ class FrameAligner(Aligner, Protocol):
 @record
 class Packet:
     header: Header | None  # A described frame has none.
-    observation: Observation
-    aligner: FrameAligner | None
+    acquisition: Acquisition  # Any aligner in it is a `FrameAligner`.
     measurements: Measurements
     loudness: Loudness | None = None  # Where a piece of a frame can be told only by that.
+
+    @property
+    def observation(self) -> Observation:
+        return self.acquisition.observation
 
     @property
     def number(self) -> int:

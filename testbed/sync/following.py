@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.estimators.least_squares import LeastSquares
+from testbed.receivers.estimators.least_squares import LEAST_SQUARES
 from testbed.receivers.estimators.moving import knot_spacing
 from testbed.receivers.estimators.outward import last_round, learnt_outward
 from testbed.receivers.observation import Observation, Prior
@@ -73,7 +73,7 @@ def follow(
     """
     for attempt in range(_MOST_RESTARTS + 1):
         observation = observe(alignment)
-        channel, guess = last_round(LeastSquares().first(observation))
+        channel, guess = last_round(LEAST_SQUARES.first(observation))
         (late_per_symbol, deviation), turn_rad = clock_drift(channel), turn_per_symbol_rad(channel)
         slides = (abs(late_per_symbol) - 3 * deviation) * len(observation.block) > _TOLERATED_SLIDE
         turns = abs(turn_rad) * knot_spacing(observation) > _TOLERATED_TURN_RAD
@@ -91,4 +91,4 @@ def prior_of(channel: ChannelEstimate) -> Prior:
 
 
 def following(observation: Observation) -> Iterator[tuple[ChannelEstimate, Guess]]:
-    return learnt_outward(LeastSquares().first(observation))
+    return learnt_outward(LEAST_SQUARES.first(observation))

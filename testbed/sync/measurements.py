@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, block_powers, energy, power, single
+from testbed.dsp.arrays import Complexes, Floats, block_powers, energy, past_peak, power, single
 from testbed.dsp.compiled import compiled
 from testbed.dsp.elementary import squared
 from testbed.dsp.spatial import mixed
@@ -189,6 +189,13 @@ def _delay_profile(taps: Complexes) -> Floats:
 def delay_profile(taps: Complexes) -> Floats:
     """The mean power of (knots, rows, delays) at each sample's delay."""
     return _delay_profile(single(taps))
+
+
+def strongest_delay(taps: Complexes) -> float:
+    """Of (knots, rows, delays), in symbols."""
+    profile = delay_profile(taps)
+    best = int(profile.argmax())
+    return (best + past_peak(np.sqrt(profile), best)) / ROWS
 
 
 @compiled

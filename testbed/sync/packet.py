@@ -21,7 +21,7 @@ from testbed.link.header import (
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.estimators.least_squares import LeastSquares
+from testbed.receivers.estimators.least_squares import LEAST_SQUARES
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Lead, Observation, Prior
 from testbed.receivers.registry import TURBO
@@ -99,7 +99,7 @@ def read_header(frame: PacketFormat, alignment: Alignment) -> Header | Absent | 
     prior = _prior(equations, alignment, Lead(sent, rows[:, : frame.header_span.start], equations))
     block = header_block(len(frame.preamble))
     observation = alignment.observation(block, frame.header_span, length, prior)
-    estimates = linear_estimates(LeastSquares().first(observation))
+    estimates = linear_estimates(LEAST_SQUARES.first(observation))
     if header := decode_header(estimates.soft[0]):
         return header
     if _ends_in_noise(frame, alignment.bare().rows):  # Weights would take the preamble for a burst.

@@ -26,19 +26,16 @@ _SPARE_SYMBOLS = 12  # The tail of a pulse.
 
 
 class Scanner:
-    """Where the capture is known to be `lossless`, no bad packet is put down to lost samples."""
-
     def __init__(
         self,
         frame: FrameFormat,
         waveform: Waveform,
         carrier_hz: float,
         *,
-        lossless: bool = False,
         mitigates: bool = True,
     ) -> None:
         self.synchroniser = SYNCHRONISERS[type(frame)](frame, waveform, carrier_hz)
-        self.detector, self._lossless = self.synchroniser.detector, lossless
+        self.detector = self.synchroniser.detector
         self.synchroniser.mitigates = self.detector.mitigates = mitigates
 
     def events(self, chunks: Iterable[Chunk]) -> Iterator[Event]:
@@ -55,7 +52,7 @@ class Scanner:
                 yield list(run.finish(in_dropout=chunk.is_dropout))
             if run is None or chunk.gap:
                 follows_dropout = run is not None and chunk.is_dropout
-                run = _Run(self.synchroniser, chunk, self._lossless, follows_dropout)
+                run = _Run(self.synchroniser, chunk, follows_dropout)
                 yield [] if follows_dropout else [RunEdge(chunk.index)]
             yield list(run.feed(chunk))
         if run is not None:
@@ -65,11 +62,9 @@ class Scanner:
 class _Run:
     """Scans one unbroken run of samples, in stretches that lie on a fixed grid."""
 
-    def __init__(
-        self, sync: Synchroniser, first: Chunk, lossless: bool, follows_dropout: bool
-    ) -> None:
+    def __init__(self, sync: Synchroniser, first: Chunk, follows_dropout: bool) -> None:
         self._follows_dropout, self._in_dropout = follows_dropout, False
-        self._sync, self._detector, self._lossless = sync, sync.detector, lossless
+        self._sync, self._detector = sync, sync.detector
         self._buffer = SampleBuffer(first.index, len(first.by_antenna))
         self._edge_samples = _EDGE_SYMBOLS * sync.per_symbol
         self._stretch_start = first.index - sync.detector.margin_samples - sync.lookback_samples
@@ -140,7 +135,7 @@ class _Run:
         sure = self._last_sure
         if sure and origin - sure.start_sample > _NEIGHBOUR_FRAMES * self._sync.frame_samples:
             sure = None
-        event = self._sync.read(self._buffer, sighting, self._lossless, sure)
+        event = self._sync.read(self._buffer, sighting, sure)
         is_bare = (
             isinstance(event, LostPacket) and event.loss is Loss.TRUNCATED and not event.header
         )
@@ -174,7 +169,7 @@ class _Run:
     def _was_cut(self, packet: Packet, after: Packet | LostPacket, apart_samples: float) -> bool:
         """Whether the next frame came too soon for all of this one to have arrived."""
         due_packets, sync, header, following = 1, self._sync, packet.header, after.header
-        if self._lossless or sync.frame.settings.variable_length:
+        if sync.frame.settings.variable_length:
             return False
         if header and not following:  # A preamble alone may be a false alarm.
             return False

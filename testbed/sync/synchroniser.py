@@ -32,15 +32,12 @@ class Synchroniser(ABC):
 
     @abstractmethod
     def read(
-        self, buffer: SampleBuffer, sighting: Sighting, lossless: bool, last: Measurements | None
+        self, buffer: SampleBuffer, sighting: Sighting, last: Measurements | None
     ) -> Packet | LostPacket:
-        """Where the capture is `lossless`, no bad frame is put down to lost samples.
-
-        `last` is of the last frame that fixed its own carrier, if that was only just before.
-        """
+        """`last` is of the last frame that fixed its own carrier, if that was only just before."""
 
     def _flaw(self, buffer: SampleBuffer, first: float, symbols: int) -> Loss | None:
-        """What the values alone show to be wrong. Even a lossless file can be overwritten."""
+        """What the values alone show to be wrong."""
         span = round(first), round(first + symbols * self.per_symbol)
         damage = (damage_in(antenna, self.per_symbol) for antenna in buffer.held(*span))
         return buffer.flaw(*span) or next(filter(None, damage), None)

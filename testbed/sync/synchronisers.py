@@ -16,10 +16,11 @@ from testbed.link.header import Header
 from testbed.link.waveform import Waveform
 from testbed.receivers.estimators.moving import is_sure_motion
 from testbed.receivers.observation import Observation
+from testbed.receivers.state import Acquisition
 from testbed.records import replace
 from testbed.sync.alignment import ROWS, Alignment
 from testbed.sync.damage.loudness import Loudness
-from testbed.sync.damage.slips import LIKELY, has_changed, vanishing_point
+from testbed.sync.damage.slips import LIKELY, Known, has_changed, vanishing_point
 from testbed.sync.damage.verdicts import packet_damage
 from testbed.sync.described.synchroniser import DescribedSynchroniser
 from testbed.sync.events import FrameAligner, Loss, LostPacket, Packet
@@ -45,7 +46,7 @@ class PacketSynchroniser(Synchroniser):
         self.overlap_symbols = frame.prefix_symbols
 
     def read(
-        self, buffer: SampleBuffer, sighting: Sighting, lossless: bool, last: Measurements | None
+        self, buffer: SampleBuffer, sighting: Sighting, last: Measurements | None
     ) -> Packet | LostPacket:
         frame, attempts = self.frame, (self._headed(buffer, guess) for guess in sighting)
         likeliest = next(attempts)
@@ -62,10 +63,11 @@ class PacketSynchroniser(Synchroniser):
         if header is None:
             is_cut = origin < buffer.first_index
             return LostPacket(Loss.TRUNCATED if is_cut else Loss.UNREADABLE_HEADER, origin)
-        read = self._read_block(PacketAligner(frame, frame.lead(header), coarse), lossless)
+        read = self._read_block(PacketAligner(frame, frame.lead(header), coarse))
         if isinstance(read, Loss):
             return LostPacket(read, origin, header)
-        return Packet(header, *read, loudness)
+        observation, aligner, measured = read
+        return Packet(header, Acquisition(observation, aligner), measured, loudness)
 
     def _headed(
         self, buffer: SampleBuffer, guess: Detection
@@ -80,25 +82,21 @@ class PacketSynchroniser(Synchroniser):
         loudness = Loudness.of(coarse, slice(slack, -slack), peak)
         return read_header(self.frame, coarse), origin, coarse, loudness
 
-    def _read_block(self, coarse: PacketAligner, lossless: bool) -> _Read | Loss:
+    def _read_block(self, coarse: PacketAligner) -> _Read | Loss:
         frame, (aligner, expected) = self.frame, coarse.acquired()
         block = np.s_[:, ROWS * frame.block_span.start : ROWS * frame.packet_symbols]
-        compared = (
-            aligner.alignment.samples[block],
-            expected.samples[block],
-            expected.weighted[block],
-        )
-        gone, absence = (0, 0.0) if lossless else vanishing_point(*compared)
-        if not lossless and (damage := packet_damage(coarse, aligner, compared, gone, absence)):
+        samples = aligner.alignment.samples
+        training = Known(samples[block], expected.samples[block], expected.weighted[block])
+        if damage := packet_damage(coarse, aligner, training):
             return damage
-        moving = aligner.lead_moves or has_changed(*compared)
+        moving = aligner.lead_moves or has_changed(training)
         aligner = aligner.whitened(looks_ahead=True)
         observation, handle, measured = (
             self._followed(aligner, coarse.alignment) if moving else self._still(aligner)
         )
         measured = replace(
             measured,
-            training_vanishes=absence > LIKELY,
+            training_vanishes=vanishing_point(training)[1] > LIKELY,
             overlong=aligner.overlong(),
             quiet_noise=aligner.alignment.noise_beside(
                 range(frame.packet_symbols + frame.prefix_symbols)

@@ -9,7 +9,7 @@ from testbed.link.block import Block
 from testbed.link.formats.users import UsersFormat
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.estimators.least_squares import LeastSquares
+from testbed.receivers.estimators.least_squares import LEAST_SQUARES
 from testbed.receivers.observation import Observation, Prior
 from testbed.records import record, replace
 from testbed.sync.disturbance.findings import Findings
@@ -40,7 +40,7 @@ def of_packet(
     `length` is that memory in chips, if it was chosen before.
     """
     summed = packet.observation(Block.unknown(frame.body_symbols))
-    channel = LeastSquares().first(summed)
+    channel = LEAST_SQUARES.first(summed)
     matched, gain = channel.matched_filter
     response = minimum_phase(gain + 1e-6 * np.mean(gain))
     chips = idft((matched - gain * dft(frame.pilot)) / response.conj())
@@ -106,6 +106,6 @@ def _turned_back(channel: ChannelEstimate, beliefs: Beliefs) -> Observation:
     count = len(observation.block)
     edges = np.unique(np.arange(_PHASE_SEGMENTS) * count // _PHASE_SEGMENTS)
     turns = np.add.reduceat(np.sum(observation.samples * expected.conj(), axis=0), edges)
-    fitted_rad = smooth_phase(np.angle(turns).astype(float), 2 * np.abs(turns) / channel.n0)
+    fitted_rad = smooth_phase(np.angle(turns).astype(float), 2 * np.abs(turns) / channel.n0, True)
     phase_rad = np.interp(np.arange(count), edges + count / len(edges) / 2, fitted_rad)
     return replace(observation, samples=observation.samples * phasors(-phase_rad))

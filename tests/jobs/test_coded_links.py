@@ -76,7 +76,8 @@ def test_a_long_block_with_thin_training_is_foreseen_to_its_end(monkeypatch):
     """A clock left uncorrected, or the lead's noisy taps, would pass for a channel that moves."""
     levels = []
 
-    def last_quarter(samples, expected, weighted):
+    def last_quarter(known):
+        samples, expected, weighted = known
         part = np.s_[:, -samples.shape[1] // 4 :]
         heard, due = (np.vdot(weighted[part], each[part]).real for each in (samples, expected))
         levels.append(heard / due)

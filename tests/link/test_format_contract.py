@@ -12,7 +12,6 @@ from testbed.link.payload import SeededPayload
 from testbed.link.transmitter import Transmitter
 from testbed.profile.loading import build_profile, layer_of
 from testbed.receivers.registry import make_receiver
-from testbed.receivers.state import Acquisition
 from testbed.sync.events import Packet
 from testbed.sync.scanner import Scanner
 from testbed.sync.synchronisers import SYNCHRONISERS
@@ -100,7 +99,7 @@ def test_each_frame_is_found_in_its_place_and_received(link):
     assert found == pytest.approx(starts + link.bursts[0].packet.start, abs=1)
     for packet, sent in zip(packets, link.symbols, strict=True):
         receiver = make_receiver("iterated-soft", block)
-        passes = receiver.receive(Acquisition(packet.observation, packet.aligner), 10).passes
+        passes = receiver.receive(packet.acquisition, 10).passes
         assert np.allclose(passes[-1].decisions, sent, atol=1e-6)
 
 

@@ -55,7 +55,9 @@ def test_phase_smoothing_is_the_most_likely_walk(rng, count, walk_rad):
         - (count - 2) * np.log(walk)
         for fit, matrix, walk in zip(fits, matrices, WALKS, strict=True)
     ]
-    assert np.allclose(smooth_phase(measured, precision), fits[np.argmax(likelihoods)], atol=2e-3)
+    assert np.allclose(
+        smooth_phase(measured, precision, True), fits[np.argmax(likelihoods)], atol=2e-3
+    )
 
 
 @given(seeds, st.floats(0.02, 3))

@@ -72,10 +72,11 @@ def test_the_fit_to_those_sums(rng, follow_gain):
     heard, aligned, slope_heard, slope_aligned, curvature = by_antenna.sum(axis=0)[:5]
     centres, strength = (edges[1:] + edges[:-1] - 1) / 2, aligned.real
     error, present = (heard - aligned) / strength, 0.01 * centres
-    fitted = smooth_phase(present + error.imag, 2 * strength)
+    fitted = smooth_phase(present + error.imag, 2 * strength, True)
     before = nepers = np.log(np.interp(centres, knots, old_gain))
     if follow_gain:
-        nepers = smooth_phase(before + np.log(1 + error.real), 2 * strength)
+        steps = error.real - np.average(error.real, weights=strength)
+        nepers = smooth_phase(before + np.log(1 + steps), 2 * strength, False)
     turn = np.exp(1j * (present - fitted) + before - nepers)
     leaning = -slope_aligned.imag.sum() / strength.sum()
     pulls = 2 * (slope_heard * turn - slope_aligned + 1j * leaning * (heard * turn - aligned)).real
@@ -201,7 +202,7 @@ def test_the_sums_that_show_a_slip(rng):
         (weighted.conj() * each).real[:, :66].reshape(2, 6, 11) for each in (expected, heard)
     ]
     assert np.allclose(
-        slips._part_sums(heard, expected, weighted, 6, 11), np.sum(products, (1, 3)), atol=1e-4
+        slips._part_sums((heard, expected, weighted), 6, 11), np.sum(products, (1, 3)), atol=1e-4
     )
     edges = single(rng, 2, 2, 100)
     upper, lower = np.roll(edges, -9, axis=2)[..., :96]

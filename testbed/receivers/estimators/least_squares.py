@@ -123,6 +123,9 @@ class LeastSquares(ChannelEstimator):
         return channel
 
 
+LEAST_SQUARES = LeastSquares()  # Receivers that have this very one share a block's first refits.
+
+
 def _is_time_to_test(still: ChannelEstimate, beliefs: Beliefs, before: ChannelEstimate) -> bool:
     """A phase or clock error would pass for motion, so a synchronised block is tested when it has
     just been realigned. So would the errors of early passes, so any other is tested once they make

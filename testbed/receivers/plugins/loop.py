@@ -21,7 +21,7 @@ from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.deciders import checked_damping, decide_soft, extrinsic_beliefs
 from testbed.receivers.decoding import decode_soft, decoded_beliefs
 from testbed.receivers.estimators.estimator import ChannelEstimator
-from testbed.receivers.estimators.least_squares import LeastSquares
+from testbed.receivers.estimators.least_squares import LEAST_SQUARES
 from testbed.receivers.likelihoods import llr_of
 from testbed.receivers.passes import Pass, stated_llr
 from testbed.receivers.plugins import checks
@@ -159,7 +159,7 @@ def _cancelled(canceller: Part, channel: ChannelEstimate, beliefs: Beliefs) -> E
 
 
 def _called(part: Part, channel: ChannelEstimate, mean: Complexes, variance: Floats) -> Any:
-    block, state = channel.observation.block, LinkState(channel, LeastSquares())
+    block, state = channel.observation.block, LinkState(channel, LEAST_SQUARES)
     observation = Observation(channel.observation, lambda: state, Latest())
     seen = (checks.as_seen(block, each) for each in (mean, checks.by_symbol(variance, block)))
     return part(observation, *seen)

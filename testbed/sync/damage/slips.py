@@ -1,47 +1,65 @@
-"""Finds where a packet's training stops matching: samples slipped, or the channel has moved.
+"""The change-point test: a known waveform stops matching, and goes on at another time.
 
-Samples are (antennas, time).
+It serves a lead, training, pilots and a cyclic prefix alike. Samples are (antennas, time).
 """
 
-import numpy as np
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from testbed.dsp.arrays import Complexes, Floats, parts_of
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.dsp.arrays import (
+    Complexes,
+    Floats,
+    Integers,
+    energy,
+    median_of,
+    padded,
+    parts_of,
+    power,
+)
 from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft, fast_length, idft
+from testbed.sync.alignment import ROWS
 
 # Log-likelihood ratios: to look closer; to blame this packet for a loss that is proved otherwise,
 # which one sound packet in 400 reaches; and for a peak against all the lags that noise could pick.
-SUSPECT, LIKELY, _CERTAIN = 2.0, 6.0, 20.0
-_LEAST_OVERLAP = 8.0  # The SNR of what reappears. With less, its size cannot be judged.
-_STEP = 32  # Samples. Training this weak cannot place a loss more finely.
-# A shift no longer than an echo is checked against this many samples before the point.
-_LONGEST_ECHO_SAMPLES, _BEFORE_SAMPLES = 256, 1536
-# Shares of its full strength. A waveform that was only moved comes back with most of it. Before
-# the point it was in place, and clearly more so than at the shifted lag.
-_REAPPEARS, _IN_PLACE, _NOT_SHIFTED = 0.7, 0.65, 0.35
+_SUSPECT, LIKELY, _CERTAIN = 2.0, 6.0, 20.0
+_LEAST_SNR = 10  # Of what reappears. With less, its level cannot be judged.
+_STEP = 32  # Samples. Training cannot place a loss more finely.
+# A stretch with the energy of so many known symbols shows its level to about a sixth.
+_TELLING_SYMBOLS = 24
+_PRESENT = 0.65  # Of the level that is due. Two deviations under it, and four over nothing.
 # The taps' own error takes up to a tenth off it. A still packet passes once in 100,000 by chance.
 _CHANGE, _CHANGE_DEVIATIONS = 0.25, 4.7
 
 
-def vanishing_point(
-    samples: Complexes, expected: Complexes, weighted: Complexes
-) -> tuple[int, float]:
-    """The sample from which the known waveform is likeliest to be gone, and that log-likelihood.
+class Known(NamedTuple):
+    samples: Complexes  # They may run on past the others.
+    expected: Complexes  # Of the known symbols alone.
+    weighted: Complexes  # That, over the covariance of everything else.
 
-    `weighted` is `expected` over the covariance of everything else.
+    def backwards(self) -> "Known":
+        return Known(*(each[:, self.expected.shape[1] - 1 :: -1] for each in self))
+
+
+def vanishing_point(known: Known) -> tuple[int, float]:
+    """The sample from which the waveform is likeliest to be gone, and that log-likelihood ratio.
+
     This alone proves no loss. A fade does the same, and its errors belong in the BER.
     """
-    steps = samples.shape[1] // _STEP
-    foreseen, heard = _part_sums(samples, expected, weighted, steps, _STEP)
-    against = foreseen - 2 * heard
-    absent_from = np.cumsum(against[::-1])[::-1]
-    return (_STEP * int(np.argmax(absent_from)), float(absent_from.max())) if steps else (0, 0.0)
+    steps = known.expected.shape[1] // _STEP
+    foreseen, heard = _part_sums(known, steps, _STEP)
+    # Where nothing is known for a while, it is the earliest.
+    absent_from = np.cumsum((foreseen - 2 * heard + 1e-3)[::-1])[::-1]
+    return (_STEP * (at := int(absent_from.argmax())), absent_from.item(at)) if steps else (0, 0.0)
 
 
-def has_changed(samples: Complexes, expected: Complexes, weighted: Complexes) -> bool:
-    """Whether the known waveform's level is clearly not as foreseen, in a part of the block."""
-    size = samples.shape[1] // 4
-    foreseen, heard = _part_sums(samples, expected, weighted, 4, size).tolist()
+def has_changed(known: Known) -> bool:
+    """Whether the waveform's level is clearly not as foreseen, in a part of the block."""
+    foreseen, heard = _part_sums(known, 4, known.expected.shape[1] // 4).tolist()
     quarters = [*zip(foreseen, heard, strict=True), (sum(foreseen[2:]), sum(heard[2:]))]
     return any(
         abs(due - came) > max(_CHANGE * due, _CHANGE_DEVIATIONS * (abs(due) / 2) ** 0.5)
@@ -49,14 +67,82 @@ def has_changed(samples: Complexes, expected: Complexes, weighted: Complexes) ->
     )
 
 
-def _part_sums(
-    samples: Complexes, expected: Complexes, weighted: Complexes, parts: int, size: int
-) -> Floats:
+def has_slipped(known: Known, window_samples: int, is_still: Callable[[], bool]) -> bool:
+    """A channel that moves can come to resemble itself, as far away as its window is long.
+
+    So a shorter slip counts only if it `is_still` as far as is known, and the change is sudden.
+    """
+    gone, late = _slip(known, known.samples.shape[1])
+    if abs(late) > window_samples:
+        return True
+    return abs(late) > 1 and is_still() and _is_sudden(known, gone, late)
+
+
+def is_sudden_slip(known: Known, most_samples: int) -> bool:
+    gone, late = _slip(known, most_samples)
+    return abs(late) > 1 and _is_sudden(known, gone, late)
+
+
+def _slip(known: Known, most_samples: int) -> tuple[int, int]:
+    """Where the waveform vanishes, and how many samples late it goes on: 0 unless that is sure."""
+    gone, absence = vanishing_point(known)
+    if absence < _SUSPECT:
+        return gone, 0
+    samples, expected, weighted = (each[:, gone:] for each in known)
+    strengths, powers = (weighted.conj() * expected).real.sum(axis=0), power(samples).sum(axis=0)
+    lags = np.arange(1 - len(strengths), len(powers))
+    matched = _correlation(weighted, samples, lags)
+    due = _correlation(strengths, np.ones_like(powers), lags)
+    is_present = (matched > _PRESENT * due) & (due > _LEAST_SNR) & (np.abs(lags) <= most_samples)
+    best = int(np.argmax(matched * is_present))
+    # What else arrives is neither even nor white, so chance is judged by the other lags.
+    sizes = power(weighted).sum(axis=0)
+    heard = _correlation(sizes, powers, lags)
+    levels = matched**2 / (heard + 1e-3 * heard.max() + 1e-30)
+    chance = median_of(levels[due >= due.max() / 2]) / math.log(2) + 1e-30
+    # Where it explains much of what arrived, the rest is that much weaker than chance assumed.
+    share = min(levels[best] / np.count_nonzero(sizes >= 0.01 * sizes.max()), 0.9) + 1e-9
+    is_sure = levels[best] / chance * -math.log1p(-share) / share > _CERTAIN
+    return gone, int(lags[best]) * bool(is_sure and is_present[best])
+
+
+def _correlation(pattern: NDArray[Any], values: NDArray[Any], lags: Integers) -> Floats:
+    """Its size, over all the antennas."""
+    bins = fast_length(len(lags))
+    products = dft(pattern, bins).conj() * dft(values, bins)
+    sizes: Floats = np.abs(idft(products.reshape(-1, bins).sum(axis=0))[lags])
+    return sizes
+
+
+def _is_sudden(known: Known, gone: int, late: int) -> bool:
+    """Whether it is in place just before that sample, and late just after it."""
+    sums = np.cumsum(power(known.expected).sum(axis=0))
+    telling = _TELLING_SYMBOLS * ROWS * energy(known.samples) / known.samples.shape[1]
+    # The point is placed only to a step, and whatever was dropped shows on neither side.
+    stop, start = max(gone - _STEP, 0), min(gone + _STEP + abs(late), len(sums) - 1)
+    first, last = np.searchsorted(sums, [sums[stop] - telling, sums[start] + telling]).tolist()
+
+    def is_at(span: slice, right: int, wrong: int) -> bool:
+        weighted = known.weighted[:, span]
+        due = abs(np.vdot(weighted, known.expected[:, span]))
+        level, other = (
+            abs(np.vdot(weighted, _shifted(known.samples, span.start + lag, weighted.shape[1])))
+            for lag in (right, wrong)
+        )
+        return bool(level >= max(_PRESENT * due, other + (1 - _PRESENT) * due))
+
+    return is_at(slice(first, stop), 0, late) and is_at(slice(start, last + 1), late, 0)
+
+
+def _shifted(samples: Complexes, start: int, count: int) -> Complexes:
+    return padded(samples, max(-start, 0), count)[:, max(start, 0) :][:, :count]
+
+
+def _part_sums(known: Known, parts: int, size: int) -> Floats:
     """Re Σ conj(weighted)·expected in each part, and then the same of the samples."""
     sums = np.zeros((2, parts))
-    for antenna in range(len(samples)):
-        rows = parts_of(samples[antenna]), parts_of(expected[antenna]), parts_of(weighted[antenna])
-        _add_part_sums(*rows, 2 * size, sums)
+    for samples, expected, weighted in zip(*known, strict=True):
+        _add_part_sums(parts_of(samples), parts_of(expected), parts_of(weighted), 2 * size, sums)
     return sums
 
 
@@ -70,37 +156,3 @@ def _add_part_sums(
             foreseen, heard = foreseen + weighted[n] * expected[n], heard + weighted[n] * samples[n]
         sums[0, part] += foreseen
         sums[1, part] += heard
-
-
-def training_slip(
-    samples: Complexes, expected: Complexes, weighted: Complexes, start: int, least_slip: int
-) -> int:
-    """How many samples late the known waveform goes on, after it vanished at `start`.
-
-    It is 0 unless that is sure, and at least `least_slip` either way.
-    """
-    count = samples.shape[1] - start
-    bins = fast_length(2 * count)
-    spectrum = (dft(weighted[:, start:], bins).conj() * dft(samples[:, start:], bins)).sum(axis=0)
-    lags = np.arange(1 - count, count)
-    correlation = np.abs(idft(spectrum)[lags])
-    strengths = (weighted[:, start:].conj() * expected[:, start:]).real.sum(axis=0)
-    overlaps = np.concatenate([np.cumsum(strengths[::-1])[:-1], np.cumsum(strengths)[::-1]])
-    # Where the channel has moved, `weighted` no longer fits it, and every lag reads higher.
-    levels = (correlation**2 / np.maximum(overlaps, 1e-9))[np.abs(lags) <= count // 2]
-    best, noise = int(np.argmax(correlation)), max(1.0, float(np.median(levels) / np.log(2)))
-    late, peak, overlap = int(lags[best]), correlation[best], overlaps[best]
-    is_certain = overlap > _LEAST_OVERLAP and peak**2 > _CERTAIN * noise * overlap
-    if not (abs(late) >= least_slip and is_certain and peak > _REAPPEARS * overlap):
-        return 0
-    if abs(late) > _LONGEST_ECHO_SAMPLES or start < _BEFORE_SAMPLES // 8:
-        return late
-    # A fading channel can come to resemble itself at another delay, but it does so gradually.
-    before = np.arange(max(0, start - _BEFORE_SAMPLES), start)
-    moved = np.clip(before - late, 0, weighted.shape[1] - 1)
-    in_place, shifted = (
-        abs(np.vdot(weighted[:, each], samples[:, before])) for each in (before, moved)
-    )
-    strength = np.vdot(weighted[:, before], expected[:, before]).real
-    is_sudden = in_place > _IN_PLACE * strength and in_place - shifted > _NOT_SHIFTED * strength
-    return late if is_sudden else 0

@@ -1,103 +1,122 @@
 """Puts the tests together for each kind of frame."""
 
+import cmath
+
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, block_powers, median_of
+from testbed.dsp.arrays import Complexes, block_powers, energy, median_of, padded
 from testbed.sync.alignment import ROWS, in_order
 from testbed.sync.damage.ending import TAIL_SYMBOLS, ends_early, symbol_powers
-from testbed.sync.damage.lead import lead_breaks
-from testbed.sync.damage.pilots import pilot_slip
-from testbed.sync.damage.prefix import prefix_slip
-from testbed.sync.damage.slips import SUSPECT, has_changed, training_slip
+from testbed.sync.damage.slips import Known, has_changed, has_slipped, is_sudden_slip
 from testbed.sync.damage.steadiness import REACH_SYMBOLS, is_steady
 from testbed.sync.damage.timing import timing_steps
-from testbed.sync.described.lock import Reading
+from testbed.sync.described.reading import PART_SYMBOLS, Reading
 from testbed.sync.events import Loss
 from testbed.sync.measurements import Measurements
 from testbed.sync.packet import PacketAligner
+from testbed.sync.tracking.track import Expectation
 
 SURE = 12.0  # A log-likelihood ratio, of a tail's silence.
-_UNEVEN = 4  # Over its median. In a tail's length, even twice the noise seldom reaches it.
+_UNEVEN = 3  # Over the median part of a residual. Noise gets there in one part of a million.
 
 
-def packet_damage(
-    coarse: PacketAligner,
-    aligner: PacketAligner,
-    compared: tuple[Complexes, Complexes, Complexes],
-    gone: int,
-    absence: float,
-) -> Loss | None:
-    """The last three are what `vanishing_point` took and gave, for the block."""
+def packet_damage(coarse: PacketAligner, aligner: PacketAligner, training: Known) -> Loss | None:
     frame, alignment, measured = aligner.frame, aligner.alignment, aligner.measurements
+    window, moves = ROWS * frame.prefix_symbols, aligner.lead_moves
 
     def is_steady_up_to(symbol: int) -> bool:
         return is_steady(symbol_powers(alignment, range(frame.prefix_symbols, symbol)))
 
-    is_broken = aligner.lead_moves and lead_breaks(*coarse.lead_as_foretold())
+    # No fading is as sudden as a slip shows on symbols that are all known.
+    is_broken = moves and any(is_sudden_slip(each, window) for each in _halves(coarse))
     if is_broken and is_steady_up_to(frame.lead_symbols):
         return Loss.SLIPPED
-    # Fading can make a channel resemble itself, as far away as its window is long.
-    window = ROWS * frame.prefix_symbols
-    least_slip = window if aligner.lead_moves else 2
-    if absence > SUSPECT and training_slip(*compared, gone, least_slip):
-        return Loss.SLIPPED
-    # Past a slip near the end, too little training is left to show it.
     delay = round(
         (measured.start_sample - alignment.sample_of(0)) / alignment.symbol_period_samples
     )
-    prefix = range(frame.lead_symbols + delay, frame.block_span.start + delay)
-    if late := prefix_slip(alignment, prefix, frame.body_symbols, measured.flatness):
-        # Training vouches that no other path has taken over.
-        is_still = frame.data_share < 1 and not (aligner.lead_moves or has_changed(*compared))
-        if abs(late) > window or (is_still and is_steady_up_to(frame.packet_symbols - window)):
-            return Loss.SLIPPED
-    is_short = ends_early(alignment, range(prefix.start, frame.packet_symbols), measured)
-    return Loss.DROPPED if is_short else None
+    if has_slipped(training, window, lambda: not moves):
+        return Loss.SLIPPED
+
+    def is_still() -> bool:
+        """Training vouches that no other path has taken over."""
+        is_trained = frame.data_share < 1 and not (moves or has_changed(training))
+        return is_trained and is_steady_up_to(frame.packet_symbols - window)
+
+    # Past a slip near the end, too little training is left to show it.
+    if has_slipped(_prefix_copy(aligner, delay), window, is_still):
+        return Loss.SLIPPED
+    sent = range(frame.lead_symbols + delay, frame.packet_symbols)
+    return Loss.DROPPED if ends_early(alignment, sent, measured) else None
+
+
+def _halves(coarse: PacketAligner) -> tuple[Known, Known]:
+    """The lead, as the preamble's taps foretell it, and backwards as the header's do."""
+    samples, *foretold = coarse.lead_as_foretold()
+    scale = np.float32(samples.shape[1] / energy(samples))
+    by_preamble, by_header = (Known(samples, each, scale * each) for each in foretold)
+    return by_preamble, by_header.backwards()
+
+
+def _prefix_copy(aligner: PacketAligner, delay_symbols: int) -> Known:
+    """The block's end, which its prefix foretells, with two windows of room on each side."""
+    frame, alignment, count = aligner.frame, aligner.alignment, aligner.frame.prefix_symbols
+    first, room = frame.lead_symbols + delay_symbols, 2 * count
+    copy = alignment.between(first, count)
+    samples = alignment.between(first + frame.body_symbols - room, count + 2 * room)
+    turn = cmath.exp(1j * cmath.phase(np.vdot(copy, samples[:, ROWS * room : -ROWS * room])))
+    signal_share = 1 / (1 + len(alignment.rows) / aligner.measurements.snr)
+    expected = padded(copy * np.complex64(turn * signal_share), ROWS * room, ROWS * room)
+    return Known(samples, expected, expected * np.float32(count / (energy(copy) + 1e-30)))
 
 
 def described_damage(
-    still: Reading, loud_symbols: int, silent_tail: float, last: Measurements | None
+    still: Reading, best: Reading, loud_symbols: int, silent_tail: float, last: Measurements | None
 ) -> Loss | None:
-    """`still` is a reading on still taps, and `loud_symbols` the frame less any known silence.
+    """It is sought on `still` taps, since moving ones would follow it, but only where the `best`
+    smooth model leaves more than noise. No slip leaves the residual even, since no tap jumps.
 
-    `last` is of a frame just before, which tells of the transmitter's and the channel's habits.
+    `loud_symbols` is the frame less any known silence. `last` is of a frame just before, which
+    tells of the transmitter's and the channel's habits.
     """
-    lock, measured = still.lock, still.measurements
+    lock, measured, parts = still.lock, still.measurements, best.residual.powers
+    most = _UNEVEN * median_of(parts)
+    is_even, may_end = parts.max() < most, bool(last and last.ends_whole) and silent_tail > SURE
+    if is_even and (_stays_above(best, most, loud_symbols) if best.channel.motion else not may_end):
+        return None
     # The coarse clock, since tracking follows a slip, and runs wild in silence.
     coarse = still.coarse.cleaned_like(still.alignment)
     first = round((measured.start_sample - coarse.sample_of(0)) / coarse.symbol_period_samples)
     first = min(max(first, lock.margin_symbols), lock.margin_symbols + lock.length)
     sent = range(first, first + loud_symbols)
     powers = symbol_powers(coarse, sent)
-    late = pilot_slip(lock.block, still.estimates.soft[0], lock.length)
-    if abs(late) > lock.length or (late and is_steady(powers)):
+    # A null that crosses the band swings the timing.
+    has_faded = bool(last and last.doppler_spread_cycles)
+    if not is_even and _known_symbols_slip(still, is_still=is_steady(powers) and not has_faded):
         return Loss.SLIPPED
-    is_tail_silent = bool(last and last.ends_whole) and silent_tail > SURE
-    is_tail_silent = is_tail_silent and is_steady(powers[:-TAIL_SYMBOLS][-REACH_SYMBOLS:])
+    is_tail_silent = may_end and is_steady(powers[:-TAIL_SYMBOLS][-REACH_SYMBOLS:])
     if is_tail_silent or ends_early(coarse, sent, measured):
         return Loss.DROPPED
-    if last and last.doppler_spread_cycles:  # A null that crosses the band swings the timing.
+    if is_even or has_faded:
         return None
     samples = coarse.samples[:, ROWS * sent.start : ROWS * sent.stop]
     # The whole frame gives the better response, unless a slip has spoilt it.
-    responses = in_order(still.channel.taps[0, :, 0]), lock.opening_response(coarse)
+    responses = in_order(still.channel.taps[0, :, 0]), in_order(lock.opening_taps(coarse))
     steps = (step for each in responses for step in timing_steps(samples, each))
     around = (powers[max(0, step - REACH_SYMBOLS) : step + REACH_SYMBOLS] for step in steps)
     return Loss.SLIPPED if any(map(is_steady, around)) else None
 
 
-def is_explained(damage: Loss, best: Reading, loud_symbols: int) -> bool:
-    """Whether a channel that moves smoothly leaves only noise, and for a drop, never silence.
+def _stays_above(best: Reading, share: float, loud_symbols: int) -> bool:
+    """Whether the samples never sink to this share of the signal. Moving taps explain silence."""
+    channel = best.channel
+    heard: Complexes = channel.observation.samples[:, best.lock.length - 1 : loud_symbols]
+    levels = block_powers(heard[:, heard.shape[1] % PART_SYMBOLS :], PART_SYMBOLS)
+    return bool(levels.min(initial=np.inf) > share * channel.mean_energy)
 
-    Fading can pass any one test for damage. No slip leaves the residual even, since no tap jumps.
-    """
-    channel, first = best.channel, best.lock.length - 1
-    if channel.motion is None or loud_symbols - first < TAIL_SYMBOLS:
-        return False
-    inside = np.s_[:, first + (loud_symbols - first) % TAIL_SYMBOLS : loud_symbols]
-    left = channel.residual(best.believed[0])[inside]
-    noise, heard = (
-        block_powers(x, TAIL_SYMBOLS) for x in (left, channel.observation.samples[inside])
-    )
-    most = _UNEVEN * median_of(noise)
-    return bool(noise.max() < most and (damage is Loss.SLIPPED or most < heard.min()))
+
+def _known_symbols_slip(still: Reading, *, is_still: bool) -> bool:
+    lock, alignment = still.lock, still.alignment
+    due = Expectation.of(lock.opening_taps(alignment), lock.wide.known[0], still.channel.n0, 1)
+    known = Known(alignment.samples, due.samples, due.weighted)
+    directions = known, known.backwards()
+    return any(has_slipped(each, ROWS * lock.length, lambda: is_still) for each in directions)

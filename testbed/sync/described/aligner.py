@@ -40,7 +40,7 @@ class DescribedAligner:
         whole = self.neighbours + padded(sent, margin, margin)
         expected = Expectation.through(channel, whole, variance, start=margin)
         tracked, gained = lock.follow(self.alignment, expected, lock.span)
-        reached = lock.reached(lock.span)
+        reached = range(margin, margin + len(sent) + lock.length - 1)
         moved, findings = mitigated(tracked, expected, reached, channel, whole, variance, margin)
         gained = gained if moved is tracked else 1.0
         inner = range(margin + lock.length - 1, margin + len(sent))
@@ -63,10 +63,9 @@ class DescribedAligner:
             # At its ends, fitting the neighbours has taken noise away.
             left = channel.residual(channel.beliefs.posterior_mean[0])
             inner = left[:, min(self.lock.length, left.shape[1] // 2) - 1 : len(self.lock.block)]
-            noise_power = max(
-                energy(inner) / inner.size, NOISE_FLOOR * channel.observation.received_power
-            )
-            noise = noise_power / self.alignment.noise_share / (1 - channel.leverage)
+            share = energy(inner) / inner.size / (energy(left) / left.size + 1e-30)
+            least = NOISE_FLOOR * channel.observation.received_power / self.alignment.noise_share
+            noise = max(channel.n0 * share, least) / (1 - channel.leverage)
             taps, error = channel.taps[:, :, 0], noise / len(self.lock.block)
             measured = measured.through(self.alignment, energy(taps) / noise, taps, error)
         if self.findings and self.findings.kept_share:

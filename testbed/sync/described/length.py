@@ -6,7 +6,7 @@ import numpy as np
 
 from testbed.dsp.arrays import Floats, power
 from testbed.link.block import Block
-from testbed.sync.described.lock import Reading
+from testbed.sync.described.reading import Reading
 
 _SURE_SILENCE = 15  # A log-likelihood ratio. Four symbols give it at 20 dB.
 # A fade falls gradually. Before a true end, these symbols still have this share of the level.
@@ -33,7 +33,7 @@ def loud_symbols(powers: Floats, least: int, snr: float) -> int:
 
 def last_symbol(longest: Block, reading: Reading, least: int) -> int:
     """The frame's exact length, from a reading of about that length and the symbols after it."""
-    heard = np.append(reading.estimates.soft, reading.lock.symbols_after(reading))
+    heard = np.append(reading.soft, reading.symbols_after)
     block = longest.first(min(len(heard), len(longest)))
     soft = heard[np.newaxis, : len(block)]
     variance = float(np.median(reading.estimates.variance)) + _LEAST_VARIANCE

@@ -1,7 +1,6 @@
 """Cuts a described frame out of the capture, and judges whether it is whole."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache, partial
 
 import numpy as np
@@ -9,12 +8,13 @@ import numpy as np
 from testbed.errors import InputError
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.waveform import Waveform
-from testbed.records import replace
+from testbed.records import record, replace
 from testbed.sync.alignment import Alignment
 from testbed.sync.damage.ending import silent_tail, symbol_powers
-from testbed.sync.damage.verdicts import SURE, described_damage, is_explained
+from testbed.sync.damage.verdicts import SURE, described_damage
 from testbed.sync.described.length import last_symbol, loud_symbols
 from testbed.sync.described.reader import DescribedReader
+from testbed.sync.described.reading import Reading
 from testbed.sync.disturbance.removal import screened
 from testbed.sync.events import Loss, LostPacket, Packet
 from testbed.sync.measurements import Measurements
@@ -26,9 +26,28 @@ from testbed.sync.synchroniser import Synchroniser
 MAX_FRAME_SAMPLES = 2**21
 _ROOM_DOUBT_SYMBOLS = 0.35  # The next preamble's place is known better than this.
 _SEEN_SYMBOLS = 3
-_BETTER = 0.9  # Of the misfit. A notch in the wrong place takes a little noise with it.
-# Gives the coarse alignment of a frame of so many symbols, at a guess, with so many on each side.
-_Cutter = Callable[[int, Detection, int], Alignment]
+
+
+@record
+class _Cutter:
+    """Gives the coarse alignment of a frame of so many symbols, at a guess, with its margins."""
+
+    sync: Synchroniser
+    buffer: SampleBuffer
+    is_crowded: bool
+    is_eager: bool | None = None  # How it is screened, if at all.
+
+    def __call__(self, symbols: int, at: Detection, margin_symbols: int) -> Alignment:
+        sync, before = self.sync, margin_symbols * self.sync.per_symbol
+        spare = math.ceil(2 * before) + sync.slack_samples
+        start = math.floor(at.origin_sample) - spare
+        stop = start + math.ceil(symbols * sync.per_symbol) + 2 * spare
+        where = at.origin_sample - before, at.carrier_cycles, symbols + 2 * margin_symbols
+        captured = self.buffer.cleaned(start, stop)[0]
+        coarse = Alignment.coarse(captured, start, sync.waveform, *where, mitigates=sync.mitigates)
+        if self.is_eager is None:
+            return coarse
+        return screened(coarse, self.is_crowded, is_eager=self.is_eager)
 
 
 class DescribedSynchroniser(Synchroniser):
@@ -57,85 +76,61 @@ class DescribedSynchroniser(Synchroniser):
         )
 
     def read(
-        self, buffer: SampleBuffer, sighting: Sighting, lossless: bool, last: Measurements | None
+        self, buffer: SampleBuffer, sighting: Sighting, last: Measurements | None
     ) -> Packet | LostPacket:
         origin, window = sighting[0].origin_sample, self.detector.channel_length
         earliest = buffer.first_index - 2 * window * self.per_symbol
         latest = buffer.end_index - self._shortest_symbols * self.per_symbol + self.slack_samples
         if not earliest < origin < latest:
             return LostPacket(Loss.TRUNCATED, origin)
-        symbols, cut = self.frame.packet_symbols, self._cutter(buffer, sighting)
+        symbols, cleaning = self.frame.packet_symbols, _Cutter(self, buffer, sighting[0].is_crowded)
         if symbols > self._shortest_symbols:
-            symbols = self._length(cut, sighting)
+            cleaning, _ = self._cleanest(cleaning, sighting, self._shortest_symbols)
+            symbols = self._length(cleaning, sighting)
         block, reader = self.frame.block.first(symbols), self._reader_of(symbols)
         # It may end in known silence.
         loud = int(np.flatnonzero((block.known[0] != 0) | ~block.is_known)[-1]) + 1
         # Wherever in its window the frame lies, it holds these samples.
         if flaw := self._flaw(buffer, origin + window * self.per_symbol, loud - window):
             return LostPacket(flaw, origin)
-        aligned = partial(cut, symbols)
-        still, *_ = stills = reader.stills(sighting, aligned)
-        tail = silent_tail(block, still.estimates.soft[0])
-        # Damage is sought on still taps, since moving ones would follow it.
-        may_be_damaged = not (lossless or self._end_flaw(buffer, still.measurements, symbols))
-        damage = described_damage(still, loud, tail, last) if may_be_damaged else None
-        packet, best = reader.read(stills, aligned, last.carrier_cycles if last else None)
-        if damage and not is_explained(damage, best, loud):
+        _, stills = self._cleanest(cleaning, sighting, symbols)
+        still, tail = stills[0], silent_tail(block, stills[0].soft)
+        best, measured = reader.read(stills, last)
+        is_held = not self._end_flaw(buffer, still.measurements, symbols)
+        if is_held and (damage := described_damage(still, best.settled, loud, tail, last)):
             return LostPacket(damage, still.measurements.start_sample)
-        measured, first = packet.measurements, packet.measurements.start_sample
+        first = measured.start_sample
         # The last symbols' pulses may be cut off.
         if flaw := self._end_flaw(buffer, measured, symbols) or self._flaw(buffer, first, loud - 2):
             return LostPacket(flaw, first)
-        return replace(packet, measurements=replace(measured, ends_whole=tail < -SURE))
+        return Packet(None, best.acquisition, replace(measured, ends_whole=tail < -SURE))
 
-    def _cutter(self, buffer: SampleBuffer, sighting: Sighting) -> _Cutter:
+    def _cleanest(
+        self, plain: _Cutter, sighting: Sighting, symbols: int
+    ) -> tuple[_Cutter, list[Reading]]:
         """Data that is not scrambled can look like a tone, and a loud part like a burst.
 
         So whatever stands out is removed only if the data then fits better.
         """
-        symbols, plain = self._shortest_symbols, partial(self._aligned, buffer)
-        reader, is_crowded = self._reader_of(symbols), sighting[0].is_crowded
-
-        def cleaned(is_eager: bool, symbols: int, at: Detection, margin: int) -> Alignment:
-            return screened(plain(symbols, at, margin), is_crowded, is_eager=is_eager)
-
-        def misfit(cut: _Cutter) -> float:
-            return reader.stills(sighting, partial(cut, symbols))[0].misfit
-
-        coarse = plain(symbols, sighting[0], reader.margin_symbols)
-        best: _Cutter = plain
-        least = math.inf
-        for is_eager in (False, True)[: 1 + is_crowded]:
-            if (
-                least > reader.clean_misfit
-                and screened(coarse, is_crowded, is_eager=is_eager) is not coarse
-            ):
-                least = misfit(plain) if least == math.inf else least
-                if (found := misfit(cut := partial(cleaned, is_eager))) < _BETTER * least:
-                    best, least = cut, found
-        return best
-
-    def _aligned(
-        self, buffer: SampleBuffer, symbols: int, at: Detection, margin_symbols: int
-    ) -> Alignment:
-        before = margin_symbols * self.per_symbol
-        spare = math.ceil(2 * before) + self.slack_samples
-        start = math.floor(at.origin_sample) - spare
-        stop = start + math.ceil(symbols * self.per_symbol) + 2 * spare
-        first, count = at.origin_sample - before, symbols + 2 * margin_symbols
-        captured, carrier = buffer.cleaned(start, stop)[0], at.carrier_cycles
-        return Alignment.coarse(
-            captured, start, self.waveform, first, carrier, count, mitigates=self.mitigates
-        )
+        reader = self._reader_of(symbols)
+        best = plain = replace(plain, is_eager=None)
+        stills = reader.stills(sighting, partial(plain, symbols))
+        coarse = stills[0].coarse
+        for is_eager in (False, True)[: 1 + plain.is_crowded]:
+            if screened(coarse, plain.is_crowded, is_eager=is_eager) is not coarse:
+                cleaning = replace(plain, is_eager=is_eager)
+                cleaned = reader.stills(sighting, partial(cleaning, symbols))
+                if cleaned[0].evidence > stills[0].evidence + 1:
+                    best, stills = cleaning, cleaned
+        return best, stills
 
     def _length(self, cut: _Cutter, sighting: Sighting) -> int:
         """Up to the silence or the next preamble: first by the power, and then symbol by symbol."""
         least = self._shortest_symbols
         room = sighting[0].room_symbols + _ROOM_DOUBT_SYMBOLS
         most = max(least, int(min(self.frame.packet_symbols, room)))
-        margin = self._reader_of(least).margin_symbols
-        coarse = cut(most, sighting[0], margin)
-        opening = self._reader_of(least).opening(cut(least, sighting[0], margin))
+        coarse = cut(most, sighting[0], self._reader_of(least).margin_symbols)
+        opening = self._reader_of(least).opening(sighting[0], partial(cut, least))
         head, coarse = opening.measurements, replace(coarse, mixing=opening.alignment.mixing)
         first = round((head.start_sample - coarse.sample_of(0)) / self.per_symbol)
         powers = symbol_powers(coarse, range(first, first + most))

@@ -7,7 +7,17 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from testbed.dsp.arrays import Complexes, Floats, Integers, Mask, energy, median_of, phasors, power
+from testbed.dsp.arrays import (
+    Complexes,
+    Floats,
+    Integers,
+    Mask,
+    energy,
+    median_of,
+    past_peak,
+    phasors,
+    power,
+)
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
 from testbed.sync.alignment import ROWS
@@ -23,14 +33,6 @@ _LOBE_SHARE, _LEAST_LOBE_LAG = 0.05, 4
 _MAIN_LOBE_BINS = 12  # More rival bins than one carrier's own lobe has are the mark of a chirp.
 
 
-def _past_peak(values: Floats, index: int) -> float:
-    """How far past this highest point the top of a parabola through its neighbours lies."""
-    if not 0 < index < len(values) - 1:
-        return 0.0
-    before, top, after = values[index - 1 : index + 2].tolist()
-    return float((after - before) / (2 * (2 * top - before - after) + 1e-30))
-
-
 def delay_between(first: Floats, second: Floats) -> float:
     """How much later the second of two frames lies among its delays, from `examine`'s powers."""
     both = first, second
@@ -41,7 +43,7 @@ def delay_between(first: Floats, second: Floats) -> float:
         carriers = [int(np.argmax(shared))] * 2
     alike = np.correlate(second[:, carriers[1]], first[:, carriers[0]], "full")
     best = int(np.argmax(alike))
-    return best + _past_peak(alike, best) - len(first) + 1
+    return best + past_peak(alike, best) - len(first) + 1
 
 
 _ByCarrier = tuple[Floats, Floats, Floats, Mask]
@@ -148,7 +150,7 @@ class Guesser:
         carriers, profiles, held, is_near = by_carrier
         peaks = np.flatnonzero(is_near & (held == maximum_filter1d(held, 9))).tolist()
         for at in sorted(peaks, key=lambda index: -held[index])[:_MOST_GUESSES]:
-            yield profiles[:, at], float(carriers[at]) + _past_peak(held, at) / bins
+            yield profiles[:, at], float(carriers[at]) + past_peak(held, at) / bins
         # A chirp fits every carrier, each at its own delay. The data's own line then settles it.
         if chirp is not None:
             carrier = self._data_carrier(chirp[:, : len(self._descrambler)] * self._descrambler)

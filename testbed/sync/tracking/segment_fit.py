@@ -87,9 +87,9 @@ def fit_segments(
     for k in range(count):  # Of each segment's phase, kept above zero.
         precision[k] = 2 * max(sums[_ALIGNED, k].real, 1e-6 * strongest + 1e-20)
     error, gain = np.empty(count, np.complex128), old_gain
-    phase_rad, gained = _fit_phase(sums, centres, precision, old_rad, turn, error)
+    phase_rad, gained = _fit_phase(sums, edges, centres, precision, old_rad, turn, error)
     if follow_gain:
-        gain, more = _fit_gain(error, centres, precision, old_gain, turn)
+        gain, more = _fit_gain(error, edges, centres, precision, old_gain, turn)
         gained += more
     return phase_rad, gain, turn, gained, _fit_clock(sums, centres, precision, turn)
 
@@ -125,6 +125,7 @@ def refitted_dc(
 @compiled
 def _fit_phase(
     sums: Complexes,
+    edges: Integers,
     centres: Floats,
     precision: Floats,
     phase_rad: Floats,
@@ -135,15 +136,14 @@ def _fit_phase(
 
     It fills each segment's `turn`, and its `error` before the last step.
     """
-    present, fitted, measured = np.empty(len(turn)), np.empty(len(turn)), np.empty(len(turn))
+    present, fitted, measured = _means(phase_rad, edges), np.empty(len(turn)), np.empty(len(turn))
     for k in range(len(turn)):
-        present[k] = fitted[k] = (phase_rad[int(centres[k])] + phase_rad[int(centres[k] + 0.5)]) / 2
-        turn[k] = 1
+        fitted[k], turn[k] = present[k], 1
     for _ in range(_MOST_STEPS):
         for k in range(len(turn)):
             error[k] = (sums[_HEARD, k] * turn[k] - sums[_ALIGNED, k]) * (2 / precision[k])
             measured[k] = fitted[k] + error[k].imag
-        smooth, largest_rad = smooth_phase(measured, precision), 0.0
+        smooth, largest_rad = smooth_phase(measured, precision, True), 0.0
         for k in range(len(turn)):
             largest_rad = max(largest_rad, abs(smooth[k] - fitted[k]))
             fitted[k], turn[k] = smooth[k], cmath.rect(1.0, present[k] - smooth[k])
@@ -157,15 +157,26 @@ def _fit_phase(
 
 @compiled
 def _fit_gain(
-    error: Complexes, centres: Floats, precision: Floats, gain: Floats, turn: Complexes
+    error: Complexes,
+    edges: Integers,
+    centres: Floats,
+    precision: Floats,
+    gain: Floats,
+    turn: Complexes,
 ) -> tuple[Floats, float]:
-    """Its logarithm is smoothed as a phase is. Each segment's `turn` is scaled to match."""
-    before, measured, gained = np.empty(len(turn)), np.empty(len(turn)), 0.0
+    """Its logarithm is smoothed as a phase is. Each segment's `turn` is scaled to match.
+
+    The level that all segments share is left to the taps, since unsure symbols misstate it.
+    """
+    shared = total = 0.0
     for k in range(len(turn)):
-        before[k] = math.log((gain[int(centres[k])] + gain[int(centres[k] + 0.5)]) / 2)
-        step = min(max(1 + error[k].real, _LEAST_GAIN_STEP), _MOST_GAIN_STEP)
+        shared, total = shared + precision[k] * error[k].real, total + precision[k]
+    before, measured, gained = _means(gain, edges), np.empty(len(turn)), 0.0
+    for k in range(len(turn)):
+        before[k] = math.log(before[k])
+        step = min(max(1 + error[k].real - shared / total, _LEAST_GAIN_STEP), _MOST_GAIN_STEP)
         measured[k] = before[k] + math.log(step)
-    nepers, fitted = smooth_phase(measured, precision), np.empty(len(gain), np.float32)
+    nepers, fitted = smooth_phase(measured, precision, False), np.empty(len(gain), np.float32)
     for k in range(len(turn)):
         nepers[k] = min(max(nepers[k], -_MOST_NEPERS), _MOST_NEPERS)
         turn[k] *= math.exp(before[k] - nepers[k])
@@ -174,6 +185,16 @@ def _fit_gain(
     for knot in range(len(gain)):
         fitted[knot] = math.exp(by_knot[knot])
     return fitted, gained
+
+
+@compiled
+def _means(by_knot: Floats, edges: Integers) -> Floats:
+    means = np.zeros(len(edges) - 1)
+    for k in range(len(means)):
+        for knot in range(edges[k], edges[k + 1]):
+            means[k] += by_knot[knot]
+        means[k] /= edges[k + 1] - edges[k]
+    return means
 
 
 @compiled

@@ -1,0 +1,112 @@
+"""One hypothesis of where a described frame lies and what it met, with the evidence for it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, Floats, block_powers
+from testbed.receivers.beliefs import Beliefs, Estimates
+from testbed.receivers.cancellers.choice import linear_estimates
+from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.estimators.least_squares import LEAST_SQUARES
+from testbed.receivers.evidence import evidence_of
+from testbed.receivers.state import Acquisition
+from testbed.records import cached_property, record, replace
+from testbed.sync.alignment import Alignment
+from testbed.sync.described.aligner import DescribedAligner, observe
+from testbed.sync.described.lock import DescribedLock, Locked
+from testbed.sync.measurements import Measurements
+from testbed.sync.search.detector import Detection
+
+# Gives the coarse alignment of a frame at a guess, with this many symbols more on each side.
+Cut = Callable[[Detection, int], Alignment]
+PART_SYMBOLS = 16  # Their residual's power is known to a fifth.
+
+
+class Residual(NamedTuple):
+    rows: Complexes
+    powers: Floats  # Of each part, up to the frame's last symbol, with the symbols' own doubt.
+    evidence: float
+
+
+@record
+class Reading:
+    lock: DescribedLock
+    cut: Cut
+    coarse: Alignment
+    alignment: Alignment
+    channel: ChannelEstimate
+    mean: Complexes  # Of each symbol.
+    variance: float  # Their mean.
+    measurements: Measurements
+    is_tracked: bool = True  # Or else its carrier is taken as given.
+
+    @staticmethod
+    def of(lock: DescribedLock, cut: Cut, coarse: Alignment, locked: Locked) -> "Reading":
+        return Reading(lock, cut, coarse, *locked)
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        """The linear receiver's."""
+        if self.channel.motion is not None:
+            return linear_estimates(self.channel)
+        return Estimates(self._wide.soft[:, self.lock.inside], self._wide.variance)
+
+    @property
+    def soft(self) -> Complexes:
+        soft: Complexes = self.estimates.soft[0]
+        return soft
+
+    @property
+    def symbols_after(self) -> Complexes:
+        """Soft estimates of what followed the frame, as far as all its echoes were aligned."""
+        return self._wide.soft[0, self.lock.inside.stop : -self.lock.length]
+
+    @cached_property
+    def _wide(self) -> Estimates:
+        taps, noise = self.channel.taps[-1, :, 0], self.channel.n0
+        return linear_estimates(self.lock.wide_channel(self.alignment, taps, noise))
+
+    @cached_property
+    def residual(self) -> Residual:
+        return _residual(self.channel, self.mean, self.variance)
+
+    @property
+    def evidence(self) -> float:
+        return self.residual.evidence
+
+    @cached_property
+    def acquisition(self) -> Acquisition:
+        observation, aligner = observe(
+            self.lock, self.alignment, self.channel, self.mean, self.variance
+        )
+        return Acquisition(observation, aligner if self.is_tracked else None)
+
+    @cached_property
+    def settled(self) -> "Reading":
+        """After the refits that its receivers share, which remove other signals and the flaws."""
+        state = self.acquisition.settled(LEAST_SQUARES)
+        beliefs: Beliefs | None = state.channel.beliefs
+        if beliefs is None:
+            return self
+        assert isinstance(state.aligner, DescribedAligner)
+        return replace(
+            self,
+            alignment=state.aligner.alignment,
+            channel=state.channel,
+            mean=beliefs.posterior_mean[0],
+            variance=beliefs.error_variance,
+        )
+
+
+def _residual(channel: ChannelEstimate, mean: Complexes, variance: float) -> Residual:
+    """Against the signal, so that it does not depend on how the samples were scaled or mixed."""
+    rows, level = channel.residual(mean), channel.mean_energy + 1e-30
+    # Before this, the samples also hold whatever was sent before the frame.
+    first = min(channel.observation.channel_length - 1, len(mean) // 2)
+    size = min(PART_SYMBOLS, len(mean) - first)
+    first += (len(mean) - first) % size
+    powers = block_powers(rows[:, first : len(mean)], size) / np.float32(level)
+    evidence = evidence_of(powers + variance, len(rows) * len(mean), channel.fitted_share)
+    return Residual(rows, powers, evidence)
