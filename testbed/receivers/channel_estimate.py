@@ -180,10 +180,15 @@ class ChannelEstimate:
         assert self.motion is not None
         return self.taps[self.observation.lead_length // self.motion.spacing :]
 
-    @property
-    def knot_noise(self) -> Floats:
+    def knot_noise(self, variance: Floats | float) -> Floats:
+        """For a filter that holds the taps still about each knot, of symbols that err so much."""
         assert self.motion is not None
-        return self.n0 + self.motion.added_noise
+        return self.n0 + self.motion.added_noise + variance * self._blur
+
+    @cached_property
+    def _blur(self) -> float:
+        """What that misses of the taps: the variance of a line over one spacing."""
+        return energy(np.diff(self.taps, axis=0)) / (len(self.taps) - 1) / 12
 
     @cached_property
     def say(self) -> Floats:

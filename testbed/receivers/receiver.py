@@ -62,7 +62,8 @@ class Baseline(Receiver):
         state, block = acquisition.settled(self.estimator), acquisition.observation.block
         passes = islice(self.passes(channel := state.channel), limit)
         results = [completed(each, block, channel) for each in passes]
-        if self.sequential:
+        # Feedback and decoders make runs of errors, and a few users do not interfere as noise does.
+        if self.sequential or block.code or block.is_spread:
             results = [owning_up(each, channel) for each in results]
         return FrameResult(results, state)
 

@@ -64,7 +64,7 @@ def first_guess(channel: ChannelEstimate, is_trusted: Mask) -> Guess:
     doubt = float(variance @ is_free) / max(int(np.count_nonzero(is_free)), 1)
     if is_searched := is_worth_searching(channel, doubt):
         guess = np.where(block.is_known, block.known[0], mean)
-        mean, variance = _moments(block, _chances(channel, guess, is_free))
+        mean, variance = _moments(block, _chances(channel, guess, doubt, is_free))
     return Guess(estimates, *guessed_only(block, is_free, mean, variance), is_searched)
 
 
@@ -82,7 +82,9 @@ def searched_pass(channel: ChannelEstimate, guess: Beliefs) -> tuple[Pass, Belie
     if guess.decodings:
         said = guess.decodings[0].extrinsic_llr.reshape(len(block.data_positions), -1)
         prior = -block.constellation.labels.astype(np.float32) @ said.T
-    chances = _chances(channel, guess.posterior_mean[0], ~block.is_known, prior)
+    chances = _chances(
+        channel, guess.posterior_mean[0], guess.error_variance, ~block.is_known, prior
+    )
     decisions = np.where(
         block.is_known, block.known, block.scrambled(points[chances.argmax(axis=1)])
     )
@@ -133,7 +135,11 @@ def _demapper(
 
 
 def _chances(
-    channel: ChannelEstimate, guess: Complexes, is_free: Mask, prior: Floats | None = None
+    channel: ChannelEstimate,
+    guess: Complexes,
+    doubt: float,
+    is_free: Mask,
+    prior: Floats | None = None,
 ) -> Floats:
     """The posterior, (symbols, points). `prior` holds logarithms, as (points, data symbols)."""
     observation, block = channel.observation, channel.observation.block
@@ -142,7 +148,7 @@ def _chances(
     # A circular block has no known end, so the search runs on through its start, and the reverse.
     run_in = min(length, count) if observation.cyclic and not first else 0
     times = first + np.arange(-run_in, count + length - 1)
-    outputs, filters, knots = _whitened(channel, guess, times)
+    outputs, filters, knots = _whitened(channel, guess, doubt, times)
     tails = np.cumsum(power(filters)[:, ::-1], axis=1).max(axis=0)
     memory = max(int(np.count_nonzero(tails > SAME_ECHOES**2)), 1)
     places = times % len(block) if observation.cyclic else np.minimum(times, len(block) - 1)
@@ -165,7 +171,7 @@ def _chances(
 
 
 def _whitened(
-    channel: ChannelEstimate, guess: Complexes, times: Integers
+    channel: ChannelEstimate, guess: Complexes, doubt: float, times: Integers
 ) -> tuple[Complexes, Complexes, Integers]:
     """y at these times, the filters f as (knots, delays), and the knot of each time."""
     observation, length = channel.observation, channel.observation.channel_length
@@ -177,7 +183,7 @@ def _whitened(
         return outputs, idft(factor[np.newaxis], length), 0 * times
     knots = Knots(channel)
     responses = dft(single(channel.taps[:, :, 0]), knots.bins)
-    precisions = (1 / channel.knot_noise[:, np.newaxis]).astype(np.float32)
+    precisions = (1 / channel.knot_noise(doubt)[:, np.newaxis]).astype(np.float32)
     factor = minimum_phase(power(responses).sum(axis=1) * precisions + 1)
     left = (responses.conj() * knots.residual_spectra(guess)).sum(axis=1) * precisions
     nearest = np.interp(times, knots.symbols, np.arange(len(factor))).round().astype(np.intp)

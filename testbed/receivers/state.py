@@ -134,23 +134,29 @@ class Acquisition:
         is_good = state.channel.is_given or block.is_memoryless
         is_good = is_good or self.observation.prior.taps is not None
         rounds = int(self.aligner is not None) if is_good else LEARNING_ROUNDS
+        beliefs = Beliefs.before_any_pass(block)
         for _ in range(4 * LEARNING_ROUNDS):
             if not rounds:
                 break
-            channel = state.channel
-            state, rounds = state.refit(_first_beliefs(channel)), rounds - 1
+            channel, before, rounds = state.channel, beliefs, rounds - 1
+            state = state.refit(beliefs := _guessed(channel, before if self.aligner else None))
+            is_gaining = state.channel.n0 < (1 - LAST_STEP) * channel.n0
             if state.channel.motion is not None and channel.motion is None:
                 rounds = LEARNING_ROUNDS
-            elif is_searchable(block) and state.channel.n0 < (1 - LAST_STEP) * channel.n0:
-                rounds = max(rounds, 1)
+            elif is_searchable(block):
+                rounds = max(rounds, is_gaining)
+            elif self.aligner and (state.channel.motion or not state.is_aligned):
+                is_learning = beliefs.error_variance < 0.8 * before.error_variance
+                rounds = max(rounds, is_gaining or (is_learning and state.is_unsure))
         return state
 
 
-def _first_beliefs(channel: ChannelEstimate) -> Beliefs:
-    """The linear receiver's, or the search's. That needs better taps than training alone gives."""
+def _guessed(channel: ChannelEstimate, before: Beliefs | None) -> Beliefs:
+    """A soft pass, or the search. That needs better taps than training alone gives."""
     observation, own = channel.observation, channel.beliefs
-    start = Beliefs.before_any_pass(observation.block)
-    beliefs = decide_soft(cancel(channel, start), start, channel)
+    if before is None or is_searchable(observation.block):
+        before = Beliefs.before_any_pass(observation.block)
+    beliefs = decide_soft(cancel(channel, before), before, channel)
     is_rough = own is None and observation.prior.taps is None
     if (own and own.are_searched) or (
         not is_rough and is_worth_searching(channel, beliefs.error_variance)

@@ -28,10 +28,13 @@ _BEST: WeakKeyDictionary[ChannelEstimate, Floats] = WeakKeyDictionary()
 
 
 def owning_up(result: Pass, channel: ChannelEstimate) -> Pass:
-    """With any likelihoods that are worked out from its estimates tempered, when they are read."""
-    if (own := derivation_of(result)) is None:
-        return result
+    """With its likelihoods tempered, when they are read."""
+    own = derivation_of(result) or partial(_stated, result.llr)
     return replace(result, llr=partial(_tempered, own, channel.bare))
+
+
+def _stated(llr: Floats, **_: bool) -> Floats:
+    return llr
 
 
 def _tempered(own: Callable[..., Floats], channel: ChannelEstimate, **options: bool) -> Floats:

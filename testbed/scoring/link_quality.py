@@ -202,7 +202,11 @@ class LinkQuality:
         pulse_variance = waveform.pulse_shape.delay_variance
         # A few packets' scatter says little, so then each one's own judgement counts too.
         scatter_squared = max(ppm_squared - ppm**2, 0) * count / max(count - 1, 1)
-        error_squared = max(scatter_squared, foreseen_squared * (count < _ENOUGH_PACKETS)) / count
+        # A channel's slow change passes for a clock's, alike in all the packets of one fade.
+        spread_hz = (doppler_squared / ebn0) ** 0.5
+        cycles = spread_hz * count * frame.packet_symbols / waveform.symbol_rate_hz
+        apart = min(count, 1 + cycles) if spread_hz else count
+        error_squared = max(scatter_squared, foreseen_squared * (count < _ENOUGH_PACKETS)) / apart
         *each_db, combined_db = (
             to_db(x) if x else None for x in (self._antenna_totals / count).tolist()
         )
@@ -216,7 +220,7 @@ class LinkQuality:
             clock_offset_ppm=ppm,
             clock_uncertainty_ppm=error_squared**0.5 or None,
             delay_spread_s=max(delay_variance - pulse_variance, 0) ** 0.5 / waveform.symbol_rate_hz,
-            doppler_spread_hz=(doppler_squared / ebn0) ** 0.5,
+            doppler_spread_hz=spread_hz,
         )
 
     @cached_property

@@ -33,8 +33,11 @@ class Synchroniser(ABC):
     @abstractmethod
     def read(
         self, buffer: SampleBuffer, sighting: Sighting, last: Measurements | None
-    ) -> Packet | LostPacket:
-        """`last` is of the last frame that fixed its own carrier, if that was only just before."""
+    ) -> Packet | LostPacket | None:
+        """None if no frame is there after all.
+
+        `last` is of the last frame that fixed its own carrier, if that was only just before.
+        """
 
     def _flaw(self, buffer: SampleBuffer, first: float, symbols: int) -> Loss | None:
         """What the values alone show to be wrong."""

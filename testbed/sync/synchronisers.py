@@ -90,7 +90,6 @@ class PacketSynchroniser(Synchroniser):
         if damage := packet_damage(coarse, aligner, training):
             return damage
         moving = aligner.lead_moves or has_changed(training)
-        aligner = aligner.whitened(looks_ahead=True)
         observation, handle, measured = (
             self._followed(aligner, coarse.alignment) if moving else self._still(aligner)
         )
@@ -105,12 +104,16 @@ class PacketSynchroniser(Synchroniser):
         return observation, handle, measured
 
     def _still(self, aligner: PacketAligner) -> _Read:
+        aligner = aligner.whitened(looks_ahead=True)
         return aligner.observation(self.frame.block), aligner, aligner.whitened().measurements
 
     def _followed(self, tracked: PacketAligner, coarse: Alignment) -> _Read:
-        """From the coarse alignment, since tracking takes a fade for a turn of phase or clock."""
+        """From the coarse alignment, since tracking takes a fade for a turn of phase or clock.
+
+        The antennas are mixed by the lead alone, as the signal may yet come from anywhere.
+        """
         alignment, channel, _ = followed = follow(
-            coarse.cleaned_like(tracked.alignment),
+            coarse.cleaned_like(tracked.whitened().alignment),
             lambda alignment: replace(tracked, alignment=alignment).observation(self.frame.block),
         )
         if not is_sure_motion(channel):
@@ -123,6 +126,7 @@ class UsersSynchroniser(PacketSynchroniser):
     frame: UsersFormat
 
     def _still(self, aligner: PacketAligner) -> _Read:
+        aligner = aligner.whitened(looks_ahead=True)
         return *of_packet(self.frame, aligner), aligner.whitened().measurements
 
     def _followed(self, tracked: PacketAligner, coarse: Alignment) -> _Read:

@@ -93,6 +93,8 @@ class UsersAligner:
 
     def measured(self, channel: ChannelEstimate, first: Measurements) -> Measurements:
         measured = self.packet.measured(self.shared, first)
+        if self.packet.alignment.added is not None and not self.packet.lead_moves:
+            return measured  # What seemed to move was a flaw or another signal.
         return replace(
             measured,
             doppler_spread_cycles=first.doppler_spread_cycles,

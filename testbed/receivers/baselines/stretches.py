@@ -61,5 +61,5 @@ def _piece(
     samples = left + idft(dft(taps[0, :, 0], len(times)) * dft(cut(sent)))
     block = replace(whole.block.mapped(cut), is_known=~cut(~whole.block.is_known), code=None)
     observation = Observation(block, samples, whole.channel_length, cyclic=True)
-    noise = np.full(len(samples), channel.knot_noise[knot])
+    noise = np.full(len(samples), channel.knot_noise(0)[knot])
     return ChannelEstimate(observation, taps, noise, channel.training_energy)

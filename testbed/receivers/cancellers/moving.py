@@ -31,7 +31,7 @@ def cancel_moving(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
     variance = by_symbol[knots.symbols.clip(channel.first_symbol, len(block) - 1)].astype(float)
     responses = dft(single(channel.taps[:, :, 0]), knots.bins)
     residual = knots.residual_spectra(mean)
-    filtered, (mu, spare) = _filtered(residual, responses, channel.knot_noise, variance)
+    filtered, (mu, spare) = _filtered(residual, responses, channel.knot_noise(variance), variance)
     change = np.roll(knots.joined(idft(filtered), len(block)), channel.first_symbol)
     mu, spare = knots.by_symbol(mu), knots.by_symbol(spare)
     if block.interleaver is not None:

@@ -15,8 +15,8 @@ from testbed.receivers.search import Guess, first_guess
 
 # The scattering and the noise start as guesses, and each round's are better than the last's.
 _KNOWN_ROUNDS, _CLOSING_ROUNDS = 3, 2
-# Data is guessed at where the taps' error is under this share of their energy. Further out, wrong
-# guesses would confirm themselves.
+# Data is guessed at where the taps' error is under this share of their energy, for QPSK. Further
+# out, wrong guesses would confirm themselves.
 _TRUSTED_ERROR = 0.1
 # Of the symbols in use: how far past them a round may guess. Twice this lost 1 fading frame in 25.
 _GROWTH = 0.15
@@ -63,5 +63,6 @@ def _grown(is_guessed: Mask, channel: ChannelEstimate) -> Mask:
     error[distance_transform_edt(~is_covered)[1:] > reach] = np.inf
     candidates = np.sort(error[~is_guessed & np.isfinite(error)])
     surest = candidates[: motion.spacing // 2][-1]
-    grown: Mask = is_guessed | (error <= max(_TRUSTED_ERROR * channel.mean_energy, surest))
+    trusted = _TRUSTED_ERROR * min(block.constellation.least_distance**2 / 2, 1)
+    grown: Mask = is_guessed | (error <= max(trusted * channel.mean_energy, surest))
     return grown

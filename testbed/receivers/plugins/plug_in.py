@@ -17,7 +17,7 @@ from testbed.plugins.loading import failures_of, made
 from testbed.plugins.names import RECEIVER
 from testbed.receivers.beliefs import Estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.passes import Pass, TurboPass, stated_llr
+from testbed.receivers.passes import Pass, TurboPass, derivation_of, stated_llr
 from testbed.receivers.plugins import checks
 from testbed.receivers.plugins.observation import Latest, Observation
 from testbed.receivers.receiver import FrameResult, Receiver, completed
@@ -63,7 +63,8 @@ class PlugIn(Receiver):
                 channel = latest.state.channel if latest.state else None
                 checked = _checked(result, observation.block, channel)
                 has_runs = (count > 1 or self.sequential) and is_searchable(observation.block)
-                yield owning_up(checked, channel) if channel and has_runs else checked
+                is_ours = has_runs and derivation_of(checked)  # What it states, stands.
+                yield owning_up(checked, channel) if channel and is_ours else checked
             if not count:
                 raise InputError("it yielded no pass")
 

@@ -74,7 +74,7 @@ def has_slipped(known: Known, window_samples: int, is_still: Callable[[], bool])
     """
     gone, late = _slip(known, known.samples.shape[1])
     if abs(late) > window_samples:
-        return True
+        return not _repeats(known, gone, late + np.arange(-window_samples, window_samples))
     return abs(late) > 1 and is_still() and _is_sudden(known, gone, late)
 
 
@@ -112,6 +112,15 @@ def _correlation(pattern: NDArray[Any], values: NDArray[Any], lags: Integers) ->
     products = dft(pattern, bins).conj() * dft(values, bins)
     sizes: Floats = np.abs(idft(products.reshape(-1, bins).sum(axis=0))[lags])
     return sizes
+
+
+def _repeats(known: Known, gone: int, lags: Integers) -> bool:
+    """Whether the waveform resembles itself at one of these lags, as pilots often do."""
+    _, expected, weighted = (each[:, gone:] for each in known)
+    count = expected.shape[1]
+    everywhere = np.arange(1 - count, count)
+    own = _correlation(weighted, expected, everywhere)
+    return bool(own[np.isin(everywhere, lags)].max(initial=0) > (1 - _PRESENT) * own.max())
 
 
 def _is_sudden(known: Known, gone: int, late: int) -> bool:

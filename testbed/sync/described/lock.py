@@ -126,6 +126,9 @@ class DescribedLock:
         believed = mean[self.inside], mean_of(variance[self.inside])
         return Locked(alignment, channel, *believed, replace(measured, data_fit=data_fit), tracks)
 
+    def mixed_by_known(self, alignment: Alignment) -> Alignment:
+        return self._opening(alignment).alignment if alignment.antennas > 1 else alignment
+
     def opening_taps(self, alignment: Alignment) -> Complexes:
         """From the best group of known symbols alone."""
         fit = self._opening(alignment)

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from testbed.dsp.arrays import Integers, power
-from testbed.dsp.transforms import dft
+from testbed.dsp.arrays import Integers
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS, MAX_DELAY_SYMBOLS
 from testbed.link.pulses import Pulse
@@ -23,7 +22,7 @@ from testbed.sync.echoes import Echoes, echoes_in, overlong
 from testbed.sync.following import follow
 from testbed.sync.measurements import Measurements
 from testbed.sync.search.detector import Detection, Sighting
-from testbed.sync.search.known_search import identifiable_length, longest_run
+from testbed.sync.search.known_search import identifiable_length, is_white, longest_run
 from testbed.sync.tracking.ahead import tolerated_variance
 
 _RUN_SHARE = 1 / 2  # Of the known run. Its other half is then free of what came before the frame.
@@ -31,9 +30,6 @@ _RUN_SHARE = 1 / 2  # Of the known run. Its other half is then free of what came
 _MOST_WIDENINGS, _OVERREACH = 3, 1.5
 _FADE_GAIN = 2  # Where the tracked gain spans 6 dB, it may be hiding a fade.
 _SAME_CARRIER_DEVIATIONS = 4
-# Over the mean of the known symbols' spectrum. Random ones stay under it. Those that repeat do not,
-# and their distortion repeats with them, which would pass for echoes.
-_WHITE_PEAK = 20
 _FEW_SYMBOLS = 32  # A shorter first group starts from one path.
 _SHORT_WINDOWS = 16  # In a frame of fewer, the taps' error costs over 0.25 dB.
 
@@ -62,8 +58,8 @@ class DescribedReader:
         self._frame, self._block, self._pulse, self._group = frame, frame.block, pulse, first_group
         self._lock = DescribedLock(frame.block, channel_length, first_group)
         self._run = longest_run(frame.training_positions)
-        lines = power(dft(frame.block.known[0]))
-        self._known_is_white = lines.max() < _WHITE_PEAK * lines.mean()
+        # The distortion of symbols that repeat does so too, and would pass for echoes.
+        self._known_is_white = is_white(frame.block.known[0])
         self.margin_symbols = self._lock.margin_symbols
 
     def stills(self, sighting: Sighting, cut: Cut) -> list[Reading]:
@@ -124,7 +120,8 @@ class DescribedReader:
             return best
         least = best.evidence - fades
         for still in stills:
-            coarse = still.coarse.cleaned_like(still.alignment)
+            # Still taps took the motion for noise, and may have had the signal nulled.
+            coarse = lock.mixed_by_known(still.coarse.cleaned_like(still.alignment))
             alignment, channel, guess = followed = follow(
                 coarse, lock.observation, lock.margin_symbols
             )

@@ -77,12 +77,15 @@ class DescribedSynchroniser(Synchroniser):
 
     def read(
         self, buffer: SampleBuffer, sighting: Sighting, last: Measurements | None
-    ) -> Packet | LostPacket:
+    ) -> Packet | LostPacket | None:
         origin, window = sighting[0].origin_sample, self.detector.channel_length
         earliest = buffer.first_index - 2 * window * self.per_symbol
         latest = buffer.end_index - self._shortest_symbols * self.per_symbol + self.slack_samples
         if not earliest < origin < latest:
-            return LostPacket(Loss.TRUNCATED, origin)
+            # Another signal rings where the capture cuts it, and fits a few known symbols.
+            known = origin + self.detector.groups[0][[0, -1]] * self.per_symbol
+            is_ringing = sighting[0].is_crowded and buffer.flaw(*known.astype(int).tolist())
+            return None if is_ringing else LostPacket(Loss.TRUNCATED, origin)
         symbols, cleaning = self.frame.packet_symbols, _Cutter(self, buffer, sighting[0].is_crowded)
         if symbols > self._shortest_symbols:
             cleaning, _ = self._cleanest(cleaning, sighting, self._shortest_symbols)

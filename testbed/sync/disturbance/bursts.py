@@ -123,8 +123,10 @@ def _adds_power(heard: Floats, residual: Floats, run: slice, is_spread: bool) ->
     # Other bursts may lie beside it.
     level = min(beside.mean(), np.median(beside) / _MEDIAN_SHARE)
     # Just inside its ends, since between two fades the power rises too, but slowly.
-    inside = heard[run]
-    ends = inside[:_SIDE_KNOTS].mean() + inside[-_SIDE_KNOTS:].mean()
+    ends = sum(
+        np.average(heard[run][end], weights=residual[run][end] + 1e-30)
+        for end in np.s_[:_SIDE_KNOTS, -_SIDE_KNOTS:]
+    )
     # Unless symbols are spread, wrong ones come in runs, and a weight would leave them as they are.
     least = max(np.median(residual[run]) / 3, 0 if is_spread else level)
     return bool(ends / 2 > level + least)

@@ -119,7 +119,11 @@ class Others:
         return tuple(self._unmixed(each, each.waveform) for each in fits if not self._is_own(each))
 
     def _bursts(self) -> Floats | None:
-        return burst_weights(self._mixed(self.left), self._mixed(self._wanted), self._is_spread)
+        """Also before the mixing, which would give up an antenna all the time to null them."""
+        weights = burst_weights(self.left, self._wanted, self._is_spread)
+        if weights is None and len(self.left) > 1:
+            return burst_weights(self._mixed(self.left), self._mixed(self._wanted), self._is_spread)
+        return weights
 
     def _shrink(self) -> None:
         """To Wiener's share of each fit, so that a weak signal gets a shallow notch."""

@@ -49,6 +49,7 @@ _FIRST_WINDOW = USUAL_DELAY_SYMBOLS + GUARD_SYMBOLS, 1 / 3
 # Groups this far apart slide by a quarter of a symbol at 50 ppm. Each such cluster is sought on its
 # own, as far to either side as this error of the clock would take it.
 _CLUSTER_SYMBOLS, _MOST_CLOCK_ERROR = 5000, 200e-6
+_WHITE_PEAK = 20  # Over a spectrum's mean, which a random one passes in one bin of 10⁸.
 _KEPT_BYTES = 2**25  # Of templates. A long frame's are made again at each use.
 _WIDE_SYMBOLS = 2**17
 _RIDGE = 1e-9  # Keeps the correlation matrix of any known symbols invertible.
@@ -61,6 +62,12 @@ def autocorrelation(known: Complexes, lags: int) -> Complexes:
     values = idft(power(dft(known.astype(complex), bins)))[:lags]
     normalised: Complexes = values / values[0].real
     return normalised
+
+
+def is_white(known: Complexes) -> bool:
+    """Random symbols are. Those that repeat have lines."""
+    lines = power(dft(known))
+    return bool(lines.max() < _WHITE_PEAK * lines.mean())
 
 
 def noise_growth(lags: Complexes) -> float:
@@ -159,6 +166,7 @@ class KnownSearch(Detector):
             max(8192, min(5 * self._margin_symbols, _WIDE_SYMBOLS), 5 * self._margin_symbols // 2)
         )
         super().__init__(waveform, symbols, self._margin_symbols, ROWS, head.packet_symbols)
+        self._may_have_lines = not is_white(known)
         self.search_hz = search * waveform.symbol_rate_hz
         self._matched = waveform.pulse_shape.spectrum(self._band_cycles).conj().astype(np.complex64)
         self._clusters = _clusters(self.groups)
