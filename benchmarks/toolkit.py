@@ -44,15 +44,15 @@ def likelihoods() -> None:
 def plug_ins() -> None:
     soft, turbo = example("own_receiver")["Soft"], example("turbo_receiver")["Turbo"]
 
-    class WithoutRefit(soft):
+    class WithoutRefit(turbo):
         def passes(self, observation):
             observation.refit = lambda *_: observation
             return super().passes(observation)
 
     for label, receivers, packets in (
-        ("16-QAM, 13 dB", [soft(), WithoutRefit()], 1000),
+        ("16-QAM, 13 dB", [soft()], 1000),
         ("K = 7, 3 dB", [turbo()], 500),
-        ("LDPC, 2.2 dB", [turbo()], 300),
+        ("LDPC, 2.2 dB", [turbo(), WithoutRefit()], 300),
     ):
         *mine, ours = errors_by_packet(packets, LINKS[label][0], [*receivers, "iterated-soft"])
         for receiver, errors in zip(receivers, mine, strict=True):

@@ -38,7 +38,17 @@ def median_of(values: Floats) -> float:
 
 def power(values: Complexes) -> Floats:
     """Each value's squared magnitude."""
+    if values.dtype.char == "F" and values.flags.c_contiguous and values.ndim:
+        return _powers(values.ravel()).reshape(values.shape)
     return (values * values.conj()).real
+
+
+@compiled
+def _powers(values: Complexes) -> Floats:
+    powers = np.empty(len(values), np.float32)
+    for n in range(len(values)):
+        powers[n] = squared(values[n])
+    return powers
 
 
 def block_powers(values: Complexes, size: int) -> Floats:

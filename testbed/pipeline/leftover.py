@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, block_powers
-from testbed.receivers.beliefs import Beliefs
+from testbed.dsp.arrays import Complexes, block_powers, energy
 from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.observation import Observation
 
 _BURST_SYMBOLS = 8
 
@@ -28,22 +28,21 @@ def leftover_of(
     observation, symbol_energy = channel.observation, channel.mean_energy / channel.taps.shape[2]
     scale = 1 / (observation.noise_share * symbol_energy + 1e-30)
     doubts = beliefs.error_variance * channel.mean_energy / len(observation.samples)
+    if observation.block.is_spread:
+        left = observation.samples - channel.predicted(beliefs.posterior_mean)
+    else:
+        left = channel.residual(beliefs.posterior_mean[0])
+    total = energy(left) / left.size
     return Leftover(
-        max(channel.residual_power - doubts, 0) * scale,
+        max(total - doubts, 0) * scale,
         None if quiet_noise is None else quiet_noise * observation.noise_share * scale,
-        _worst_burst(channel, beliefs) * scale if seeks_bursts else 0.0,
-        channel.residual_power * scale,
+        _worst_burst(observation, left) * scale if seeks_bursts else 0.0,
+        total * scale,
     )
 
 
-def _worst_burst(channel: ChannelEstimate, beliefs: Beliefs) -> float:
-    observation, symbols = channel.observation, beliefs.posterior_mean
-    if observation.block.is_spread:
-        left: Complexes = observation.samples - channel.predicted(symbols)
-    else:
-        left = channel.residual(symbols[0])
-    powers = block_powers(left, 1) / len(left)
+def _worst_burst(observation: Observation, left: Complexes) -> float:
     if not observation.cyclic:  # Its ends also hold whatever was sent before and after.
-        powers = powers[observation.channel_length : len(observation.block)]
-    sums = np.cumsum(powers, dtype=float)
-    return float(np.max(sums[_BURST_SYMBOLS:] - sums[:-_BURST_SYMBOLS], initial=0)) / _BURST_SYMBOLS
+        left = left[:, observation.channel_length : len(observation.block)]
+    halves = block_powers(left, _BURST_SYMBOLS // 2)
+    return float(np.maximum.reduce(halves[1:] + halves[:-1], initial=0)) / (2 * len(left))

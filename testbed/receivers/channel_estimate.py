@@ -136,8 +136,9 @@ class ChannelEstimate:
         """A tap's mean power at each delay, or as it was learnt."""
         if self.motion is not None and self.motion.delay_powers is not None:
             return self.motion.delay_powers
-        powers: Floats = power(self.taps).mean(axis=(0, 1, 2), dtype=float)
-        powers += 1e-3 * powers.mean() + 1e-30  # An idle delay may yet prove to hold a path.
+        by_row = power(self.taps).reshape(-1, self.taps.shape[3])
+        powers: Floats = np.add.reduce(by_row, dtype=float) / len(by_row)
+        powers += 1e-3 * mean_of(powers) + 1e-30  # An idle delay may yet prove to hold a path.
         return powers
 
     @cached_property

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from testbed.dsp.arrays import Floats, mean_of
+from testbed.dsp.arrays import Complexes, Floats, energy, mean_of
 
 _DEVIATIONS = 3  # Of a residual's power, which chance passes once in a thousand.
 
@@ -16,3 +16,9 @@ def evidence_of(powers: Floats, samples: int, fitted_share: float = 0.0) -> floa
     twice that, as by Akaike.
     """
     return -math.sqrt(samples) / _DEVIATIONS * (mean_of(np.log(powers + 1e-30)) + 2 * fitted_share)
+
+
+def is_noise(residual: Complexes, noise_power: float) -> bool:
+    """Whether it is no stronger than chance allows."""
+    most = noise_power * (residual.size + _DEVIATIONS * math.sqrt(residual.size))
+    return energy(residual) < most

@@ -68,6 +68,8 @@ class Observation:
     mixing: Complexes | None = None
     # (time,), where there were bursts: the usual noise over that at each time.
     weights: Floats | None = None
+    # Of the signal. The rest was restored from earlier taps, and so tells nothing new of them.
+    kept_share: float = 1.0
 
     @cached_property
     def bins(self) -> int:

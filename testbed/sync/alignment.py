@@ -95,6 +95,7 @@ class Alignment:
     # After the correction, each knot is weighted against bursts, and then this is added.
     weights: Floats | None = None
     added: Complexes | None = None
+    kept_share: float = 1.0  # Of the signal's energy, outside the notches and after the weights.
     # A clock error that was measured, but is too small to be worth sampling again for.
     late_per_symbol: float = 0.0
 
@@ -159,7 +160,7 @@ class Alignment:
     def bare(self) -> Self:
         """With nothing weighted or added."""
         is_bare = self.weights is None and self.added is None
-        return self if is_bare else replace(self, weights=None, added=None)
+        return self if is_bare else replace(self, weights=None, added=None, kept_share=1.0)
 
     def resample(self, baseband: Complexes) -> Complexes:
         """Other samples of the same capture, as they would be in `resampled`."""
@@ -190,7 +191,7 @@ class Alignment:
         """Of a block that reaches these symbol periods through `length` taps."""
         rows, share = single(self.rows[:, span]), self.noise_share
         weights = None if self.weights is None else self.weights.repeat(KNOT_SAMPLES // ROWS)[span]
-        heard = share, self.antennas, self.mixing, weights
+        heard = share, self.antennas, self.mixing, weights, self.kept_share
         return Observation(block, rows, length, cyclic, prior, *heard)
 
     def cleaned_like(self, other: "Alignment") -> Self:

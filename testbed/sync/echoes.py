@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats, median_of, power
+from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.sync.alignment import ROWS, in_order
 from testbed.sync.disturbance.narrow import OVER_NOISE, narrow_signals, total
@@ -58,15 +59,15 @@ def _echoes_in(residual: Complexes, sent: Complexes, length: int, reach: int) ->
     sizes = np.abs(spectra)
     usual = np.array([[_LINE_LEVEL * median_of(each) + 1e-30] for each in sizes], sizes.dtype)
     probes = spectra * (1 / np.maximum(sizes / usual, 1))
-    scale = (np.vecdot(probes, spectra).real.astype(float)[:, np.newaxis] / bins) ** -2
+    scales = [(bins / each) ** 2 for each in np.vecdot(probes, spectra).real.tolist()]
     lags = power(idft(dft(residual, bins) * probes.conj()[:, np.newaxis])).sum(axis=1)
     # The noise is not even in time, and each lag meets it in other places.
     floors = idft(dft(power(residual).sum(axis=0), bins) * dft(power(idft(probes))).conj()).real
     floors += 0.01 * floors.max(axis=1, keepdims=True) + 1e-30
     sides, found = (slice(-1, -reach - 1, -1), slice(length, length + reach)), []
-    for powers, noise in zip(lags * scale, floors * scale, strict=True):
+    for powers, noise, scale in zip(lags, floors, scales, strict=True):
         (before, first), (after, second) = (_side(powers[each], noise[each]) for each in sides)
-        found.append(Echoes(before, after, first + second))
+        found.append(Echoes(before, after, (first + second) * scale))
     return found
 
 
@@ -79,14 +80,15 @@ def overlong(echoes: Echoes, length: int, held: float, unexplained: float) -> Ov
     return Overlong(span, echoes.energy / (held + 1e-30)) if matters else None
 
 
+@compiled
 def _side(powers: Floats, noise: Floats) -> tuple[int, float]:
     """From lags counted outward: the end of the last run above the noise, and the runs' energy."""
-    gains = np.cumsum(powers / noise - _LAG_COST)
-    runs = gains - np.minimum.accumulate(np.minimum(gains, 0))
-    is_end = (runs > _SURE_GAIN) & (powers > _LAG_COST * noise)
-    if not is_end.any():
-        return 0, 0.0
-    last = int(np.flatnonzero(is_end)[-1])
-    start = int(np.flatnonzero(np.append(0, runs[: last + 1]) <= 0)[-1])
-    reach = start + int(np.argmax(runs[start : last + 1])) + 1
-    return reach, float((powers - noise)[:reach] @ (runs[:reach] > _SURE_GAIN / 2))
+    run = top = excess = found = 0.0
+    reach = 0
+    for lag in range(len(powers)):
+        run = max(run + powers[lag] / noise[lag] - _LAG_COST, 0.0)
+        top = max(top, run) if run else 0.0
+        excess += (powers[lag] - noise[lag]) * (run > _SURE_GAIN / 2)
+        if run == top > _SURE_GAIN:
+            reach, found = lag + 1, excess
+    return reach, found

@@ -8,7 +8,7 @@ import numpy as np
 
 from testbed.dsp.arrays import Complexes, block_powers, energy, power
 from testbed.dsp.convolution import filtered
-from testbed.dsp.transforms import dft, fast_length
+from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.block import Block
 from testbed.link.formats.packet import PacketFormat
 from testbed.link.header import (
@@ -205,7 +205,9 @@ class PacketAligner:
         self, channel: ChannelEstimate, beliefs: Beliefs
     ) -> tuple[Observation, "PacketAligner", float]:
         frame, block = self.frame, channel.observation.block
-        sent = block.as_sent(beliefs.posterior_mean[0])
+        sent = beliefs.posterior_mean[0]
+        if block.interleaver is not None:  # The estimator needs that spectrum too.
+            sent = idft(beliefs.spectrum(block, len(block), of_posterior=True))
         moved, gained = self.refitted(channel, sent, beliefs.error_variance)
         prior = remixed_prior(channel.observation.prior, self.alignment, moved.alignment)
         prior = replace(prior, lead=moved._known_lead())
@@ -239,9 +241,10 @@ class PacketAligner:
         alignment, findings = mitigated(tracked, expected, symbols, channel, sent, variance)
         # What was removed or restored rests on these beliefs, so better ones always gain.
         gained = gained if alignment is tracked else 1.0
-        heard = range(frame.prefix_symbols, frame.packet_symbols)
+        # A residual that the symbols' errors drown would have the signal nulled.
+        end = frame.lead_symbols if channel.is_drowned_by(variance) else frame.packet_symbols
         alignment, nulled = whitened_by_expected(
-            alignment, expected.samples, heard, is_drowned=channel.is_drowned_by(variance)
+            alignment, expected.samples, range(frame.prefix_symbols, end)
         )
         return PacketAligner(frame, self.lead, alignment, findings), gained + nulled
 

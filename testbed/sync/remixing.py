@@ -40,13 +40,10 @@ def _newcomers(alignment: Alignment, span: slice) -> Complexes:
 
 
 def whitened_by_expected(
-    alignment: Alignment, expected: Complexes, symbols: range, *, is_drowned: bool
+    alignment: Alignment, expected: Complexes, symbols: range
 ) -> tuple[Alignment, float]:
-    """`expected` stands for `samples`. Also gives the share of the noise that this took away.
-
-    A residual that `is_drowned` by the symbols' errors would have the signal nulled.
-    """
-    if alignment.antennas == 1 or is_drowned:
+    """`expected` stands for `samples`. Also gives the share of the noise that this took away."""
+    if alignment.antennas == 1:
         return alignment, 0.0
     span = slice(ROWS * symbols.start, ROWS * symbols.stop)
     residual = alignment.samples[:, span] - expected[:, span]

@@ -22,7 +22,6 @@ _SUSPECT_PACKETS = 2.4
 # A frame lends its carrier no further. A replay's sections overlap by more, so its workers agree.
 _NEIGHBOUR_FRAMES = 8
 _CLOCK_SHARE = 1e-3  # A fast clock shortens a frame by less.
-_FALSE_SHARE = 0.1  # Of a frame's SNR. Lost samples do not take 10 dB from the next one.
 _SPARE_SYMBOLS = 12  # The tail of a pulse.
 
 
@@ -139,8 +138,16 @@ class _Run:
         event = self._sync.read(self._buffer, sighting, sure)
         if event is None:
             return
-        if waiting and before is not None and self._is_false_alarm(event, waiting, origin - before):
-            return
+        is_bare = (
+            isinstance(event, LostPacket) and event.loss is Loss.TRUNCATED and not event.header
+        )
+        if (
+            is_bare
+            and waiting
+            and waiting.header
+            and self._sync.lies_inside(origin, waiting.measurements)
+        ):
+            return  # A false alarm, and no packet that the end cut.
         if isinstance(event, Packet):
             measured, origins = event.measurements, (guess.origin_sample for guess in sighting)
             origin = min(origins, key=lambda guess: abs(guess - measured.start_sample))
@@ -163,19 +170,6 @@ class _Run:
             yield replace(event, loss=Loss.DROPPED)
         elif spare_samples >= 0 or not self._follows_dropout:  # Its head has counted already.
             yield event
-
-    def _is_false_alarm(
-        self, event: Packet | LostPacket, last: Packet, apart_samples: float
-    ) -> bool:
-        """Whether it lies inside the last frame, whose data it may be, and is no match for that."""
-        sync = self._sync
-        doubt_samples = sync.slack_samples + sync.overlap_symbols * sync.per_symbol
-        if event.header or apart_samples + doubt_samples >= sync.frame_samples:
-            return False
-        if isinstance(event, LostPacket):
-            return event.loss is Loss.TRUNCATED and last.header is not None
-        is_whole = not sync.frame.settings.variable_length
-        return is_whole and event.measurements.snr < _FALSE_SHARE * last.measurements.snr
 
     def _was_cut(self, packet: Packet, after: Packet | LostPacket, apart_samples: float) -> bool:
         """Whether the next frame came too soon for all of this one to have arrived."""

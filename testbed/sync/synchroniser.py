@@ -39,6 +39,11 @@ class Synchroniser(ABC):
         `last` is of the last frame that fixed its own carrier, if that was only just before.
         """
 
+    def lies_inside(self, origin_sample: float, frame: Measurements) -> bool:
+        """Whether a sighting surely begins before that frame ends."""
+        doubt_samples = self.slack_samples + 2 * self.overlap_symbols * self.per_symbol
+        return origin_sample + doubt_samples < frame.start_sample + self.frame_samples
+
     def _flaw(self, buffer: SampleBuffer, first: float, symbols: int) -> Loss | None:
         """What the values alone show to be wrong."""
         span = round(first), round(first + symbols * self.per_symbol)

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from testbed.link.block import Block
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.format import FrameFormat
@@ -20,7 +18,7 @@ from testbed.receivers.state import Acquisition
 from testbed.records import replace
 from testbed.sync.alignment import ROWS, Alignment
 from testbed.sync.damage.loudness import Loudness
-from testbed.sync.damage.slips import LIKELY, Known, has_changed, vanishing_point
+from testbed.sync.damage.slips import LIKELY, Known
 from testbed.sync.damage.verdicts import packet_damage
 from testbed.sync.described.synchroniser import DescribedSynchroniser
 from testbed.sync.events import FrameAligner, Loss, LostPacket, Packet
@@ -84,18 +82,17 @@ class PacketSynchroniser(Synchroniser):
 
     def _read_block(self, coarse: PacketAligner) -> _Read | Loss:
         frame, (aligner, expected) = self.frame, coarse.acquired()
-        block = np.s_[:, ROWS * frame.block_span.start : ROWS * frame.packet_symbols]
-        samples = aligner.alignment.samples
-        training = Known(samples[block], expected.samples[block], expected.weighted[block])
+        known = Known(aligner.alignment.samples, expected.samples, expected.weighted)
+        training = known.part(slice(ROWS * frame.block_span.start, ROWS * frame.packet_symbols))
         if damage := packet_damage(coarse, aligner, training):
             return damage
-        moving = aligner.lead_moves or has_changed(training)
+        moving = aligner.lead_moves or training.has_changed
         observation, handle, measured = (
             self._followed(aligner, coarse.alignment) if moving else self._still(aligner)
         )
         measured = replace(
             measured,
-            training_vanishes=vanishing_point(training)[1] > LIKELY,
+            training_vanishes=training.vanishing[1] > LIKELY,
             overlong=aligner.overlong(),
             quiet_noise=aligner.alignment.noise_beside(
                 range(frame.packet_symbols + frame.prefix_symbols)

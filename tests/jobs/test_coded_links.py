@@ -77,13 +77,13 @@ def test_a_long_block_with_thin_training_is_foreseen_to_its_end(monkeypatch):
     levels = []
 
     def last_quarter(known):
-        samples, expected, weighted = known
+        samples, expected, weighted = known.samples, known.expected, known.weighted
         part = np.s_[:, -samples.shape[1] // 4 :]
         heard, due = (np.vdot(weighted[part], each[part]).real for each in (samples, expected))
         levels.append(heard / due)
         return False
 
-    monkeypatch.setattr("testbed.sync.synchronisers.has_changed", last_quarter)
+    monkeypatch.setattr("testbed.sync.damage.slips.Known.has_changed", property(last_quarter))
     frame = {"data_symbols": 31_744, "training_symbols": 1024, "max_delay_symbols": 64}
     channel = {"taps": 64, "ebn0_db": -1.5, "oscillator_ppm": 40}
     run(16, {"frame": frame, "channel": channel, "passes": 1}, receivers=["mmse-le"])

@@ -58,18 +58,24 @@ class AnyLink:
             variance = 0.1 * variance + 0.9 * fresh
 
 
-class Stale(Soft):
+class Stale(Turbo):
     def passes(self, observation):
         observation.refit = lambda *_: observation
         return super().passes(observation)
 
 
-def test_the_soft_formulas_tie_on_16_qam_and_only_with_refit():
+def test_the_soft_formulas_tie_on_16_qam():
     settings = {"frame.modulation": "16qam", EBN0: 13}
-    mine, stale, ours = errors_by_packet(100, settings, [Soft(), Stale(), "iterated-soft"])
+    mine, ours = errors_by_packet(100, settings, [Soft(), "iterated-soft"])
     assert ours.sum() > 25
     assert is_tie(mine, ours)
-    assert not is_tie(stale, ours)
+
+
+def test_only_refit_brings_a_decoders_beliefs_to_the_channel():
+    settings = {"frame.code": "ldpc-1/2", EBN0: 1.9}
+    mine, stale = errors_by_packet(20, settings, [Turbo(), Stale()])
+    assert stale.sum() > mine.sum()
+    assert not is_tie(stale, mine)
 
 
 @pytest.mark.parametrize(

@@ -46,9 +46,21 @@ def test_levels_and_spreads_are_averaged_as_powers_and_a_faded_packets_doppler_c
     assert quality_of({"delay_variance": 0.1}).signal().delay_spread_s == 0
 
 
-@pytest.mark.parametrize(("count", "expected_ppm"), [(2, 8 / 2**0.5), (8, 1 / 7**0.5)])
-def test_few_packets_own_doubts_count_in_the_clocks_uncertainty(count, expected_ppm):
-    changes = [{"symbol_period_samples": 2 / (1 + (-1) ** n * 1e-6)} for n in range(count)]
+@pytest.mark.parametrize(
+    ("count", "spread", "expected_ppm"),
+    [
+        (2, 1e-3, 8 / 2**0.5),
+        (8, 0, 1 / 7**0.5),
+        (8, 1e-3, 1 / 7**0.5),
+        (8, 1 / 41_984, (4 / 7) ** 0.5),
+    ],
+)
+def test_the_clocks_uncertainty_counts_few_packets_own_doubts_and_whole_fades(
+    count, spread, expected_ppm
+):
+    """Eight packets last 41,984 symbols, so the last case has one cycle of fading and two fades."""
+    periods = (2 / (1 + (-1) ** n * 1e-6) for n in range(count))
+    changes = [{"symbol_period_samples": each, "doppler_spread_cycles": spread} for each in periods]
     assert quality_of(*changes).signal().clock_uncertainty_ppm == pytest.approx(expected_ppm)
 
 

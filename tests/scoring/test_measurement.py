@@ -234,7 +234,7 @@ def test_a_foreign_capture_is_searched_for_slips_and_a_limit_ends_it():
     assert measurement.enough_at_sample == pytest.approx(spans[2][1] - 100 + 2 * 16, abs=3)
 
 
-@pytest.mark.parametrize(("seed", "packets"), [(3, 1), (127, 5)])
+@pytest.mark.parametrize(("seed", "packets"), [(3, 1), (163, 5)])
 def test_a_packet_that_fails_at_an_end_of_a_run_is_lost(seed, packets):
     settings = {"seed": seed, "mitigation": False, "channel": {"taps": 7, "tone_db": 3}}
     settings["frame"] = {"modulation": "bpsk", "data_symbols": 127, "training_symbols": 127}

@@ -197,12 +197,15 @@ def test_the_longest_run_by_brute_force(values):
 
 @given(seeds)
 def test_the_sums_that_show_a_slip(rng):
-    heard, expected, weighted = single(rng, 3, 2, 70)
+    heard, expected, weighted = single(rng, 3, 2, 200)
     products = [
-        (weighted.conj() * each).real[:, :66].reshape(2, 6, 11) for each in (expected, heard)
+        (weighted.conj() * each).real[:, :192].reshape(2, 6, 32) for each in (expected, heard)
     ]
-    assert np.allclose(
-        slips._part_sums((heard, expected, weighted), 6, 11), np.sum(products, (1, 3)), atol=1e-4
+    known, (due, came) = slips.Known(heard, expected, weighted), np.sum(products, (1, 3))
+    assert np.allclose(known.levels, [due, came], atol=1e-4)
+    absent_from = np.cumsum((due - 2 * came)[::-1])[::-1]
+    assert known.vanishing == pytest.approx(
+        (32 * absent_from.argmax(), absent_from.max()), abs=0.01
     )
     edges = single(rng, 2, 2, 100)
     upper, lower = np.roll(edges, -9, axis=2)[..., :96]

@@ -67,10 +67,11 @@ def _memory(lags: Complexes, channel: ChannelEstimate) -> tuple[int, bool]:
         floor = max(0.01 * noise, 1e-4 * lags[0].real, 30 * noise / channel.training_energy)
         interference[1:][interference[1:] < floor] = 0
     memory = int(np.flatnonzero(interference)[-1])
-    if np.sum(interference[most + 1 :]) > _FAR_SHARE * lags[0].real:
+    ringing = 2 * (1 - channel.observation.kept_share)  # A notch leaves it in the taps.
+    if np.sum(interference[most + 1 :]) > (_FAR_SHARE + ringing) * lags[0].real:
         raise InputError(
             f"mlsd is limited to {MAX_STATES} states, which is {most + 1} taps of "
-            f"{constellation.name}, and this channel has about {memory + 1}; use iterated-soft"
+            f"{constellation.name}, and this channel has about {memory + 1}; use iterated-search"
         )
     return min(memory, most), memory <= most
 

@@ -5,7 +5,7 @@ It serves a lead, training, pilots and a cyclic prefix alike. Samples are (anten
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ from testbed.dsp.arrays import (
 )
 from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft, fast_length, idft
+from testbed.records import cached_property, record
 from testbed.sync.alignment import ROWS
 
 # Log-likelihood ratios: to look closer; to blame this packet for a loss that is proved otherwise,
@@ -36,35 +37,46 @@ _PRESENT = 0.65  # Of the level that is due. Two deviations under it, and four o
 _CHANGE, _CHANGE_DEVIATIONS = 0.25, 4.7
 
 
-class Known(NamedTuple):
+@record
+class Known:
     samples: Complexes  # They may run on past the others.
     expected: Complexes  # Of the known symbols alone.
     weighted: Complexes  # That, over the covariance of everything else.
 
+    def part(self, span: slice) -> "Known":
+        return Known(self.samples[:, span], self.expected[:, span], self.weighted[:, span])
+
     def backwards(self) -> "Known":
-        return Known(*(each[:, self.expected.shape[1] - 1 :: -1] for each in self))
+        return self.part(slice(self.expected.shape[1] - 1, None, -1))
 
+    @cached_property
+    def levels(self) -> Floats:
+        """Re Σ conj(weighted)·expected in each step, and then the same of the samples."""
+        sums = np.zeros((2, max(self.expected.shape[1] // _STEP, 1)))
+        size = 2 * min(_STEP, self.expected.shape[1])
+        for heard, due, weighted in zip(self.samples, self.expected, self.weighted, strict=True):
+            _add_part_sums(parts_of(heard), parts_of(due), parts_of(weighted), size, sums)
+        return sums
 
-def vanishing_point(known: Known) -> tuple[int, float]:
-    """The sample from which the waveform is likeliest to be gone, and that log-likelihood ratio.
+    @cached_property
+    def vanishing(self) -> tuple[int, float]:
+        """The sample from which the waveform is likeliest to be gone, and the log-likelihood.
 
-    This alone proves no loss. A fade does the same, and its errors belong in the BER.
-    """
-    steps = known.expected.shape[1] // _STEP
-    foreseen, heard = _part_sums(known, steps, _STEP)
-    # Where nothing is known for a while, it is the earliest.
-    absent_from = np.cumsum((foreseen - 2 * heard + 1e-3)[::-1])[::-1]
-    return (_STEP * (at := int(absent_from.argmax())), absent_from.item(at)) if steps else (0, 0.0)
+        This alone proves no loss. A fade does the same, and its errors belong in the BER.
+        """
+        step, absence = _likeliest_end(self.levels)
+        return _STEP * step, absence
 
-
-def has_changed(known: Known) -> bool:
-    """Whether the waveform's level is clearly not as foreseen, in a part of the block."""
-    foreseen, heard = _part_sums(known, 4, known.expected.shape[1] // 4).tolist()
-    quarters = [*zip(foreseen, heard, strict=True), (sum(foreseen[2:]), sum(heard[2:]))]
-    return any(
-        abs(due - came) > max(_CHANGE * due, _CHANGE_DEVIATIONS * (abs(due) / 2) ** 0.5)
-        for due, came in quarters
-    )
+    @cached_property
+    def has_changed(self) -> bool:
+        """Whether the waveform's level is clearly not as foreseen, in a part of the block."""
+        starts = np.arange(4) * self.levels.shape[1] // 4
+        foreseen, heard = np.add.reduceat(self.levels, starts, axis=1).tolist()
+        quarters = [*zip(foreseen, heard, strict=True), (sum(foreseen[2:]), sum(heard[2:]))]
+        return any(
+            abs(due - came) > max(_CHANGE * due, _CHANGE_DEVIATIONS * (abs(due) / 2) ** 0.5)
+            for due, came in quarters
+        )
 
 
 def has_slipped(known: Known, window_samples: int, is_still: Callable[[], bool]) -> bool:
@@ -85,10 +97,11 @@ def is_sudden_slip(known: Known, most_samples: int) -> bool:
 
 def _slip(known: Known, most_samples: int) -> tuple[int, int]:
     """Where the waveform vanishes, and how many samples late it goes on: 0 unless that is sure."""
-    gone, absence = vanishing_point(known)
+    gone, absence = known.vanishing
     if absence < _SUSPECT:
         return gone, 0
-    samples, expected, weighted = (each[:, gone:] for each in known)
+    rest = known.part(slice(gone, None))
+    samples, expected, weighted = rest.samples, rest.expected, rest.weighted
     strengths, powers = (weighted.conj() * expected).real.sum(axis=0), power(samples).sum(axis=0)
     lags = np.arange(1 - len(strengths), len(powers))
     matched = _correlation(weighted, samples, lags)
@@ -116,7 +129,7 @@ def _correlation(pattern: NDArray[Any], values: NDArray[Any], lags: Integers) ->
 
 def _repeats(known: Known, gone: int, lags: Integers) -> bool:
     """Whether the waveform resembles itself at one of these lags, as pilots often do."""
-    _, expected, weighted = (each[:, gone:] for each in known)
+    expected, weighted = known.expected[:, gone:], known.weighted[:, gone:]
     count = expected.shape[1]
     everywhere = np.arange(1 - count, count)
     own = _correlation(weighted, expected, everywhere)
@@ -147,12 +160,14 @@ def _shifted(samples: Complexes, start: int, count: int) -> Complexes:
     return padded(samples, max(-start, 0), count)[:, max(start, 0) :][:, :count]
 
 
-def _part_sums(known: Known, parts: int, size: int) -> Floats:
-    """Re Σ conj(weighted)·expected in each part, and then the same of the samples."""
-    sums = np.zeros((2, parts))
-    for samples, expected, weighted in zip(*known, strict=True):
-        _add_part_sums(parts_of(samples), parts_of(expected), parts_of(weighted), 2 * size, sums)
-    return sums
+@compiled
+def _likeliest_end(levels: Floats) -> tuple[int, float]:
+    absence, most, best = 0.0, -math.inf, 0
+    for step in range(levels.shape[1] - 1, -1, -1):
+        # Where nothing is known for a while, it is the earliest.
+        absence += levels[0, step] - 2 * levels[1, step] + 1e-3
+        most, best = (absence, step) if absence > most else (most, best)
+    return best, most
 
 
 @compiled

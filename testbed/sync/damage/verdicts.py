@@ -7,7 +7,7 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, block_powers, energy, median_of, padded
 from testbed.sync.alignment import ROWS, in_order
 from testbed.sync.damage.ending import TAIL_SYMBOLS, ends_early, symbol_powers
-from testbed.sync.damage.slips import Known, has_changed, has_slipped, is_sudden_slip
+from testbed.sync.damage.slips import Known, has_slipped, is_sudden_slip
 from testbed.sync.damage.steadiness import REACH_SYMBOLS, is_steady
 from testbed.sync.damage.timing import timing_steps
 from testbed.sync.described.reading import PART_SYMBOLS, Reading
@@ -39,7 +39,7 @@ def packet_damage(coarse: PacketAligner, aligner: PacketAligner, training: Known
 
     def is_still() -> bool:
         """Training vouches that no other path has taken over."""
-        is_trained = frame.data_share < 1 and not (moves or has_changed(training))
+        is_trained = frame.data_share < 1 and not (moves or training.has_changed)
         return is_trained and is_steady_up_to(frame.packet_symbols - window)
 
     # Past a slip near the end, too little training is left to show it.

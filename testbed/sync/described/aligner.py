@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, energy, padded
+from testbed.dsp.arrays import Complexes, Floats, energy, mean_of, padded
 from testbed.dsp.convolution import filtered
 from testbed.dsp.deconvolution import deconvolve
 from testbed.dsp.transforms import dft, fast_length
@@ -10,6 +10,7 @@ from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.receivers.estimators.normal_equations import NormalEquations
+from testbed.receivers.evidence import is_noise
 from testbed.receivers.observation import Observation
 from testbed.records import record, replace
 from testbed.sync.alignment import Alignment
@@ -44,9 +45,9 @@ class DescribedAligner:
         moved, findings = mitigated(tracked, expected, reached, channel, whole, variance, margin)
         gained = gained if moved is tracked else 1.0
         inner = range(margin + lock.length - 1, margin + len(sent))
-        moved, nulled = whitened_by_expected(
-            moved, expected.samples, inner, is_drowned=channel.is_drowned_by(variance)
-        )
+        nulled = 0.0
+        if not channel.is_drowned_by(variance):  # Or else the signal would be nulled.
+            moved, nulled = whitened_by_expected(moved, expected.samples, inner)
         observation, aligner = observe(lock, moved, channel.remixed(moved.mixing), sent, variance)
         return observation, replace(aligner, findings=findings), gained + nulled
 
@@ -63,9 +64,12 @@ class DescribedAligner:
             # At its ends, fitting the neighbours has taken noise away.
             left = channel.residual(channel.beliefs.posterior_mean[0])
             inner = left[:, min(self.lock.length, left.shape[1] // 2) - 1 : len(self.lock.block)]
-            share = energy(inner) / inner.size / (energy(left) / left.size + 1e-30)
-            least = NOISE_FLOOR * channel.observation.received_power / self.alignment.noise_share
-            noise = max(channel.n0 * share, least) / (1 - channel.leverage)
+            # Unsure symbols hide some noise too, which the estimator allows for.
+            fitted = mean_of(channel.noise_variance) * self.alignment.noise_share
+            hidden = max(fitted / (energy(left) / left.size + 1e-30), 1)
+            least = NOISE_FLOOR * channel.observation.received_power
+            noise_power = max(hidden * energy(inner) / inner.size, least)
+            noise = noise_power / self.alignment.noise_share / (1 - channel.leverage)
             taps, error = channel.taps[:, :, 0], noise / len(self.lock.block)
             measured = measured.through(self.alignment, energy(taps) / noise, taps, error)
         if self.findings and self.findings.kept_share:
@@ -92,6 +96,8 @@ def observe(
         """The symbols about an end of the frame, and what the expected ones leave unexplained."""
         span = slice(start, start + 2 * margin)
         residual = alignment.rows[:, span] - filtered(taps, whole[span])[:, : 2 * margin]
+        if is_noise(residual, channel.n0 * alignment.noise_share):  # Silence is the plainest.
+            return whole[span], residual
         return whole[span] + _departures(residual, taps, spread[span], channel.n0), residual
 
     first_taps, last_taps = channel.taps[[0, -1], :, 0]

@@ -26,6 +26,7 @@ from testbed.sync.synchroniser import Synchroniser
 MAX_FRAME_SAMPLES = 2**21
 _ROOM_DOUBT_SYMBOLS = 0.35  # The next preamble's place is known better than this.
 _SEEN_SYMBOLS = 3
+_FALSE_SHARE = 0.25  # Of a frame's SNR. Samples that it lost do not take 6 dB from the next one.
 
 
 @record
@@ -99,6 +100,12 @@ class DescribedSynchroniser(Synchroniser):
         _, stills = self._cleanest(cleaning, sighting, symbols)
         still, tail = stills[0], silent_tail(block, stills[0].soft)
         best, measured = reader.read(stills, last)
+        # Data can pass for the known symbols, above all through a narrow channel.
+        may_be_data = (
+            last and not self.frame.settings.variable_length and self.lies_inside(origin, last)
+        )
+        if last and may_be_data and measured.snr < _FALSE_SHARE * last.snr:
+            return None
         is_held = not self._end_flaw(buffer, still.measurements, symbols)
         if is_held and (damage := described_damage(still, best.settled, loud, tail, last)):
             return LostPacket(damage, still.measurements.start_sample)

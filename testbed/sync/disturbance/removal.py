@@ -6,7 +6,8 @@ again in what they leave unexplained, so a notch or a weight takes only from tha
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, energy, power, tone
+from testbed.dsp.arrays import Complexes, Floats, energy, power, single, tone
+from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.records import replace
@@ -87,9 +88,7 @@ def mitigated(
     wanted_energy = energy(wanted)
     level = wanted_energy / wanted.shape[1] * (1 + unsure) + 1e-30
     gains, leak_gain = _leak_gains(alignment, channel, knot_symbols(knots.stop)[knots] - start)
-    real_symbols = start + int(
-        np.argmax(np.abs((sent[start:] * sent[start].conj()).imag) > _OFF_LINE)
-    )
+    real_symbols = start + _first_off_line(single(sent[start:]))
     real_samples = ROWS * (real_symbols + channel.mean_delay) - span.start
     flaws, flawed = radio_flaws(
         alignment, span, residual, wanted, mirrored, gains, before, level, real_samples
@@ -103,8 +102,9 @@ def mitigated(
             return bare, Findings(flaws=flaws)
 
     def is_own(fit: Fit) -> bool:
-        """If the first notch took a peak of the channel, the taps lack it and it stays behind."""
-        if alignment.taken is None or not fit.band.knot_rate:
+        """Where a notch or a leak has spoilt the taps, what they lack stays behind."""
+        at_leak = flawed is not None and fit.band.low < leak_cycles(alignment) < fit.band.high
+        if not (fit.band.knot_rate and (at_leak or alignment.taken is not None)):
             return False
         waveform = fit.waveform * alignment.correction[knots].repeat(KNOT_SAMPLES)
         return _follows(waveform, span.start, sent, channel.taps.shape[-1])
@@ -123,8 +123,18 @@ def mitigated(
     kept, added = weights[knots].repeat(KNOT_SAMPLES), np.zeros_like(alignment.resampled)
     rest = others.left / others.kept_share
     added[alignment.is_live, span] = (1 - kept) * wanted + kept * (rest - residual)
-    cleaned = replace(alignment, weights=weights if weights.min() < 1 else None, added=added)
+    lowered = weights if weights.min() < 1 else None
+    cleaned = replace(alignment, weights=lowered, added=added, kept_share=others.kept_share)
     return cleaned, others.findings(flaws, level)
+
+
+@compiled
+def _first_off_line(sent: Complexes) -> int:
+    """The first symbol that is no real multiple of the very first, or else 0."""
+    for n in range(len(sent)):
+        if abs((sent[n] * sent[0].conjugate()).imag) > _OFF_LINE:
+            return n
+    return 0
 
 
 def _leak_gains(

@@ -1,7 +1,7 @@
 """Looks closer at a sighted frame, for the carriers and delays at which it may lie."""
 
 from collections.abc import Iterator
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -16,7 +16,9 @@ from testbed.dsp.arrays import (
     median_of,
     past_peak,
     phasors,
+    picked,
     power,
+    single,
 )
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
@@ -66,6 +68,7 @@ class Guesser:
         self._search = search_per_symbol
         self.groups, self._window, self.channel_length = groups, window, channel_length
         self._known = frame.shortest.block.known[0]
+        self._templates = lru_cache(maxsize=2)(self._new_templates)
         self._symmetry = frame.block.constellation.symmetry
         self._descrambler = frame.block.phasors.conj().repeat(ROWS)
         pattern = np.zeros(len(self._known) + channel_length, complex)
@@ -84,12 +87,12 @@ class Guesser:
         if self._is_tone(band[0, lag + ROWS * group], group, bins):
             return [], np.zeros(0)
         powers = self._correlation(band, lag, group, bins)
-        by_carrier = self._by_carrier(powers)
+        by_carrier = self._by_carrier(powers, bins)
         if is_chirp := np.count_nonzero(by_carrier[3]) > _MAIN_LOBE_BINS:
             # One piece of a long chirp fits the others too. Only all of them together place it.
             alike = (each for each in self.groups if np.ptp(each) < 2 * np.ptp(group))
             powers = np.sum([self._correlation(band, lag, each, bins) for each in alike], axis=0)
-            by_carrier = self._by_carrier(powers)
+            by_carrier = self._by_carrier(powers, bins)
         guesses = []
         for profile, carrier in self._rivals(by_carrier, bins, band[:, lag:] if is_chirp else None):
             if len(self.groups) >= _POOLED_GROUPS:
@@ -98,12 +101,17 @@ class Guesser:
         return guesses, powers
 
     def _correlation(self, band: Complexes, lag: int, group: Integers, bins: int) -> Floats:
-        """Its power at each nearby delay and every carrier."""
-        reach = ROWS * self.channel_length
-        heard = band[:, lag + np.arange(-reach, reach + 1)[:, np.newaxis] + ROWS * group]
-        return reduce(
-            np.add, (_lines(each * self._known[group].conj(), group, bins) for each in heard)
-        )
+        """Its power at each nearby delay, and each carrier in reach."""
+        places, templates = self._templates(tuple(group.tolist()), bins)
+        powers: Floats = power(picked(band, lag + places) @ templates).sum(axis=0)
+        return powers
+
+    def _new_templates(self, positions: tuple[int, ...], bins: int) -> tuple[Integers, Complexes]:
+        """Where they lie at each delay, and these known symbols, conjugated, on each carrier."""
+        group, reach = np.array(positions), ROWS * self.channel_length
+        turns = phasors(-2 * np.pi * np.outer(group - group[0], _in_reach(bins, self._search)))
+        places = np.arange(-reach, reach + 1)[:, np.newaxis] + ROWS * group
+        return places, single(self._known[group, np.newaxis].conj() * turns)
 
     def _is_tone(self, heard: Complexes, group: Integers, bins: int) -> bool:
         """A tone fits at some shift. It may be cut short by the capture's end."""
@@ -127,18 +135,19 @@ class Guesser:
 
     def _unfaded_group(self, band: Complexes, lag: int) -> Integers:
         """The first, unless a fade has taken it."""
+        if len(self.groups) == 1:
+            return self.groups[0]
         groups = [group for group in self.groups if 2 * len(group) > len(self.groups[0])]
         levels = [
             energy(band[:, lag + ROWS * group]) / energy(self._known[group]) for group in groups
         ]
         return groups[0 if levels[0] >= _FADED_SHARE * max(levels) else int(np.argmax(levels))]
 
-    def _by_carrier(self, powers: Floats) -> _ByCarrier:
+    def _by_carrier(self, profiles: Floats, bins: int) -> _ByCarrier:
         """The carriers in reach, their profiles, their best window's energy, and the rivals."""
-        carriers, within = _in_reach(powers.shape[1], self._search)
-        profiles = powers.take(within, axis=1)
+        carriers = _in_reach(bins, self._search)
         # Side lobes and noise are taken off, but never more than half of the peak.
-        floor = max(0.05 * (peak := float(profiles.max())), 4 * median_of(profiles))
+        floor = max(0.05 * (peak := float(profiles.max())), 4 * median_of(profiles[::2, ::4]))
         profiles = np.maximum(profiles - min(floor, 0.5 * peak), 0)
         held = uniform_filter1d(profiles, ROWS * self._window, axis=0, mode="constant").max(axis=0)
         return carriers, profiles, held, held >= _RIVAL_SHARE * held.max()
@@ -177,12 +186,11 @@ class Guesser:
 
 
 @lru_cache(maxsize=8)
-def _in_reach(bins: int, search_per_symbol: float) -> tuple[Floats, Integers]:
-    """The carriers that are searched, in rising order, and their bins."""
-    frequencies = fft.fftfreq(bins)
-    within = np.flatnonzero(np.abs(frequencies) <= search_per_symbol + 4 / bins)
-    within = within[np.argsort(frequencies[within])]
-    return frequencies[within], within
+def _in_reach(bins: int, search_per_symbol: float) -> Floats:
+    """The carriers that are searched, in rising order."""
+    frequencies = np.sort(fft.fftfreq(bins))
+    carriers: Floats = frequencies[np.abs(frequencies) <= search_per_symbol + 4 / bins]
+    return carriers
 
 
 def _lines(values: Complexes, positions: Integers, bins: int) -> Floats:

@@ -1,4 +1,4 @@
-"""The schedule by which every format is aligned, outward from its best known symbols."""
+"""How far each round of a lock may reach, outward from the best known symbols."""
 
 import math
 
