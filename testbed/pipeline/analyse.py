@@ -142,7 +142,8 @@ class Analyser:
         if state and state.channel.beliefs and self._traits.has_waveform:
             if aligner := cast(FrameAligner | None, state.aligner):
                 measured, found = aligner.measured(state.channel, measured), aligner.findings
-            leftover = leftover_of(state.channel, measured.quiet_noise, self._seeks_bursts)
+            beliefs = results[self._reported[0]].beliefs or state.channel.beliefs
+            leftover = leftover_of(state.channel, beliefs, measured.quiet_noise, self._seeks_bursts)
         best = self._best_channel(packet, state, told) if self.frame.block.code else None
         modes, seen, aligned = mode_snrs(best) if best else None, None, packet.observation
         if not self._simulation:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, block_powers, energy
+from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.observation import Observation
 
@@ -21,15 +22,13 @@ class Leftover(NamedTuple):
 
 
 def leftover_of(
-    channel: ChannelEstimate, quiet_noise: float | None, seeks_bursts: bool
+    channel: ChannelEstimate, beliefs: Beliefs, quiet_noise: float | None, seeks_bursts: bool
 ) -> Leftover:
-    beliefs = channel.beliefs
-    assert beliefs is not None
     observation, symbol_energy = channel.observation, channel.mean_energy / channel.taps.shape[2]
     scale = 1 / (observation.noise_share * symbol_energy + 1e-30)
     doubts = beliefs.error_variance * channel.mean_energy / len(observation.samples)
     if observation.block.is_spread:
-        left = observation.samples - channel.predicted(beliefs.posterior_mean)
+        left: Complexes = observation.samples - channel.predicted(beliefs.posterior_mean)
     else:
         left = channel.residual(beliefs.posterior_mean[0])
     total = energy(left) / left.size

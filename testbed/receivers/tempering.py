@@ -29,12 +29,13 @@ _BEST: WeakKeyDictionary[ChannelEstimate, Floats] = WeakKeyDictionary()
 
 def owning_up(result: Pass, channel: ChannelEstimate) -> Pass:
     """With its likelihoods tempered, when they are read."""
-    own = derivation_of(result) or partial(_stated, result.llr)
+    own = derivation_of(result) or partial(_stated, result)
     return replace(result, llr=partial(_tempered, own, channel.bare))
 
 
-def _stated(llr: Floats, **_: bool) -> Floats:
-    return llr
+def _stated(result: Pass, **_: bool) -> Floats:
+    assert result.llr is not None
+    return result.llr
 
 
 def _tempered(own: Callable[..., Floats], channel: ChannelEstimate, **options: bool) -> Floats:

@@ -1,5 +1,6 @@
 """A packet's samples, brought to the transmitter's clock and carrier."""
 
+import math
 from functools import lru_cache
 from typing import Any, Self
 
@@ -228,6 +229,19 @@ class Alignment:
     def sample_of(self, symbols: float) -> float:
         """Where in the capture this time lies."""
         return self.first_index + self.origin_sample + symbols * self.symbol_period_samples
+
+    def within_capture(self, symbols: range) -> range:
+        """Those of these symbol periods that the capture holds. Zeros stand for the rest."""
+        if self.baseband[:, 0].any() and self.baseband[:, -1].any():
+            return symbols
+        heard, reach = np.flatnonzero(self.baseband.any(axis=0)), self.interpolator.half_width
+        first, last = (
+            heard[[0, -1]] + (reach, -reach) if len(heard) else np.zeros(2)
+        ) - self.origin_sample
+        period = self.symbol_period_samples
+        return range(
+            max(symbols.start, math.ceil(first / period)), min(symbols.stop, int(last / period))
+        )
 
     def between(self, start_symbols: float, symbols: int) -> Complexes:
         """Any stretch, even outside the packet, mixed and on this clock, but not corrected."""

@@ -12,17 +12,29 @@ from tests.laws.links import PACKETS, Link, draw_link
 # What is still broken on these seeds. A breach that is mended must be struck off.
 KNOWN = {
     2012: {"doppler"},
-    2070: {"more signal", "more pilots"},
-    2074: {"refusal", "more pilots"},
 }
 CLEAN = {"model": "flat", "ebn0_db": 4, "antennas": 1, "oscillator_ppm": 10, "iq_gain_db": 0}
 CLEAN = {f"channel.{key}": value for key, value in (CLEAN | {"iq_phase_deg": 0}).items()}
 PLAIN = {"frame.modulation": "qpsk", "frame.frequency_interleaving": False}
 LINK = Link(0, "plain", 1, (), PLAIN | {"frame.training_symbols": 128}, CLEAN)
+# Links on which one thing is easily taken for another.
+TRAPS = {
+    "a tracked gain for fading": 2233,
+    "a false alarm for a cut packet": 2312,
+    "a tone for data": 100222,
+    "the capture's end for a burst": 4377,
+    "pilots that repeat for a slip": 101040,
+    "an image for many users' fading": 100523,
+    "a leak's mark on the taps for an interferer": 3089,
+    "a signal that fades in for an interferer": 101314,
+    "slow fading for a clock": 100680,
+    "a few users for noise": 100202,
+    "a decoder's word on mlsd for the truth": 100973,
+    "a dense constellation in fading for QPSK": 100203,
+}
 
 
-# On the last two, a tracked gain's error can pass for fading, and a false alarm for a cut packet.
-@pytest.mark.parametrize("seed", [*range(2000, 2096), 2233, 2312])
+@pytest.mark.parametrize("seed", range(2000, 2096))
 @pytest.mark.long(every=4)
 def test_a_random_link(seed):
     link = draw_link(seed)
@@ -30,6 +42,12 @@ def test_a_random_link(seed):
         pytest.skip(f"{link} cannot work")
     found = laws.breaches(link)
     assert {kind for _, kind, _ in found} == KNOWN.get(seed, set()), f"{link}: {found}"
+
+
+@pytest.mark.parametrize("trap", TRAPS)
+@pytest.mark.long(every=2)
+def test_it_does_not_take(trap):
+    assert laws.breaches(draw_link(TRAPS[trap])) == []
 
 
 def test_the_links_are_of_every_kind():

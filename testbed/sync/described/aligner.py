@@ -96,7 +96,7 @@ def observe(
         """The symbols about an end of the frame, and what the expected ones leave unexplained."""
         span = slice(start, start + 2 * margin)
         residual = alignment.rows[:, span] - filtered(taps, whole[span])[:, : 2 * margin]
-        if is_noise(residual, channel.n0 * alignment.noise_share):  # Silence is the plainest.
+        if is_noise(residual[:, reach:], channel.n0 * alignment.noise_share):  # Only silence.
             return whole[span], residual
         return whole[span] + _departures(residual, taps, spread[span], channel.n0), residual
 

@@ -115,7 +115,7 @@ class DescribedLock:
         alignment, taps, noise, mean, variance, _ = fit
         if not tracks:
             whole = self.wide_channel(alignment, taps, noise)
-            _, mean, variance, _ = first_guess(whole, self._is_within(self.span))
+            _, mean, variance, _ = first_guess(whole, self.is_within(self.span))
         knots, symbols = taps[np.newaxis, :, np.newaxis], len(self.block)
         channel = ChannelEstimate(
             self.observation(alignment), knots, np.array([noise] * len(taps)), symbols
@@ -164,7 +164,7 @@ class DescribedLock:
         (mean,), (variance,) = posterior(
             wide := self.wide, soft[np.newaxis], np.array([decided.variance])
         )
-        is_free = self._is_within(trusted) & ~wide.is_known
+        is_free = self.is_within(trusted) & ~wide.is_known
         return self._fit(coarse, *guessed_only(wide, is_free, mean, variance), trusted)
 
     def _ahead(self, fit: _Fit, estimates: Estimates, *, is_opening: bool) -> _Fit:
@@ -198,7 +198,7 @@ class DescribedLock:
         trusted, span = fit.trusted, slice(fit.trusted.start, fit.trusted.stop)
         for _ in range(_MOST_ROUNDS):
             channel = self.wide_channel(*fit[:3])
-            estimates, mean, variance, _ = first_guess(channel, self._is_within(trusted))
+            estimates, mean, variance, _ = first_guess(channel, self.is_within(trusted))
             # The stretch's neighbours reach into it, and would tilt the phase at its ends.
             shrunk = estimates.soft[0] * (1 / (1 + estimates.variance.item(0)))
             around = np.where(self.wide.is_known, mean, shrunk)
@@ -210,10 +210,10 @@ class DescribedLock:
                 break
         return fit
 
-    def _is_within(self, symbols: range) -> Mask:
-        is_within = np.zeros(self.symbols, bool)
-        is_within[symbols.start : symbols.stop] = True
-        return is_within
+    def is_within(self, symbols: range) -> Mask:
+        mask = np.zeros(self.symbols, bool)
+        mask[symbols.start : symbols.stop] = True
+        return mask
 
     def _data_fit(self, soft: Complexes) -> float:
         constellation = self.block.constellation

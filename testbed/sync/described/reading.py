@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, block_powers
+from testbed.dsp.arrays import Complexes, Floats, block_powers, energy
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.least_squares import LEAST_SQUARES
 from testbed.receivers.evidence import evidence_of
+from testbed.receivers.search import first_guess
 from testbed.receivers.state import Acquisition
 from testbed.records import cached_property, record, replace
 from testbed.sync.alignment import Alignment
@@ -48,10 +49,12 @@ class Reading:
 
     @cached_property
     def estimates(self) -> Estimates:
-        """The linear receiver's."""
+        """The linear receiver's, or where that is drowned, with the search's guess cancelled."""
         if self.channel.motion is not None:
-            return linear_estimates(self.channel)
-        return Estimates(self._wide.soft[:, self.lock.inside], self._wide.variance)
+            return first_guess(self.channel, ~self.lock.block.is_known).cancelled(self.channel)
+        guess = first_guess(self._wide, self.lock.is_within(self.lock.span))
+        wide = guess.cancelled(self._wide)
+        return Estimates(wide.soft[:, self.lock.inside], wide.variance)
 
     @property
     def soft(self) -> Complexes:
@@ -61,12 +64,11 @@ class Reading:
     @property
     def symbols_after(self) -> Complexes:
         """Soft estimates of what followed the frame, as far as all its echoes were aligned."""
-        return self._wide.soft[0, self.lock.inside.stop : -self.lock.length]
+        return linear_estimates(self._wide).soft[0, self.lock.inside.stop : -self.lock.length]
 
     @cached_property
-    def _wide(self) -> Estimates:
-        taps, noise = self.channel.taps[-1, :, 0], self.channel.n0
-        return linear_estimates(self.lock.wide_channel(self.alignment, taps, noise))
+    def _wide(self) -> ChannelEstimate:
+        return self.lock.wide_channel(self.alignment, self.channel.taps[-1, :, 0], self.channel.n0)
 
     @cached_property
     def residual(self) -> Residual:
@@ -75,6 +77,12 @@ class Reading:
     @property
     def evidence(self) -> float:
         return self.residual.evidence
+
+    @property
+    def absolute_evidence(self) -> float:
+        """For readings of the same cut. One that takes another signal for data seems strong."""
+        level = np.array([energy(self.coarse.resampled)])
+        return self.evidence + evidence_of(level, len(self.residual.rows) * len(self.mean))
 
     @cached_property
     def acquisition(self) -> Acquisition:

@@ -83,10 +83,7 @@ class DescribedSynchroniser(Synchroniser):
         earliest = buffer.first_index - 2 * window * self.per_symbol
         latest = buffer.end_index - self._shortest_symbols * self.per_symbol + self.slack_samples
         if not earliest < origin < latest:
-            # Another signal rings where the capture cuts it, and fits a few known symbols.
-            known = origin + self.detector.groups[0][[0, -1]] * self.per_symbol
-            is_ringing = sighting[0].is_crowded and buffer.flaw(*known.astype(int).tolist())
-            return None if is_ringing else LostPacket(Loss.TRUNCATED, origin)
+            return self._cut_off(buffer, sighting[0], last)
         symbols, cleaning = self.frame.packet_symbols, _Cutter(self, buffer, sighting[0].is_crowded)
         if symbols > self._shortest_symbols:
             cleaning, _ = self._cleanest(cleaning, sighting, self._shortest_symbols)
@@ -100,11 +97,7 @@ class DescribedSynchroniser(Synchroniser):
         _, stills = self._cleanest(cleaning, sighting, symbols)
         still, tail = stills[0], silent_tail(block, stills[0].soft)
         best, measured = reader.read(stills, last)
-        # Data can pass for the known symbols, above all through a narrow channel.
-        may_be_data = (
-            last and not self.frame.settings.variable_length and self.lies_inside(origin, last)
-        )
-        if last and may_be_data and measured.snr < _FALSE_SHARE * last.snr:
+        if last and measured.snr < _FALSE_SHARE * last.snr and self._may_be_data(sighting[0], last):
             return None
         is_held = not self._end_flaw(buffer, still.measurements, symbols)
         if is_held and (damage := described_damage(still, best.settled, loud, tail, last)):
@@ -114,6 +107,21 @@ class DescribedSynchroniser(Synchroniser):
         if flaw := self._end_flaw(buffer, measured, symbols) or self._flaw(buffer, first, loud - 2):
             return LostPacket(flaw, first)
         return Packet(None, best.acquisition, replace(measured, ends_whole=tail < -SURE))
+
+    def _cut_off(
+        self, buffer: SampleBuffer, guess: Detection, last: Measurements | None
+    ) -> LostPacket | None:
+        """It cannot be read, so it does not count if it may be data, or another signal's end."""
+        known = guess.origin_sample + self.detector.groups[0][[0, -1]] * self.per_symbol
+        is_ringing = guess.is_crowded and buffer.flaw(*known.astype(int).tolist())
+        if is_ringing or self._may_be_data(guess, last):
+            return None
+        return LostPacket(Loss.TRUNCATED, guess.origin_sample)
+
+    def _may_be_data(self, guess: Detection, last: Measurements | None) -> bool:
+        """Of the last frame. That can pass for known symbols, above all on a narrow channel."""
+        is_fixed = not self.frame.settings.variable_length
+        return is_fixed and last is not None and self.lies_inside(guess.origin_sample, last)
 
     def _cleanest(
         self, plain: _Cutter, sighting: Sighting, symbols: int
@@ -130,7 +138,7 @@ class DescribedSynchroniser(Synchroniser):
             if screened(coarse, plain.is_crowded, is_eager=is_eager) is not coarse:
                 cleaning = replace(plain, is_eager=is_eager)
                 cleaned = reader.stills(sighting, partial(cleaning, symbols))
-                if cleaned[0].evidence > stills[0].evidence + 1:
+                if cleaned[0].absolute_evidence > stills[0].absolute_evidence + 1:
                     best, stills = cleaning, cleaned
         return best, stills
 

@@ -65,6 +65,7 @@ def mitigated(
     start: int = 0,
 ) -> tuple[Alignment, Findings | None]:
     """Judged on these symbol periods. The last four are what `expected` was made of."""
+    symbols = alignment.within_capture(symbols)
     first = -(-ROWS * symbols.start // KNOT_SAMPLES)
     knots = slice(first, min(ROWS * symbols.stop, expected.samples.shape[1]) // KNOT_SAMPLES)
     span = slice(KNOT_SAMPLES * knots.start, KNOT_SAMPLES * knots.stop)
@@ -160,6 +161,8 @@ def _follows(waveform: Complexes, first_sample: int, sent: Complexes, taps: int)
     impulses[::ROWS] = sent
     placed = np.pad(waveform, ((0, 0), (first_sample, 0)))
     bins = fast_length(max(len(impulses), placed.shape[1]) + ROWS * taps)
-    lags = idft(dft(placed, bins) * dft(impulses, bins).conj())[:, : ROWS * taps]
+    lags = idft(dft(placed, bins) * dft(impulses, bins).conj())
+    # A tone may meet a peak of the symbols' spectrum, but then it does so at every lag.
+    whole = max(energy(sent) * energy(waveform), energy(lags) / 2)
     by_chance = _CHANCE_TAPS * taps * ROWS / waveform.shape[1]
-    return bool(energy(lags) > (_OWN_SHARE + by_chance) * energy(sent) * energy(waveform))
+    return bool(energy(lags[:, : ROWS * taps]) > (_OWN_SHARE + by_chance) * whole)

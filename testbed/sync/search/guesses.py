@@ -115,11 +115,12 @@ class Guesser:
 
     def _is_tone(self, heard: Complexes, group: Integers, bins: int) -> bool:
         """A tone fits at some shift. It may be cut short by the capture's end."""
-        lines = _lines(np.array([heard, self._known[group]]), group, bins)
-        heard_line, known_line = lines.max(axis=1) / (lines.mean(axis=1) + 1e-30)
         levels = power(heard).astype(float)
-        present = np.sum(levels) ** 2 / (np.sum(levels**2) + 1e-60)
-        return bool(heard_line / (present + 1e-9) > max(_TONE_SHARE, 2 * known_line / len(group)))
+        present = float(levels.sum()) ** 2 / float(levels @ levels + 1e-60)
+        share = _line(heard, group, bins) / (present + 1e-9)
+        return share > _TONE_SHARE and share > 2 * _line(self._known[group], group, bins) / len(
+            group
+        )
 
     def _pooled_profile(self, band: Complexes, lag: int, carrier: float) -> Floats:
         """Over all the groups, side lobes even out, and a path shows that has faded in one."""
@@ -193,8 +194,8 @@ def _in_reach(bins: int, search_per_symbol: float) -> Floats:
     return carriers
 
 
-def _lines(values: Complexes, positions: Integers, bins: int) -> Floats:
-    """The power spectrum of each row of values, which lie at these symbols."""
-    rows = np.zeros((len(values), bins), np.complex64)
-    rows[:, positions - positions[0]] = values
-    return power(dft(rows))
+def _line(values: Complexes, positions: Integers, bins: int) -> float:
+    """The peak of their power spectrum over its mean. They lie at these symbols."""
+    spread = np.zeros(bins, np.complex64)
+    spread[positions - positions[0]] = values
+    return float(power(dft(spread)).max()) / (energy(values) + 1e-30)

@@ -345,5 +345,7 @@ def _places(group: Integers) -> tuple[int, ...]:
 
 
 def _tops(likeness: Floats, least: float) -> Integers:
-    is_top = likeness == maximum_filter1d(likeness, 2 * ROWS + 1)
-    return np.flatnonzero(is_top & (likeness > least))
+    lags = np.flatnonzero(likeness > least)
+    nearby = likeness.take(lags + np.arange(-ROWS, ROWS + 1)[:, np.newaxis], mode="clip")
+    tops: Integers = lags[likeness[lags] == nearby.max(axis=0)]
+    return tops

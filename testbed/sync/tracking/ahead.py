@@ -26,6 +26,7 @@ _KNOT_SYMBOLS = KNOT_SAMPLES // ROWS
 _TOLERATED_SHARE = 1 / 8
 # The loop is as quick as it can be with half that deviation, but averages at least so many symbols.
 _LEAST_MEMORY_SYMBOLS = 20
+_LEAST_WALK = 6e-6  # In rad² a symbol: a linewidth of a millionth of the symbol rate.
 
 
 class Foresight(NamedTuple):
@@ -74,7 +75,8 @@ def followed_ahead(
     share = min(tolerated / 4 * information, 1 / _LEAST_MEMORY_SYMBOLS)
     phase_rad, gain = alignment.phase_rad.copy(), alignment.gain.copy()
     symbols = single(block.descrambled(soft)), single(block.descrambled(block.known[0]))
-    model = variance, information, share**2 / (information + 1e-30), tolerated, share
+    walk = max(share**2 / (information + 1e-30), _LEAST_WALK)
+    model = variance, information, walk, tolerated, share
     given = *symbols, block.is_known, single(block.constellation.points), *model, *start
     first, last = (
         _follow(*given, end, delay_symbols, phase_rad, gain)
