@@ -6,6 +6,7 @@ from dataclasses import field
 from typing import Any, Protocol, TypeVar, cast
 
 from testbed.dsp.arrays import energy
+from testbed.link.block import Block
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import cancel
 from testbed.receivers.channel_estimate import ChannelEstimate
@@ -27,6 +28,12 @@ _LAST_DENSE_STEP = 0.005
 LEARNING_ROUNDS = 3
 _SAME = 0.05  # Beliefs that differ by less of the noise, 0.2 dB, give the same fit.
 Result = TypeVar("Result")
+
+
+def is_last_step(gained: float, block: Block, error: float) -> bool:
+    """Of aligning, which took this share off the noise by beliefs that err by that share of it."""
+    least = _LAST_DENSE_STEP if block.constellation.bits_per_symbol > 2 else LAST_STEP
+    return gained < least * (1 if error < _SURE else 1 / 3 if error < _UNSURE else 0)
 
 
 class Aligner(Protocol):
@@ -69,10 +76,7 @@ class LinkState:
                 (aligner, channel), is_aligned = steady, False
             if not is_aligned:
                 observation, aligner, gained = aligner.realign(channel, beliefs)
-                is_dense = observation.block.constellation.bits_per_symbol > 2
-                last_step = _LAST_DENSE_STEP if is_dense else LAST_STEP
-                last_step *= 1 if error < _SURE else 1 / 3 if error < _UNSURE else 0
-                is_aligned = gained < last_step
+                is_aligned = is_last_step(gained, observation.block, error)
         fitted = self.estimator.update(observation, beliefs, channel.remixed(observation.mixing))
         is_settled = fitted.motion is None and abs(fitted.n0 / channel.n0 - 1) < LAST_STEP
         return LinkState(fitted, self.estimator, aligner, is_aligned, is_settled)

@@ -42,7 +42,7 @@ def test_mlsd_equals_brute_force(seed, case, with_known):
 
 
 def test_mlsd_states_its_limit():
-    with pytest.raises(testbed.InputError, match=r"4096 states.*iterated-soft"):
+    with pytest.raises(testbed.InputError, match=r"4096 states.*iterated-search"):
         run(1, {"frame.frequency_interleaving": False}, receivers=["mlsd"])
 
 

@@ -30,7 +30,7 @@ from testbed.receivers.estimators.estimator import FIRST_NOISE, NOISE_FLOOR
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Observation, Prior
 from testbed.receivers.search import first_guess, guessed_only
-from testbed.receivers.state import LAST_STEP
+from testbed.receivers.state import LAST_STEP, is_last_step
 from testbed.records import replace
 from testbed.sync.alignment import Alignment
 from testbed.sync.measurements import Measurements, strongest_delay
@@ -203,10 +203,11 @@ class DescribedLock:
             shrunk = estimates.soft[0] * (1 / (1 + estimates.variance.item(0)))
             around = np.where(self.wide.is_known, mean, shrunk)
             around[span] = mean[span]
-            expected = Expectation.of(fit.taps, around, fit.noise, mean_of(variance[span]))
+            expected = Expectation.of(fit.taps, around, fit.noise, doubt := mean_of(variance[span]))
             alignment, gained = self.follow(fit.alignment, expected, trusted)
             fit = self._fit(alignment, mean, variance, trusted)
-            if max(gained, (1 - fit.noise / channel.n0) / 2) < LAST_STEP:
+            is_steady = fit.noise > (1 - 2 * LAST_STEP) * channel.n0
+            if is_steady and is_last_step(gained, self.block, doubt * channel.snr):
                 break
         return fit
 
