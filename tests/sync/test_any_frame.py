@@ -27,6 +27,12 @@ def test_barker_13_locks_at_15_db():
     assert sum(failures) <= 1
 
 
+@pytest.mark.parametrize("seed", [5, 9, 12])
+@pytest.mark.long(every=3)
+def test_a_wider_window_keeps_the_phase_that_barker_13_gave(seed):
+    assert barker_failures(seed, "8psk", 2048, has_gaps=True) == 0
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.long(every=3)
 def test_the_data_fixes_the_carrier_that_a_chirp_leaves_open(seed):

@@ -164,6 +164,13 @@ def test_nor_is_any_other_habit_of_a_channel_or_a_converter(channel):
     assert replay_samples(samples, short | {"receivers": "mmse-le"})["packets"]["damaged"] == 0
 
 
+@pytest.mark.long
+def test_nor_is_a_cyclic_prefix_that_slow_fading_has_changed():
+    channel = {"doppler_hz": 40, "oscillator_ppm": 50}
+    report = testbed.run(packets=300, receivers="mmse-le", settings={"channel": channel})
+    assert report.packets.damaged == 0
+
+
 def test_nor_are_close_paths_that_swing_the_timing():
     def fading(rng, fine):
         return faded(rng, fine, [0, FINE // 2], 1e-3 / FINE, unit_energy=False)

@@ -29,6 +29,7 @@ from testbed.sync.alignment import ROWS
 # which one sound packet in 400 reaches; and for a peak against all the lags that noise could pick.
 _SUSPECT, LIKELY, _CERTAIN = 2.0, 6.0, 20.0
 _LEAST_SNR = 10  # Of what reappears. With less, its level cannot be judged.
+_MEDIAN_DOUBT = 4  # Two deviations of a median of lags' levels, times the root of their number.
 _STEP = 32  # Samples. Training cannot place a loss more finely.
 # A stretch with the energy of so many known symbols shows its level to about a sixth.
 _TELLING_SYMBOLS = 24
@@ -108,11 +109,12 @@ def _slip(known: Known, most_samples: int) -> tuple[int, int]:
     due = _correlation(strengths, np.ones_like(powers), lags)
     is_present = (matched > _PRESENT * due) & (due > _LEAST_SNR) & (np.abs(lags) <= most_samples)
     best = int(np.argmax(matched * is_present))
-    # What else arrives is neither even nor white, so chance is judged by the other lags.
+    # What else arrives is neither even nor white, so chance is judged by lags like this one.
     sizes = power(weighted).sum(axis=0)
     heard = _correlation(sizes, powers, lags)
     levels = matched**2 / (heard + 1e-3 * heard.max() + 1e-30)
-    chance = median_of(levels[due >= due.max() / 2]) / math.log(2) + 1e-30
+    others = levels[(due >= due[best] / 2) & (heard >= heard[best] / 2)]
+    chance = median_of(others) / math.log(2) * (1 + _MEDIAN_DOUBT / len(others) ** 0.5) + 1e-30
     # Where it explains much of what arrived, the rest is that much weaker than chance assumed.
     share = min(levels[best] / np.count_nonzero(sizes >= 0.01 * sizes.max()), 0.9) + 1e-9
     is_sure = levels[best] / chance * -math.log1p(-share) / share > _CERTAIN

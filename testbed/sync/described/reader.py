@@ -30,7 +30,7 @@ _RUN_SHARE = 1 / 2  # Of the known run. Its other half is then free of what came
 _MOST_WIDENINGS, _OVERREACH = 3, 1.5
 _FADE_GAIN = 2  # Where the tracked gain spans 6 dB, it may be hiding a fade.
 _SAME_CARRIER_DEVIATIONS = 4
-_FEW_SYMBOLS = 32  # A shorter first group starts from one path.
+_FEW_SYMBOLS = 32  # Fewer known ones cannot fix a window's taps and the carrier at once.
 _SHORT_WINDOWS = 16  # In a frame of fewer, the taps' error costs over 0.25 dB.
 
 
@@ -160,8 +160,7 @@ class DescribedReader:
         if len(busy) == old.length and not len(closing):
             return best
         lock = DescribedLock(block, len(busy), self._group, closing)
-        decided = Decided(range(len(block)), best.soft, float(best.estimates.variance.mean()))
-        again = self._in_window(best, -busy.start, lock, decided)
+        again = self._in_window(best, -busy.start, lock, best.decided)
         measured = replace(again.measurements, data_fit=best.measurements.data_fit)
         return replace(again, measurements=measured)
 
@@ -180,14 +179,15 @@ class DescribedReader:
             )
             added = min(before + after, room)
             lock = DescribedLock(self._block, best.lock.length + added, self._run)
-            wider = self._in_window(best, before * added // (before + after), lock)
+            decided = best.decided if len(self._run) < _FEW_SYMBOLS else None
+            wider = self._in_window(best, before * added // (before + after), lock, decided)
             if wider.settled.evidence < best.settled.evidence + 1:
                 break
             best, echoes = wider, self._echoes(wider.settled)
         return best, echoes
 
     def _in_window(
-        self, old: Reading, earlier: int, lock: DescribedLock, decided: Decided | None = None
+        self, old: Reading, earlier: int, lock: DescribedLock, decided: Decided | None
     ) -> Reading:
         coarse = self._moved(old, earlier, lock.margin_symbols)
         return self._with_motion([Reading.of(lock, old.cut, coarse, lock.acquire(coarse, decided))])

@@ -16,7 +16,7 @@ from testbed.receivers.state import Acquisition
 from testbed.records import cached_property, record, replace
 from testbed.sync.alignment import Alignment
 from testbed.sync.described.aligner import DescribedAligner, observe
-from testbed.sync.described.lock import DescribedLock, Locked
+from testbed.sync.described.lock import Decided, DescribedLock, Locked
 from testbed.sync.measurements import Measurements
 from testbed.sync.search.detector import Detection
 
@@ -60,6 +60,10 @@ class Reading:
     def soft(self) -> Complexes:
         soft: Complexes = self.estimates.soft[0]
         return soft
+
+    @property
+    def decided(self) -> Decided:
+        return Decided(range(len(self.mean)), self.soft, float(self.estimates.variance.mean()))
 
     @property
     def symbols_after(self) -> Complexes:
