@@ -128,7 +128,9 @@ class Analyser:
         # Each stage takes many packets in a row, which keeps its code in the processor's caches
         # and saves a fifth of the time.
         for events in found:
-            yield from _in_turns(self._receive(e) if isinstance(e, Packet) else e for e in events)
+            # A packet keeps its receivers' work, so it is let go at once.
+            taken = (events.pop(0) for _ in range(len(events)))
+            yield from _in_turns(self._receive(e) if isinstance(e, Packet) else e for e in taken)
 
     def _receive(self, packet: Packet) -> Reception:
         told, results = self._truth(packet) if self._told else None, {}

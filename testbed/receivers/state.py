@@ -26,6 +26,7 @@ LAST_STEP = 0.12
 _LAST_DENSE_STEP = 0.005
 # A fit to the training alone is rough, since the data interferes. Each round of decisions mends it.
 LEARNING_ROUNDS = 3
+_HEADWAY = 0.8  # A soft pass that leaves more of the last one's error has stalled.
 _SAME = 0.05  # Beliefs that differ by less of the noise, 0.2 dB, give the same fit.
 Result = TypeVar("Result")
 
@@ -150,7 +151,7 @@ class Acquisition:
             elif is_searchable(block):
                 rounds = max(rounds, is_gaining)
             elif self.aligner and (state.channel.motion or not state.is_aligned):
-                is_learning = beliefs.error_variance < 0.8 * before.error_variance
+                is_learning = beliefs.error_variance < _HEADWAY * before.error_variance
                 rounds = max(rounds, is_gaining or (is_learning and state.is_unsure))
         return state
 

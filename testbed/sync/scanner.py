@@ -141,12 +141,10 @@ class _Run:
         is_bare = (
             isinstance(event, LostPacket) and event.loss is Loss.TRUNCATED and not event.header
         )
-        if (
-            is_bare
-            and waiting
-            and waiting.header
-            and self._sync.lies_inside(origin, waiting.measurements)
-        ):
+        is_inside = (
+            waiting and waiting.header and self._sync.lies_inside(origin, waiting.measurements)
+        )
+        if is_bare and is_inside:
             return  # A false alarm, and no packet that the end cut.
         if isinstance(event, Packet):
             measured, origins = event.measurements, (guess.origin_sample for guess in sighting)
