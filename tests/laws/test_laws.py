@@ -24,6 +24,7 @@ TRAPS = {
     "a tone for data": 100222,
     "the capture's end for a burst": 4377,
     "pilots that repeat for a slip": 101040,
+    "a narrow channel's last symbols for silence": 200556,
     "an image for many users' fading": 100523,
     "a leak's mark on the taps for an interferer": 3089,
     "a signal that fades in for an interferer": 101314,

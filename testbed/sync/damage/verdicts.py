@@ -80,7 +80,9 @@ def described_damage(
     """
     lock, measured, parts = still.lock, still.measurements, best.residual.powers
     most = _UNEVEN * median_of(parts)
-    is_even, may_end = parts.max() < most, bool(last and last.ends_whole) and silent_tail > SURE
+    # Through a narrow channel, the last symbols' errors are alike, and so prove less.
+    may_end = last and last.ends_whole and silent_tail * measured.flatness > SURE
+    is_even = parts.max() < most
     if is_even and (_stays_above(best, most, loud_symbols) if best.channel.motion else not may_end):
         return None
     # The coarse clock, since tracking follows a slip, and runs wild in silence.
