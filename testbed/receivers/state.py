@@ -12,7 +12,7 @@ from testbed.receivers.cancellers.choice import cancel
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.deciders import decide_soft
 from testbed.receivers.estimators.estimator import ChannelEstimator
-from testbed.receivers.evidence import evidence_of
+from testbed.receivers.estimators.evidence import evidence_of
 from testbed.receivers.observation import Observation
 from testbed.receivers.search import is_searchable, is_worth_searching, searched_pass
 from testbed.records import cached_property, record

@@ -115,9 +115,11 @@ def _slip(known: Known, most_samples: int) -> tuple[int, int]:
     levels = matched**2 / (heard + 1e-3 * heard.max() + 1e-30)
     others = levels[(due >= due[best] / 2) & (heard >= heard[best] / 2)]
     chance = median_of(others) / math.log(2) * (1 + _MEDIAN_DOUBT / len(others) ** 0.5) + 1e-30
-    # Where it explains much of what arrived, the rest is that much weaker than chance assumed.
-    share = min(levels[best] / np.count_nonzero(sizes >= 0.01 * sizes.max()), 0.9) + 1e-9
-    is_sure = levels[best] / chance * -math.log1p(-share) / share > _CERTAIN
+    # The share that it explains of what arrived there has a beta distribution by chance.
+    is_reached = sizes >= 0.01 * sizes.max()
+    arrived = energy(_shifted(samples, lags[best], len(sizes))[:, is_reached]) + 1e-30
+    share = min(matched.item(best) ** 2 / (energy(weighted) * arrived + 1e-30), 0.9)
+    is_sure = -math.log1p(-share) * np.count_nonzero(is_reached) / chance > _CERTAIN
     return gone, int(lags[best]) * bool(is_sure and is_present[best])
 
 

@@ -9,8 +9,8 @@ from testbed.dsp.transforms import dft, fast_length
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.estimator import NOISE_FLOOR
+from testbed.receivers.estimators.evidence import is_noise
 from testbed.receivers.estimators.normal_equations import NormalEquations
-from testbed.receivers.evidence import is_noise
 from testbed.receivers.observation import Observation
 from testbed.records import record, replace
 from testbed.sync.alignment import Alignment

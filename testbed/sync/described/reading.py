@@ -9,8 +9,8 @@ from testbed.dsp.arrays import Complexes, Floats, block_powers, energy
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.estimators.evidence import evidence_of
 from testbed.receivers.estimators.least_squares import LEAST_SQUARES
-from testbed.receivers.evidence import evidence_of
 from testbed.receivers.search import first_guess
 from testbed.receivers.state import Acquisition
 from testbed.records import cached_property, record, replace
