@@ -13,7 +13,7 @@ from testbed.link.waveform import Waveform
 from testbed.settings.array_setting import ArrayValue
 from testbed.sync.events import Packet
 from testbed.sync.scanner import Scanner
-from testbed.sync.search.known_search import autocorrelation, noise_growth
+from testbed.sync.search.known_pattern import autocorrelation, noise_growth
 from tests.support.fading import faded
 from tests.support.other_radio import FINE, OtherRadio, known_pattern
 from tests.support.outside import noise

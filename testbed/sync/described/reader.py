@@ -22,7 +22,7 @@ from testbed.sync.echoes import Echoes, echoes_in, overlong
 from testbed.sync.following import follow
 from testbed.sync.measurements import Measurements
 from testbed.sync.search.detector import Detection, Sighting
-from testbed.sync.search.known_search import identifiable_length, is_white, longest_run
+from testbed.sync.search.known_pattern import identifiable_length, is_white, longest_run
 from testbed.sync.tracking.ahead import tolerated_variance
 
 _RUN_SHARE = 1 / 2  # Of the known run. Its other half is then free of what came before the frame.
@@ -75,7 +75,7 @@ class DescribedReader:
     def opening(self, guess: Detection, cut: Cut) -> Reading:
         """At this very carrier and clock."""
         coarse = cut(guess, self.margin_symbols)
-        return Reading.of(self._lock, cut, coarse, self._lock.acquire(coarse, tracks=False))
+        return Reading.of(self._lock, cut, coarse, tracks=False)
 
     def read(
         self, stills: list[Reading], last: Measurements | None
@@ -107,8 +107,8 @@ class DescribedReader:
             carrier_cycles = guess.carrier_cycles + path.carrier_per_symbol / period
             centred = cut(Detection(guess.origin_sample + late_samples, carrier_cycles), margin)
             decided = Decided(path.span, path.soft, path.variance)
-            yield Reading.of(lock, cut, centred, lock.acquire(centred, decided))
-        yield Reading.of(lock, cut, coarse, lock.acquire(coarse))
+            yield Reading.of(lock, cut, centred, decided)
+        yield Reading.of(lock, cut, coarse)
 
     def _with_motion(self, stills: list[Reading]) -> Reading:
         """Fading is followed from a coarse alignment, as tracking takes it for phase and clock."""
@@ -137,18 +137,18 @@ class DescribedReader:
 
     def _on_carrier(self, weak: Reading, last: Measurements | None) -> Reading:
         """The last frame's, if the known symbols allow it. Tracking would only follow the noise."""
+        if last is None:
+            return weak
         coarse, variance = weak.coarse, weak.estimates.variance
         allowed = _SAME_CARRIER_DEVIATIONS * known_deviation_cycles(
             self._block, weak.soft, variance
         )
-        if last is None or (
-            abs(last.carrier_cycles - coarse.carrier_cycles) * coarse.symbol_period_samples
-            > allowed
-        ):
+        apart = abs(last.carrier_cycles - coarse.carrier_cycles) * coarse.symbol_period_samples
+        if apart > allowed:
             return weak
         origin = coarse.sample_of(weak.lock.margin_symbols)
         coarse = weak.cut(Detection(origin, last.carrier_cycles), weak.lock.margin_symbols)
-        return Reading.of(weak.lock, weak.cut, coarse, weak.lock.acquire(coarse, tracks=False))
+        return Reading.of(weak.lock, weak.cut, coarse, tracks=False)
 
     def _narrowed(self, best: Reading) -> Reading:
         """A short frame that is in doubt is read again with fewer taps and more known symbols."""
@@ -190,7 +190,7 @@ class DescribedReader:
         self, old: Reading, earlier: int, lock: DescribedLock, decided: Decided | None
     ) -> Reading:
         coarse = self._moved(old, earlier, lock.margin_symbols)
-        return self._with_motion([Reading.of(lock, old.cut, coarse, lock.acquire(coarse, decided))])
+        return self._with_motion([Reading.of(lock, old.cut, coarse, decided)])
 
     def _moved(self, old: Reading, earlier: int, margin_symbols: int) -> Alignment:
         """The old clock, and the carrier over the known run, for a window that starts earlier."""

@@ -16,7 +16,7 @@ from testbed.receivers.state import Acquisition
 from testbed.records import cached_property, record, replace
 from testbed.sync.alignment import Alignment
 from testbed.sync.described.aligner import DescribedAligner, observe
-from testbed.sync.described.lock import Decided, DescribedLock, Locked
+from testbed.sync.described.lock import Decided, DescribedLock
 from testbed.sync.measurements import Measurements
 from testbed.sync.search.detector import Detection
 
@@ -27,7 +27,7 @@ PART_SYMBOLS = 16  # Their residual's power is known to a fifth.
 
 class Residual(NamedTuple):
     rows: Complexes
-    powers: Floats  # Of each part, up to the frame's last symbol, with the symbols' own doubt.
+    powers: Floats  # Of each part, up to the frame's last symbol.
     evidence: float
 
 
@@ -44,8 +44,15 @@ class Reading:
     is_tracked: bool = True  # Or else its carrier is taken as given.
 
     @staticmethod
-    def of(lock: DescribedLock, cut: Cut, coarse: Alignment, locked: Locked) -> "Reading":
-        return Reading(lock, cut, coarse, *locked)
+    def of(
+        lock: DescribedLock,
+        cut: Cut,
+        coarse: Alignment,
+        decided: Decided | None = None,
+        *,
+        tracks: bool = True,
+    ) -> "Reading":
+        return Reading(lock, cut, coarse, *lock.acquire(coarse, decided, tracks=tracks))
 
     @cached_property
     def estimates(self) -> Estimates:
