@@ -21,6 +21,7 @@ from testbed.link.header import (
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.estimators.evidence import are_uneven
 from testbed.receivers.estimators.least_squares import LEAST_SQUARES
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Lead, Observation, Prior
@@ -300,6 +301,12 @@ class PacketAligner:
         chance = _MOVED_DEVIATIONS * both.taps.size**0.5 * tap_error
         margin = min(self.frame.block.constellation.least_distance**2 / 2, 1)  # Against QPSK's.
         return bool(change > max(chance, _MOVED_SHARE * margin * both.fitted_energy))
+
+    @property
+    def is_lead_uneven(self) -> bool:
+        """Whether preamble and header leave different noise."""
+        powers = np.array([half.noise_power for half in self._halves])
+        return are_uneven(powers, len(self.alignment.rows) * self._halves[0].symbols)
 
     def _without_lead_turn(self) -> tuple["PacketAligner", NormalEquations]:
         """The turn from preamble to header is removed about their middle, so the taps hold."""

@@ -61,9 +61,9 @@ def marks():
 def skips():
     """The samples between the two packets around each break in their numbers.
 
-    A packet is read though its start was cut off, if no more is gone than its echoes may span.
+    A packet has its number from its header, so the break may lie anywhere before that.
     """
-    head = 2 * profile_on("ip:127.0.0.1:1", SLOW).frame_format().prefix_symbols
+    head = 2 * profile_on("ip:127.0.0.1:1", SLOW).frame_format().header_span.start
     notes = [
         (each["testbed:packet_number"], each["core:sample_start"])
         for each in metadata()["annotations"]

@@ -62,6 +62,15 @@ def test_damage_costs_its_packet_alone_and_is_named(name, kind, at, count, words
     assert place == ["number", "2"] or abs(int(place[-1]) - start) < 200
 
 
+@pytest.mark.parametrize("lost_samples", [200, 300, 400])
+@pytest.mark.parametrize("ebn0_db", [12, 25])
+def test_a_loss_that_ends_inside_a_preamble_costs_that_packet_too(ebn0_db, lost_samples):
+    clean = own_packets(5, channel__ebn0_db=ebn0_db)
+    first, last = clean.spans[1][0] + 4000, clean.spans[3][0] + lost_samples
+    report = clean.replay(damaged(clean.samples, "dropped", first, last - first))
+    assert (report["packets"]["scored"], report["packets"]["damaged"]) == (2, 2)
+
+
 def test_a_recording_that_was_written_over_in_place_is_not_trusted():
     _, spans, _ = received(3, {"channel.ebn0_db": 16})
     np.memmap("take.sigmf-data", "<i4")[spans[1][0] + 5000 :][:1024] = 0

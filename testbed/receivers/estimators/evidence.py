@@ -22,3 +22,8 @@ def is_noise(residual: Complexes, noise_power: float) -> bool:
     """Whether it is no stronger than chance allows."""
     most = noise_power * (residual.size + _DEVIATIONS * math.sqrt(residual.size))
     return energy(residual) < most
+
+
+def are_uneven(powers: Floats, samples: int) -> bool:
+    """Whether residuals of so many samples each differ by more than chance allows."""
+    return bool(powers.max() > powers.min() * (1 + 2 * _DEVIATIONS / math.sqrt(samples)))

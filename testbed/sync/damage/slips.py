@@ -31,6 +31,8 @@ _SUSPECT, LIKELY, _CERTAIN = 2.0, 6.0, 20.0
 _LEAST_SNR = 10  # Of what reappears. With less, its level cannot be judged.
 _MEDIAN_DOUBT = 4  # Two deviations of a median of lags' levels, times the root of their number.
 _STEP = 32  # Samples. Training cannot place a loss more finely.
+_EDGE_STEPS = 3  # They hold a break's echoes, and give a residual's power to a seventh.
+_JUMP = 4  # In a residual across those. The fastest fading that is followed doubles it.
 # A stretch with the energy of so many known symbols shows its level to about a sixth.
 _TELLING_SYMBOLS = 24
 _PRESENT = 0.65  # Of the level that is due. Two deviations under it, and four over nothing.
@@ -85,18 +87,29 @@ def has_slipped(known: Known, window_samples: int, is_still: Callable[[], bool])
 
     So a shorter slip counts only if it `is_still` as far as is known, and the change is sudden.
     """
-    gone, late = _slip(known, known.samples.shape[1])
+    gone, late = _slip(known)
     if abs(late) > window_samples:
         return not _repeats(known, gone, late + np.arange(-window_samples, window_samples))
     return abs(late) > 1 and is_still() and _is_sudden(known, gone, late)
 
 
-def is_sudden_slip(known: Known, most_samples: int) -> bool:
-    gone, late = _slip(known, most_samples)
-    return abs(late) > 1 and _is_sudden(known, gone, late)
+def breaks_off(samples: Complexes, expected: Complexes) -> bool:
+    """Whether a waveform that is all known vanishes at once. Through a fade, what it leaves
+    unexplained would have risen long before. Its phase may turn, as a break spoils the carrier.
+    """
+
+    def windowed(one: Complexes, other: Complexes) -> Floats:
+        products = (one * other.conj()).sum(axis=0)
+        by_step = products[: len(products) // _STEP * _STEP].reshape(-1, _STEP).sum(axis=1)
+        return np.abs(np.convolve(by_step, np.ones(_EDGE_STEPS), "valid"))
+
+    due, matched = windowed(expected, expected), windowed(samples, expected)
+    left, apart = windowed(samples, samples) + due - 2 * matched, 2 * _EDGE_STEPS
+    is_gone = matched < (1 - _PRESENT) * due
+    return bool(np.any(is_gone[apart:] & (left[apart:] > _JUMP * left[:-apart])))
 
 
-def _slip(known: Known, most_samples: int) -> tuple[int, int]:
+def _slip(known: Known) -> tuple[int, int]:
     """Where the waveform vanishes, and how many samples late it goes on: 0 unless that is sure."""
     gone, absence = known.vanishing
     if absence < _SUSPECT:
@@ -107,7 +120,9 @@ def _slip(known: Known, most_samples: int) -> tuple[int, int]:
     lags = np.arange(1 - len(strengths), len(powers))
     matched = _correlation(weighted, samples, lags)
     due = _correlation(strengths, np.ones_like(powers), lags)
-    is_present = (matched > _PRESENT * due) & (due > _LEAST_SNR) & (np.abs(lags) <= most_samples)
+    is_present = (matched > _PRESENT * due) & (due > _LEAST_SNR)
+    if not is_present.any():
+        return gone, 0
     best = int(np.argmax(matched * is_present))
     # What else arrives is neither even nor white, so chance is judged by lags like this one.
     sizes = power(weighted).sum(axis=0)
@@ -120,7 +135,7 @@ def _slip(known: Known, most_samples: int) -> tuple[int, int]:
     arrived = energy(_shifted(samples, lags[best], len(sizes))[:, is_reached]) + 1e-30
     share = min(matched.item(best) ** 2 / (energy(weighted) * arrived + 1e-30), 0.9)
     is_sure = -math.log1p(-share) * np.count_nonzero(is_reached) / chance > _CERTAIN
-    return gone, int(lags[best]) * bool(is_sure and is_present[best])
+    return gone, int(lags[best]) if is_sure else 0
 
 
 def _correlation(pattern: NDArray[Any], values: NDArray[Any], lags: Integers) -> Floats:

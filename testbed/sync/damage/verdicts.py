@@ -7,7 +7,7 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, block_powers, energy, median_of, padded
 from testbed.sync.alignment import ROWS, in_order
 from testbed.sync.damage.ending import TAIL_SYMBOLS, ends_early, symbol_powers
-from testbed.sync.damage.slips import Known, has_slipped, is_sudden_slip
+from testbed.sync.damage.slips import Known, breaks_off, has_slipped
 from testbed.sync.damage.steadiness import REACH_SYMBOLS, is_steady
 from testbed.sync.damage.timing import timing_steps
 from testbed.sync.described.reading import PART_SYMBOLS, Reading
@@ -28,7 +28,7 @@ def packet_damage(coarse: PacketAligner, aligner: PacketAligner, training: Known
         return is_steady(symbol_powers(alignment, range(frame.prefix_symbols, symbol)))
 
     # No fading is as sudden as a slip shows on symbols that are all known.
-    is_broken = moves and any(is_sudden_slip(each, window) for each in _halves(coarse))
+    is_broken = (moves or coarse.is_lead_uneven) and _lead_breaks(coarse)
     if is_broken and is_steady_up_to(frame.lead_symbols):
         return Loss.SLIPPED
     delay = round(
@@ -49,12 +49,9 @@ def packet_damage(coarse: PacketAligner, aligner: PacketAligner, training: Known
     return Loss.DROPPED if ends_early(alignment, sent, measured) else None
 
 
-def _halves(coarse: PacketAligner) -> tuple[Known, Known]:
-    """The lead, as the preamble's taps foretell it, and backwards as the header's do."""
-    samples, *foretold = coarse.lead_as_foretold()
-    scale = np.float32(samples.shape[1] / energy(samples))
-    by_preamble, by_header = (Known(samples, each, scale * each) for each in foretold)
-    return by_preamble, by_header.backwards()
+def _lead_breaks(coarse: PacketAligner) -> bool:
+    samples, by_preamble, by_header = coarse.lead_as_foretold()
+    return breaks_off(samples, by_preamble) or breaks_off(samples[:, ::-1], by_header[:, ::-1])
 
 
 def _prefix_copy(aligner: PacketAligner, delay_symbols: int) -> Known:
