@@ -45,14 +45,17 @@ def _recording() -> str:
 
 
 @cache
-def _described_frames() -> dict[str, object]:
+def _described_frames(known: int, data: int, **radio: object) -> dict[str, object]:
     rng, points = np.random.default_rng(0), np.unique(qpsk(np.random.default_rng(0), 99))
-    radio = OtherRadio(taps=(0.5, 1, -0.5j, 0, 0.3), esn0_db=11, frames=40, ppm=40)
-    known = known_pattern(rng, points, 1000, range(100))
-    samples, symbols, _ = radio.send(rng, known, points)
-    np.save("described.npy", samples)
-    np.save("sent.npy", symbols)
-    return radio.settings(known) | {"capture.sent": "sent.npy"}
+    other, pattern = OtherRadio(**radio), known_pattern(rng, points, known + data, range(known))
+    samples, symbols, _ = other.send(rng, pattern, points)
+    np.save(f"{data}.npy", samples)
+    return other.settings(pattern) | {"frame.known_symbols": pattern, "capture.sent": symbols}
+
+
+def _described(known: int, data: int, **radio: object) -> Counts:
+    settings = _described_frames(known, data, esn0_db=11, **radio)
+    return _counts(testbed.replay(f"{data}.npy", settings=settings, receivers="iterated-soft"))
 
 
 @cache
@@ -101,8 +104,11 @@ CASES: dict[str, Callable[[], Counts]] = {
     ),
     "coded users": partial(_run, "eight-users", 3, **{"frame.code": "1/2", "channel.ebn0_db": 3}),
     "lost packets": partial(_run, "default", 40, **{"channel.ebn0_db": -3.5}),
-    "described": lambda: _counts(testbed.replay("described.npy", settings=_described_frames())),
-    "replay": lambda: _counts(testbed.replay(_recording(), settings={"passes": 10}, workers=1)),
+    "described": partial(_described, 100, 900, taps=(0.5, 1, -0.5j, 0, 0.3), frames=40, ppm=40),
+    "short frames": partial(_described, 64, 500, taps=(1, 0.5j, -0.3), frames=448, ppm=10),
+    "replay": lambda: _counts(
+        testbed.replay(_recording(), receivers="iterated-soft", settings={"passes": 10}, workers=1)
+    ),
     "W1 soft": partial(_equalize, "iterated-soft", 128, 10_000, 1000, 60),
     "W1 hard": partial(_equalize, "iterated", 128, 10_000, 1000, 10),
     "W2 soft": partial(_equalize, "iterated-soft", 16, 4096, 256, 150),

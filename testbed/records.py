@@ -1,4 +1,4 @@
-"""Quicker twins of three standard tools, for the records that each packet makes by the hundred."""
+"""Quicker twins of standard tools, for the records that each packet makes by the hundred."""
 
 import dataclasses
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from functools import cache
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, TypeVar, dataclass_transform
 
-__all__ = ["cached_property", "record", "replace"]
+__all__ = ["cached_property", "record", "replace", "with_cache"]
 Kind = TypeVar("Kind")
 
 
@@ -14,6 +14,13 @@ Kind = TypeVar("Kind")
 def record(kind: type[Kind]) -> type[Kind]:
     """A dataclass that is frozen to mypy alone. Freezing it at run time makes it slow to build."""
     return dataclasses.dataclass(eq=False)(kind)
+
+
+def with_cache(old: Kind, /, **changes: Any) -> Kind:
+    """As `replace`, for fields on which none of its cached properties depends."""
+    new = object.__new__(type(old))
+    vars(new).update(vars(old), **changes)
+    return new
 
 
 if TYPE_CHECKING:  # They mean the same, and mypy knows the originals.

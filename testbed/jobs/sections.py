@@ -26,6 +26,7 @@ from testbed.profile.model import Profile
 from testbed.receivers.passes import worked_out
 from testbed.scoring.measurement import Finding, Measurement, PacketResult
 from testbed.stopping import StopFlag
+from testbed.sync.plain_link import EPOCH_SAMPLES
 
 SECTION_SAMPLES = 2**22  # Long enough that the overlap at each end costs a few percent.
 # Starting the workers takes a second or two, which a shorter capture would not win back.
@@ -113,12 +114,12 @@ def _opened(path: Path, settings: CaptureSettings) -> Recording:
 
 
 def _findings_in(job: Sections, section: range) -> bytes:
-    """It reads a little past each end, on the grid of stretches that a single pass would scan."""
+    """It reads from the start of an epoch and a little past each end, on a single pass's grid."""
     look_in_too(job.folders)
     recording, swap_iq = _opened(job.path, job.profile.capture), job.profile.capture.swap_iq
     measurement = Measurement(recording.capture(section), job.profile, job.sent)
     overlap, detector = _overlap_samples(measurement), measurement.analyser.scanner.detector
-    early = max(job.part.start, section.start - overlap)
+    early = max(job.part.start, section.start - section.start % EPOCH_SAMPLES - overlap)
     run_start = max(
         [job.part.start, *(s.start for s in recording.segments if s.gap and s.start <= early)]
     )

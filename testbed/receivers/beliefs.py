@@ -38,14 +38,14 @@ class Beliefs:
         zeros = np.zeros(len(decisions))
         return Beliefs(mean, zeros + variance, decisions, decisions, zeros)
 
-    @property
+    @cached_property
     def are_hard(self) -> bool:
         return not np.count_nonzero(self.posterior_variance)
 
     @property
     def is_decoded(self) -> bool:
         """Whether the decoder has found a code word for every user."""
-        return {each.is_final for each in self.decodings} == {True}
+        return bool(self.decodings) and all(each.is_final for each in self.decodings)
 
     def spectrum(self, block: Block, bins: int, *, of_posterior: bool = False) -> Complexes:
         """Of what a single link sends for either mean. Estimator and canceller share it."""

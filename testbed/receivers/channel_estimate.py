@@ -86,7 +86,7 @@ class ChannelEstimate:
         """Es/N0 after the matched filter, as a mean over the users."""
         (knots, _, users, _), noises = self.taps.shape, self.noise_variance.tolist()
         if min(noises) == max(noises):
-            return energy(self.taps) / float(noises[0] * knots * users)
+            return self.mean_energy / float(noises[0] * users)
         weighted = self.taps / self.noise_variance[:, np.newaxis, np.newaxis]
         return complex(np.vdot(self.taps, weighted)).real / int(knots * users)
 
@@ -119,7 +119,7 @@ class ChannelEstimate:
             share = count / self.training_energy
         return float(share)
 
-    @property
+    @cached_property
     def mean_energy(self) -> float:
         return energy(self.taps) / len(self.taps)
 

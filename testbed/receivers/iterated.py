@@ -16,7 +16,7 @@ from testbed.receivers.receiver import FrameResult, Receiver
 from testbed.receivers.search import is_searchable, searched_pass
 from testbed.receivers.state import LEARNING_ROUNDS, Acquisition, LinkState
 from testbed.receivers.stopping_rules import Step, StoppingRule, Verdict, never_stop
-from testbed.receivers.tempering import owning_up
+from testbed.receivers.tempering import tempered
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +95,6 @@ def _outcome(estimates: Estimates, step: Step) -> Pass:
     result, block = Pass(*fields, beliefs.llr), channel.observation.block
     if beliefs.llr is not None:
         return result
-    result = Pass(*fields, partial(likelihoods, block, channel.bare, result, estimates.variance))
+    llr = partial(likelihoods, block, channel.bare, result, estimates.variance)
     has_runs = step.number > 1 and (beliefs.are_hard or is_searchable(block))
-    return owning_up(result, channel) if has_runs else result
+    return Pass(*fields, partial(tempered, llr, channel.bare) if has_runs else llr)

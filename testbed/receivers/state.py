@@ -27,7 +27,9 @@ _LAST_DENSE_STEP = 0.005
 # A fit to the training alone is rough, since the data interferes. Each round of decisions mends it.
 LEARNING_ROUNDS = 3
 _HEADWAY = 0.8  # A soft pass that leaves more of the last one's error has stalled.
-_SAME = 0.05  # Beliefs that differ by less of the noise, 0.2 dB, give the same fit.
+# The taps take in their share of any change in the beliefs. Under this much of the noise, 0.004 dB,
+# the fit is the same.
+_SAME = 0.001
 Result = TypeVar("Result")
 
 
@@ -86,7 +88,7 @@ class LinkState:
         own = self.channel.beliefs
         assert own is not None
         change = energy(beliefs.posterior_mean - own.posterior_mean) / own.posterior_mean.size
-        return change * self.channel.snr < _SAME
+        return change * self.channel.snr * self.channel.fitted_share < _SAME
 
     @property
     def is_unsure(self) -> bool:
@@ -104,13 +106,13 @@ class LinkState:
         observation = self.channel.observation
         if observation.block.code or not is_searchable(observation.block):
             return 0.0
-        if beliefs not in self._evidence:
+        if (key := beliefs.decisions.tobytes()) not in self._evidence:
             powers = self.channel.unexplained_power(beliefs.decisions)
-            self._evidence[beliefs] = evidence_of(powers, observation.samples.size)
-        return self._evidence[beliefs]
+            self._evidence[key] = evidence_of(powers, observation.samples.size)
+        return self._evidence[key]
 
     @cached_property
-    def _evidence(self) -> dict[Beliefs, float]:
+    def _evidence(self) -> dict[bytes, float]:
         return {}
 
 
@@ -121,6 +123,13 @@ class Acquisition:
     observation: Observation
     aligner: Aligner | None = None
     _done: dict[Hashable, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def of(settled: LinkState) -> "Acquisition":
+        """Where synchronisation has made the first refits itself."""
+        return Acquisition(
+            settled.channel.observation, settled.aligner, {settled.estimator: settled}
+        )
 
     def shared(self, key: Hashable, work: Callable[[], Result]) -> Result:
         if key not in self._done:

@@ -30,7 +30,7 @@ _BEST: WeakKeyDictionary[ChannelEstimate, Floats] = WeakKeyDictionary()
 def owning_up(result: Pass, channel: ChannelEstimate) -> Pass:
     """With its likelihoods tempered, when they are read."""
     own = derivation_of(result) or partial(_stated, result)
-    return replace(result, llr=partial(_tempered, own, channel.bare))
+    return replace(result, llr=partial(tempered, own, channel.bare))
 
 
 def _stated(result: Pass, **_: bool) -> Floats:
@@ -38,7 +38,7 @@ def _stated(result: Pass, **_: bool) -> Floats:
     return result.llr
 
 
-def _tempered(own: Callable[..., Floats], channel: ChannelEstimate, **options: bool) -> Floats:
+def tempered(own: Callable[..., Floats], channel: ChannelEstimate, **options: bool) -> Floats:
     """They foresee as many errors as the best posterior expects, and the added ones in its runs."""
     llr = own(**options)
     logs = log_expit(-np.abs(llr.astype(float)))
@@ -51,8 +51,8 @@ def _tempered(own: Callable[..., Floats], channel: ChannelEstimate, **options: b
         logs = np.logaddexp(logs, np.log((1 - share) * runs + 1e-300))
     logs = np.minimum(logs - np.log(max(share, 1)), np.log(0.5))
     sizes = np.maximum(np.log1p(-np.exp(logs)) - logs, LEAST_LLR)
-    tempered: Floats = (np.sign(llr) * sizes).astype(np.float32)
-    return tempered
+    signed: Floats = (np.sign(llr) * sizes).astype(np.float32)
+    return signed
 
 
 def _best_llr(channel: ChannelEstimate) -> Floats:

@@ -20,6 +20,7 @@ from testbed.scoring.sent_rows import sent_rows
 # A frame is matched with a row unless unrelated rows would agree as well more often than this.
 MOST_CHANCE = 1e-3
 SURE_CHANCE = 1e-9  # For a match that nothing else supports, among millions of frames.
+_Words = NDArray[np.uint64]
 _MATCHED_BYTES = 512  # They still name a seeded frame at a BER of 0.45.
 
 
@@ -57,9 +58,45 @@ def _bit_errors(heard: Bits, sent: Bits, is_counted: Mask) -> int:
     return int(wrong + (guessed + 1) // 2)
 
 
-def _packed(bits: Bits | Mask, words: int) -> NDArray[np.uint64]:
+def _packed(bits: Bits | Mask, words: int) -> _Words:
     """Along the last axis, filled up with zeros."""
     return np.packbits(padded(bits, 0, 64 * words - bits.shape[-1]), axis=-1).view(np.uint64)
+
+
+def _likeliest_row(rows: _Words, is_counted: _Words, heard: Bits) -> tuple[int, float]:
+    """Also the chance that some row would agree as well with bits that have nothing of any."""
+    words, has_arrived = (_packed(each, rows.shape[1]) for each in (heard, np.ones_like(heard)))
+    row, errors, size = _best_match(rows, is_counted, words, has_arrived)
+    return row, len(rows) * float(bdtr(errors, size, 0.5))
+
+
+@compiled
+def _best_match(
+    rows: _Words, is_counted: _Words, heard: _Words, has_arrived: _Words
+) -> tuple[int, int, int]:
+    """By deviations from a guess, since long rows all have a chance that rounds to zero."""
+    best, most = (0, 0, 0), -1e30
+    for row in range(len(rows)):
+        errors = size = 0
+        for n in range(len(heard)):
+            compared = is_counted[row, n] & has_arrived[n]
+            errors, size = (
+                errors + _ones((rows[row, n] ^ heard[n]) & compared),
+                size + _ones(compared),
+            )
+        deviations = (size - 2 * errors) / np.sqrt(max(size, 1))
+        if deviations > most:
+            best, most = (row, errors, size), deviations
+    return best
+
+
+@compiled
+def _ones(word: np.uint64) -> int:
+    """The compiler makes one instruction of this loop."""
+    count = 0
+    while word:
+        word, count = word & (word - np.uint64(1)), count + 1
+    return count
 
 
 class Reference(ABC):
@@ -102,19 +139,16 @@ class SeededReference(Reference):
         self._words = min(-(-frame.payload_bits // 64), _MATCHED_BYTES // 8)
 
     @cached_property
-    def _openings(self) -> NDArray[np.uint64]:
+    def _openings(self) -> tuple[_Words, _Words]:
+        """The frames' first bits, which all count."""
         numbers, size = range(self._frame.distinct_payloads), 8 * self._words
         joined = b"".join(self._payload.read(number, size) for number in numbers)
-        return np.frombuffer(joined, np.uint64).reshape(len(numbers), -1)
+        words = np.frombuffer(joined, np.uint64).reshape(len(numbers), -1).copy()
+        return words, ~np.zeros_like(words)
 
     def sent_in(self, header: Header | None, block: Block, decisions: Complexes) -> Sent | None:
         frame, heard = self._frame, block.bits_of(decisions)[0, : 64 * self._words]
-        wrong = (self._openings ^ _packed(heard, self._words)) & _packed(
-            np.ones_like(heard), self._words
-        )
-        errors = np.bitwise_count(wrong).sum(axis=1, dtype=np.int32)
-        row = int(np.argmin(errors))
-        chance = len(errors) * float(bdtr(errors[row], len(heard), 0.5))
+        row, chance = _likeliest_row(*self._openings, heard)
         if chance > self._most_chance:
             return None
         bits = frame.bits(self._payload.read(row, frame.payload_bytes), row)
@@ -130,24 +164,16 @@ class SymbolReference(Reference):
         self.most_bits = int(rows.is_counted.sum(axis=1).max())
 
     @cached_property
-    def _words(self) -> list[NDArray[np.uint64]]:
+    def _words(self) -> tuple[_Words, _Words]:
         """The rows' bits, and which of them count."""
         words = -(-self._rows.bits.shape[1] // 64)
-        return [_packed(each, words) for each in (self._rows.bits, self._rows.is_counted)]
+        return _packed(self._rows.bits, words), _packed(self._rows.is_counted, words)
 
     def sent_in(self, header: Header | None, block: Block, decisions: Complexes) -> Sent | None:
         """None where chance explains the best match: picking it would flatter a frame of noise."""
         rows, index, chance = self._rows, 0, 0.0
         if len(rows.numbers) > 1:
-            heard, (words, is_counted) = block.bits_of(decisions)[0], self._words
-            is_counted = is_counted & _packed(np.ones_like(heard), words.shape[1])
-            wrong = (words ^ _packed(heard, words.shape[1])) & is_counted
-            errors, sizes = (
-                np.bitwise_count(x).sum(axis=1, dtype=int) for x in (wrong, is_counted)
-            )
-            # By deviations from a guess, since long rows all have a chance that rounds to zero.
-            index = int(np.argmax((sizes - 2 * errors) / np.sqrt(np.maximum(sizes, 1))))
-            chance = len(rows.numbers) * float(bdtr(errors[index], sizes[index], 0.5))
+            index, chance = _likeliest_row(*self._words, block.bits_of(decisions)[0])
             if chance > MOST_CHANCE:
                 return None
         bits, symbols = rows.bits[index : index + 1], rows.symbols[index : index + 1]

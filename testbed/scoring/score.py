@@ -5,9 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, Integers, Mask, energy, single
+from testbed.dsp.arrays import Floats, Integers, energy, parts_of
 from testbed.dsp.compiled import compiled
-from testbed.dsp.elementary import squared
 from testbed.link.block import Block
 from testbed.link.formats.format import FrameFormat
 from testbed.pipeline.analyse import Reception
@@ -87,9 +86,10 @@ class Scorer:
         errors, error_power, changed = np.zeros((rows, users), int), np.zeros(rows), np.zeros(rows)
         for row, (before, each) in enumerate(pairwise([passes[0], *passes])):
             reference = sent.symbols_beside(block, each.decisions) if sent else each.decisions
-            compared = map(single, (each.soft, each.decisions, before.decisions, reference))
-            error_power[row:], changed[row] = _compare(block.is_known, *compared)
-            if sent is not None and (row == 0 or changed[row] or each.bits is not None):
+            compared = map(parts_of, (each.soft, each.decisions, before.decisions, reference))
+            error_power[row:], count = _compare(block.data_parts, *compared)
+            changed[row] = count / (users * len(block.data_positions))
+            if sent is not None and (row == 0 or count or each.bits is not None):
                 # Whitening flips the same bits on both sides, so it need not be undone.
                 errors[row:] = sent.errors_in(bits_in(block, each))
         if sent is None:
@@ -102,15 +102,20 @@ class Scorer:
 
 @compiled
 def _compare(
-    is_known: Mask, soft: Complexes, decisions: Complexes, before: Complexes, reference: Complexes
-) -> tuple[float, float]:
-    """The data's mean square error, and the share that changed."""
-    total, data, scored, changed = 0.0, 0, 0, 0
+    is_data: Floats, soft: Floats, decisions: Floats, before: Floats, reference: Floats
+) -> tuple[float, int]:
+    """The data's mean square error, and how many decisions changed. I and Q come in turn."""
+    total, scored, changed = 0.0, 0, 0
     for user in range(len(soft)):
-        for n in range(len(is_known)):
-            is_data, error = not is_known[n], squared(soft[user, n] - reference[user, n])
-            is_scored = is_data & (not math.isnan(error))
-            total += float(error) if is_scored else 0.0
-            data, scored = data + is_data, scored + is_scored
-            changed += is_data & (decisions[user, n] != before[user, n])
-    return total / max(scored, 1), changed / data
+        heard, sent, errors, parts = soft[user], reference[user], np.float32(0), np.int32(0)
+        for n in range(len(is_data)):
+            error = heard[n] - sent[n]
+            is_scored = (is_data[n] > 0) & (not math.isnan(error))
+            errors += error * error if is_scored else np.float32(0)
+            parts = np.int32(parts + is_scored)
+        now, then, others = decisions[user], before[user], np.int32(0)
+        for n in range(len(is_data) // 2):
+            is_other = (now[2 * n] != then[2 * n]) | (now[2 * n + 1] != then[2 * n + 1])
+            others = np.int32(others + (is_other & (is_data[2 * n] > 0)))
+        total, scored, changed = total + float(errors), scored + int(parts), changed + int(others)
+    return 2 * total / max(scored, 1), changed

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.dsp.arrays import Complexes, Floats, Mask, energy, single, tone
+from testbed.dsp.arrays import Complexes, Floats, Mask, energy, mean_of, single, tone
 from testbed.dsp.compiled import compiled
 from testbed.dsp.convolution import filtered
 from testbed.dsp.elementary import phasor
@@ -76,6 +76,7 @@ class Alignment:
     # The captured samples with the coarse carrier removed, and the positions sampled in them.
     baseband: Complexes
     first_index: int  # Of `baseband` in the capture.
+    peak: float  # By which the captured samples were divided.
     waveform: Waveform
     interpolator: Interpolator
     carrier_cycles: float
@@ -104,8 +105,10 @@ class Alignment:
     def coarse(
         cls,
         captured: Complexes,
+        peak: float,
         first_index: int,
         waveform: Waveform,
+        interpolator: Interpolator,
         origin_sample: float,
         carrier_cycles: float,
         symbol_count: int,
@@ -115,12 +118,12 @@ class Alignment:
         """`first_index` and `origin_sample` count from the start of the capture."""
         knots = -(-ROWS * symbol_count // KNOT_SAMPLES)
         baseband = captured * tone(-2 * np.pi * carrier_cycles, captured.shape[1], 0.0)
-        interpolator, origin = receive_filter(waveform), origin_sample - first_index
-        clock = origin, waveform.samples_per_symbol
+        clock = origin_sample - first_index, waveform.samples_per_symbol
         resampled, dc_shape = _sampled(baseband, interpolator, carrier_cycles, knots, *clock)
         return cls(
             baseband,
             first_index,
+            peak,
             waveform,
             interpolator,
             carrier_cycles,
@@ -261,6 +264,12 @@ class Alignment:
         ]
         scale = energy(self.correction) / len(self.correction) / self.noise_share
         return min(powers) * scale if powers else None
+
+    def as_captured(self, noise_power: float) -> float | None:
+        """That of `samples` on the capture's own scale, unless they were mixed or cleaned."""
+        if self.antennas > 1 or self.taken is not None or self.weights is not None:
+            return None
+        return noise_power * (self.peak * mean_of(self.gain)) ** 2 / energy(self.mixing)
 
     def turned(self, rad_per_symbol: float, about_symbol: float = 0.0) -> Self:
         """With this much more carrier removed."""

@@ -54,6 +54,8 @@ class Packet:
     acquisition: Acquisition  # Any aligner in it is a `FrameAligner`.
     measurements: Measurements
     loudness: Loudness | None = None  # Where a piece of a frame can be told only by that.
+    # What still taps first left of a sample, on the capture's scale. None if they were not enough.
+    noise_power: float | None = None
 
     @property
     def observation(self) -> Observation:

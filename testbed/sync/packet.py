@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from testbed.batches import Steps
 from testbed.dsp.arrays import Complexes, block_powers, energy, power
 from testbed.dsp.convolution import filtered
 from testbed.dsp.transforms import dft, fast_length, idft
@@ -21,19 +22,19 @@ from testbed.link.header import (
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.estimators.evidence import are_uneven
 from testbed.receivers.estimators.least_squares import LEAST_SQUARES
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Lead, Observation, Prior
 from testbed.receivers.registry import TURBO
 from testbed.receivers.state import Acquisition
-from testbed.records import cached_property, record, replace
+from testbed.records import cached_property, record, replace, with_cache
 from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.disturbance.findings import Findings
-from testbed.sync.disturbance.removal import mitigated, screened
+from testbed.sync.disturbance.removal import has_no_bursts, mitigated, nothing_found, screened
 from testbed.sync.echoes import Overlong, echoes_in, overlong
 from testbed.sync.following import following, prior_of
 from testbed.sync.measurements import Measurements, delay_profile
+from testbed.sync.plain_link import PlainLink
 from testbed.sync.remixing import remixed_prior, whitened_by_expected, whitened_by_known
 from testbed.sync.tracking.steady import steadied
 from testbed.sync.tracking.track import Expectation, track
@@ -153,8 +154,9 @@ class PacketAligner:
     lead: Complexes
     alignment: Alignment
     findings: Findings | None = None
+    is_routine: bool = False
 
-    def acquired(self) -> tuple["PacketAligner", Expectation]:
+    def acquired(self) -> Steps[tuple["PacketAligner", Expectation]]:
         """Tracks the known symbols outward from the lead, so that no error grows too large."""
         frame, (aligner, equations) = self.frame, self._without_lead_turn()
         known, reach, slid_symbols = self._with_lead(frame.pilot), frame.lead_symbols, 0.0
@@ -162,15 +164,32 @@ class PacketAligner:
             is_check, before = reach == frame.packet_symbols, aligner.alignment
             further = min(_REACH * reach, 2 * max(reach, _FAR_SYMBOLS))
             reach, noise = min(further, frame.packet_symbols), _noise(equations, before)
+            yield
             expected = Expectation.of(
                 _shrunk(equations), known[:reach], noise, frame.data_share, frame.lead_symbols
             )
+            yield
             # Decisions side with the clock that they were made on, so that must have no bias.
             tracked, _ = track(before, expected, range(reach), must_retime=reach == len(known))
+            yield
             aligner = PacketAligner(frame, self.lead, tracked)
-            change = aligner.alignment.symbol_period_samples / before.symbol_period_samples - 1
+            change = tracked.symbol_period_samples / before.symbol_period_samples - 1
             equations, slid_symbols = aligner.equations, 0 if is_check else reach * abs(change)
         return aligner, expected.within(aligner.alignment)
+
+    @property
+    def noise_power(self) -> float | None:
+        return self.alignment.as_captured(self.equations.noise_power)
+
+    def on(self, link: PlainLink | None) -> "PacketAligner":
+        """Routine, if its lead leaves no more than that link's noise."""
+        if (
+            link
+            and link.allows(self.noise_power, ROWS * self.equations.symbols)
+            and not self.lead_moves
+        ):
+            return with_cache(self, is_routine=True)
+        return self
 
     def locked_to(self, channel: ChannelEstimate) -> tuple["PacketAligner", float]:
         """Tracks the known symbols through a given channel. Also gives their level against it."""
@@ -211,7 +230,7 @@ class PacketAligner:
             sent = idft(beliefs.spectrum(block, len(block), of_posterior=True))
         moved, gained = self.refitted(channel, sent, beliefs.error_variance)
         prior = remixed_prior(channel.observation.prior, self.alignment, moved.alignment)
-        prior = replace(prior, lead=moved._known_lead())
+        prior = replace(prior, lead=moved._known_lead(), is_still=moved.is_routine)
         if moved.alignment.added is not None and channel.motion is None:
             noise = _noise(moved.equations, moved.alignment)
             prior = replace(prior, noise_variance=np.full(len(channel.noise_variance), noise))
@@ -239,6 +258,8 @@ class PacketAligner:
         frame, sent = self.frame, self._with_lead(block_sent)
         expected = Expectation.through(channel, sent, variance, frame.lead_symbols)
         tracked, gained = track(self.alignment, expected, symbols := range(frame.packet_symbols))
+        if self.is_routine and has_no_bursts(tracked, expected):
+            return replace(self, alignment=tracked, findings=nothing_found(tracked)), gained
         alignment, findings = mitigated(tracked, expected, symbols, channel, sent, variance)
         # What was removed or restored rests on these beliefs, so better ones always gain.
         gained = gained if alignment is tracked else 1.0
@@ -301,12 +322,6 @@ class PacketAligner:
         chance = _MOVED_DEVIATIONS * both.taps.size**0.5 * tap_error
         margin = min(self.frame.block.constellation.least_distance**2 / 2, 1)  # Against QPSK's.
         return bool(change > max(chance, _MOVED_SHARE * margin * both.fitted_energy))
-
-    @property
-    def is_lead_uneven(self) -> bool:
-        """Whether preamble and header leave different noise."""
-        powers = np.array([half.noise_power for half in self._halves])
-        return are_uneven(powers, len(self.alignment.rows) * self._halves[0].symbols)
 
     def _without_lead_turn(self) -> tuple["PacketAligner", NormalEquations]:
         """The turn from preamble to header is removed about their middle, so the taps hold."""

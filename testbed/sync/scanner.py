@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
+from testbed.batches import in_batches
 from testbed.captures.capture import Chunk
 from testbed.dsp.arrays import Complexes
 from testbed.link.formats.format import FrameFormat
@@ -11,9 +12,10 @@ from testbed.records import replace
 from testbed.sync.damage.loudness import mean_products
 from testbed.sync.events import Event, Loss, LostPacket, Packet, RunEdge
 from testbed.sync.measurements import Measurements
+from testbed.sync.plain_link import EPOCH_SAMPLES, PlainLink
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Sighting
-from testbed.sync.synchroniser import Synchroniser
+from testbed.sync.synchroniser import Finish, Synchroniser
 from testbed.sync.synchronisers import SYNCHRONISERS
 
 _EDGE_SYMBOLS = 64  # They give the power at an end of a run to about a tenth.
@@ -71,6 +73,7 @@ class _Run:
         self._last_origin: float | None = None
         self._last_read: Packet | LostPacket | None = None
         self._last_sure: Measurements | None = None
+        self._links: dict[float, PlainLink | None] = {}  # Of the latest epoch.
         # The last packet waits until no other can turn out to start inside it.
         self._waiting: Packet | None = None
         self._first_edge: Complexes | None = None
@@ -102,9 +105,12 @@ class _Run:
         starts = range(self._stretch_start, stop, self._detector.step_samples)
         if starts and self._first_edge is None:
             self._first_edge = self._edge(self._buffer.first_index)
-        for sightings in [self._detect(start) for start in starts]:
+        found = [self._detect(start) for start in starts]
+        jobs = (self._sync.opened(self._buffer, each) for each in chain.from_iterable(found))
+        opened = in_batches(jobs, self._sync.frame.packet_symbols)
+        for sightings in found:
             for sighting in sightings:
-                yield from self._take(sighting)
+                yield from self._take(sighting, next(opened))
             yield from self._advance()
 
     def _detect(self, start: int) -> list[Sighting]:
@@ -128,14 +134,15 @@ class _Run:
         if waiting is not None:
             yield waiting
 
-    def _take(self, sighting: Sighting) -> Iterator[Event]:
+    def _take(self, sighting: Sighting, finish: Finish) -> Iterator[Event]:
         origin, before, waiting = sighting[0].origin_sample, self._last_origin, self._waiting
         if before is not None and origin - before < self._sync.least_spacing_samples:
             return
         sure = self._last_sure
         if sure and origin - sure.start_sample > _NEIGHBOUR_FRAMES * self._sync.frame_samples:
             sure = None
-        event = self._sync.read(self._buffer, sighting, sure)
+        epoch = origin // EPOCH_SAMPLES
+        event = finish(sure, self._links.get(epoch))
         if event is None:
             return
         is_bare = (
@@ -149,6 +156,8 @@ class _Run:
         if isinstance(event, Packet):
             measured, origins = event.measurements, (guess.origin_sample for guess in sighting)
             origin = min(origins, key=lambda guess: abs(guess - measured.start_sample))
+            if epoch not in self._links:
+                self._links = {epoch: PlainLink.shown_by(event)}
             self._last_sure = measured if measured.carrier_source == "own" else sure
         self._had_room |= waiting is None and isinstance(self._last_read, Packet)
         self._last_origin, self._last_read = origin, event

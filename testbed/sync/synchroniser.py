@@ -2,19 +2,24 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
-from testbed.dsp.arrays import Complexes
+from testbed.batches import Steps
 from testbed.link.formats.format import FrameFormat
 from testbed.link.waveform import Waveform
-from testbed.sync.damage.samples import damage_in
-from testbed.sync.events import Loss, LostPacket, Packet
+from testbed.sync.alignment import Alignment, receive_filter
+from testbed.sync.events import LostPacket, Packet
 from testbed.sync.measurements import Measurements
+from testbed.sync.plain_link import PlainLink
 from testbed.sync.sample_buffer import SampleBuffer
-from testbed.sync.search.detector import Detector, Sighting
+from testbed.sync.search.detector import Detection, Detector, Sighting
 
 # Cut out on each side of a frame: room for the receive filter, and for twice the emulator's worst
 # clock error.
 _SLACK_SYMBOLS, _MOST_CLOCK_ERROR = 32, 1e-3
+# Ends the reading of a frame, or gives None if none is there after all. It takes the measurements
+# of the last frame that fixed its own carrier, if that was only just before, and the epoch's link.
+Finish = Callable[[Measurements | None, PlainLink | None], Packet | LostPacket | None]
 
 
 class Synchroniser(ABC):
@@ -26,31 +31,35 @@ class Synchroniser(ABC):
 
     def __init__(self, frame: FrameFormat, waveform: Waveform) -> None:
         self.frame, self.waveform = frame, waveform
+        self._filter = receive_filter(waveform)
         self.per_symbol = per_symbol = waveform.samples_per_symbol
         self.frame_samples = samples = math.ceil(frame.packet_symbols * per_symbol)
         self.slack_samples = math.ceil(_SLACK_SYMBOLS * per_symbol + _MOST_CLOCK_ERROR * samples)
 
     @abstractmethod
-    def read(
-        self, buffer: SampleBuffer, sighting: Sighting, last: Measurements | None
-    ) -> Packet | LostPacket | None:
-        """None if no frame is there after all.
-
-        `last` is of the last frame that fixed its own carrier, if that was only just before.
-        """
+    def opened(self, buffer: SampleBuffer, sighting: Sighting) -> Steps[Finish]:
+        """Does what needs nothing of the frames before, so that a batch can do it together."""
 
     def lies_inside(self, origin_sample: float, frame: Measurements) -> bool:
         """Whether a sighting surely begins before that frame ends."""
         doubt_samples = self.slack_samples + 2 * self.overlap_symbols * self.per_symbol
         return origin_sample + doubt_samples < frame.start_sample + self.frame_samples
 
-    def _flaw(self, buffer: SampleBuffer, first: float, symbols: int) -> Loss | None:
-        """What the values alone show to be wrong."""
-        span = round(first), round(first + symbols * self.per_symbol)
-        damage = (damage_in(antenna, self.per_symbol) for antenna in buffer.held(*span))
-        return buffer.flaw(*span) or next(filter(None, damage), None)
-
-    def _cut(self, buffer: SampleBuffer, origin: float, spare: int) -> tuple[int, Complexes, float]:
-        """The index of a frame's first spare sample, the samples from there, and their peak."""
-        start = math.floor(origin) - spare
-        return start, *buffer.cleaned(start, start + self.frame_samples + 2 * spare)
+    def coarse(
+        self, buffer: SampleBuffer, at: Detection, symbols: int, margin_symbols: int = 0
+    ) -> Alignment:
+        """Of a frame of so many symbols at a guess, with a margin on each side."""
+        before = margin_symbols * self.per_symbol
+        spare = math.ceil(2 * before) + self.slack_samples
+        start = math.floor(at.origin_sample) - spare
+        stop = start + math.ceil(symbols * self.per_symbol) + 2 * spare
+        return Alignment.coarse(
+            *buffer.cleaned(start, stop),
+            start,
+            self.waveform,
+            self._filter,
+            at.origin_sample - before,
+            at.carrier_cycles,
+            symbols + 2 * margin_symbols,
+            mitigates=self.mitigates,
+        )

@@ -1,9 +1,9 @@
 """The synchroniser of each format, with those of the formats that have a header."""
 
 from collections.abc import Callable
-from itertools import chain
 from typing import Any
 
+from testbed.batches import Steps
 from testbed.link.block import Block
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.format import FrameFormat
@@ -18,6 +18,7 @@ from testbed.receivers.state import Acquisition
 from testbed.records import replace
 from testbed.sync.alignment import ROWS, Alignment
 from testbed.sync.damage.loudness import Loudness
+from testbed.sync.damage.samples import damage_in
 from testbed.sync.damage.slips import LIKELY, Known
 from testbed.sync.damage.verdicts import packet_damage
 from testbed.sync.described.synchroniser import DescribedSynchroniser
@@ -26,9 +27,10 @@ from testbed.sync.following import follow, following, prior_of
 from testbed.sync.measurements import Measurements
 from testbed.sync.packet import Absent, PacketAligner, before_header, read_header
 from testbed.sync.sample_buffer import SampleBuffer
-from testbed.sync.search.detector import Detection, Sighting
+from testbed.sync.search.detector import Sighting
 from testbed.sync.search.repeat_search import RepeatSearch
-from testbed.sync.synchroniser import Synchroniser
+from testbed.sync.synchroniser import Finish, Synchroniser
+from testbed.sync.tracking.track import Expectation
 from testbed.sync.users import of_packet
 
 _Read = tuple[Observation, FrameAligner, Measurements]
@@ -43,62 +45,68 @@ class PacketSynchroniser(Synchroniser):
         self.least_spacing_samples = len(frame.preamble) * self.per_symbol
         self.overlap_symbols = frame.prefix_symbols
 
-    def read(
-        self, buffer: SampleBuffer, sighting: Sighting, last: Measurements | None
-    ) -> Packet | LostPacket:
-        frame, attempts = self.frame, (self._headed(buffer, guess) for guess in sighting)
-        likeliest = next(attempts)
-        readable = (each for each in chain([likeliest], attempts) if each[0] is not None)
-        header, origin, coarse, loudness = next(readable, likeliest)
+    def opened(self, buffer: SampleBuffer, sighting: Sighting) -> Steps[Finish]:
+        frame, attempts = self.frame, []
+        for guess in sighting:
+            coarse = self.coarse(buffer, guess, frame.packet_symbols)
+            coarse = before_header(frame, coarse, guess.is_crowded)
+            yield
+            attempts.append((header := read_header(frame, coarse), guess.origin_sample, coarse))
+            if header is not None:
+                break
+        header, origin, coarse = attempts[0 if header is None else -1]
         header = None if isinstance(header, Absent) else header
+        yield
+        if (loss := self._loss(buffer, header, origin)) is not None:
+            return lambda *_: LostPacket(loss, origin, header)
+        assert header is not None
+        yield
+        aligner = PacketAligner(frame, frame.lead(header), coarse)
+        tracked, expected = yield from aligner.acquired()
+        return lambda _, link: self._read_block(header, origin, aligner, tracked.on(link), expected)
+
+    def _loss(self, buffer: SampleBuffer, header: Header | None, origin: float) -> Loss | None:
+        """Why it cannot be read, if the header or the values alone show that."""
+        frame = self.frame
         if header is not None and header.frame_tag != frame.tag:
-            return LostPacket(Loss.OTHER_FRAME, origin, header)
+            return Loss.OTHER_FRAME
         # The first path lies somewhere in the window; a packet is whole if it may be.
-        latest = frame.prefix_symbols - GUARD_SYMBOLS
-        first = origin + latest * self.per_symbol
-        if flaw := self._flaw(buffer, first, frame.packet_symbols - latest):
-            return LostPacket(flaw, origin, header)
+        first = origin + (frame.prefix_symbols - GUARD_SYMBOLS) * self.per_symbol
+        span = round(first), round(origin + frame.packet_symbols * self.per_symbol)
+        if flaw := buffer.flaw(*span) or damage_in(buffer.held(*span), self.per_symbol):
+            return flaw
         if header is None:
-            is_cut = origin < buffer.first_index
-            return LostPacket(Loss.TRUNCATED if is_cut else Loss.UNREADABLE_HEADER, origin)
-        read = self._read_block(PacketAligner(frame, frame.lead(header), coarse))
-        if isinstance(read, Loss):
-            return LostPacket(read, origin, header)
-        observation, aligner, measured = read
-        return Packet(header, Acquisition(observation, aligner), measured, loudness)
+            return Loss.TRUNCATED if origin < buffer.first_index else Loss.UNREADABLE_HEADER
+        return None
 
-    def _headed(
-        self, buffer: SampleBuffer, guess: Detection
-    ) -> tuple[Header | Absent | None, float, Alignment, Loudness]:
-        """The header at a guess, with the guess's origin and alignment, and the packet's level."""
-        (origin, carrier, *_), slack, symbols = guess, self.slack_samples, self.frame.packet_symbols
-        start, captured, peak = self._cut(buffer, origin, slack)
-        coarse = Alignment.coarse(
-            captured, start, self.waveform, origin, carrier, symbols, mitigates=self.mitigates
-        )
-        coarse = before_header(self.frame, coarse, guess.is_crowded)
-        loudness = Loudness.of(coarse, slice(slack, -slack), peak)
-        return read_header(self.frame, coarse), origin, coarse, loudness
-
-    def _read_block(self, coarse: PacketAligner) -> _Read | Loss:
-        frame, (aligner, expected) = self.frame, coarse.acquired()
+    def _read_block(
+        self,
+        header: Header,
+        origin: float,
+        coarse: PacketAligner,
+        aligner: PacketAligner,
+        expected: Expectation,
+    ) -> Packet | LostPacket:
+        frame = self.frame
         known = Known(aligner.alignment.samples, expected.samples, expected.weighted)
         training = known.part(slice(ROWS * frame.block_span.start, ROWS * frame.packet_symbols))
-        if damage := packet_damage(coarse, aligner, training):
-            return damage
         moving = aligner.lead_moves or training.has_changed
+        if damage := packet_damage(coarse, aligner, training, is_still=not moving):
+            return LostPacket(damage, origin, header)
         observation, handle, measured = (
             self._followed(aligner, coarse.alignment) if moving else self._still(aligner)
         )
         measured = replace(
             measured,
             training_vanishes=training.vanishing[1] > LIKELY,
-            overlong=aligner.overlong(),
+            overlong=None if aligner.is_routine else aligner.overlong(),
             quiet_noise=aligner.alignment.noise_beside(
                 range(frame.packet_symbols + frame.prefix_symbols)
             ),
         )
-        return observation, handle, measured
+        loudness = Loudness.of(coarse.alignment, slice(self.slack_samples, -self.slack_samples))
+        noise_power = None if moving else aligner.noise_power
+        return Packet(header, Acquisition(observation, handle), measured, loudness, noise_power)
 
     def _still(self, aligner: PacketAligner) -> _Read:
         aligner = aligner.whitened(looks_ahead=True)
@@ -109,6 +117,7 @@ class PacketSynchroniser(Synchroniser):
 
         The antennas are mixed by the lead alone, as the signal may yet come from anywhere.
         """
+        tracked = replace(tracked, is_routine=False)
         alignment, channel, _ = followed = follow(
             coarse.cleaned_like(tracked.whitened().alignment),
             lambda alignment: replace(tracked, alignment=alignment).observation(self.frame.block),

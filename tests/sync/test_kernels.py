@@ -144,7 +144,7 @@ def test_the_window_is_centred_on_the_paths_anywhere_in_the_circle(first, paths)
 def test_the_known_symbols_scores(rng, width):
     (scores, weights), correlation = rng.random((2, 2, 50), np.float32), single(rng, 2, 50)
     plain = scores + np.abs(correlation) ** 2 * weights
-    known_sums.add_shares(scores, correlation, weights, 0)
+    known_sums.add_shares(scores, correlation, 2 * weights, 0.5, 0)
     assert np.allclose(scores, plain, rtol=1e-5)
     likeness, scales = scores.copy(), np.array([0.2, 0.4])
     known_sums.raise_to_sums(likeness, scores, width, scales)

@@ -11,7 +11,7 @@ from testbed.link.formats.packet import PacketFormat
 from testbed.link.formats.settings import FrameSettings
 from testbed.link.waveform import Waveform
 from testbed.profile.loading import build_profile
-from testbed.sync.alignment import Alignment
+from testbed.sync.alignment import Alignment, receive_filter
 from testbed.sync.events import Loss, LostPacket, Packet
 from testbed.sync.packet import read_header
 from testbed.sync.scanner import Scanner
@@ -192,5 +192,14 @@ def test_a_guess_that_falls_on_zeros_has_no_header():
     """A muted radio gives exact zeros, and a guess may lie just before the signal begins."""
     profile = build_profile({})
     frame, zeros = profile.frame_format(), np.zeros((1, 20_000), np.complex64)
-    coarse = Alignment.coarse(zeros, 0, profile.waveform, 100, 0, frame.packet_symbols)
+    coarse = Alignment.coarse(
+        zeros,
+        1,
+        0,
+        profile.waveform,
+        receive_filter(profile.waveform),
+        100,
+        0,
+        frame.packet_symbols,
+    )
     assert read_header(frame, coarse) is None

@@ -24,6 +24,6 @@ def is_noise(residual: Complexes, noise_power: float) -> bool:
     return energy(residual) < most
 
 
-def are_uneven(powers: Floats, samples: int) -> bool:
-    """Whether residuals of so many samples each differ by more than chance allows."""
-    return bool(powers.max() > powers.min() * (1 + 2 * _DEVIATIONS / math.sqrt(samples)))
+def chance_ratio(samples: int) -> float:
+    """The most by which two residuals of the same noise differ, if each has so many samples."""
+    return 1 + _DEVIATIONS * math.sqrt(2 / samples)

@@ -28,9 +28,9 @@ class Loudness(NamedTuple):
     swing: float = 0.0  # How far the power of those rises above its mean, in a part of the packet.
 
     @classmethod
-    def of(cls, coarse: Alignment, inside: slice, peak: float) -> Self:
+    def of(cls, coarse: Alignment, inside: slice) -> Self:
         """`inside` is where the packet lies in the baseband."""
-        screened = coarse.baseband[:, inside]
+        screened, peak = coarse.baseband[:, inside], coarse.peak
         power = left = _mixed_power(coarse.mixing, mean_products(screened, peak))
         if coarse.taken is None:
             return cls(coarse.mixing, power, left)

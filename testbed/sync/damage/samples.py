@@ -21,12 +21,17 @@ _USUAL_RUNS = 10
 _AT_LIMIT = 0.99  # Of the peak. Clipped values repeat by themselves.
 # Every sixteenth run of four samples is remembered, which finds any copy as long as their sum.
 _PROBE_STEP, _PROBE_SAMPLES = 16, 4
+_LANES = 8
 _MIXER = np.uint32(2654435761)  # Knuth's multiplier for hashing.
 _LONG_COPY_SAMPLES = _PROBE_STEP + _PROBE_SAMPLES
 
 
-def damage_in(samples: Complexes, per_symbol: float) -> Loss | None:
-    """`samples` are as captured, from a frame's first symbol to its last."""
+def damage_in(antennas: Complexes, per_symbol: float) -> Loss | None:
+    """Their samples are as captured, from a frame's first symbol to its last."""
+    return next(filter(None, (_damage_in(each, per_symbol) for each in antennas)), None)
+
+
+def _damage_in(samples: Complexes, per_symbol: float) -> Loss | None:
     codes = _codes(single(samples))
     start, stop, equal = _longest_run(codes)
     equal_share = (equal - max(stop - start - 1, 0)) / max(len(codes) - (stop - start), 1)
@@ -129,8 +134,10 @@ def _longest_run(codes: Integers) -> tuple[int, int, int]:
 def _longest_stutter(codes: Integers) -> tuple[int, int, int]:
     """The longest short stretch that comes twice in a row: the copy's start, stop and length."""
     for lag in range(min(_LONG_COPY_SAMPLES, len(codes)) - 1, 0, -1):
-        stop, earlier = 0, codes[0]
-        for n in range(lag, len(codes), lag):
+        stop, earlier, later, equal = 0, codes[0], codes[lag:], lag >= _LANES
+        for n in range(0 if equal else len(later)):  # All of them at once is quicker than a few.
+            equal |= later[n] == codes[n]
+        for n in range(lag, len(codes) if equal else 0, lag):
             is_equal, earlier = codes[np.uint64(n)] == earlier, codes[np.uint64(n)]
             # Each stretch is measured once, or a silent antenna would take quadratic time.
             if is_equal and n >= stop:

@@ -101,7 +101,8 @@ def breaks_off(samples: Complexes, expected: Complexes) -> bool:
     def windowed(one: Complexes, other: Complexes) -> Floats:
         products = (one * other.conj()).sum(axis=0)
         by_step = products[: len(products) // _STEP * _STEP].reshape(-1, _STEP).sum(axis=1)
-        return np.abs(np.convolve(by_step, np.ones(_EDGE_STEPS), "valid"))
+        sums: Floats = np.abs(np.convolve(by_step, np.ones(_EDGE_STEPS), "valid"))
+        return sums
 
     due, matched = windowed(expected, expected), windowed(samples, expected)
     left, apart = windowed(samples, samples) + due - 2 * matched, 2 * _EDGE_STEPS

@@ -4,7 +4,7 @@ import cmath
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, block_powers, energy, median_of, padded
+from testbed.dsp.arrays import Complexes, block_powers, energy, padded
 from testbed.sync.alignment import ROWS, in_order
 from testbed.sync.damage.ending import TAIL_SYMBOLS, ends_early, symbol_powers
 from testbed.sync.damage.slips import Known, breaks_off, has_slipped
@@ -17,36 +17,39 @@ from testbed.sync.packet import PacketAligner
 from testbed.sync.tracking.track import Expectation
 
 SURE = 12.0  # A log-likelihood ratio, of a tail's silence.
-_UNEVEN = 3  # Over the median part of a residual. Noise gets there in one part of a million.
 
 
-def packet_damage(coarse: PacketAligner, aligner: PacketAligner, training: Known) -> Loss | None:
-    frame, alignment, measured = aligner.frame, aligner.alignment, aligner.measurements
-    window, moves = ROWS * frame.prefix_symbols, aligner.lead_moves
-
-    def is_steady_up_to(symbol: int) -> bool:
-        return is_steady(symbol_powers(alignment, range(frame.prefix_symbols, symbol)))
-
+def packet_damage(
+    coarse: PacketAligner, aligner: PacketAligner, training: Known, *, is_still: bool
+) -> Loss | None:
+    frame, moves = aligner.frame, aligner.lead_moves
     # No fading is as sudden as a slip shows on symbols that are all known.
-    is_broken = (moves or coarse.is_lead_uneven) and _lead_breaks(coarse)
-    if is_broken and is_steady_up_to(frame.lead_symbols):
+    if (
+        not aligner.is_routine
+        and _lead_breaks(coarse)
+        and _is_steady_up_to(aligner, frame.lead_symbols)
+    ):
         return Loss.SLIPPED
-    delay = round(
-        (measured.start_sample - alignment.sample_of(0)) / alignment.symbol_period_samples
-    )
-    if has_slipped(training, window, lambda: not moves):
+    if has_slipped(training, ROWS * frame.prefix_symbols, lambda: not moves):
         return Loss.SLIPPED
+    # Training vouches that no other path has taken over.
+    return _end_damage(aligner, is_still=is_still and frame.data_share < 1)
 
-    def is_still() -> bool:
-        """Training vouches that no other path has taken over."""
-        is_trained = frame.data_share < 1 and not (moves or training.has_changed)
-        return is_trained and is_steady_up_to(frame.packet_symbols - window)
 
-    # Past a slip near the end, too little training is left to show it.
-    if has_slipped(_prefix_copy(aligner, delay), window, is_still):
+def _end_damage(aligner: PacketAligner, *, is_still: bool) -> Loss | None:
+    """Past a slip near the end, too little training is left to show it."""
+    frame, alignment, measured = aligner.frame, aligner.alignment, aligner.measurements
+    window, late = ROWS * frame.prefix_symbols, measured.start_sample - alignment.sample_of(0)
+    delay, end = round(late / alignment.symbol_period_samples), frame.packet_symbols
+    copy = _prefix_copy(aligner, delay)
+    if has_slipped(copy, window, lambda: is_still and _is_steady_up_to(aligner, end - window)):
         return Loss.SLIPPED
-    sent = range(frame.lead_symbols + delay, frame.packet_symbols)
+    sent = range(frame.lead_symbols + delay, end)
     return Loss.DROPPED if ends_early(alignment, sent, measured) else None
+
+
+def _is_steady_up_to(aligner: PacketAligner, symbol: int) -> bool:
+    return is_steady(symbol_powers(aligner.alignment, range(aligner.frame.prefix_symbols, symbol)))
 
 
 def _lead_breaks(coarse: PacketAligner) -> bool:
@@ -67,7 +70,7 @@ def _prefix_copy(aligner: PacketAligner, delay_symbols: int) -> Known:
 
 
 def described_damage(
-    still: Reading, best: Reading, loud_symbols: int, silent_tail: float, last: Measurements | None
+    still: Reading, best: Reading, loud_symbols: int, last: Measurements | None
 ) -> Loss | None:
     """It is sought on `still` taps, since moving ones would follow it, but only where the `best`
     smooth model leaves more than noise. No slip leaves the residual even, since no tap jumps.
@@ -75,12 +78,10 @@ def described_damage(
     `loud_symbols` is the frame less any known silence. `last` is of a frame just before, which
     tells of the transmitter's and the channel's habits.
     """
-    lock, measured, parts = still.lock, still.measurements, best.residual.powers
-    most = _UNEVEN * median_of(parts)
+    lock, measured, is_even, tail = still.lock, still.measurements, best.is_even, still.silent_tail
     # Through a narrow channel, the last symbols' errors are alike, and so prove less.
-    may_end = last and last.ends_whole and silent_tail * measured.flatness > SURE
-    is_even = parts.max() < most
-    if is_even and (_stays_above(best, most, loud_symbols) if best.channel.motion else not may_end):
+    may_end = last and last.ends_whole and tail > SURE and tail * measured.flatness > SURE
+    if is_even and (_stays_above(best, loud_symbols) if best.channel.motion else not may_end):
         return None
     # The coarse clock, since tracking follows a slip, and runs wild in silence.
     coarse = still.coarse.cleaned_like(still.alignment)
@@ -105,12 +106,12 @@ def described_damage(
     return Loss.SLIPPED if any(map(is_steady, around)) else None
 
 
-def _stays_above(best: Reading, share: float, loud_symbols: int) -> bool:
-    """Whether the samples never sink to this share of the signal. Moving taps explain silence."""
+def _stays_above(best: Reading, loud_symbols: int) -> bool:
+    """Whether the samples stay above what its residual may reach. Moving taps explain silence."""
     channel = best.channel
     heard: Complexes = channel.observation.samples[:, best.lock.length - 1 : loud_symbols]
     levels = block_powers(heard[:, heard.shape[1] % PART_SYMBOLS :], PART_SYMBOLS)
-    return bool(levels.min(initial=np.inf) > share * channel.mean_energy)
+    return bool(levels.min(initial=np.inf) > best.uneven_power * channel.mean_energy)
 
 
 def _known_symbols_slip(still: Reading, *, is_still: bool) -> bool:

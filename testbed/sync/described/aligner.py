@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, energy, mean_of, padded
+from testbed.dsp.arrays import Complexes, Floats, energy, mean_of, padded, single
 from testbed.dsp.convolution import filtered
 from testbed.dsp.deconvolution import deconvolve
 from testbed.dsp.transforms import dft, fast_length
@@ -87,10 +87,8 @@ def observe(
     """`sent` is the mean of the frame's symbols, and `variance` their mean variance."""
     block, margin, reach = lock.block, lock.margin_symbols, lock.length - 1
     observation, prior = lock.observation(alignment), prior_of(channel)
-    samples, whole = observation.samples.copy(), padded(sent, margin, margin)
-    whole = np.where(lock.wide.is_known, lock.wide.known[0], whole)
-    spread = padded(np.full(len(block), variance / block.data_share), margin, margin, 1)
-    spread *= ~lock.wide.is_known
+    samples, whole = observation.samples.copy(), single(padded(sent, margin, margin))
+    whole[lock.inside.stop : lock.span.stop] = lock.closing
 
     def around(start: int, taps: Complexes) -> tuple[Complexes, Complexes]:
         """The symbols about an end of the frame, and what the expected ones leave unexplained."""
@@ -98,13 +96,17 @@ def observe(
         residual = alignment.rows[:, span] - filtered(taps, whole[span])[:, : 2 * margin]
         if is_noise(residual[:, reach:], channel.n0 * alignment.noise_share):  # Only silence.
             return whole[span], residual
-        return whole[span] + _departures(residual, taps, spread[span], channel.n0), residual
+        spread = padded(np.full(len(block), variance / block.data_share), margin, margin, 1)[span]
+        spread *= ~lock.wide.is_known[span]
+        return whole[span] + _departures(residual, taps, spread, channel.n0), residual
 
-    first_taps, last_taps = channel.taps[[0, -1], :, 0]
+    first_taps, last_taps = channel.taps[0, :, 0], channel.taps[-1, :, 0]
     before = around(0, first_taps)[0][:margin]
     after, residual = (each[..., margin:] for each in around(len(block), last_taps))
-    samples[:, :reach] -= filtered(first_taps, before)[:, margin:]
-    samples[:, len(block) :] -= filtered(last_taps, after)[:, :reach]
+    if np.count_nonzero(before):
+        samples[:, :reach] -= filtered(first_taps, before)[:, margin:]
+    if np.count_nonzero(after):
+        samples[:, len(block) :] -= filtered(last_taps, after)[:, :reach]
     if len(lock.closing):
         residual = residual - filtered(last_taps, after - whole[-margin:])[:, :margin]
         prior = replace(prior, closing=_closing_equations(lock.closing, last_taps, residual))

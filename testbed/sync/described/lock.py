@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from testbed.batches import Steps
 from testbed.dsp.arrays import (
     Complexes,
     Floats,
@@ -32,8 +33,8 @@ from testbed.receivers.observation import Observation, Prior
 from testbed.receivers.search import first_guess, guessed_only
 from testbed.receivers.state import LAST_STEP, is_last_step
 from testbed.records import replace
-from testbed.sync.alignment import Alignment
-from testbed.sync.measurements import Measurements, strongest_delay
+from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.measurements import Measurements, delay_profile, strongest_delay
 from testbed.sync.tracking.ahead import Foresight, followed_ahead, tolerated_variance
 from testbed.sync.tracking.outward import further
 from testbed.sync.tracking.track import Expectation, track
@@ -100,18 +101,22 @@ class DescribedLock:
 
     def acquire(
         self, coarse: Alignment, decided: Decided | None = None, *, tracks: bool = True
-    ) -> Locked:
+    ) -> Steps[Locked]:
         """It starts from what is `decided`, or else from the known symbols alone."""
+        yield
         fit = self._from(coarse, decided) if decided else self._opening(coarse)
+        yield
         estimates = linear_estimates(self.wide_channel(*fit[:3]))
         # Judged before tracking, which would turn the data until it fits.
         data_fit = self._data_fit(estimates.soft[0])
         for number in count() if tracks else ():
             if fit.trusted != self.span:
+                yield
                 fit = self._ahead(fit, estimates, is_opening=not (number or decided))
-            if (fit := self._settled(fit)).trusted == self.span:
+            if (fit := (yield from self._settled(fit))).trusted == self.span:
                 break
             estimates = linear_estimates(self.wide_channel(*fit[:3]))
+        yield
         alignment, taps, noise, mean, variance, _ = fit
         if not tracks:
             whole = self.wide_channel(alignment, taps, noise)
@@ -188,23 +193,26 @@ class DescribedLock:
             Foresight(middle, 1 / information, 1 / (information * spread)),
             most,
             tolerated,
-            int(strongest_delay(fit.taps[np.newaxis])),
+            int(delay_profile(fit.taps[np.newaxis]).argmax()) // ROWS,
         )
         trusted = range(min(sure.start, least.start), max(sure.stop, least.stop))
         return fit._replace(alignment=alignment, trusted=trusted)
 
-    def _settled(self, fit: _Fit) -> _Fit:
+    def _settled(self, fit: _Fit) -> Steps[_Fit]:
         """Decides the trusted symbols and fits all to them, until that gains little."""
         trusted, span = fit.trusted, slice(fit.trusted.start, fit.trusted.stop)
         for _ in range(_MOST_ROUNDS):
+            yield
             channel = self.wide_channel(*fit[:3])
             estimates, mean, variance, _ = first_guess(channel, self.is_within(trusted))
+            yield
             # The stretch's neighbours reach into it, and would tilt the phase at its ends.
             shrunk = estimates.soft[0] * (1 / (1 + estimates.variance.item(0)))
             around = np.where(self.wide.is_known, mean, shrunk)
             around[span] = mean[span]
             expected = Expectation.of(fit.taps, around, fit.noise, doubt := mean_of(variance[span]))
             alignment, gained = self.follow(fit.alignment, expected, trusted)
+            yield
             fit = self._fit(alignment, mean, variance, trusted)
             is_steady = fit.noise > (1 - 2 * LAST_STEP) * channel.n0
             if is_steady and is_last_step(gained, self.block, doubt * channel.snr):

@@ -5,12 +5,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from testbed.batches import Steps
 from testbed.dsp.arrays import Integers
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS, MAX_DELAY_SYMBOLS
 from testbed.link.pulses import Pulse
 from testbed.receivers.estimators.motion_test import shows_motion
 from testbed.receivers.estimators.moving import is_sure_motion
+from testbed.receivers.state import Acquisition
 from testbed.records import cached_property, replace
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
 from testbed.sync.described.lock import Decided, DescribedLock
@@ -28,7 +30,6 @@ from testbed.sync.tracking.ahead import tolerated_variance
 _RUN_SHARE = 1 / 2  # Of the known run. Its other half is then free of what came before the frame.
 # Each widening lowers the noise and so shows weaker echoes; it reaches this far past those seen.
 _MOST_WIDENINGS, _OVERREACH = 3, 1.5
-_FADE_GAIN = 2  # Where the tracked gain spans 6 dB, it may be hiding a fade.
 _SAME_CARRIER_DEVIATIONS = 4
 _FEW_SYMBOLS = 32  # Fewer known ones cannot fix a window's taps and the carrier at once.
 _SHORT_WINDOWS = 16  # In a frame of fewer, the taps' error costs over 0.25 dB.
@@ -60,15 +61,20 @@ class DescribedReader:
         self._run = longest_run(frame.training_positions)
         # The distortion of symbols that repeat does so too, and would pass for echoes.
         self._known_is_white = is_white(frame.block.known[0])
+        self._is_short = len(frame.block) <= _SHORT_WINDOWS * channel_length
+        # It may end in known silence.
+        is_loud = (frame.block.known[0] != 0) | ~frame.block.is_known
+        self.loud_symbols = int(np.flatnonzero(is_loud)[-1]) + 1
         self.margin_symbols = self._lock.margin_symbols
 
-    def stills(self, sighting: Sighting, cut: Cut) -> list[Reading]:
+    def stills(self, sighting: Sighting, cut: Cut) -> Steps[list[Reading]]:
         """A reading on still taps for each guess, the best first."""
         # Unbroken symbols that fit several guesses are a chirp, which fixes a carrier poorly too.
         is_chirp = len(sighting) > 1 and int(np.ptp(self._group)) < len(self._group)
         needs_data = is_chirp or len(self._group) < _FEW_SYMBOLS
         if len(sighting) == 1 and not needs_data:
-            return [*self._starts(sighting[0], cut, needs_data)]
+            coarse = cut(sighting[0], self.margin_symbols)
+            return [Reading(self._lock, cut, coarse, *(yield from self._lock.acquire(coarse)))]
         readings = (likeliest(self._starts(guess, cut, needs_data)) for guess in sighting)
         return sorted(readings, key=lambda reading: -reading.evidence)
 
@@ -76,6 +82,21 @@ class DescribedReader:
         """At this very carrier and clock."""
         coarse = cut(guess, self.margin_symbols)
         return Reading.of(self._lock, cut, coarse, tracks=False)
+
+    def routine(self, still: Reading) -> Steps[Acquisition | None]:
+        """What its receivers get if it proves routine. None if it is unsure, or leaves anything
+        but even noise.
+        """
+        if still.noise_power is None or still.channel.is_drowned_by(still.variance):
+            return None
+        yield
+        if still.may_fade or not still.is_even or (self._is_short and not is_beyond_doubt(still)):
+            return None
+        yield
+        if not fixes_carrier(self._block, still.soft, still.estimates.variance):
+            return None
+        yield
+        return still.as_settled()
 
     def read(
         self, stills: list[Reading], last: Measurements | None
@@ -92,9 +113,6 @@ class DescribedReader:
             best.measurements,
             overlong=overlong(echoes, lock.length, channel.mean_energy, unexplained),
             carrier_source="own" if is_own else "guessed" if best.is_tracked else "borrowed",
-            quiet_noise=best.alignment.noise_beside(
-                range(lock.margin_symbols, lock.margin_symbols + len(self._block) + lock.length)
-            ),
         )
 
     def _starts(self, guess: Detection, cut: Cut, needs_data: bool) -> Iterator[Reading]:
@@ -114,11 +132,9 @@ class DescribedReader:
         """Fading is followed from a coarse alignment, as tracking takes it for phase and clock."""
         best, lock = stills[0], stills[0].lock
         sent = best.channel.observation.sent_spectrum(best.mean[np.newaxis])
-        # On one path tracking hides the motion, but in a fade it may slip, and leave no residual.
-        fades = best.alignment.gain.max() > _FADE_GAIN * best.alignment.gain.min()
-        if not (fades or shows_motion(best.channel, sent)):
+        if not (best.may_fade or shows_motion(best.channel, sent)):
             return best
-        least = best.evidence - fades
+        least = best.evidence - best.may_fade
         for still in stills:
             # Still taps took the motion for noise, and may have had the signal nulled.
             coarse = lock.mixed_by_known(still.coarse.cleaned_like(still.alignment))
@@ -153,7 +169,7 @@ class DescribedReader:
     def _narrowed(self, best: Reading) -> Reading:
         """A short frame that is in doubt is read again with fewer taps and more known symbols."""
         block, old = self._block, best.lock
-        if len(block) > _SHORT_WINDOWS * old.length or is_beyond_doubt(best):
+        if not self._is_short or is_beyond_doubt(best):
             return best
         busy, closing = busy_delays(best.channel), closing_symbols(block, best.symbols_after)
         busy = busy if len(busy) < old.length else range(old.length)

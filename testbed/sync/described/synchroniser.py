@@ -1,16 +1,16 @@
 """Cuts a described frame out of the capture, and judges whether it is whole."""
 
-import math
 from functools import lru_cache, partial
 
-import numpy as np
-
+from testbed.batches import Steps, alone
 from testbed.errors import InputError
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.waveform import Waveform
+from testbed.receivers.state import Acquisition
 from testbed.records import record, replace
 from testbed.sync.alignment import Alignment
-from testbed.sync.damage.ending import silent_tail, symbol_powers
+from testbed.sync.damage.ending import symbol_powers
+from testbed.sync.damage.samples import damage_in
 from testbed.sync.damage.verdicts import SURE, described_damage
 from testbed.sync.described.length import last_symbol, loud_symbols
 from testbed.sync.described.reader import DescribedReader
@@ -18,10 +18,11 @@ from testbed.sync.described.reading import Reading
 from testbed.sync.disturbance.removal import screened
 from testbed.sync.events import Loss, LostPacket, Packet
 from testbed.sync.measurements import Measurements
+from testbed.sync.plain_link import PlainLink
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.known_search import KnownSearch
-from testbed.sync.synchroniser import Synchroniser
+from testbed.sync.synchroniser import Finish, Synchroniser
 
 MAX_FRAME_SAMPLES = 2**21
 _ROOM_DOUBT_SYMBOLS = 0.35  # The next preamble's place is known better than this.
@@ -39,13 +40,7 @@ class _Cutter:
     is_eager: bool | None = None  # How it is screened, if at all.
 
     def __call__(self, symbols: int, at: Detection, margin_symbols: int) -> Alignment:
-        sync, before = self.sync, margin_symbols * self.sync.per_symbol
-        spare = math.ceil(2 * before) + sync.slack_samples
-        start = math.floor(at.origin_sample) - spare
-        stop = start + math.ceil(symbols * sync.per_symbol) + 2 * spare
-        where = at.origin_sample - before, at.carrier_cycles, symbols + 2 * margin_symbols
-        captured = self.buffer.cleaned(start, stop)[0]
-        coarse = Alignment.coarse(captured, start, sync.waveform, *where, mitigates=sync.mitigates)
+        coarse = self.sync.coarse(self.buffer, at, symbols, margin_symbols)
         if self.is_eager is None:
             return coarse
         return screened(coarse, self.is_crowded, is_eager=self.is_eager)
@@ -76,37 +71,57 @@ class DescribedSynchroniser(Synchroniser):
             self.frame.first(symbols), pulse, search.channel_length, search.groups[0]
         )
 
-    def read(
-        self, buffer: SampleBuffer, sighting: Sighting, last: Measurements | None
-    ) -> Packet | LostPacket | None:
-        origin, window = sighting[0].origin_sample, self.detector.channel_length
+    def opened(self, buffer: SampleBuffer, sighting: Sighting) -> Steps[Finish]:
+        guess, window = sighting[0], self.detector.channel_length
         earliest = buffer.first_index - 2 * window * self.per_symbol
         latest = buffer.end_index - self._shortest_symbols * self.per_symbol + self.slack_samples
-        if not earliest < origin < latest:
-            return self._cut_off(buffer, sighting[0], last)
-        symbols, cleaning = self.frame.packet_symbols, _Cutter(self, buffer, sighting[0].is_crowded)
+        if not earliest < (origin := guess.origin_sample) < latest:
+            return lambda last, _: self._cut_off(buffer, guess, last)
+        symbols, cut = self.frame.packet_symbols, _Cutter(self, buffer, guess.is_crowded)
         if symbols > self._shortest_symbols:
-            cleaning, _ = self._cleanest(cleaning, sighting, self._shortest_symbols)
-            symbols = self._length(cleaning, sighting)
-        block, reader = self.frame.block.first(symbols), self._reader_of(symbols)
-        # It may end in known silence.
-        loud = int(np.flatnonzero((block.known[0] != 0) | ~block.is_known)[-1]) + 1
+            heads = yield from self._stills(cut, sighting, self._shortest_symbols)
+            symbols = self._length(self._cleanest(cut, sighting, heads)[0], sighting)
+        reader = self._reader_of(symbols)
         # Wherever in its window the frame lies, it holds these samples.
-        if flaw := self._flaw(buffer, origin + window * self.per_symbol, loud - window):
-            return LostPacket(flaw, origin)
-        _, stills = self._cleanest(cleaning, sighting, symbols)
-        still, tail = stills[0], silent_tail(block, stills[0].soft)
-        best, measured = reader.read(stills, last)
+        held = (round(origin + each * self.per_symbol) for each in (window, reader.loud_symbols))
+        if flaw := buffer.flaw(*held):
+            return lambda *_: LostPacket(flaw, origin)
+        stills = yield from self._stills(cut, sighting, symbols)
+        routine = yield from reader.routine(stills[0])
+        return partial(self._judged, cut, sighting, stills, routine)
+
+    def _judged(
+        self,
+        cut: _Cutter,
+        sighting: Sighting,
+        stills: list[Reading],
+        routine: Acquisition | None,
+        last: Measurements | None,
+        link: PlainLink | None,
+    ) -> Packet | LostPacket | None:
+        still, buffer, reader = stills[0], cut.buffer, self._reader_of(len(stills[0].mean))
+        first, loud = still.measurements.start_sample, reader.loud_symbols
+        # The last symbols' pulses may be cut off.
+        span = round(first), round(first + (loud - 2) * self.per_symbol)
+        if flaw := buffer.flaw(*span) or damage_in(buffer.held(*span), self.per_symbol):
+            return LostPacket(flaw, first)
+        if routine and link and link.allows(still.noise_power, still.residual.rows.size):
+            best, settled, acquisition, measured = still, still, routine, still.measurements
+        else:
+            _, stills = self._cleanest(cut, sighting, stills)
+            still, (best, measured) = stills[0], reader.read(stills, last)
+            settled, acquisition = best.settled, best.acquisition
         if last and measured.snr < _FALSE_SHARE * last.snr and self._may_be_data(sighting[0], last):
             return None
-        is_held = not self._end_flaw(buffer, still.measurements, symbols)
-        if is_held and (damage := described_damage(still, best.settled, loud, tail, last)):
+        is_held = not self._end_flaw(buffer, still.measurements, len(still.mean))
+        if is_held and (damage := described_damage(still, settled, loud, last)):
             return LostPacket(damage, still.measurements.start_sample)
-        first = measured.start_sample
-        # The last symbols' pulses may be cut off.
-        if flaw := self._end_flaw(buffer, measured, symbols) or self._flaw(buffer, first, loud - 2):
-            return LostPacket(flaw, first)
-        return Packet(None, best.acquisition, replace(measured, ends_whole=tail < -SURE))
+        if flaw := self._end_flaw(buffer, measured, len(still.mean)):
+            return LostPacket(flaw, measured.start_sample)
+        ends_whole = still.silent_tail < -SURE
+        measured = replace(measured, ends_whole=ends_whole, quiet_noise=best.quiet_noise)
+        is_plain = best is still and measured.carrier_source == "own"
+        return Packet(None, acquisition, measured, None, best.noise_power if is_plain else None)
 
     def _cut_off(
         self, buffer: SampleBuffer, guess: Detection, last: Measurements | None
@@ -123,21 +138,21 @@ class DescribedSynchroniser(Synchroniser):
         is_fixed = not self.frame.settings.variable_length
         return is_fixed and last is not None and self.lies_inside(guess.origin_sample, last)
 
+    def _stills(self, cut: _Cutter, sighting: Sighting, symbols: int) -> Steps[list[Reading]]:
+        return self._reader_of(symbols).stills(sighting, partial(cut, symbols))
+
     def _cleanest(
-        self, plain: _Cutter, sighting: Sighting, symbols: int
+        self, plain: _Cutter, sighting: Sighting, stills: list[Reading]
     ) -> tuple[_Cutter, list[Reading]]:
         """Data that is not scrambled can look like a tone, and a loud part like a burst.
 
         So whatever stands out is removed only if the data then fits better.
         """
-        reader = self._reader_of(symbols)
-        best = plain = replace(plain, is_eager=None)
-        stills = reader.stills(sighting, partial(plain, symbols))
-        coarse = stills[0].coarse
+        best, coarse, symbols = plain, stills[0].coarse, len(stills[0].mean)
         for is_eager in (False, True)[: 1 + plain.is_crowded]:
             if screened(coarse, plain.is_crowded, is_eager=is_eager) is not coarse:
                 cleaning = replace(plain, is_eager=is_eager)
-                cleaned = reader.stills(sighting, partial(cleaning, symbols))
+                cleaned = alone(self._stills(cleaning, sighting, symbols))
                 if cleaned[0].absolute_evidence > stills[0].absolute_evidence + 1:
                     best, stills = cleaning, cleaned
         return best, stills
@@ -154,7 +169,7 @@ class DescribedSynchroniser(Synchroniser):
         powers = symbol_powers(coarse, range(first, first + most))
         # No further, or tracking would raise the gain until the silence looked like data.
         rough = loud_symbols(powers, least, head.snr / coarse.antennas)
-        reading, *_ = self._reader_of(rough).stills(sighting, partial(cut, rough))
+        reading, *_ = alone(self._stills(cut, sighting, rough))
         return last_symbol(self.frame.block.first(most), reading, least)
 
     def _end_flaw(self, buffer: SampleBuffer, measured: Measurements, symbols: int) -> Loss | None:

@@ -14,7 +14,7 @@ from testbed.sync.disturbance.findings import Estimate, Findings, Flaws, Interfe
 from testbed.sync.disturbance.flaws import GLANCE_SAMPLES, leak_cycles
 from testbed.sync.disturbance.narrow import OVER_NOISE, Fit, narrow_signals, stands_out, total
 
-_RESIDUAL_SWING = 1.5  # Known symbols and decided ones leave residuals that differ by less.
+RESIDUAL_SWING = 1.5  # Known symbols and decided ones leave residuals that differ by less.
 _OWN_SHARE = 0.8  # Of a tone's power, in step with one of the radios' oscillators.
 _IMAGE_LEVEL = 0.03  # Of a signal opposite it: a weaker one is that one's image in the receiver.
 _LEAST_LEVEL = 1e-5  # Of the signal. Radios have many spurs below it, which harm nothing.
@@ -26,7 +26,7 @@ _LEAST_KEPT = 0.5  # A notch on the channel's only peak is not made up for in fu
 
 def is_quiet(residual: Complexes, signal_power: float) -> bool:
     """A quick test. What lasts shows in the first samples, and the rest makes the power uneven."""
-    return is_even(residual, _RESIDUAL_SWING, LOUD_SIGNALS * signal_power) and not stands_out(
+    return is_even(residual, RESIDUAL_SWING, LOUD_SIGNALS * signal_power) and not stands_out(
         residual[:, :GLANCE_SAMPLES], OVER_NOISE
     )
 

@@ -12,11 +12,11 @@ from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.records import replace
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, arriving, in_order, knot_symbols
-from testbed.sync.disturbance.bursts import is_even, limiting_weights
+from testbed.sync.disturbance.bursts import LOUD_SIGNALS, is_even, limiting_weights
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.disturbance.flaws import leak_cycles, radio_flaws
 from testbed.sync.disturbance.narrow import Fit, fitted, narrow_signals, total
-from testbed.sync.disturbance.others import Others, is_quiet
+from testbed.sync.disturbance.others import RESIDUAL_SWING, Others, is_quiet
 from testbed.sync.tracking.track import Expectation
 
 # Densities. The signal's own peaks on a Rayleigh channel stay under the first, but not the second.
@@ -53,6 +53,16 @@ def screened(coarse: Alignment, is_crowded: bool, *, is_eager: bool = False) -> 
         coarse = coarse.without(total(fitted(coarse.baseband, bands)))
     weights = limiting_weights(coarse.samples)
     return coarse if weights is None else replace(coarse, weights=weights)
+
+
+def nothing_found(alignment: Alignment) -> Findings | None:
+    return Findings() if alignment.mitigates else None
+
+
+def has_no_bursts(alignment: Alignment, expected: Expectation) -> bool:
+    wanted = expected.samples
+    residual = alignment.samples[:, : wanted.shape[1]] - wanted
+    return is_even(residual, RESIDUAL_SWING, LOUD_SIGNALS * energy(wanted) / wanted.shape[1])
 
 
 def mitigated(

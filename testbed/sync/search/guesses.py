@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from testbed.batches import Steps
 from testbed.dsp.arrays import (
     Complexes,
     Floats,
@@ -32,7 +33,9 @@ _RIVAL_SHARE = 0.6  # Of the best carrier's energy. Noise can lift a wrong carri
 # Known symbols that repeat have side lobes, which count from this share of the peak and this lag.
 # What lies under twice a lobe's height, and under the peak, is not taken for a path.
 _LOBE_SHARE, _LEAST_LOBE_LAG = 0.05, 4
-_MAIN_LOBE_BINS = 12  # More rival bins than one carrier's own lobe has are the mark of a chirp.
+# To a cycle over the known symbols. A parabola then places the peak to a thousandth of that.
+_CARRIER_STEPS = 4
+_MAIN_LOBE = 1.5  # In such cycles. Rival carriers that fill more are the mark of a chirp.
 
 
 def delay_between(first: Floats, second: Floats) -> float:
@@ -77,22 +80,25 @@ class Guesser:
         lags = _LEAST_LOBE_LAG + np.flatnonzero(shares[_LEAST_LOBE_LAG:] > _LOBE_SHARE)
         self._lobes = [(ROWS * int(lag), min(2 * float(shares[lag]), 0.9)) for lag in lags]
 
-    def examine(self, band: Complexes, lag: int) -> tuple[list[tuple[float, float]], Floats]:
+    def examine(self, band: Complexes, lag: int) -> Steps[tuple[list[tuple[float, float]], Floats]]:
         """Each guess's origin and carrier, the likeliest first. A tone gives none.
 
         Also gives the power at each nearby delay and carrier.
         """
         group, reach = self._unfaded_group(band, lag), ROWS * self.channel_length
-        bins = fast_length(8 * (int(np.ptp(group)) + 1))
-        if self._is_tone(band[0, lag + ROWS * group], group, bins):
+        bins = fast_length(_CARRIER_STEPS * (group.item(-1) - group.item(0) + 1))
+        if self._is_tone(band[0, lag + ROWS * group], group, 2 * bins):
             return [], np.zeros(0)
+        yield
         powers = self._correlation(band, lag, group, bins)
+        yield
         by_carrier = self._by_carrier(powers, bins)
-        if is_chirp := np.count_nonzero(by_carrier[3]) > _MAIN_LOBE_BINS:
+        if is_chirp := np.count_nonzero(by_carrier[3]) > _MAIN_LOBE * _CARRIER_STEPS:
             # One piece of a long chirp fits the others too. Only all of them together place it.
             alike = (each for each in self.groups if np.ptp(each) < 2 * np.ptp(group))
             powers = np.sum([self._correlation(band, lag, each, bins) for each in alike], axis=0)
             by_carrier = self._by_carrier(powers, bins)
+        yield
         guesses = []
         for profile, carrier in self._rivals(by_carrier, bins, band[:, lag:] if is_chirp else None):
             if len(self.groups) >= _POOLED_GROUPS:
@@ -148,7 +154,7 @@ class Guesser:
         """The carriers in reach, their profiles, their best window's energy, and the rivals."""
         carriers = _in_reach(bins, self._search)
         # Side lobes and noise are taken off, but never more than half of the peak.
-        floor = max(0.05 * (peak := float(profiles.max())), 4 * median_of(profiles[::2, ::4]))
+        floor = max(0.05 * (peak := float(profiles.max())), 4 * median_of(profiles[::2, ::2]))
         profiles = np.maximum(profiles - min(floor, 0.5 * peak), 0)
         held = uniform_filter1d(profiles, ROWS * self._window, axis=0, mode="constant").max(axis=0)
         return carriers, profiles, held, held >= _RIVAL_SHARE * held.max()
@@ -158,7 +164,9 @@ class Guesser:
     ) -> Iterator[tuple[Floats, float]]:
         """The delay profile and the carrier of each that fits nearly the best."""
         carriers, profiles, held, is_near = by_carrier
-        peaks = np.flatnonzero(is_near & (held == maximum_filter1d(held, 9))).tolist()
+        peaks = np.flatnonzero(
+            is_near & (held == maximum_filter1d(held, _CARRIER_STEPS + 1))
+        ).tolist()
         for at in sorted(peaks, key=lambda index: -held[index])[:_MOST_GUESSES]:
             yield profiles[:, at], float(carriers[at]) + past_peak(held, at) / bins
         # A chirp fits every carrier, each at its own delay. The data's own line then settles it.
@@ -190,7 +198,9 @@ class Guesser:
 def _in_reach(bins: int, search_per_symbol: float) -> Floats:
     """The carriers that are searched, in rising order."""
     frequencies = np.sort(fft.fftfreq(bins))
-    carriers: Floats = frequencies[np.abs(frequencies) <= search_per_symbol + 4 / bins]
+    carriers: Floats = frequencies[
+        np.abs(frequencies) <= search_per_symbol + _CARRIER_STEPS / 2 / bins
+    ]
     return carriers
 
 

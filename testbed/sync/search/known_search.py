@@ -13,6 +13,7 @@ from scipy.linalg import eigvalsh, toeplitz
 from scipy.ndimage import maximum_filter1d
 from scipy.special import betainccinv
 
+from testbed.batches import in_batches
 from testbed.dsp.arrays import Complexes, Floats, Integers, energy, picked, power
 from testbed.dsp.spatial import free_antennas
 from testbed.dsp.transforms import dft, fast_length, idft
@@ -138,9 +139,9 @@ class KnownSearch(Detector):
             weights[places] = len(places) / (energies + 1e-4 * np.max(energies) + 1e-30)
         limits = self._row_limits(self.groups, _FALSE_ALARM_RATE, len(band))
         by_row = np.zeros((limits.shape[1], band.shape[1]), np.float32)
-        shifts, of_first = self._likely_shifts(spectrum, weights)
+        shifts, of_first = self._likely_shifts(twice := np.tile(spectrum, 2), weights)
         for shift in shifts:
-            np.maximum(by_row, self._pooled(spectrum, shift, weights, limits), out=by_row)
+            np.maximum(by_row, self._pooled(twice, shift, weights, limits), out=by_row)
         by_beam = by_row[: len(band)]
         likeness = by_beam.max(axis=0)
         if len(band) > 1:
@@ -175,19 +176,19 @@ class KnownSearch(Detector):
         edge, count = ROWS * (self._margin_symbols - 2 * self.channel_length), band.shape[1]
         # A frame in the margin is another stretch's to report, but it may end the one before it.
         stop = count - edge + self._may_end_early * edge // 2
-        seen = [
-            (lag, *self._guesser.examine(self._weighted(band, by_beam, lag), lag))
-            for lag in lags
-            if edge <= lag < stop
-        ]
-        seen, sightings = [each for each in seen if each[1]], []
+        lags, sightings = [lag for lag in lags if edge <= lag < stop], []
+        jobs = (self._guesser.examine(self._weighted(band, by_beam, lag), lag) for lag in lags)
+        found = zip(lags, in_batches(jobs, len(self._known)), strict=True)
+        seen = [(lag, guesses, powers) for lag, (guesses, powers) in found if guesses]
         for (lag, guesses, powers), after in zip_longest(seen, seen[1:]):
             room = math.inf
             if after and self._may_end_early:
                 room = (after[0] - lag + delay_between(powers, after[2])) / ROWS
             if lag < count - edge:
-                found = (self._detection(origin, carrier / ROWS) for origin, carrier in guesses)
-                sightings.append([each._replace(room_symbols=room) for each in found])
+                each_guess = (
+                    self._detection(origin, carrier / ROWS) for origin, carrier in guesses
+                )
+                sightings.append([each._replace(room_symbols=room) for each in each_guess])
         return sightings
 
     def _weighted(self, band: Complexes, by_beam: Floats, lag: int) -> Complexes:
@@ -202,19 +203,20 @@ class KnownSearch(Detector):
         return weighted
 
     def _scores(
-        self, spectrum: Complexes, shift: int, groups: list[Integers], weights: _Weights
+        self, twice: Complexes, shift: int, groups: list[Integers], weights: _Weights
     ) -> Floats:
         """At each delay, the share of the energy at these groups that their symbols explain.
 
-        There is a row for each beam, and with several a last one for their mean.
+        `twice` is the spectrum and then its copy. There is a row for each beam, and
+        with several a last one for their mean.
         """
-        shifted = np.roll(spectrum, -shift, axis=1)
-        scores = np.zeros(spectrum.shape, np.float32)
+        shifted = twice[:, shift % len(self._matched) :][:, : len(self._matched)]
+        scores = np.zeros(shifted.shape, np.float32)
+        symbols = sum(map(len, groups))
         for group in groups:
             places, first = _places(group), int(group[0])
             correlation = idft(shifted * self._template(places, first))
-            add_shares(scores, correlation, weights[places], ROWS * first)
-        scores /= sum(map(len, groups))
+            add_shares(scores, correlation, weights[places], 1 / symbols, ROWS * first)
         return scores if len(scores) == 1 else np.vstack([scores, scores.mean(axis=0)])
 
     def _likeness(self, scores: Floats, limits: Floats) -> Floats:
@@ -223,25 +225,25 @@ class KnownSearch(Detector):
             raise_to_sums(likeness, scores, ROWS * window, 1 / (ROWS * limit[:, 0]))
         return likeness
 
-    def _pooled(self, spectrum: Complexes, shift: int, weights: _Weights, limits: Floats) -> Floats:
+    def _pooled(self, twice: Complexes, shift: int, weights: _Weights, limits: Floats) -> Floats:
         """The likeness of all the groups, with each cluster where it fits best."""
         pooled: Floats = np.zeros(0)
         for apart, groups in self._clusters.items():
-            likeness = self._likeness(self._scores(spectrum, shift, groups, weights), limits)
+            likeness = self._likeness(self._scores(twice, shift, groups, weights), limits)
             likeness *= sum(map(len, groups)) / sum(map(len, self.groups))
             pooled = pooled + maximum_filter1d(likeness, _slide(apart)) if apart else likeness
         return pooled
 
-    def _likely_shifts(self, spectrum: Complexes, weights: _Weights) -> tuple[set[int], Floats]:
+    def _likely_shifts(self, twice: Complexes, weights: _Weights) -> tuple[set[int], Floats]:
         """The carriers at which the first group shows, and the best one in any case.
 
         Also gives that group's likeness, on whichever carrier it is greatest.
         """
-        edges = np.arange(0, spectrum.shape[1], max(len(self._known), 256))
-        limits = self._row_limits(self.groups[:1], _GATE_RATE, len(spectrum))
-        by_shift, of_first = [], np.zeros(spectrum.shape[1], np.float32)
+        edges = np.arange(0, len(self._matched), max(len(self._known), 256))
+        limits = self._row_limits(self.groups[:1], _GATE_RATE, len(twice))
+        by_shift, of_first = [], np.zeros(len(self._matched), np.float32)
         for shift in self._shifts.tolist():
-            scores = self._scores(spectrum, shift, self.groups[:1], weights)
+            scores = self._scores(twice, shift, self.groups[:1], weights)
             likeness = self._likeness(scores, limits).max(axis=0)
             by_shift.append(np.maximum.reduceat(likeness, edges))
             np.maximum(of_first, likeness, out=of_first)

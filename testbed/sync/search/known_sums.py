@@ -8,12 +8,14 @@ from testbed.dsp.elementary import squared
 
 
 @compiled
-def add_shares(scores: Floats, correlation: Complexes, weights: Floats, later: int) -> None:
-    """scores += |correlation|²·weights, of so many delays `later`. The last lie in a margin."""
+def add_shares(
+    scores: Floats, correlation: Complexes, weights: Floats, share: float, later: int
+) -> None:
+    """scores += share·weights·|correlation|², so many delays `later`. The last lie in a margin."""
     for beam in range(len(scores)):
         line, heard, scale = scores[beam], correlation[beam][later:], weights[beam][later:]
         for n in range(len(heard)):
-            line[n] += squared(heard[n]) * scale[n]
+            line[n] += squared(heard[n]) * scale[n] * np.float32(share)
 
 
 @compiled
