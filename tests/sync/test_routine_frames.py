@@ -55,6 +55,8 @@ def test_a_worker_starts_where_its_first_epoch_does(monkeypatch):
     monkeypatch.setattr("testbed.jobs.sections.SECTION_SAMPLES", 1000)
     clean = LINKS["described"](220)
     assert len(clean.samples) > 2 * EPOCH_SAMPLES
+    first = slice(EPOCH_SAMPLES, EPOCH_SAMPLES + 4000)  # So that none of this epoch is routine.
+    clean.samples[first] = _tone(clean.samples[first], None)
     clean.samples.astype(np.complex64).tofile("x.cf32")
     assert on_one_and_two_cores("x.cf32", clean.settings)["packets"]["scored"] == 220
 
@@ -81,7 +83,7 @@ def _bursts(heard, spans):
     is_on = np.zeros(len(heard))
     for start, stop in spans:
         is_on[(start + stop) // 2 :][:100] = 1
-    return heard + is_on * noise(np.random.default_rng(0), len(heard), 3 * heard.var())
+    return heard + is_on * noise(np.random.default_rng(0), len(heard), 2 * heard.var())
 
 
 @pytest.mark.parametrize(
@@ -94,6 +96,7 @@ def test_what_sets_in_during_an_epoch_is_found(make, change, keys):
     clean.samples[later] = change(clean.samples, clean.spans)[later]
     signal = clean.replay(clean.samples)["signal"]
     assert any(signal[key] for key in keys)
+    assert change is not _bursts or signal["bursts"]["time_share"] > 50 / np.ptp(clean.spans[0])
 
 
 def test_so_is_an_echo_beyond_the_window():
