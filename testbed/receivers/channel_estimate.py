@@ -147,18 +147,7 @@ class ChannelEstimate:
 
     @property
     def doppler_spread_cycles(self) -> float:
-        """Twice the Doppler spectrum's deviation, in cycles a symbol."""
-        if self.motion is None:
-            return 0.0
-        taps = self.taps.reshape(len(self.taps), -1).astype(complex)
-        sizes, shared = np.sqrt(power(taps).sum(axis=1)), np.abs(np.vecdot(taps[:-1], taps[1:]))
-        energies = sizes[:-1] ** 2 + sizes[1:] ** 2
-        # A turn of all the taps together may be the oscillators'. Fading changes their size as
-        # much as it turns them, so that is counted twice instead.
-        steps = energies - 2 * shared + np.diff(sizes) ** 2
-        # The mean square step is (2π·deviation)² times the power.
-        share = 2 * max(steps.sum(), 0) / (energies.sum() + 1e-300)
-        return math.sqrt(share) / (np.pi * self.motion.spacing)
+        return 0.0 if self.motion is None else spread_cycles(self.taps, self.motion.spacing)
 
     @property
     def knot_symbols(self) -> Integers:
@@ -326,6 +315,19 @@ class ChannelEstimate:
     def clearness(self, variance: float) -> Floats:
         """N0/(N0 + v·|A|²) in each bin of a still single link, for symbols that err by v."""
         return clear_shares(self.response, self.noise_variance, variance)
+
+
+def spread_cycles(by_knot: Complexes, spacing: int) -> float:
+    """Twice the Doppler spectrum's deviation, in cycles a symbol, of taps or of their spectra."""
+    taps = by_knot.reshape(len(by_knot), -1).astype(complex)
+    sizes, shared = np.sqrt(power(taps).sum(axis=1)), np.abs(np.vecdot(taps[:-1], taps[1:]))
+    energies = sizes[:-1] ** 2 + sizes[1:] ** 2
+    # A turn of all the taps together may be the oscillators'. Fading changes their size as much as
+    # it turns them, so that is counted twice instead.
+    steps = energies - 2 * shared + np.diff(sizes) ** 2
+    # The mean square step is (2π·deviation)² times the power.
+    share = 2 * max(steps.sum(), 0) / (energies.sum() + 1e-300)
+    return math.sqrt(share) / (np.pi * spacing)
 
 
 @compiled

@@ -16,7 +16,7 @@ from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.records import record, replace
 from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.echoes import Overlong
-from testbed.sync.tracking.drift import clock_drift
+from testbed.sync.tracking.drift import clock_drift, fading_spread_cycles
 from testbed.sync.tracking.steady import steadied
 
 _MOST_STRETCHES = 48  # For theory, which takes as long for each as for a still packet.
@@ -130,7 +130,7 @@ class Measurements:
         """With what a channel that was followed shows of its fading."""
         assert channel.motion is not None
         inside, spacing = channel.block_taps[:, :, 0], channel.motion.spacing
-        spread, powers = channel.doppler_spread_cycles, channel.delay_powers
+        spread, powers = fading_spread_cycles(channel), channel.delay_powers
         paths = float(powers.sum() ** 2 / (powers @ powers))
         observation = channel.observation
         unexplained = channel.residual_power / observation.received_power if channel.beliefs else 0

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from testbed.batches import Steps
-from testbed.dsp.arrays import Complexes, block_powers, energy, power
+from testbed.dsp.arrays import Complexes, block_powers, energy, mean_of, power
 from testbed.dsp.convolution import filtered
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.block import Block
@@ -211,6 +211,15 @@ class PacketAligner:
     def observation(self, block: Block) -> Observation:
         frame, alignment = self.frame, self.alignment
         prior = _prior(self.equations, alignment, self._known_lead())
+        if (
+            alignment.weights is not None
+            and alignment.added is None
+            and block.interleaver is not None
+        ):
+            # A burst that was turned down takes the signal's place, which the lead does not show.
+            spoilt = 2 * mean_of(1 - alignment.weights) * self.equations.fitted_energy
+            added = spoilt / (len(alignment.rows) * alignment.noise_share)
+            prior = replace(prior, noise_variance=prior.noise_variance + added)
         return alignment.observation(block, frame.block_span, frame.prefix_symbols, prior)
 
     def whitened(self, *, looks_ahead: bool = False) -> "PacketAligner":

@@ -30,6 +30,8 @@ from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Sighting
 from testbed.sync.search.repeat_search import RepeatSearch
 from testbed.sync.synchroniser import Finish, Synchroniser
+from testbed.sync.tracking.drift import fading_spread_cycles
+from testbed.sync.tracking.steady import steadied
 from testbed.sync.tracking.track import Expectation
 from testbed.sync.users import of_packet
 
@@ -142,8 +144,8 @@ class UsersSynchroniser(PacketSynchroniser):
             Block.unknown(self.frame.body_symbols)
         )
         channel, _ = next(following(summed))
-        if is_sure_motion(channel):
-            spread = channel.doppler_spread_cycles
+        if is_sure_motion(channel) and not steadied(coarse, channel):
+            spread = fading_spread_cycles(channel)
             measured = replace(measured, doppler_spread_cycles=spread, is_too_fast=True)
         return observation, aligner, measured
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats, energy, phasors, power
 from testbed.dsp.transforms import dft, fast_length
-from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.sync.alignment import in_order
+from testbed.receivers.channel_estimate import ChannelEstimate, spread_cycles
+from testbed.sync.alignment import ROWS, in_order
 from testbed.sync.tracking.segment_fit import CLOCK_DEVIATION
 
 # The fit absorbs a slow wander, so its scatter understated the error up to threefold in simulation.
@@ -35,6 +35,16 @@ def clock_drift(channel: ChannelEstimate) -> tuple[float, float]:
         return drift, deviation
     error_share = float(channel.motion.error.mean()) / channel.mean_energy
     return _by_fewest_paths(responses, times, error_share, drift, deviation)
+
+
+def fading_spread_cycles(channel: ChannelEstimate) -> float:
+    """The Doppler spread without the clock's slide, which adds 0.6 Hz a ppm at 1 Msymbol/s."""
+    assert channel.motion is not None
+    responses, spacing = dft(in_order(channel.taps[:, :, 0])), channel.motion.spacing
+    late = clock_drift(channel)[0] * spacing * np.arange(len(responses))
+    turns = np.outer(late, np.fft.fftfreq(responses.shape[2], 1 / ROWS))[:, np.newaxis]
+    spread = spread_cycles(responses * phasors(-2 * np.pi * turns), spacing)
+    return min(spread, channel.doppler_spread_cycles)
 
 
 def _by_band_edges(responses: Complexes, times: Floats, spread: float) -> tuple[float, float]:
