@@ -60,6 +60,11 @@ class Constellation:
         apart = np.abs(self.points - self.points[:, np.newaxis])
         return float(apart[np.triu_indices(len(apart), 1)].min())
 
+    @cached_property
+    def margin(self) -> float:
+        """The share of QPSK's error power that it bears, or all of that."""
+        return min(self.least_distance**2 / 2, 1)
+
     def holds(self, symbols: Complexes) -> bool:
         """Whether each of these is one of its points."""
         off = np.abs(symbols - self.slice(symbols.astype(np.complex64)))

@@ -155,20 +155,17 @@ class Acquisition:
             channel, before, rounds = state.channel, beliefs, rounds - 1
             state = state.refit(beliefs := _guessed(channel, before if self.aligner else None))
             is_gaining = state.channel.n0 < (1 - LAST_STEP) * channel.n0
-            if state.aligner and not state.is_aligned and state.channel.n0 > 2 * channel.n0:
+            if state.aligner and not state.is_aligned and state.channel.n0 > _UNSURE * channel.n0:
+                # These beliefs trusted far too little noise, so they start afresh.
                 beliefs, is_gaining = Beliefs.before_any_pass(block), True
             if state.channel.motion is not None and channel.motion is None:
                 rounds = LEARNING_ROUNDS
             elif is_searchable(block):
                 rounds = max(rounds, is_gaining)
             elif self.aligner and (state.channel.motion or not state.is_aligned):
-                is_learning = _is_learning(beliefs, before, state.channel.snr, _SURE)
-                rounds = max(rounds, is_gaining or is_learning)
+                is_learning = beliefs.error_variance < _HEADWAY * before.error_variance
+                rounds = max(rounds, is_gaining or (is_learning and state.is_unsure))
         return state
-
-
-def _is_learning(beliefs: Beliefs, before: Beliefs, snr: float, least_error: float) -> bool:
-    return least_error / snr < beliefs.error_variance < _HEADWAY * before.error_variance
 
 
 def _guessed(channel: ChannelEstimate, before: Beliefs | None) -> Beliefs:

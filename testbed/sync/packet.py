@@ -310,7 +310,7 @@ class PacketAligner:
         """The lead's samples, and what the preamble's taps and the header's foretell of them."""
         span = slice(ROWS * self.frame.prefix_symbols, ROWS * len(self.lead))
         foretold = (in_order(filtered(half.taps, self.lead)) for half in self._halves)
-        return [each[:, span] for each in (self.alignment.samples, *foretold)]
+        return [each[:, span] for each in (self.alignment.bare().samples, *foretold)]
 
     @cached_property
     def equations(self) -> NormalEquations:
@@ -329,7 +329,7 @@ class PacketAligner:
         tap_error = both.tap_error_power
         change = energy(preamble.crosscorrelation - foreseen) / peak**2 - both.taps.size * tap_error
         chance = _MOVED_DEVIATIONS * both.taps.size**0.5 * tap_error
-        margin = min(self.frame.block.constellation.least_distance**2 / 2, 1)  # Against QPSK's.
+        margin = self.frame.block.constellation.margin
         return bool(change > max(chance, _MOVED_SHARE * margin * both.fitted_energy))
 
     def _without_lead_turn(self) -> tuple["PacketAligner", NormalEquations]:

@@ -31,6 +31,10 @@ TRAPS = {
     "slow fading for a clock": 100680,
     "a few users for noise": 100202,
     "a decoder's word on mlsd for the truth": 100973,
+    "a burst for a lost preamble": 5122,
+    "a clock's slide for Doppler": 5014,
+    "the same for many users' fading": 5068,
+    "a burst that was turned down for no noise": 5012,
     "a dense constellation in fading for QPSK": 100203,
 }
 

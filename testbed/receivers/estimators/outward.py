@@ -63,6 +63,6 @@ def _grown(is_guessed: Mask, channel: ChannelEstimate) -> Mask:
     error[distance_transform_edt(~is_covered)[1:] > reach] = np.inf
     candidates = np.sort(error[~is_guessed & np.isfinite(error)])
     surest = candidates[: motion.spacing // 2][-1]
-    trusted = _TRUSTED_ERROR * min(block.constellation.least_distance**2 / 2, 1)
+    trusted = _TRUSTED_ERROR * block.constellation.margin
     grown: Mask = is_guessed | (error <= max(trusted * channel.mean_energy, surest))
     return grown

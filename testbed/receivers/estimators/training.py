@@ -17,7 +17,7 @@ def training_warning(block: Block, taps: int) -> str | None:
     is_data = ~block.is_known * 1.0
     nearby = uniform_filter1d(is_data, 2 * taps - 1, mode="constant")[block.known_positions]
     interference = float(np.mean(nearby)) if block.interleaver is None else block.data_share
-    bearable = _MOST_ERROR * min(block.constellation.least_distance**2 / 2, 1) ** 0.5
+    bearable = _MOST_ERROR * block.constellation.margin**0.5
     needed = max(taps * (interference + FIRST_NOISE) / bearable, taps)
     if known >= needed:
         return None
