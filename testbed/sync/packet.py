@@ -218,8 +218,9 @@ class PacketAligner:
         ):
             # A burst that was turned down takes the signal's place, which the lead does not show.
             spoilt = 2 * mean_of(1 - alignment.weights) * self.equations.fitted_energy
+            noise = _noise(self.equations, alignment)
             added = spoilt / (len(alignment.rows) * alignment.noise_share)
-            prior = replace(prior, noise_variance=prior.noise_variance + added)
+            prior = replace(prior, noise_variance=np.full(len(alignment.rows), noise + added))
         return alignment.observation(block, frame.block_span, frame.prefix_symbols, prior)
 
     def whitened(self, *, looks_ahead: bool = False) -> "PacketAligner":
