@@ -64,6 +64,7 @@ class EmulatedChannel:
             waveform.sample_rate_hz,
             2 * np.pi * phase_turns if given_deg is None else math.radians(given_deg),
             settings.linewidth_hz,
+            settings.drift_ppm_per_s,
         )
         self._interference = Interference(settings, waveform, seed)
         self._own = OwnChannel(settings, seed)

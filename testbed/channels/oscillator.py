@@ -1,6 +1,7 @@
 """The difference between two radios' oscillators."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from testbed.dsp.elementary import phasor
 from testbed.dsp.interpolation import lowpass
 
 BETWEEN_SAMPLES = lowpass(0.45, 0.55)
+_MOST_ERROR = 0.01  # A drift stops there.
 
 
 class Oscillator:
@@ -25,9 +27,10 @@ class Oscillator:
         sample_rate_hz: float,
         phase_rad: float,
         linewidth_hz: float,
+        drift_ppm_per_s: float = 0.0,
     ) -> None:
-        self._step_samples = 1 + error_ppm * 1e-6
-        self._step_rad = 2 * np.pi * error_ppm * 1e-6 * carrier_hz / sample_rate_hz
+        self._error, self._drift = error_ppm * 1e-6, drift_ppm_per_s * 1e-6 / sample_rate_hz
+        self._carrier_rad = 2 * np.pi * carrier_hz / sample_rate_hz
         self._walk_rad = math.sqrt(2 * np.pi * linewidth_hz / sample_rate_hz)
         self._phase_rad = phase_rad
         self._next_position = 0.0
@@ -39,31 +42,53 @@ class Oscillator:
 
         `carrier` has their shape, and need not be silent: it changes too slowly to be resampled.
         """
-        if self._step_samples != 1:
-            count = math.ceil((samples.shape[-1] - self._next_position) / self._step_samples)
-            first = self._next_position
-            self._next_position += self._step_samples * count - samples.shape[-1]
-            samples = np.apply_along_axis(
-                BETWEEN_SAMPLES, -1, samples, first, self._step_samples, count
-            )
+        pieces = list(self._pieces(samples))
+        samples = np.concatenate([each for each, _ in pieces], axis=-1)
         draws = rng.standard_normal(samples.shape[-1:])
-        turns, last_rad = _walk(self._phase_rad, self._step_rad, self._walk_rad, draws)
-        self._phase_rad = last_rad % (2 * np.pi)
+        turns, start = np.empty(len(draws), np.complex64), 0
+        for piece, error in pieces:
+            span = slice(start, start := start + piece.shape[-1])
+            walk = error * self._carrier_rad, self._walk_rad, draws[span]
+            self._phase_rad = _walk(self._phase_rad, *walk, turns[span]) % (2 * np.pi)
         if carrier is not None:
             samples = samples + carrier.take(np.arange(samples.shape[-1]), axis=-1, mode="clip")
         turned: Complexes = samples * turns
         return turned
 
+    def _pieces(self, samples: Complexes) -> Iterator[tuple[Complexes, float]]:
+        """On the receiver's clock, each with the error that it has throughout."""
+        length, position = samples.shape[-1], self._next_position
+        # In a piece this long, holding the error still turns the carrier by under a milliradian.
+        most = (
+            (8e-3 / abs(self._drift * max(self._carrier_rad, np.pi))) ** 0.5
+            if self._drift
+            else length
+        )
+        while True:
+            count = math.ceil((length - position) / (1 + self._error))
+            count = min(count, math.ceil(most)) if self._drift else count
+            error = self._error + self._drift * count / 2
+            is_same = not (error or self._drift)
+            yield (
+                samples if is_same else BETWEEN_SAMPLES(samples, position, 1 + error, count),
+                error,
+            )
+            position += (1 + error) * count
+            self._error = min(max(self._error + self._drift * count, -_MOST_ERROR), _MOST_ERROR)
+            if position >= length:
+                break
+        self._next_position = position - length
+
 
 @compiled
 def _walk(
-    phase_rad: float, step_rad: float, walk_rad: float, draws: Floats
-) -> tuple[Complexes, float]:
-    """exp(j·phase) before each step of `step_rad` + `walk_rad`·draw, and the phase at the end."""
-    phases_rad, turns = np.empty(len(draws)), np.empty(len(draws), np.complex64)
+    phase_rad: float, step_rad: float, walk_rad: float, draws: Floats, turns: Complexes
+) -> float:
+    """Fills in exp(j·phase) before each step of `step_rad` + `walk_rad`·draw. Returns the last."""
+    phases_rad = np.empty(len(draws))
     for n in range(len(draws)):
         phases_rad[n] = phase_rad
         phase_rad += step_rad + walk_rad * draws[n]
     for n in range(len(draws)):  # Apart from the running sum, this loop vectorises.
         turns[n] = phasor(phases_rad[n])
-    return turns, phase_rad
+    return phase_rad

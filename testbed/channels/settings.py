@@ -203,6 +203,13 @@ class ChannelSettings(Section):
         description="The error of the transmitter's oscillator against the receiver's. It "
         "moves both the carrier and the clock.",
     )
+    drift_ppm_per_s: Number = Field(
+        0,
+        ge=-10_000,
+        le=10_000,
+        description="How fast `oscillator_ppm` changes, from the start of a run or of a sweep's "
+        "batch. It stops at ±10,000 ppm. A virtual Pluto does not drift.",
+    )
     delay_symbols: Annotated[Annotated[Number, Field(ge=0, le=1)] | None, OrNone] = Field(
         None, description="A fractional delay. `none` draws one from the seed."
     )

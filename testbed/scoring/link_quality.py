@@ -14,6 +14,7 @@ from testbed.link.payload import SeededPayload
 from testbed.pipeline.acquire import transmitter_of
 from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
+from testbed.scoring.carrier_drift import CarrierDrift
 from testbed.scoring.coded_theory import Capacity
 from testbed.scoring.expectation import (
     BOUND,
@@ -67,6 +68,7 @@ class LinkQuality:
             partial(emulated_bound, profile, frame, self._set_ebn0_db, antennas=antennas)
         )
         self._packets = 0
+        self.drift = CarrierDrift()
         self._totals = np.zeros(7)
         self._antenna_totals = np.zeros(1)
         self._expected: dict[str, Floats] = {}
@@ -217,6 +219,7 @@ class LinkQuality:
             ebn0_db=set_db if is_set else to_db(ebn0),
             estimated_ebn0_db=to_db(ebn0),
             carrier_offset_hz=carrier_hz,
+            carrier_drift_hz_per_s=self.drift.hz_per_s(spread_hz),
             clock_offset_ppm=ppm,
             clock_uncertainty_ppm=error_squared**0.5 or None,
             delay_spread_s=max(delay_variance - pulse_variance, 0) ** 0.5 / waveform.symbol_rate_hz,

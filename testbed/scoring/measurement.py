@@ -108,6 +108,7 @@ class Measurement:
                 self.totals.cadence.interrupt()
                 if isinstance(event, RunEdge):  # The sender may have started again meanwhile.
                     self.totals.losses.add_scored(None)
+                    self._quality.drift.interrupt()
                 yield from self._absent(counter.add(event))
 
     def close(self, *, is_whole: bool) -> list[Absence]:
@@ -223,6 +224,12 @@ class Measurement:
         if not self.capture.provenance.cyclic:
             self.totals.losses.add_scored(scored.reception.header)
         self._quality.add(result.quality, self.totals.bits_per_packet)
+        measured, rate_hz = scored.reception.measurements, self.profile.waveform.sample_rate_hz
+        carrier_hz, drift_hz_per_s = (
+            result.quality.carrier_offset_hz,
+            measured.drift_cycles * rate_hz**2,
+        )
+        self._quality.drift.add(measured.start_sample / rate_hz, carrier_hz, drift_hz_per_s)
         if scored.reception.header is not None:
             return result
         numbered = replace(scored.reception, number=self.counter.detected - 1)

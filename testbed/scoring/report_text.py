@@ -117,6 +117,8 @@ def signal_text(report: Summary) -> str | None:
             else None
         )
     carrier = f"carrier {signal.carrier_offset_hz:+z,.0f} Hz"
+    if signal.carrier_drift_hz_per_s is not None:
+        carrier += f", drifting {drift_text(signal.carrier_drift_hz_per_s)}"
     return f"Signal:  Eb/N0 {ebn0_text(signal)}; {carrier}; clock {clock_text(signal)}"
 
 
@@ -138,6 +140,10 @@ def spreads_text(report: Summary) -> str | None:
 def delay_text(delay_s: float) -> str:
     scale, unit = next((each for each in _TIME_UNITS if delay_s * each[0] >= 1), _TIME_UNITS[-1])
     return f"{delay_s * scale:.3g} {unit}"
+
+
+def drift_text(drift_hz_per_s: float) -> str:
+    return f"{float(f'{drift_hz_per_s:.3g}'):+,g} Hz/s"
 
 
 def doppler_text(doppler_hz: float) -> str:

@@ -111,6 +111,7 @@ class SignalSummary:
     antenna_ebn0_db: tuple[float | None, ...] | None = None
     combined_ebn0_db: float | None = None
     carrier_offset_hz: float | None = None
+    carrier_drift_hz_per_s: float | None = None  # None where none can be told.
     clock_offset_ppm: float | None = None
     clock_uncertainty_ppm: float | None = None  # The standard error of that mean.
     delay_spread_s: float | None = None

@@ -47,6 +47,8 @@ _UNITS = {
     "sample_rate_hz": Unit("Hz", "Hz, kHz, MHz, kS/s or MS/s", _SAMPLES),
     "rate_hz": Unit("Hz", "Hz, kHz, MHz, ksym/s or baud", _SYMBOLS),
     "hz": Unit("Hz", "Hz, kHz, MHz or GHz", _HERTZ),
+    "ppm_per_s": Unit("ppm/s", "ppm/s or ppb/s", _spelt("ppm/s") | _spelt("ppb/s", "1e-3")),
+    "hz_per_s": Unit("Hz/s", "Hz/s or kHz/s", _with_prefixes(["hz/s"])),
     "s": _time("s", "1"),
     "ms": _time("ms", "1e-3"),
     "us": _time("µs", "1e-6"),

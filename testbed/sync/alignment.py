@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.dsp.arrays import Complexes, Floats, Mask, energy, mean_of, single, tone
+from testbed.dsp.arrays import Complexes, Floats, Mask, energy, mean_of, phasors, single, tone
 from testbed.dsp.compiled import compiled
 from testbed.dsp.convolution import filtered
 from testbed.dsp.elementary import phasor
@@ -20,7 +20,8 @@ from testbed.receivers.observation import Observation, Prior
 from testbed.records import cached_property, record, replace
 
 ROWS = 2  # Samples a symbol. One would lose energy on multipath.
-KNOT_SAMPLES = 8  # What the coarse carrier leaves turns very little in so few.
+KNOT_SAMPLES = 8
+_LEAST_TWIST_RAD = 0.02  # Holding the phase over a knot that turns less errs by under −45 dB.
 _FILTER_SLOPE_PER_SYMBOL = 0.3  # A sharper filter is longer, and a wider one lets in more noise.
 # They fit into the silence before our own packets, clear of the pulse, and give N0 to a fifth.
 _QUIET_SYMBOLS, _TAIL_SYMBOLS = 20, 3
@@ -100,6 +101,7 @@ class Alignment:
     kept_share: float = 1.0  # Of the signal's energy, outside the notches and after the weights.
     # A clock error that was measured, but is too small to be worth sampling again for.
     late_per_symbol: float = 0.0
+    bend_rad: float = 0.0  # The part of `phase_rad` that grows as the square of the knots.
 
     @classmethod
     def coarse(
@@ -112,13 +114,14 @@ class Alignment:
         origin_sample: float,
         carrier_cycles: float,
         symbol_count: int,
+        symbol_period_samples: float,
         *,
         mitigates: bool = True,
     ) -> Self:
         """`first_index` and `origin_sample` count from the start of the capture."""
         knots = -(-ROWS * symbol_count // KNOT_SAMPLES)
         baseband = captured * tone(-2 * np.pi * carrier_cycles, captured.shape[1], 0.0)
-        clock = origin_sample - first_index, waveform.samples_per_symbol
+        clock = origin_sample - first_index, symbol_period_samples
         resampled, dc_shape = _sampled(baseband, interpolator, carrier_cycles, knots, *clock)
         return cls(
             baseband,
@@ -174,7 +177,7 @@ class Alignment:
     def receiver_image(self, baseband: Complexes) -> Complexes:
         """Its conjugate in the capture, sampled and corrected as the capture is, but not mixed."""
         turns = tone(-4 * np.pi * self.carrier_cycles, self.baseband.shape[1], 0.0)
-        return self.resample(baseband.conj() * turns) * self.correction.repeat(KNOT_SAMPLES)
+        return self.resample(baseband.conj() * turns) * self.fine_correction
 
     @cached_property
     def unmixing(self) -> Complexes:
@@ -208,10 +211,25 @@ class Alignment:
         return _undoing(self.phase_rad, self.gain)
 
     @cached_property
+    def fine_correction(self) -> Complexes:
+        """For each sample."""
+        steps = self.correction.repeat(KNOT_SAMPLES)
+        return steps if self._twist is None else steps * self._twist
+
+    @cached_property
+    def _twist(self) -> Complexes | None:
+        """The turn within each knot, where a carrier has drifted so far that it counts."""
+        if _fastest_turn_rad(self.phase_rad) < _LEAST_TWIST_RAD:
+            return None
+        within = (np.arange(KNOT_SAMPLES) + 0.5) / KNOT_SAMPLES - 0.5
+        return phasors(-np.outer(np.gradient(self.phase_rad), within)).ravel()
+
+    @cached_property
     def samples(self) -> Complexes:
         """They may run a few symbols past the packet."""
         factors = self.correction if self.weights is None else self.correction * self.weights
         made = _correct(self.resampled, self.dc_shape, self.dc_offset, single(factors), self.mixing)
+        made = made if self._twist is None else made * self._twist
         return made if self.added is None else made + mixed(self.mixing, self.added)
 
     @cached_property
@@ -228,6 +246,11 @@ class Alignment:
         symbols = (len(self.phase_rad) - 1) * KNOT_SAMPLES / ROWS
         turns = (self.phase_rad.item(-1) - self.phase_rad.item(0)) / (2 * np.pi)
         return self.carrier_cycles + turns / (symbols * self.symbol_period_samples)
+
+    @property
+    def drift_cycles(self) -> float:
+        """How much the carrier's cycles a sample rise in a sample, where tracking found a bend."""
+        return self.bend_rad / np.pi / (KNOT_SAMPLES / ROWS * self.symbol_period_samples) ** 2
 
     def sample_of(self, symbols: float) -> float:
         """Where in the capture this time lies."""
@@ -310,6 +333,16 @@ def _sampled(
 @lru_cache(maxsize=8)
 def _unit_gains(knots: int) -> Floats:
     return np.ones(knots, np.float32)
+
+
+@compiled
+def _fastest_turn_rad(phase_rad: Floats) -> float:
+    """In a knot, as a mean over a few, since a loop's own jitter is no turn."""
+    most, later = 0.0, phase_rad[KNOT_SAMPLES:]
+    for knot in range(len(later)):
+        step = abs(later[knot] - phase_rad[knot])
+        most = step if step > most else most
+    return most / KNOT_SAMPLES
 
 
 @compiled

@@ -54,6 +54,7 @@ class Measurements:
     carrier_source: Literal["own", "borrowed", "guessed"] = "own"
     # Each antenna's own Es/N0 as a share of `snr`. With an interferer nulled they sum to under 1.
     antenna_shares: tuple[float, ...] = (1.0,)
+    drift_cycles: float = 0.0  # Of `carrier_cycles`, a sample. 0 unless the frame alone shows it.
 
     @classmethod
     def of(
@@ -73,6 +74,7 @@ class Measurements:
             response,
             _delay_variance(delay_profile(taps), error * alignment.antennas),
             antenna_shares=shares,
+            drift_cycles=alignment.drift_cycles,
         )
 
     @property
@@ -117,6 +119,7 @@ class Measurements:
             carrier_cycles=alignment.measured_carrier_cycles,
             symbol_period_samples=alignment.symbol_period_samples * (1 - late_per_symbol),
             clock_deviation=deviation,
+            drift_cycles=alignment.drift_cycles,
         )
 
     def notched(self, kept_share: float) -> Self:

@@ -41,7 +41,8 @@ from testbed.sync.tracking.track import Expectation, track
 
 # Each round tracks this many times the symbols of the last. The carrier is then still known well
 # enough that the phase at the new end is within the tracker's pull.
-_REACH = 5
+_REACH, _PULL_RAD = 5, 1.0
+_NEAR_REACH = 1.4  # The bend that one round has measured then holds for the next.
 # Past this many symbols the clock is the limit: at a code's SNR, what thin training leaves of its
 # error would slide the new end by half a symbol. So the reach only doubles.
 _FAR_SYMBOLS = 3000
@@ -157,12 +158,23 @@ class PacketAligner:
     is_routine: bool = False
 
     def acquired(self) -> Steps[tuple["PacketAligner", Expectation]]:
+        """In long strides, or in short ones where the carrier bends away from the lead's."""
+        start, equations = self._without_lead_turn()
+        far = yield from start._outward(equations, _REACH)
+        if np.abs(far[0].alignment.phase_rad - start.alignment.phase_rad).max() < _PULL_RAD:
+            return far
+        near = yield from start._outward(equations, _NEAR_REACH)
+        return max(far, near, key=lambda each: each[1].likelihood(each[0].alignment))
+
+    def _outward(
+        self, equations: NormalEquations, growth: float
+    ) -> Steps[tuple["PacketAligner", Expectation]]:
         """Tracks the known symbols outward from the lead, so that no error grows too large."""
-        frame, (aligner, equations) = self.frame, self._without_lead_turn()
+        frame, aligner = self.frame, self
         known, reach, slid_symbols = self._with_lead(frame.pilot), frame.lead_symbols, 0.0
         while reach < frame.packet_symbols or slid_symbols > _LINEAR_SYMBOLS:
             is_check, before = reach == frame.packet_symbols, aligner.alignment
-            further = min(_REACH * reach, 2 * max(reach, _FAR_SYMBOLS))
+            further = min(int(growth * reach), 2 * max(reach, _FAR_SYMBOLS))
             reach, noise = min(further, frame.packet_symbols), _noise(equations, before)
             yield
             expected = Expectation.of(

@@ -202,7 +202,8 @@ class _Run:
         # A description may be a little too long, unless the last two still frames had room for it.
         doubt_symbols = max(each.measurements.start_doubt_symbols for each in (packet, after))
         apart_samples = after.measurements.start_sample - packet.measurements.start_sample
-        early_symbols = (sync.frame_samples - apart_samples) / sync.per_symbol - doubt_symbols
+        period = min(packet.measurements.symbol_period_samples, sync.per_symbol)
+        early_symbols = sync.frame.packet_symbols - apart_samples / period - doubt_symbols
         had_room, self._had_room = self._had_room, early_symbols <= clock_symbols
         return early_symbols > clock_symbols + (0 if had_room else _SPARE_SYMBOLS)
 

@@ -46,13 +46,19 @@ class Synchroniser(ABC):
         return origin_sample + doubt_samples < frame.start_sample + self.frame_samples
 
     def coarse(
-        self, buffer: SampleBuffer, at: Detection, symbols: int, margin_symbols: int = 0
+        self,
+        buffer: SampleBuffer,
+        at: Detection,
+        symbols: int,
+        margin_symbols: int = 0,
+        rate_error: float = 0.0,
     ) -> Alignment:
         """Of a frame of so many symbols at a guess, with a margin on each side."""
-        before = margin_symbols * self.per_symbol
+        period = self.per_symbol / (1 + rate_error)
+        before = margin_symbols * period
         spare = math.ceil(2 * before) + self.slack_samples
         start = math.floor(at.origin_sample) - spare
-        stop = start + math.ceil(symbols * self.per_symbol) + 2 * spare
+        stop = start + math.ceil(symbols * period) + 2 * spare
         return Alignment.coarse(
             *buffer.cleaned(start, stop),
             start,
@@ -61,5 +67,6 @@ class Synchroniser(ABC):
             at.origin_sample - before,
             at.carrier_cycles,
             symbols + 2 * margin_symbols,
+            period,
             mitigates=self.mitigates,
         )

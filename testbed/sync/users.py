@@ -108,6 +108,10 @@ def _turned_back(channel: ChannelEstimate, beliefs: Beliefs) -> Observation:
     count = len(observation.block)
     edges = np.unique(np.arange(_PHASE_SEGMENTS) * count // _PHASE_SEGMENTS)
     turns = np.add.reduceat(np.sum(observation.samples * expected.conj(), axis=0), edges)
-    fitted_rad = smooth_phase(np.angle(turns).astype(float), 2 * np.abs(turns) / channel.n0, True)
-    phase_rad = np.interp(np.arange(count), edges + count / len(edges) / 2, fitted_rad)
+    centres, precision = (
+        edges + count / len(edges) / 2,
+        2 * np.abs(turns).astype(float) / channel.n0,
+    )
+    fitted_rad, _, _ = smooth_phase(np.angle(turns).astype(float), precision, centres, 2)
+    phase_rad = np.interp(np.arange(count), centres, fitted_rad)
     return replace(observation, samples=observation.samples * phasors(-phase_rad))

@@ -12,6 +12,7 @@ from testbed.scoring.report_text import (
     delay_text,
     disturbance_groups,
     doppler_text,
+    drift_text,
     ebn0_text,
     interval_text,
     level_line,
@@ -82,6 +83,8 @@ def _signal_rows(report: Report) -> Iterator[Row]:
     if signal.carrier_offset_hz is None:
         return
     yield "Carrier offset", f"{signal.carrier_offset_hz:+z,.0f} Hz"
+    if signal.carrier_drift_hz_per_s is not None:
+        yield "Carrier drift", drift_text(signal.carrier_drift_hz_per_s)
     yield "Clock offset", clock_text(signal)
     if signal.delay_spread_s is not None and signal.doppler_spread_hz is not None:
         yield "Delay spread", delay_text(signal.delay_spread_s).replace(" us", " µs")

@@ -21,6 +21,6 @@ def test_a_spectrum_along_several_paths(rng, is_even, count):
 def test_an_oscillators_phase_walks_on_from_where_it_was(rng):
     draws = rng.standard_normal(5000)
     plain_rad = np.cumsum([2.0, *(0.3 + 0.1 * draws)])
-    turns, last_rad = oscillator._walk(2.0, 0.3, 0.1, draws)
+    last_rad = oscillator._walk(2.0, 0.3, 0.1, draws, turns := np.empty(5000, np.complex64))
     assert np.allclose(turns, np.exp(1j * plain_rad[:-1]), atol=1e-5)
     assert abs(last_rad - plain_rad[-1]) < 1e-9

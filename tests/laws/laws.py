@@ -14,6 +14,7 @@ NEAR_MLSD, HONEST = 2, 1.5  # As factors of the errors.
 MORE_SIGNAL_DB = 6
 # The accuracies that docs/results.md states.
 CLOCK_ERRORS, EBN0_DB, CARRIER_HZ, LEVEL_DB, DOPPLER_FACTOR = 4, 0.5, 100, 1.2, 2
+DRIFT_SHARE, DRIFT_TIME_S = 0.1, 0.005
 OWN_NOISE = 1e-4  # Of the signal.
 
 
@@ -135,6 +136,11 @@ def _estimates(link, signal):
     channel = {key.removeprefix("channel."): value for key, value in link.channel.items()}
     ppm, doppler_hz = channel["oscillator_ppm"], channel.get("doppler_hz", 0)
     yield "doppler", signal["doppler_spread_hz"], 0, DOPPLER_FACTOR * 2**0.5 * doppler_hz
+    drift_hz_per_s = 915 * channel.get("drift_ppm_per_s", 0)
+    doubt_hz_per_s = DRIFT_SHARE * abs(drift_hz_per_s) + doppler_hz / DRIFT_TIME_S
+    yield "drift", signal.get("carrier_drift_hz_per_s"), *_around(drift_hz_per_s, doubt_hz_per_s)
+    if drift_hz_per_s:  # The error's mean over the packets then depends on when they came.
+        ppm = signal["carrier_offset_hz"] / 915
     doubt_ppm = CLOCK_ERRORS * (signal["clock_uncertainty_ppm"] or math.inf)
     yield "clock", signal["clock_offset_ppm"], *_around(ppm, doubt_ppm)
     yield "carrier", signal["carrier_offset_hz"], *_around(915 * ppm, CARRIER_HZ + doppler_hz)

@@ -92,6 +92,9 @@ def draw_link(seed):
     }
     for name in disturbances:
         channel |= {f"channel.{key}": round(x, 6) for key, x in _disturbance(rng, name).items()}
+    if seed % 10 == 1:  # Apart from the draws above, so that other seeds keep their links.
+        disturbances += ("drift",)
+        channel["channel.drift_ppm_per_s"] = round(20 * 20 ** rng.random() * rng.choice([-1, 1]))
     return Link(seed, kind, taps, disturbances, frame, channel)
 
 

@@ -1,6 +1,7 @@
 """Each compiled loop against the plain formula that it stands for."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.linalg import toeplitz
 from scipy.special import softmax
 
-from testbed.dsp.phase_smoothing import WALKS, smooth_phase
+from testbed.dsp.phase_smoothing import BEND_COST, WALKS, smooth_phase
 from testbed.dsp.toeplitz import solve_block_toeplitz, solve_hermitian_toeplitz
 from testbed.link.block import Block
 from testbed.link.constellation import QPSK, constellation
@@ -39,25 +40,28 @@ def test_toeplitz_solvers(rng, size, width):
     assert np.allclose(solved @ matrix[:size, :size].T, target)
 
 
-@given(seeds, st.integers(3, 40), st.sampled_from([0, 0.01, 0.2]))
-def test_phase_smoothing_is_the_most_likely_walk(rng, count, walk_rad):
-    precision = rng.uniform(20, 2000, count)
-    measured = (
-        np.cumsum(0.1 + rng.normal(0, walk_rad, count)) + rng.normal(size=count) / precision**0.5
-    )
-    steps = np.diff(np.eye(count), axis=0)
-    roughness = (steps - steps.mean(axis=0)).T @ (steps - steps.mean(axis=0))
-    matrices = [np.diag(precision) + roughness / walk for walk in WALKS]
-    fits = [np.linalg.solve(matrix, precision * measured) for matrix in matrices]
-    likelihoods = [
-        (fit - measured) @ (precision * measured)
-        - np.linalg.slogdet(matrix)[1]
-        - (count - 2) * np.log(walk)
-        for fit, matrix, walk in zip(fits, matrices, WALKS, strict=True)
-    ]
-    assert np.allclose(
-        smooth_phase(measured, precision, True), fits[np.argmax(likelihoods)], atol=2e-3
-    )
+@given(seeds, st.integers(4, 40), st.sampled_from([0, 0.01, 0.2]), st.sampled_from([0, 0.02]))
+def test_phase_smoothing_is_the_most_likely_walk(rng, count, walk_rad, bend_rad):
+    """By generalised least squares, with the walk's covariance written out."""
+    precision, times = rng.uniform(20, 2000, count), np.arange(count) + rng.uniform(0, 0.1, count)
+    measured = 0.1 * times + bend_rad * times**2 + np.cumsum(rng.normal(0, walk_rad, count))
+    measured += rng.normal(size=count) / precision**0.5
+    line, models = np.vander(times, 2), []
+    for walk, degree in product(WALKS, (1, 2)):
+        wander = walk * np.minimum.outer(range(count), range(count))
+        inverse, powers = (
+            np.linalg.inv(wander + np.diag(1 / precision)),
+            np.vander(times, degree + 1),
+        )
+        weights = np.linalg.solve(powers.T @ inverse @ powers, powers.T @ inverse @ measured)
+        left = measured - powers @ weights
+        volume = np.linalg.slogdet(line.T @ inverse @ line)[1] - np.linalg.slogdet(inverse)[1]
+        cost = left @ inverse @ left + volume + BEND_COST * (degree - 1)
+        models.append((cost, powers @ weights + wander @ inverse @ left, weights[0] * (degree - 1)))
+    _, fit, bend = min(models, key=lambda each: each[0])
+    smooth, found_bend, _ = smooth_phase(measured, precision, times, 2)
+    assert np.allclose(smooth, fit, atol=2e-3)
+    assert found_bend == pytest.approx(bend, abs=1e-4)
 
 
 @given(seeds, st.floats(0.02, 3))

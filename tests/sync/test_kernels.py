@@ -72,11 +72,11 @@ def test_the_fit_to_those_sums(rng, follow_gain):
     heard, aligned, slope_heard, slope_aligned, curvature = by_antenna.sum(axis=0)[:5]
     centres, strength = (edges[1:] + edges[:-1] - 1) / 2, aligned.real
     error, present = (heard - aligned) / strength, 0.01 * centres
-    fitted = smooth_phase(present + error.imag, 2 * strength, True)
+    fitted, bend, walk = smooth_phase(present + error.imag, 2 * strength, centres, 2)
     before = nepers = np.log(np.interp(centres, knots, old_gain))
     if follow_gain:
         steps = error.real - np.average(error.real, weights=strength)
-        nepers = smooth_phase(before + np.log(1 + steps), 2 * strength, False)
+        nepers = smooth_phase(before + np.log(1 + steps), 2 * strength, centres, 0)[0]
     turn = np.exp(1j * (present - fitted) + before - nepers)
     leaning = -slope_aligned.imag.sum() / strength.sum()
     pulls = 2 * (slope_heard * turn - slope_aligned + 1j * leaning * (heard * turn - aligned)).real
@@ -85,15 +85,16 @@ def test_the_fit_to_those_sums(rng, follow_gain):
     clock = np.linalg.solve(normal + np.diag([1, 200e-6**-2]), lines @ pulls)
 
     quick = segment_fit.fit_segments(by_antenna, edges, old_rad, old_gain, follow_gain)
-    slope = (fitted[-1] - fitted[0]) / np.ptp(centres)
-    assert np.allclose(
-        quick[0], np.interp(knots, centres, fitted - slope * centres) + slope * knots
-    )
+    rest = fitted - bend * np.add.reduceat(knots**2, edges)[:-1] / np.diff(edges)
+    slope = (rest[-1] - rest[0]) / np.ptp(centres)
+    trend = slope * knots + bend * knots**2
+    assert np.allclose(quick[0], np.interp(knots, centres, rest - slope * centres) + trend)
     assert np.allclose(
         quick[1], np.exp(np.interp(knots, centres, nepers)) if follow_gain else old_gain
     )
     assert np.allclose(quick[2], turn)
-    assert quick[3] == pytest.approx(strength @ np.abs(np.log(turn)) ** 2, 1e-4)
+    gained, missed = strength @ np.abs(np.log(turn)) ** 2, walk / 6 * strength.sum() / (8 * 38)
+    assert quick[3] == pytest.approx((gained, missed, bend), 1e-4)
     assert quick[4] == pytest.approx((*clock, clock @ normal @ clock, leaning), 1e-3)
 
     offsets, unmixing, precision = single(rng, 3), single(rng, 3, 2), np.array([5, 5, 2, 2, 2])

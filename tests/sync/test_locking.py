@@ -71,9 +71,9 @@ def test_on_known_symbols_the_filter_is_kalmans_and_it_stops_where_it_is_unsure(
             spread = spread - np.outer(gains, spread[0])
         expected.append(state[0])
         step = np.array([[1, 1], [0, 1]])
-        state, spread = step @ state, step @ spread @ step.T + np.diag([4 * walk, 0])
-    phase_rad, gain = np.zeros(100), np.ones(100, np.float32)
-    model, start = (variance, 0.0, walk, tolerated, 0.0), (0.0, 1e-3, 1e-5)
-    assert _follow(soft, known, is_known, known[:1], *model, *start, 400, 0, phase_rad, gain) == end
+        state, spread = step @ state, step @ spread @ step.T + np.diag([4 * walk, 64e-9])
+    model, start, track = (variance, 0.0, walk, 1e-9, 0.0), (0.0, 1e-3, 1e-5), np.zeros((2, 100))
+    given = soft, known, is_known, known[:1], *model, *start, tolerated
+    assert _follow(*given, 400, 0, track)[0] == end
     assert 60 < end < 400
-    assert np.allclose(phase_rad, expected, atol=1e-4)
+    assert np.allclose(track[0], expected, atol=1e-4)

@@ -23,6 +23,7 @@ from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.known_search import KnownSearch
 from testbed.sync.synchroniser import Finish, Synchroniser
+from testbed.sync.tracking.symbol_rate import rate_error
 
 MAX_FRAME_SAMPLES = 2**21
 _ROOM_DOUBT_SYMBOLS = 0.35  # The next preamble's place is known better than this.
@@ -38,9 +39,10 @@ class _Cutter:
     buffer: SampleBuffer
     is_crowded: bool
     is_eager: bool | None = None  # How it is screened, if at all.
+    rate_error: float = 0.0
 
     def __call__(self, symbols: int, at: Detection, margin_symbols: int) -> Alignment:
-        coarse = self.sync.coarse(self.buffer, at, symbols, margin_symbols)
+        coarse = self.sync.coarse(self.buffer, at, symbols, margin_symbols, self.rate_error)
         if self.is_eager is None:
             return coarse
         return screened(coarse, self.is_crowded, is_eager=self.is_eager)
@@ -99,7 +101,8 @@ class DescribedSynchroniser(Synchroniser):
         last: Measurements | None,
         link: PlainLink | None,
     ) -> Packet | LostPacket | None:
-        still, buffer, reader = stills[0], cut.buffer, self._reader_of(len(stills[0].mean))
+        still = first_still = stills[0]
+        buffer, reader = cut.buffer, self._reader_of(len(still.mean))
         first, loud = still.measurements.start_sample, reader.loud_symbols
         # The last symbols' pulses may be cut off.
         span = round(first), round(first + (loud - 2) * self.per_symbol)
@@ -108,7 +111,8 @@ class DescribedSynchroniser(Synchroniser):
         if routine and link and link.allows(still.noise_power, still.residual.rows.size):
             best, settled, acquisition, measured = still, still, routine, still.measurements
         else:
-            _, stills = self._cleanest(cut, sighting, stills)
+            cut, stills = self._cleanest(cut, sighting, stills)
+            stills = self._best_timed(cut, sighting, stills)
             still, (best, measured) = stills[0], reader.read(stills, last)
             settled, acquisition = best.settled, best.acquisition
         if last and measured.snr < _FALSE_SHARE * last.snr and self._may_be_data(sighting[0], last):
@@ -120,7 +124,7 @@ class DescribedSynchroniser(Synchroniser):
             return LostPacket(flaw, measured.start_sample)
         ends_whole = still.silent_tail < -SURE
         measured = replace(measured, ends_whole=ends_whole, quiet_noise=best.quiet_noise)
-        is_plain = best is still and measured.carrier_source == "own"
+        is_plain = best is first_still and measured.carrier_source == "own"
         return Packet(None, acquisition, measured, None, best.noise_power if is_plain else None)
 
     def _cut_off(
@@ -156,6 +160,14 @@ class DescribedSynchroniser(Synchroniser):
                 if cleaned[0].absolute_evidence > stills[0].absolute_evidence + 1:
                     best, stills = cleaning, cleaned
         return best, stills
+
+    def _best_timed(self, cut: _Cutter, sighting: Sighting, stills: list[Reading]) -> list[Reading]:
+        """At the symbol rate that the samples show, if the data then fits better."""
+        error = rate_error(stills[0].coarse.samples, self.waveform.pulse_shape.edge_cycles)
+        if error is None:
+            return stills
+        timed = alone(self._stills(replace(cut, rate_error=error), sighting, len(stills[0].mean)))
+        return timed if timed[0].evidence > stills[0].evidence + 1 else stills
 
     def _length(self, cut: _Cutter, sighting: Sighting) -> int:
         """Up to the silence or the next preamble: first by the power, and then symbol by symbol."""

@@ -47,11 +47,12 @@ class Others:
         is_spread: bool,
         is_own: Callable[[Fit], bool],
     ) -> None:
-        self._alignment, self._wanted, self._knots = alignment, wanted, knots
+        self._alignment, self._wanted = alignment, wanted
         self._is_spread, self._is_own = is_spread, is_own
         self._span = span = slice(KNOT_SAMPLES * knots.start, KNOT_SAMPLES * knots.stop)
+        self._correction = alignment.fine_correction[span]
         # Other signals share none of this transmitter's phase noise.
-        self._heard = residual * (1 / alignment.correction[knots]).repeat(KNOT_SAMPLES)
+        self._heard = residual / self._correction
         if alignment.taken is not None:
             self._heard += alignment.resample(alignment.taken)[alignment.is_live, span]
         self._fits = self._narrow()
@@ -91,10 +92,6 @@ class Others:
             share *= level > LOUD_SIGNALS
         interferers, flaws = self._named(flaws, signal_power)
         return Findings(interferers, share, level, flaws, self.kept_share)
-
-    @cached_property
-    def _correction(self) -> Complexes:
-        return self._alignment.correction[self._knots].repeat(KNOT_SAMPLES)
 
     def _own(self) -> Complexes:
         return self._wanted / self._correction

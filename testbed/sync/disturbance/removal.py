@@ -117,7 +117,7 @@ def mitigated(
         at_leak = flawed is not None and fit.band.low < leak_cycles(alignment) < fit.band.high
         if not (fit.band.knot_rate and (at_leak or alignment.taken is not None)):
             return False
-        waveform = fit.waveform * alignment.correction[knots].repeat(KNOT_SAMPLES)
+        waveform = fit.waveform * alignment.fine_correction[span]
         return _follows(waveform, span.start, sent, channel.taps.shape[-1])
 
     is_spread = channel.observation.block.interleaver is not None

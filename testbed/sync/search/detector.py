@@ -2,6 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -56,16 +58,18 @@ class Detector(ABC):
             return self._frames_in(spectrum)
         if self._may_have_lines and versions[-1] is not spectrum:
             versions.append(spectrum)
-        found: list[Sighting] = []
-        for version in versions:
-            origins = np.array([each[0].origin_sample for each in found])
-            found += [
-                each
-                for each in self._frames_in(version)
-                if (np.abs(origins - each[0].origin_sample) > self._frame_samples / 2).all()
-            ]
-        found.sort(key=lambda each: each[0].origin_sample)
+        found = self._merged(
+            self._frames_in(versions[0]), chain(*map(self._frames_in, versions[1:]))
+        )
         return [[guess._replace(is_crowded=True) for guess in each] for each in found]
+
+    def _merged(self, found: list[Sighting], others: Iterable[Sighting]) -> list[Sighting]:
+        """In order, with each of the `others` that is none of those before it."""
+        for other in others:
+            apart = (abs(each[0].origin_sample - other[0].origin_sample) for each in found)
+            if min(apart, default=math.inf) > self._frame_samples / 2:
+                found.append(other)
+        return sorted(found, key=lambda each: each[0].origin_sample)
 
     @abstractmethod
     def _frames_in(self, spectrum: Complexes) -> list[Sighting]:

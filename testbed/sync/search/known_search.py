@@ -32,6 +32,7 @@ from testbed.sync.search.known_pattern import (
 from testbed.sync.search.known_sums import add_shares, raise_to_sums
 from testbed.sync.search.peaks import TELLING_SYMBOLS, Peaks
 from testbed.sync.search.short_preamble import ShortPreamble
+from testbed.sync.search.sidebands import other_centres
 
 # The chance that noise passes at one delay and one carrier: the first group, then all of them.
 _GATE_RATE, _FALSE_ALARM_RATE = 1e-8, 1e-11
@@ -75,6 +76,7 @@ class KnownSearch(Detector):
         self.channel_length = length = identifiable_length(head, *_FIRST_WINDOW)
         self._may_end_early = frame.settings.variable_length
         self.groups = groups_of(head.training_positions)
+        self._longest_symbols = frame.packet_symbols
         self._margin_symbols = 2 * frame.packet_symbols + 4 * length
         # Wide stretches waste less time on their margins, but a long frame's fill the memory.
         symbols = fast_length(
@@ -129,6 +131,28 @@ class KnownSearch(Detector):
         return np.transpose(rows)[..., np.newaxis]
 
     def _frames_in(self, spectrum: Complexes) -> list[Sighting]:
+        lags, found = self._frames_about(spectrum, 0, [])
+        longest = ROWS * self._longest_symbols
+        # What fills the stretch's ends may belong to frames that start outside it.
+        spans = [range(each, each + longest) for each in (0, *lags, len(self._matched) - longest)]
+        centres = other_centres(spectrum, self._matched, spans)
+        others = [(each, self._frames_about(spectrum, each, lags)[1]) for each in centres]
+        # Two centres may see the same frame, and the nearer one sees it better.
+        by_distance = [
+            (abs(each[0].carrier_cycles - (self._centre_bin + centre) / self.stretch_samples), each)
+            for centre, sightings in others
+            for each in sightings
+        ]
+        return self._merged(found, (each for _, each in sorted(by_distance)))
+
+    def _frames_about(
+        self, spectrum: Complexes, centre: int, taken: list[int]
+    ) -> tuple[list[int], list[Sighting]]:
+        """Centred on this bin, and clear of the frames at the lags that are `taken`.
+
+        Its own lags include those in the margins.
+        """
+        spectrum = np.roll(spectrum, -centre, axis=1) if centre else spectrum
         spectrum = self._beams(spectrum * self._matched)
         band = idft(spectrum)
         powers = dft(power(band))
@@ -138,6 +162,8 @@ class KnownSearch(Detector):
             # The floor keeps rounding errors in silence from counting.
             weights[places] = len(places) / (energies + 1e-4 * np.max(energies) + 1e-30)
         limits = self._row_limits(self.groups, _FALSE_ALARM_RATE, len(band))
+        # Data that lies at the middle fills less of this filter, and so matches better by chance.
+        limits /= 1 - ROWS * abs(centre) / band.shape[1]
         by_row = np.zeros((limits.shape[1], band.shape[1]), np.float32)
         shifts, of_first = self._likely_shifts(twice := np.tile(spectrum, 2), weights)
         for shift in shifts:
@@ -147,7 +173,10 @@ class KnownSearch(Detector):
         if len(band) > 1:
             np.maximum(likeness, self._together(band, by_row[-1], likeness), out=likeness)
         self.note_score(self.threshold * float(np.max(likeness)))
-        return self._sightings(band, by_beam, self._frames(band, by_beam, likeness, of_first))
+        lags = self._frames(band, by_beam, likeness, of_first)
+        least = ROWS * self._peaks.apart_symbols
+        lags = [lag for lag in lags if all(abs(lag - each) >= least for each in taken)]
+        return lags, self._sightings(band, by_beam, lags, centre / band.shape[1])
 
     def _together(self, band: Complexes, pooled: Floats, alone: Floats) -> Floats:
         """The peaks of all the beams' likeness, less where a passing signal makes them alike."""
@@ -172,7 +201,9 @@ class KnownSearch(Detector):
         beams = np.argmax(by_beam[:, lags], axis=0)
         return self._peaks.chosen(*self._short.judged(band, beams, lags, scores, passes))
 
-    def _sightings(self, band: Complexes, by_beam: Floats, lags: list[int]) -> list[Sighting]:
+    def _sightings(
+        self, band: Complexes, by_beam: Floats, lags: list[int], centre_cycles: float
+    ) -> list[Sighting]:
         edge, count = ROWS * (self._margin_symbols - 2 * self.channel_length), band.shape[1]
         # A frame in the margin is another stretch's to report, but it may end the one before it.
         stop = count - edge + self._may_end_early * edge // 2
@@ -186,7 +217,8 @@ class KnownSearch(Detector):
                 room = (after[0] - lag + delay_between(powers, after[2])) / ROWS
             if lag < count - edge:
                 each_guess = (
-                    self._detection(origin, carrier / ROWS) for origin, carrier in guesses
+                    self._detection(origin, carrier / ROWS + centre_cycles)
+                    for origin, carrier in guesses
                 )
                 sightings.append([each._replace(room_symbols=room) for each in each_guess])
         return sightings

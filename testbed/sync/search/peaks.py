@@ -7,6 +7,7 @@ from testbed.dsp.arrays import Complexes, Floats, Integers, Mask, energy, power
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
 from testbed.sync.alignment import ROWS
+from testbed.sync.tracking.symbol_rate import MOST_RATE_ERROR
 
 # With so many known symbols, data never reaches this share of a frame's peak by chance. The known
 # symbols themselves do not at a lag where they resemble each other by less than the last share.
@@ -20,7 +21,7 @@ class Peaks:
         self, frame: DescribedFormat, groups: list[Integers], window: int, taps: int
     ) -> None:
         length, head = frame.packet_symbols, frame.shortest.block.known[0]
-        apart = max(length // 2, length - window - 2 - length // 1000)
+        apart = max(length // 2, length - window - 2 - int(MOST_RATE_ERROR * length))
         # The lags at which the known symbols, or the data, may pass for a second frame.
         shadow = np.ones(apart, bool)
         if sum(map(len, groups)) >= TELLING_SYMBOLS:
@@ -30,6 +31,7 @@ class Peaks:
         if frame.settings.variable_length:
             shadow[len(head) - 1 :] = False
         self._is_shadow = shadow.repeat(ROWS)
+        self.apart_symbols = len(head) - (length - apart)  # Whole frames lie no closer.
         self.nearest_symbols = int(np.argmin([*shadow, False]))
 
     def chosen(self, lags: Integers, likeness: Floats, support: Floats | float = 0.0) -> list[int]:

@@ -26,6 +26,9 @@ _KNOT_SYMBOLS = KNOT_SAMPLES // ROWS
 _TOLERATED_SHARE = 1 / 8
 # The loop is as quick as it can be with half that deviation, but averages at least so many symbols.
 _LEAST_MEMORY_SYMBOLS = 20
+# Natural frequencies, a symbol, of the loops that follow a rate which changes. A ramp leaves a lag
+# of its acceleration over their square. Each must gain this log-likelihood over the one before.
+_LOOP_RAD, _LOOP_COST = (0.0, 0.03, 0.1), 10
 _LEAST_WALK = 6e-6  # In rad² a symbol: a linewidth of a millionth of the symbol rate.
 
 
@@ -73,16 +76,68 @@ def followed_ahead(
     """
     information = phase_information(block.constellation, variance)
     share = min(tolerated / 4 * information, 1 / _LEAST_MEMORY_SYMBOLS)
-    phase_rad, gain = alignment.phase_rad.copy(), alignment.gain.copy()
     symbols = single(block.descrambled(soft)), single(block.descrambled(block.known[0]))
     walk = max(share**2 / (information + 1e-30), _LEAST_WALK)
-    model = variance, information, walk, tolerated, share
+    model = variance, information, walk, share
     given = *symbols, block.is_known, single(block.constellation.points), *model, *start
+    phase_rad, gain = alignment.phase_rad.copy(), alignment.gain.copy()
     first, last = (
-        _follow(*given, end, delay_symbols, phase_rad, gain)
+        _follow_best(*given, tolerated, end, delay_symbols, phase_rad, gain)
         for end in (furthest.start - 1, furthest.stop)
     )
     return replace(alignment, phase_rad=phase_rad, gain=gain), range(first + 1, last)
+
+
+@compiled
+def _follow_best(
+    soft: Complexes,
+    known: Complexes,
+    is_known: Mask,
+    points: Complexes,
+    variance: float,
+    information: float,
+    walk: float,
+    gain_share: float,
+    middle: float,
+    phase_variance: float,
+    rate_variance: float,
+    tolerated: float,
+    end: int,
+    delay: int,
+    phase_rad: Floats,
+    gain: Floats,
+) -> int:
+    """Adds to each knot's phase and gain, by the loop that foretells the symbols best.
+
+    A steady carrier's loop goes as far as it is sure, and the quicker ones are tried that far.
+    """
+    tracks, best, least = np.zeros((len(_LOOP_RAD), 2, len(gain))), 0, math.inf
+    for loop, natural_rad in enumerate(_LOOP_RAD):
+        rate_walk = natural_rad**4 / (information + 1 / variance / len(points))
+        end, misses, count = _follow(
+            soft,
+            known,
+            is_known,
+            points,
+            variance,
+            information,
+            walk,
+            rate_walk,
+            gain_share,
+            middle,
+            phase_variance,
+            rate_variance,
+            math.inf if loop else tolerated,
+            end,
+            delay,
+            tracks[loop],
+        )
+        cost = count * math.log(misses + 1e-30) + _LOOP_COST * loop
+        best, least = (loop, cost) if cost < least else (best, least)
+    for knot in range(len(gain)):
+        phase_rad[knot] += tracks[best, 0, knot]
+        gain[knot] *= 1 + tracks[best, 1, knot]
+    return end
 
 
 @compiled
@@ -94,24 +149,26 @@ def _follow(
     variance: float,
     information: float,
     walk: float,
-    tolerated: float,
+    rate_walk: float,
     gain_share: float,
     middle: float,
     phase_variance: float,
     rate_variance: float,
+    tolerated: float,
     end: int,
     delay: int,
-    phase_rad: Floats,
-    gain: Floats,
-) -> int:
-    """Adds to each knot's phase and gain, from the middle on towards `end`.
+    track: Floats,
+) -> tuple[int, float, int]:
+    """Fills in each knot's phase and its gain less 1, from the middle on towards `end`.
 
-    It returns the first symbol that it did not reach. Past that, it holds its rate.
+    It returns the first symbol that it did not reach; past that, it holds its rate. Also the energy
+    by which it missed the nearest points, and their number.
     """
     step = 1 if end > middle else -1
     knot, phase, rate, level, shared = int(middle + delay) // _KNOT_SYMBOLS, 0.0, 0.0, 1.0, 0.0
     knot, rate_variance = knot + min(step, 0), rate_variance * _KNOT_SYMBOLS**2
-    while 0 <= knot < len(gain):
+    misses, count = 0.0, 0
+    while 0 <= knot < track.shape[1]:
         first = _KNOT_SYMBOLS * knot - delay
         nearest = first if step > 0 else first + _KNOT_SYMBOLS - 1
         if phase_variance > tolerated and (end - nearest) * step > 0:
@@ -123,24 +180,26 @@ def _follow(
                 if is_known[n]:
                     pull += (heard - known[n]) * known[n].conjugate()
                     learnt += 2 / variance * squared(known[n])
+                    misses += squared(heard - known[n])
                 else:
-                    pull += _pull(heard, points, np.float32(1 / (variance + phase_variance)))
-                    learnt += information
+                    more, least = _pull(heard, points, np.float32(1 / (variance + phase_variance)))
+                    pull, learnt, misses = pull + more, learnt + information, misses + least
+                count += 1
         miss = 1 / (1 + phase_variance * learnt)
         phase += phase_variance * miss * 2 / variance * pull.imag
         rate += shared * miss * 2 / variance * pull.imag
         level *= 1 + gain_share * min(max(pull.real, -_KNOT_SYMBOLS / 2), _KNOT_SYMBOLS / 2)
-        phase_rad[knot] += phase
-        gain[knot] *= level
+        track[0, knot], track[1, knot] = phase, level - 1
         rate_variance -= shared * shared * learnt * miss
         phase_variance = (phase_variance + 2 * shared) * miss + rate_variance + walk * _KNOT_SYMBOLS
         knot, phase, shared = knot + step, phase + rate, shared * miss + rate_variance
-    return end
+        rate_variance += rate_walk * _KNOT_SYMBOLS**3
+    return end, misses, count
 
 
 @compiled
-def _pull(heard: complex, points: Complexes, precision: np.float32) -> complex:
-    """The posterior mean of (heard − point)·conj(point)."""
+def _pull(heard: complex, points: Complexes, precision: np.float32) -> tuple[complex, float]:
+    """The posterior mean of (heard − point)·conj(point), and the least |heard − point|²."""
     least = np.float32(np.inf)
     for point in points:
         least = min(least, squared(heard - point))
@@ -150,4 +209,4 @@ def _pull(heard: complex, points: Complexes, precision: np.float32) -> complex:
         product = (heard - point) * point.conjugate()
         along, across = along + product.real * chance, across + product.imag * chance
         total += chance
-    return complex(along / total, across / total)
+    return complex(along / total, across / total), float(least)

@@ -69,15 +69,18 @@ def _slope(values: Complexes, n: int) -> Lanes:
 @compiled
 def fit_segments(
     by_antenna: Complexes, edges: Integers, old_rad: Floats, old_gain: Floats, follow_gain: bool
-) -> tuple[Floats, Floats, Complexes, float, tuple[float, float, float, float]]:
+) -> tuple[
+    Floats, Floats, Complexes, tuple[float, float, float], tuple[float, float, float, float]
+]:
     """From (antennas, sums, segments), and the phase and gain at each knot so far.
 
-    It gives the new ones, the factor by which they change each segment, the noise that this takes
-    away, and what `_fit_clock` gives.
+    It gives the new ones, and the factor by which they change each segment. Then come the noise
+    that this takes away, the share that the phase's walk within a segment adds to it, and the
+    phase's bend. Last is what `_fit_clock` gives.
     """
     count = len(edges) - 1
     sums, turn = np.zeros((SUMS, count), np.complex128), np.empty(count, np.complex128)
-    centres, precision, strongest = np.empty(count), np.empty(count), 0.0
+    centres, precision, strongest, total = np.empty(count), np.empty(count), 0.0, 0.0
     for k in range(count):
         for antenna in range(len(by_antenna)):
             for row in range(SUMS):
@@ -86,12 +89,17 @@ def fit_segments(
         strongest = max(strongest, sums[_ALIGNED, k].real)
     for k in range(count):  # Of each segment's phase, kept above zero.
         precision[k] = 2 * max(sums[_ALIGNED, k].real, 1e-6 * strongest + 1e-20)
+        total += precision[k]
     error, gain = np.empty(count, np.complex128), old_gain
-    phase_rad, gained = _fit_phase(sums, edges, centres, precision, old_rad, turn, error)
+    phase_rad, gained, bend, walk = _fit_phase(
+        sums, edges, centres, precision, old_rad, turn, error
+    )
     if follow_gain:
         gain, more = _fit_gain(error, edges, centres, precision, old_gain, turn)
         gained += more
-    return phase_rad, gain, turn, gained, _fit_clock(sums, centres, precision, turn)
+    # A walk between straight lines leaves a sixth of its step's variance.
+    missed = walk / 6 * total / 2 / (KNOT_SAMPLES * (edges[-1] - edges[0]))
+    return phase_rad, gain, turn, (gained, missed, bend), _fit_clock(sums, centres, precision, turn)
 
 
 @compiled
@@ -131,7 +139,7 @@ def _fit_phase(
     phase_rad: Floats,
     turn: Complexes,
     error: Complexes,
-) -> tuple[Floats, float]:
+) -> tuple[Floats, float, float, float]:
     """Linearised, since the angle of a weak segment is wild.
 
     It fills each segment's `turn`, and its `error` before the last step.
@@ -143,16 +151,22 @@ def _fit_phase(
         for k in range(len(turn)):
             error[k] = (sums[_HEARD, k] * turn[k] - sums[_ALIGNED, k]) * (2 / precision[k])
             measured[k] = fitted[k] + error[k].imag
-        smooth, largest_rad = smooth_phase(measured, precision, True), 0.0
+        (smooth, bend, walk), largest_rad = smooth_phase(measured, precision, centres, 2), 0.0
         for k in range(len(turn)):
             largest_rad = max(largest_rad, abs(smooth[k] - fitted[k]))
             fitted[k], turn[k] = smooth[k], cmath.rect(1.0, present[k] - smooth[k])
         if largest_rad < _LINEAR_RAD:
             break
-    gained, slope = 0.0, (fitted[-1] - fitted[0]) / (centres[-1] - centres[0])
+    gained = 0.0
     for k in range(len(turn)):
         gained += precision[k] / 2 * (fitted[k] - present[k]) ** 2
-    return join(centres, fitted, slope, len(phase_rad)), gained
+        # Less the parabola's mean over the segment, as that is put back at every knot.
+        fitted[k] -= bend * (centres[k] ** 2 + ((edges[k + 1] - edges[k]) ** 2 - 1) / 12)
+    slope = (fitted[-1] - fitted[0]) / (centres[-1] - centres[0])
+    joined = join(centres, fitted, slope, len(phase_rad))
+    for knot in range(len(joined) if bend else 0):
+        joined[knot] += bend * knot**2
+    return joined, gained, bend, walk
 
 
 @compiled
@@ -176,7 +190,10 @@ def _fit_gain(
         before[k] = math.log(before[k])
         step = min(max(1 + error[k].real - shared / total, _LEAST_GAIN_STEP), _MOST_GAIN_STEP)
         measured[k] = before[k] + math.log(step)
-    nepers, fitted = smooth_phase(measured, precision, False), np.empty(len(gain), np.float32)
+    nepers, fitted = (
+        smooth_phase(measured, precision, centres, 0)[0],
+        np.empty(len(gain), np.float32),
+    )
     for k in range(len(turn)):
         nepers[k] = min(max(nepers[k], -_MOST_NEPERS), _MOST_NEPERS)
         turn[k] *= math.exp(before[k] - nepers[k])

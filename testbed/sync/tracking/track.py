@@ -16,6 +16,8 @@ from testbed.sync.tracking.segment_fit import SUMS, fit_segments, refitted_dc, s
 # The phase is measured in segments this long, or half as long where the gain moves too. That is
 # short against an oscillator's wander, and their number is held down for speed.
 _SEGMENT_SYMBOLS, _MOST_SEGMENTS = 128, 64
+# They are cut finer while the phase's walk within them adds this share to the noise, 0.2 dB.
+_FINER, _MISSED_NOISE = 4, 0.05
 # A correction that would take less than this share off the noise, 0.01 dB, is not worth making.
 _TOLERATED_NOISE = 0.003
 # Thin training shows only a little of what a slide costs the data. So a correction is also made
@@ -70,6 +72,11 @@ class Expectation:
         weighted[:, : ROWS * sure] *= precisions[0] / precisions[1]
         return Expectation(samples, weighted, precisions, ROWS * sure)
 
+    def likelihood(self, alignment: Alignment) -> float:
+        """Its logarithm, against that of samples which hold none of it."""
+        heard = alignment.samples[:, : self.samples.shape[1]]
+        return float(np.vdot(self.weighted, 2 * heard - self.samples).real)
+
     def within(self, alignment: Alignment) -> "Expectation":
         """Samples that were weighed down have as little say."""
         if alignment.weights is None:
@@ -112,23 +119,31 @@ def track(
 ) -> tuple[Alignment, float]:
     """Judged on these symbol periods. Also gives the share of the noise that this took away."""
     expected, heard = expected.within(alignment), alignment.samples
-    edges = _segment_edges(symbols, expected.samples.shape[1], follow_gain)
-    sums = np.empty((len(heard), SUMS, len(edges) - 1), complex)
-    for antenna in range(len(heard)):
-        compared = heard[antenna], expected.samples[antenna], expected.weighted[antenna]
-        segment_sums(*compared, alignment.dc_shape, alignment.correction, edges, sums[antenna])
     sure_knots, before = (
         expected.sure_samples // KNOT_SAMPLES,
         (alignment.phase_rad, alignment.gain),
     )
-    phase_rad, gain, turn, gained, (late, growth, retiming_gain, rad_per_symbol) = fit_segments(
-        sums, edges, *before, follow_gain
-    )
+    for edges in _segmentations(symbols, expected.samples.shape[1], follow_gain):
+        sums = np.empty((len(heard), SUMS, len(edges) - 1), complex)
+        for antenna in range(len(heard)):
+            compared = heard[antenna], expected.samples[antenna], expected.weighted[antenna]
+            segment_sums(*compared, alignment.dc_shape, alignment.correction, edges, sums[antenna])
+        phase_rad, gain, turn, (gained, missed, bend), clock = fit_segments(
+            sums, edges, *before, follow_gain
+        )
+        if missed < _MISSED_NOISE:
+            break
+    late, growth, retiming_gain, rad_per_symbol = clock
     dc_offset = refitted_dc(
         alignment.dc_offset, alignment.unmixing, sums, turn, edges, sure_knots, *expected.precisions
     )
     moved = replace(
-        alignment, phase_rad=phase_rad, gain=gain, dc_offset=dc_offset, late_per_symbol=growth
+        alignment,
+        phase_rad=phase_rad,
+        gain=gain,
+        dc_offset=dc_offset,
+        late_per_symbol=growth,
+        bend_rad=bend,
     )
     samples = KNOT_SAMPLES * (edges.item(-1) - edges.item(0))
     if retiming_gain < min(_TOLERATED_NOISE * samples, _SURE_RETIMING) and not must_retime:
@@ -138,10 +153,14 @@ def track(
 
 
 @lru_cache(maxsize=64)
-def _segment_edges(symbols: range, expected_samples: int, follow_gain: bool) -> Integers:
-    """In knots. A line and a walk about it need three segments, and a gain one more."""
+def _segmentations(symbols: range, expected_samples: int, follow_gain: bool) -> list[Integers]:
+    """Edges in knots, ever finer. A line and a walk about it need three segments, and a gain or a
+    bend one more.
+    """
     first = -(-ROWS * symbols.start // KNOT_SAMPLES)
     knots = min(ROWS * symbols.stop, expected_samples) // KNOT_SAMPLES - first
     size = _SEGMENT_SYMBOLS // (1 + follow_gain) * ROWS // KNOT_SAMPLES
-    count = min(max(knots // size, 3 + follow_gain), _MOST_SEGMENTS, knots)
-    return first + np.arange(count + 1) * knots // count
+    counts = [min(max(knots // size, 3 + follow_gain), _MOST_SEGMENTS, knots)]
+    while _FINER * counts[-1] <= knots // 2:
+        counts.append(_FINER * counts[-1])
+    return [first + np.arange(count + 1) * knots // count for count in counts]

@@ -1,0 +1,31 @@
+"""Measures a symbol rate that is too far from the stated one for the lock to follow."""
+
+import numpy as np
+
+from testbed.dsp.arrays import Complexes, past_peak, power
+from testbed.dsp.transforms import dft, fast_length, idft
+from testbed.sync.alignment import ROWS
+from testbed.sync.tracking.segment_fit import CLOCK_DEVIATION
+
+MOST_RATE_ERROR = 0.012  # Published rates of real transmitters can be 1% off.
+_LINE_LEVEL = 12  # Over the mean of the other lines, which noise reaches in one of 100,000.
+_STEPS = 4  # To a cycle over the frame.
+
+
+def rate_error(samples: Complexes, edge_cycles: float) -> float | None:
+    """The share by which the rate is higher than that of these (antennas, time), if it shows.
+
+    The band's two edges carry the same symbols, so a rate's error turns one against the other. That
+    needs no known symbol and no carrier.
+    """
+    symbols = fast_length(samples.shape[1] // ROWS)
+    width = int((edge_cycles - 0.5 + MOST_RATE_ERROR) * symbols)
+    spectrum, about = dft(samples, ROWS * symbols), np.arange(-width, width)
+    upper, lower = (idft(spectrum[:, about + each], None) for each in (symbols // 2, -symbols // 2))
+    lines = power(dft((upper * lower.conj()).sum(axis=0), 2 * width * _STEPS))
+    reach = min(int(MOST_RATE_ERROR * symbols * _STEPS) + 1, width * _STEPS - 1)
+    near = lines[np.arange(-reach, reach + 1)]
+    best = int(near.argmax())
+    error = (best + past_peak(np.sqrt(near), best) - reach) / (_STEPS * symbols)
+    is_far = abs(error) > max(2 * CLOCK_DEVIATION, 0.5 / symbols)
+    return error if is_far and near[best] > _LINE_LEVEL * lines.mean() else None
