@@ -31,7 +31,8 @@ def trial(first_seed: int, links: int) -> None:
         results = pool.imap(_tried, islice(count(first_seed), 3 * links))
         for seed, found in islice((each for each in results if each[1] is not None), links):
             link = draw_link(seed)
-            group = "with steps of gain" if "gain" in link.disturbances else link.format
+            apart = (each for each in ("gain", "drift", "amplifier") if each in link.disturbances)
+            group = next(apart, link.format)
             tried[group] += 1
             obeying[group] += not found
             kinds.update({(law, kind) for law, kind, _ in found})

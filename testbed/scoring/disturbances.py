@@ -76,6 +76,7 @@ class Disturbances:
             _Mean(_ALIKE_PACKETS),
             _Mean(_ALIKE_PACKETS),
         )
+        self._distorted, self._distortion = 0, 0.0
         self._leaks, self._leak_power, self._leak_spread, self._leak_gain = 0, 0.0, 0.0, 0.0
 
     def add(self, found: Findings | None) -> None:
@@ -92,6 +93,8 @@ class Disturbances:
         self._rx_image.add(flaws.rx_image)
         self._tx_image.add(flaws.tx_image)
         self._either_image.add(flaws.either_image)
+        self._distorted += flaws.distortion > 0
+        self._distortion += flaws.distortion
         if flaws.leak is not None:  # Its phase changes with the channel, so powers are averaged.
             self._leaks += 1
             self._leak_gain += flaws.leak_gain
@@ -131,11 +134,13 @@ class Disturbances:
         # In a few packets the echoes may tell the ends apart, or fail to, by chance.
         is_either = self._either_image.count > self._rx_image.count
         either = self._either_image.value if is_either else None
+        is_distorted = self._distorted > _STRAY_SHARE * self._packets
         return replace(
             signal,
             interferers=interferers,
             bursts=bursts,
             carrier_leak_db=self._leak_db(),
+            distortion_db=to_db(self._distortion / self._distorted) if is_distorted else None,
             either_image_db=None if either is None else to_db(abs(either) ** 2),
             **_imbalance("rx", None if is_either else self._rx_image.value),
             **_imbalance("tx", None if is_either else self._tx_image.value),

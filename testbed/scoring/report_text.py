@@ -177,7 +177,10 @@ def disturbance_groups(report: Summary) -> dict[str, list[str]]:
         flaws.append(f"image {signal.either_image_db:.1f} dB, of RX and TX together")
     if signal.carrier_leak_db is not None:
         flaws.append(f"TX carrier leak {signal.carrier_leak_db:.1f} dB")
-    return {"Others:": others, "I/Q:": flaws}
+    amplifier = []
+    if signal.distortion_db is not None:
+        amplifier.append(f"distortion {signal.distortion_db:.1f} dB, from compression; cancelled")
+    return {"Others:": others, "I/Q:": flaws, "Power:": amplifier}
 
 
 def _interferer_text(other: InterfererSummary) -> str:

@@ -134,6 +134,7 @@ class SignalSummary:
     tx_quadrature_error_deg: float | None = None
     either_image_db: float | None = None  # Both ends' together, where they look alike.
     carrier_leak_db: float | None = None
+    distortion_db: float | None = None
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,8 @@ def _signal_rows(report: Report) -> Iterator[Row]:
     yield "Images", ", ".join(found) or _UNTOLD
     leak_db = signal.carrier_leak_db
     yield "Carrier leak", _UNTOLD if leak_db is None else f"{leak_db:.1f} dB"
+    if signal.distortion_db is not None:
+        yield "Distortion", f"{signal.distortion_db:.1f} dB, cancelled"
     yield "Interferers", "; ".join(disturbance_groups(report)["Others:"]) or "none found"
 
 

@@ -144,8 +144,13 @@ def _estimates(link, signal):
     doubt_ppm = CLOCK_ERRORS * (signal["clock_uncertainty_ppm"] or math.inf)
     yield "clock", signal["clock_offset_ppm"], *_around(ppm, doubt_ppm)
     yield "carrier", signal["carrier_offset_hz"], *_around(915 * ppm, CARRIER_HZ + doppler_hz)
-    # In fading a few packets do not have the mean level, and phase noise is noise too.
-    if not (channel.get("power_fading") or doppler_hz or "linewidth_hz" in channel):
+    is_compressed = "backoff_db" in channel
+    yield "distortion", signal.get("distortion_db"), -math.inf, 0 if is_compressed else -math.inf
+    # In fading a few packets do not have the mean level. What is left of phase noise and of
+    # distortion is noise too.
+    if not (
+        channel.get("power_fading") or doppler_hz or "linewidth_hz" in channel or is_compressed
+    ):
         set_db, own = channel["ebn0_db"], OWN_NOISE * signal["bits_per_symbol"]
         least_db = -10 * math.log10(10 ** (-set_db / 10) + own)
         yield "ebn0", signal["estimated_ebn0_db"], least_db - EBN0_DB, set_db + EBN0_DB

@@ -92,9 +92,13 @@ def draw_link(seed):
     }
     for name in disturbances:
         channel |= {f"channel.{key}": round(x, 6) for key, x in _disturbance(rng, name).items()}
-    if seed % 10 == 1:  # Apart from the draws above, so that other seeds keep their links.
+    # These are apart from the draws above, so that other seeds keep their links.
+    if seed % 10 == 1:
         disturbances += ("drift",)
         channel["channel.drift_ppm_per_s"] = round(20 * 20 ** rng.random() * rng.choice([-1, 1]))
+    if seed % 10 == 5:
+        disturbances += ("amplifier",)
+        channel["channel.backoff_db"] = round(rng.uniform(0, 9), 1)
     return Link(seed, kind, taps, disturbances, frame, channel)
 
 

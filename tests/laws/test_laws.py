@@ -58,7 +58,7 @@ def test_it_does_not_take(trap):
 def test_the_links_are_of_every_kind():
     links = [draw_link(seed) for seed in range(300)]
     assert {link.format for link in links} == {"interleaved", "plain", "described", "users"}
-    assert len({name for link in links for name in link.disturbances}) == 9
+    assert len({name for link in links for name in link.disturbances}) == 10
     assert len({link.frame.get("frame.code") for link in links}) == 7
     assert sum(link.channel["channel.model"] == "proakis-c" for link in links) > 15
 
@@ -112,6 +112,7 @@ def report():
         ("doppler", "signal", "doppler_spread_hz", 0.001),
         ("clock", "signal", "clock_offset_ppm", 40),
         ("drift", "signal", "carrier_drift_hz_per_s", 100),
+        ("distortion", "signal", "distortion_db", -30),
         ("carrier", "signal", "carrier_offset_hz", 9000),
         ("ebn0", "signal", "estimated_ebn0_db", 4.6),
         ("tx_image", "signal", "tx_image_db", -60),

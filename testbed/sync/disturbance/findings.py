@@ -24,6 +24,7 @@ class Flaws(NamedTuple):
     either_image: Estimate | None = None  # Both together, where they look alike.
     leak: Estimate | None = None  # An amplitude, whose phase means nothing.
     leak_gain: float = 1.0  # The channel's power gain at the leak, over its mean in the band.
+    distortion: float = 0.0  # The power of the amplifier's, where that stands out of the noise.
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ At first only what stands out of the signal can be found. Once there are decisio
 again in what they leave unexplained, so a notch or a weight takes only from that residual.
 """
 
+from functools import partial
+
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats, energy, power, single, tone
@@ -12,6 +14,7 @@ from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.records import replace
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, arriving, in_order, knot_symbols
+from testbed.sync.disturbance.amplifier import distortion_in, is_regrowth
 from testbed.sync.disturbance.bursts import LOUD_SIGNALS, is_even, limiting_weights
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.disturbance.flaws import leak_cycles, radio_flaws
@@ -82,12 +85,12 @@ def mitigated(
     if not alignment.mitigates or span.stop - span.start < _LEAST_SAMPLES:
         return alignment, None
 
-    def mirrored(count: int) -> Complexes:
+    def through(values: Complexes, count: int = span.stop - span.start) -> Complexes:
+        """The first `count` samples that other values than those sent would give."""
         if channel.motion is None:
-            needed = sent[: (span.start + count) // ROWS].conj()
-            samples = arriving(channel.taps[0, :, 0], needed)
+            samples = arriving(channel.taps[0, :, 0], values[: (span.start + count) // ROWS])
         else:
-            samples = Expectation.through(channel, sent.conj(), 0.0, start=start).samples
+            samples = Expectation.through(channel, values, 0.0, start=start).samples
         return alignment.unmixed(samples[:, span.start : span.start + count])
 
     bare = alignment.bare()
@@ -101,10 +104,14 @@ def mitigated(
     gains, leak_gain = _leak_gains(alignment, channel, knot_symbols(knots.stop)[knots] - start)
     real_symbols = start + _first_off_line(single(sent[start:]))
     real_samples = ROWS * (real_symbols + channel.mean_delay) - span.start
+    bent = distortion_in(residual, sent, alignment.waveform.pulse_shape, through, before)
+    unbent, mirrored = residual - bent.waveform if bent else residual, partial(through, sent.conj())
     flaws, flawed = radio_flaws(
-        alignment, span, residual, wanted, mirrored, gains, before, level, real_samples
+        alignment, span, unbent, wanted, mirrored, gains, before, level, real_samples
     )
-    flaws = flaws._replace(leak_gain=leak_gain)
+    flaws = flaws._replace(leak_gain=leak_gain, distortion=bent.level if bent else 0.0)
+    if bent:
+        flawed = bent.waveform if flawed is None else flawed + bent.waveform
     if bare is alignment and alignment.taken is None:
         if energy(residual) < _NEGLIGIBLE * wanted_energy:
             return bare, Findings(flaws=flaws)
@@ -113,7 +120,11 @@ def mitigated(
             return bare, Findings(flaws=flaws)
 
     def is_own(fit: Fit) -> bool:
-        """Where a notch or a leak has spoilt the taps, what they lack stays behind."""
+        """An amplifier widens the band. Where a notch or a leak has spoilt the taps, what they lack
+        stays behind.
+        """
+        if bent and is_regrowth(fit, bent, alignment.waveform.pulse_shape):
+            return True
         at_leak = flawed is not None and fit.band.low < leak_cycles(alignment) < fit.band.high
         if not (fit.band.knot_rate and (at_leak or alignment.taken is not None)):
             return False
