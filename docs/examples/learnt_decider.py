@@ -13,6 +13,7 @@ LINK = {
     "channel.taps": [1, 0.3j],
     "channel.backoff_db": 0,
     "channel.ebn0_db": 13,
+    "mitigation": False,  # Or the built-in receivers would cancel the distortion themselves.
 }
 
 

@@ -43,6 +43,7 @@ class PacketQuality:
     clock_deviation_ppm: float
     delay_variance: float  # In symbols squared, with the pulse's own.
     doppler_spread_hz: float
+    gain_change: float  # A ratio of powers, or 0.
     expected: Rates
     antenna_ebn0: tuple[float, ...]  # Of each in turn, and last of all together; not in dB.
     capacity: Capacity | None = None  # On a coded link.
@@ -67,7 +68,8 @@ class LinkQuality:
         self._bound = lru_cache(1)(
             partial(emulated_bound, profile, frame, self._set_ebn0_db, antennas=antennas)
         )
-        self._packets = 0
+        self._packets = self._fading = self._gain_changes = 0
+        self._gain_change_db = 0.0
         self.drift = CarrierDrift()
         self._totals = np.zeros(7)
         self._antenna_totals = np.zeros(1)
@@ -102,6 +104,7 @@ class LinkQuality:
             measured.clock_deviation * 1e6,
             measured.delay_variance,
             measured.doppler_spread_cycles * waveform.symbol_rate_hz,
+            measured.gain_change,
             expected,
             by_antenna,
         )
@@ -142,6 +145,9 @@ class LinkQuality:
 
     def add(self, quality: PacketQuality, bits: int) -> None:
         self._packets += 1
+        self._fading += quality.doppler_spread_hz > 0
+        self._gain_changes += quality.gain_change > 0
+        self._gain_change_db += to_db(quality.gain_change or 1)
         self._totals += (
             from_db(quality.ebn0_db),
             quality.carrier_offset_hz,
@@ -209,6 +215,7 @@ class LinkQuality:
         cycles = spread_hz * count * frame.packet_symbols / waveform.symbol_rate_hz
         apart = min(count, 1 + cycles) if spread_hz else count
         error_squared = max(scatter_squared, foreseen_squared * (count < _ENOUGH_PACKETS)) / apart
+        is_gain = self._gain_changes > self._fading  # A slight fade may pass for one.
         *each_db, combined_db = (
             to_db(x) if x else None for x in (self._antenna_totals / count).tolist()
         )
@@ -222,6 +229,7 @@ class LinkQuality:
             carrier_drift_hz_per_s=self.drift.hz_per_s(spread_hz),
             clock_offset_ppm=ppm,
             clock_uncertainty_ppm=error_squared**0.5 or None,
+            gain_change_db=self._gain_change_db / self._gain_changes if is_gain else None,
             delay_spread_s=max(delay_variance - pulse_variance, 0) ** 0.5 / waveform.symbol_rate_hz,
             doppler_spread_hz=spread_hz,
         )

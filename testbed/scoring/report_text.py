@@ -178,9 +178,11 @@ def disturbance_groups(report: Summary) -> dict[str, list[str]]:
     if signal.carrier_leak_db is not None:
         flaws.append(f"TX carrier leak {signal.carrier_leak_db:.1f} dB")
     amplifier = []
+    if signal.gain_change_db is not None:
+        amplifier.append(f"gain changes by {signal.gain_change_db:.1f} dB within packets")
     if signal.distortion_db is not None:
-        amplifier.append(f"distortion {signal.distortion_db:.1f} dB, from compression; cancelled")
-    return {"Others:": others, "I/Q:": flaws, "Power:": amplifier}
+        amplifier.append(f"distortion {signal.distortion_db:.1f} dB, from compression")
+    return {"Others:": others, "I/Q:": flaws, "Gain:": amplifier}
 
 
 def _interferer_text(other: InterfererSummary) -> str:

@@ -114,6 +114,7 @@ class SignalSummary:
     carrier_drift_hz_per_s: float | None = None  # None where none can be told.
     clock_offset_ppm: float | None = None
     clock_uncertainty_ppm: float | None = None  # The standard error of that mean.
+    gain_change_db: float | None = None  # Within a packet, as by an AGC.
     delay_spread_s: float | None = None
     doppler_spread_hz: float | None = None
     overhead_share: float

@@ -21,6 +21,7 @@ from testbed.records import cached_property, record, replace
 
 ROWS = 2  # Samples a symbol. One would lose energy on multipath.
 KNOT_SAMPLES = 8
+_OUTLYING = 0.02
 _LEAST_TWIST_RAD = 0.02  # Holding the phase over a knot that turns less errs by under −45 dB.
 _FILTER_SLOPE_PER_SYMBOL = 0.3  # A sharper filter is longer, and a wider one lets in more noise.
 # They fit into the silence before our own packets, clear of the pulse, and give N0 to a fifth.
@@ -101,6 +102,7 @@ class Alignment:
     kept_share: float = 1.0  # Of the signal's energy, outside the notches and after the weights.
     # A clock error that was measured, but is too small to be worth sampling again for.
     late_per_symbol: float = 0.0
+    gain_moves: bool = False  # Whether the receiver's gain has proved to change within the frame.
     bend_rad: float = 0.0  # The part of `phase_rad` that grows as the square of the knots.
 
     @classmethod
@@ -251,6 +253,14 @@ class Alignment:
     def drift_cycles(self) -> float:
         """How much the carrier's cycles a sample rise in a sample, where tracking found a bend."""
         return self.bend_rad / np.pi / (KNOT_SAMPLES / ROWS * self.symbol_period_samples) ** 2
+
+    @property
+    def gain_change(self) -> float:
+        """The ratio of its greatest to its least power, less a few outliers. 0 unless it moves."""
+        if not self.gain_moves:
+            return 0.0
+        low, high = np.quantile(self.gain, [_OUTLYING, 1 - _OUTLYING]).tolist()
+        return float(high / low) ** 2
 
     def sample_of(self, symbols: float) -> float:
         """Where in the capture this time lies."""

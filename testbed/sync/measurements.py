@@ -54,6 +54,7 @@ class Measurements:
     carrier_source: Literal["own", "borrowed", "guessed"] = "own"
     # Each antenna's own Es/N0 as a share of `snr`. With an interferer nulled they sum to under 1.
     antenna_shares: tuple[float, ...] = (1.0,)
+    gain_change: float = 0.0  # As `Alignment` has it.
     drift_cycles: float = 0.0  # Of `carrier_cycles`, a sample. 0 unless the frame alone shows it.
 
     @classmethod
@@ -108,7 +109,9 @@ class Measurements:
         measured = replace(self, doppler_spread_cycles=0.0, is_too_fast=False)
         if channel.motion is not None:
             measured = replace(measured, snr=channel.received_snr)
-            if not steadied(alignment, channel, start_symbols):
+            if steady := steadied(alignment, channel, start_symbols):
+                measured = replace(measured, gain_change=steady[0].gain_change)
+            else:
                 measured = measured.in_motion(channel)
             if self.clock_deviation:  # Moving taps gave it then too, and they hardly gain.
                 return measured
@@ -119,6 +122,7 @@ class Measurements:
             carrier_cycles=alignment.measured_carrier_cycles,
             symbol_period_samples=alignment.symbol_period_samples * (1 - late_per_symbol),
             clock_deviation=deviation,
+            gain_change=measured.gain_change or alignment.gain_change,
             drift_cycles=alignment.drift_cycles,
         )
 

@@ -46,6 +46,8 @@ class PacketSynchroniser(Synchroniser):
         self.detector = RepeatSearch(frame, waveform, carrier_hz)
         self.least_spacing_samples = len(frame.preamble) * self.per_symbol
         self.overlap_symbols = frame.prefix_symbols
+        # The silence after the last echo is looked at too.
+        self.slack_samples += round(frame.prefix_symbols * self.per_symbol)
 
     def opened(self, buffer: SampleBuffer, sighting: Sighting) -> Steps[Finish]:
         frame, attempts = self.frame, []

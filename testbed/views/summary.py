@@ -90,6 +90,8 @@ def _signal_rows(report: Report) -> Iterator[Row]:
         yield "Delay spread", delay_text(signal.delay_spread_s).replace(" us", " µs")
         doppler_hz = signal.doppler_spread_hz
         yield "Doppler spread", doppler_text(doppler_hz) if doppler_hz else "no fading seen"
+    if signal.gain_change_db is not None:
+        yield "Gain change", f"{signal.gain_change_db:.1f} dB"
     if signal.interferers is None:
         yield "Interferers", "not sought"
         return
@@ -99,7 +101,7 @@ def _signal_rows(report: Report) -> Iterator[Row]:
     leak_db = signal.carrier_leak_db
     yield "Carrier leak", _UNTOLD if leak_db is None else f"{leak_db:.1f} dB"
     if signal.distortion_db is not None:
-        yield "Distortion", f"{signal.distortion_db:.1f} dB, cancelled"
+        yield "Distortion", f"{signal.distortion_db:.1f} dB"
     yield "Interferers", "; ".join(disturbance_groups(report)["Others:"]) or "none found"
 
 

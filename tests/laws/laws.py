@@ -144,6 +144,8 @@ def _estimates(link, signal):
     doubt_ppm = CLOCK_ERRORS * (signal["clock_uncertainty_ppm"] or math.inf)
     yield "clock", signal["clock_offset_ppm"], *_around(ppm, doubt_ppm)
     yield "carrier", signal["carrier_offset_hz"], *_around(915 * ppm, CARRIER_HZ + doppler_hz)
+    step_db = abs(channel.get("gain_step_db", 0))
+    yield "gain", signal.get("gain_change_db"), 0, step_db and step_db + LEVEL_DB
     is_compressed = "backoff_db" in channel
     yield "distortion", signal.get("distortion_db"), -math.inf, 0 if is_compressed else -math.inf
     # In fading a few packets do not have the mean level. What is left of phase noise and of

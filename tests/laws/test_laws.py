@@ -113,6 +113,7 @@ def report():
         ("clock", "signal", "clock_offset_ppm", 40),
         ("drift", "signal", "carrier_drift_hz_per_s", 100),
         ("distortion", "signal", "distortion_db", -30),
+        ("gain", "signal", "gain_change_db", 1),
         ("carrier", "signal", "carrier_offset_hz", 9000),
         ("ebn0", "signal", "estimated_ebn0_db", 4.6),
         ("tx_image", "signal", "tx_image_db", -60),

@@ -51,7 +51,7 @@ def test_later_passes_do_not_spoil_64qam_and_its_regrowth_is_no_interferer():
     link = {"frame.modulation": "64qam", "channel.backoff_db": 6, "channel.ebn0_db": 30}
     report = testbed.run(packets=6, settings=SOFT | link)
     assert (errors(report.as_dict())[-1], report.signal.interferers) == (0, ())
-    assert "Power:   distortion -25." in str(report)
+    assert "Gain:    distortion -25." in str(report)
 
 
 @pytest.mark.parametrize(

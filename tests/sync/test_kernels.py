@@ -74,9 +74,10 @@ def test_the_fit_to_those_sums(rng, follow_gain):
     error, present = (heard - aligned) / strength, 0.01 * centres
     fitted, bend, walk = smooth_phase(present + error.imag, 2 * strength, centres, 2)
     before = nepers = np.log(np.interp(centres, knots, old_gain))
+    gain_walk = 0
     if follow_gain:
         steps = error.real - np.average(error.real, weights=strength)
-        nepers = smooth_phase(before + np.log(1 + steps), 2 * strength, centres, 0)[0]
+        nepers, _, gain_walk = smooth_phase(before + np.log(1 + steps), 2 * strength, centres, 0)
     turn = np.exp(1j * (present - fitted) + before - nepers)
     leaning = -slope_aligned.imag.sum() / strength.sum()
     pulls = 2 * (slope_heard * turn - slope_aligned + 1j * leaning * (heard * turn - aligned)).real
@@ -93,8 +94,8 @@ def test_the_fit_to_those_sums(rng, follow_gain):
         quick[1], np.exp(np.interp(knots, centres, nepers)) if follow_gain else old_gain
     )
     assert np.allclose(quick[2], turn)
-    gained, missed = strength @ np.abs(np.log(turn)) ** 2, walk / 6 * strength.sum() / (8 * 38)
-    assert quick[3] == pytest.approx((gained, missed, bend), 1e-4)
+    gained, share = strength @ np.abs(np.log(turn)) ** 2, strength.sum() / (6 * 8 * 38)
+    assert quick[3] == pytest.approx((gained, walk * share, gain_walk * share, bend), 1e-4)
     assert quick[4] == pytest.approx((*clock, clock @ normal @ clock, leaning), 1e-3)
 
     offsets, unmixing, precision = single(rng, 3), single(rng, 3, 2), np.array([5, 5, 2, 2, 2])

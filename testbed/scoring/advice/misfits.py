@@ -31,6 +31,10 @@ class Misfits:
         self._off_points += scored.fit.data_misfits
         leftover, has_errors = reception.leftover, scored.fit.has_errors
         excess, burst = self._add_leftover(leftover, has_errors) if leftover else (0, 0)
+        # A step of gain and an amplifier's peaks leave short bursts, and the report names them.
+        findings = reception.findings
+        if reception.measurements.gain_change or (findings and findings.flaws.distortion):
+            burst = 0
         if excess or burst or surprise:
             self._named.add(reception.number if reception.header else None, scored.start_sample)
             self._worst_excess = max(self._worst_excess, excess)

@@ -54,8 +54,15 @@ def ends_early(alignment: Alignment, sent: range, measured: Measurements) -> boo
         and level > _HOLDS * before[-_STEADY_SYMBOLS:].mean()
         and is_steady(before[-REACH_SYMBOLS:])
         and max(after[:_EDGE_SYMBOLS].mean(), after.mean()) < _FALLS * level
-        and after.mean() < max(_NEAR_NOISE * noise, _FLOOR * level)
+        and after.mean()
+        < max(_NEAR_NOISE * min(noise, _power_after(alignment, sent)), _FLOOR * level)
     )
+
+
+def _power_after(alignment: Alignment, sent: range) -> float:
+    """An AGC that steps down takes the noise with it, which shows once the echoes have passed."""
+    quiet = alignment.between(sent.stop + TAIL_SYMBOLS + _EDGE_SYMBOLS, TAIL_SYMBOLS)
+    return energy(quiet) / quiet.shape[1] if quiet.all() else math.inf
 
 
 def silent_tail(block: Block, soft: Complexes) -> float:

@@ -20,7 +20,7 @@ from testbed.sync.disturbance.removal import mitigated
 from testbed.sync.following import prior_of
 from testbed.sync.measurements import Measurements
 from testbed.sync.remixing import whitened_by_expected
-from testbed.sync.tracking.steady import steadied
+from testbed.sync.tracking.steady import steadied, with_gain_motion
 from testbed.sync.tracking.track import Expectation
 
 _CERTAIN = 1e-9  # A variance that stands for none.
@@ -40,7 +40,8 @@ class DescribedAligner:
         sent, variance = beliefs.posterior_mean[0], beliefs.error_variance
         whole = self.neighbours + padded(sent, margin, margin)
         expected = Expectation.through(channel, whole, variance, start=margin)
-        tracked, gained = lock.follow(self.alignment, expected, lock.span)
+        alignment = with_gain_motion(self.alignment, channel, margin)
+        tracked, gained = lock.follow(alignment, expected, lock.span)
         reached = range(margin, margin + len(sent) + lock.length - 1)
         moved, findings = mitigated(tracked, expected, reached, channel, whole, variance, margin)
         gained = gained if moved is tracked else 1.0
@@ -59,7 +60,10 @@ class DescribedAligner:
 
     def measured(self, channel: ChannelEstimate, first: Measurements) -> Measurements:
         """The passes' decisions are better than those by which it was first read."""
-        measured = first.realigned(self.alignment, channel, self.lock.margin_symbols)
+        margin = self.lock.margin_symbols
+        measured = first.realigned(
+            with_gain_motion(self.alignment, channel, margin), channel, margin
+        )
         if channel.motion is None and channel.beliefs is not None:
             # At its ends, fitting the neighbours has taken noise away.
             left = channel.residual(channel.beliefs.posterior_mean[0])

@@ -30,6 +30,10 @@ _LEAST_MEMORY_SYMBOLS = 20
 # of its acceleration over their square. Each must gain this log-likelihood over the one before.
 _LOOP_RAD, _LOOP_COST = (0.0, 0.03, 0.1), 10
 _LEAST_WALK = 6e-6  # In rad² a symbol: a linewidth of a millionth of the symbol rate.
+# The estimates, the known symbols and their places, and the constellation's points.
+_Symbols = tuple[Complexes, Complexes, Mask, Complexes]
+# An estimate's variance and its information, the phase's walk, and the gain's share of an error.
+_Model = tuple[float, float, float, float]
 
 
 class Foresight(NamedTuple):
@@ -76,13 +80,13 @@ def followed_ahead(
     """
     information = phase_information(block.constellation, variance)
     share = min(tolerated / 4 * information, 1 / _LEAST_MEMORY_SYMBOLS)
-    symbols = single(block.descrambled(soft)), single(block.descrambled(block.known[0]))
+    plain = single(block.descrambled(soft)), single(block.descrambled(block.known[0]))
+    symbols = *plain, block.is_known, single(block.constellation.points)
     walk = max(share**2 / (information + 1e-30), _LEAST_WALK)
-    model = variance, information, walk, share
-    given = *symbols, block.is_known, single(block.constellation.points), *model, *start
+    given = symbols, (variance, information, walk, share), (*start,), tolerated
     phase_rad, gain = alignment.phase_rad.copy(), alignment.gain.copy()
     first, last = (
-        _follow_best(*given, tolerated, end, delay_symbols, phase_rad, gain)
+        _follow_best(*given, end, delay_symbols, phase_rad, gain)
         for end in (furthest.start - 1, furthest.stop)
     )
     return replace(alignment, phase_rad=phase_rad, gain=gain), range(first + 1, last)
@@ -90,17 +94,9 @@ def followed_ahead(
 
 @compiled
 def _follow_best(
-    soft: Complexes,
-    known: Complexes,
-    is_known: Mask,
-    points: Complexes,
-    variance: float,
-    information: float,
-    walk: float,
-    gain_share: float,
-    middle: float,
-    phase_variance: float,
-    rate_variance: float,
+    symbols: _Symbols,
+    model: _Model,
+    start: tuple[float, float, float],
     tolerated: float,
     end: int,
     delay: int,
@@ -112,25 +108,12 @@ def _follow_best(
     A steady carrier's loop goes as far as it is sure, and the quicker ones are tried that far.
     """
     tracks, best, least = np.zeros((len(_LOOP_RAD), 2, len(gain))), 0, math.inf
+    # At a low SNR the data tells next to nothing, and the known symbols must hold the loop.
+    information = model[1] + 1 / (model[0] * len(symbols[3]))
     for loop, natural_rad in enumerate(_LOOP_RAD):
-        rate_walk = natural_rad**4 / (information + 1 / variance / len(points))
+        rate_walk, most = natural_rad**4 / information, math.inf if loop else tolerated
         end, misses, count = _follow(
-            soft,
-            known,
-            is_known,
-            points,
-            variance,
-            information,
-            walk,
-            rate_walk,
-            gain_share,
-            middle,
-            phase_variance,
-            rate_variance,
-            math.inf if loop else tolerated,
-            end,
-            delay,
-            tracks[loop],
+            symbols, model, rate_walk, start, most, end, delay, tracks[loop]
         )
         cost = count * math.log(misses + 1e-30) + _LOOP_COST * loop
         best, least = (loop, cost) if cost < least else (best, least)
@@ -142,18 +125,10 @@ def _follow_best(
 
 @compiled
 def _follow(
-    soft: Complexes,
-    known: Complexes,
-    is_known: Mask,
-    points: Complexes,
-    variance: float,
-    information: float,
-    walk: float,
+    symbols: _Symbols,
+    model: _Model,
     rate_walk: float,
-    gain_share: float,
-    middle: float,
-    phase_variance: float,
-    rate_variance: float,
+    start: tuple[float, float, float],
     tolerated: float,
     end: int,
     delay: int,
@@ -164,6 +139,8 @@ def _follow(
     It returns the first symbol that it did not reach; past that, it holds its rate. Also the energy
     by which it missed the nearest points, and their number.
     """
+    (soft, known, is_known, points), (variance, information, walk, gain_share) = symbols, model
+    middle, phase_variance, rate_variance = start
     step = 1 if end > middle else -1
     knot, phase, rate, level, shared = int(middle + delay) // _KNOT_SYMBOLS, 0.0, 0.0, 1.0, 0.0
     knot, rate_variance = knot + min(step, 0), rate_variance * _KNOT_SYMBOLS**2

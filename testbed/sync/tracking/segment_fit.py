@@ -70,13 +70,13 @@ def _slope(values: Complexes, n: int) -> Lanes:
 def fit_segments(
     by_antenna: Complexes, edges: Integers, old_rad: Floats, old_gain: Floats, follow_gain: bool
 ) -> tuple[
-    Floats, Floats, Complexes, tuple[float, float, float], tuple[float, float, float, float]
+    Floats, Floats, Complexes, tuple[float, float, float, float], tuple[float, float, float, float]
 ]:
     """From (antennas, sums, segments), and the phase and gain at each knot so far.
 
     It gives the new ones, and the factor by which they change each segment. Then come the noise
-    that this takes away, the share that the phase's walk within a segment adds to it, and the
-    phase's bend. Last is what `_fit_clock` gives.
+    that this takes away, the shares that the phase's walk and the gain's add to it within a
+    segment, and the phase's bend. Last is what `_fit_clock` gives.
     """
     count = len(edges) - 1
     sums, turn = np.zeros((SUMS, count), np.complex128), np.empty(count, np.complex128)
@@ -90,16 +90,22 @@ def fit_segments(
     for k in range(count):  # Of each segment's phase, kept above zero.
         precision[k] = 2 * max(sums[_ALIGNED, k].real, 1e-6 * strongest + 1e-20)
         total += precision[k]
-    error, gain = np.empty(count, np.complex128), old_gain
+    error, gain, gain_walk = np.empty(count, np.complex128), old_gain, 0.0
     phase_rad, gained, bend, walk = _fit_phase(
         sums, edges, centres, precision, old_rad, turn, error
     )
     if follow_gain:
-        gain, more = _fit_gain(error, edges, centres, precision, old_gain, turn)
+        gain, more, gain_walk = _fit_gain(error, edges, centres, precision, old_gain, turn)
         gained += more
     # A walk between straight lines leaves a sixth of its step's variance.
-    missed = walk / 6 * total / 2 / (KNOT_SAMPLES * (edges[-1] - edges[0]))
-    return phase_rad, gain, turn, (gained, missed, bend), _fit_clock(sums, centres, precision, turn)
+    share = 1 / 6 * total / 2 / (KNOT_SAMPLES * (edges[-1] - edges[0]))
+    return (
+        phase_rad,
+        gain,
+        turn,
+        (gained, walk * share, gain_walk * share, bend),
+        _fit_clock(sums, centres, precision, turn),
+    )
 
 
 @compiled
@@ -177,7 +183,7 @@ def _fit_gain(
     precision: Floats,
     gain: Floats,
     turn: Complexes,
-) -> tuple[Floats, float]:
+) -> tuple[Floats, float, float]:
     """Its logarithm is smoothed as a phase is. Each segment's `turn` is scaled to match.
 
     The level that all segments share is left to the taps, since unsure symbols misstate it.
@@ -190,8 +196,8 @@ def _fit_gain(
         before[k] = math.log(before[k])
         step = min(max(1 + error[k].real - shared / total, _LEAST_GAIN_STEP), _MOST_GAIN_STEP)
         measured[k] = before[k] + math.log(step)
-    nepers, fitted = (
-        smooth_phase(measured, precision, centres, 0)[0],
+    (nepers, _, walk), fitted = (
+        smooth_phase(measured, precision, centres, 0),
         np.empty(len(gain), np.float32),
     )
     for k in range(len(turn)):
@@ -201,7 +207,7 @@ def _fit_gain(
     by_knot = join(centres, nepers, 0.0, len(gain))
     for knot in range(len(gain)):
         fitted[knot] = math.exp(by_knot[knot])
-    return fitted, gained
+    return fitted, gained, walk
 
 
 @compiled

@@ -16,7 +16,7 @@ from testbed.sync.tracking.segment_fit import SUMS, fit_segments, refitted_dc, s
 # The phase is measured in segments this long, or half as long where the gain moves too. That is
 # short against an oscillator's wander, and their number is held down for speed.
 _SEGMENT_SYMBOLS, _MOST_SEGMENTS = 128, 64
-# They are cut finer while the phase's walk within them adds this share to the noise, 0.2 dB.
+# They are cut finer while the walk of phase and gain in them adds this share to the noise, 0.2 dB.
 _FINER, _MISSED_NOISE = 4, 0.05
 # A correction that would take less than this share off the noise, 0.01 dB, is not worth making.
 _TOLERATED_NOISE = 0.003
@@ -123,15 +123,16 @@ def track(
         expected.sure_samples // KNOT_SAMPLES,
         (alignment.phase_rad, alignment.gain),
     )
+    follow_gain |= alignment.gain_moves
     for edges in _segmentations(symbols, expected.samples.shape[1], follow_gain):
         sums = np.empty((len(heard), SUMS, len(edges) - 1), complex)
         for antenna in range(len(heard)):
             compared = heard[antenna], expected.samples[antenna], expected.weighted[antenna]
             segment_sums(*compared, alignment.dc_shape, alignment.correction, edges, sums[antenna])
-        phase_rad, gain, turn, (gained, missed, bend), clock = fit_segments(
+        phase_rad, gain, turn, (gained, by_phase, by_gain, bend), clock = fit_segments(
             sums, edges, *before, follow_gain
         )
-        if missed < _MISSED_NOISE:
+        if by_phase + (by_gain if alignment.gain_moves else 0) < _MISSED_NOISE:
             break
     late, growth, retiming_gain, rad_per_symbol = clock
     dc_offset = refitted_dc(
