@@ -23,7 +23,6 @@ from testbed.scoring.counting.numbering import (
     changed_since_sent,
     was_sent_here,
 )
-from testbed.scoring.link_quality import LinkQuality, PacketQuality
 from testbed.scoring.references import (
     MOST_CHANCE,
     SURE_CHANCE,
@@ -34,6 +33,7 @@ from testbed.scoring.references import (
 )
 from testbed.scoring.report import Report
 from testbed.scoring.score import ScoredPacket, Scorer
+from testbed.scoring.signal.link_quality import LinkQuality, PacketQuality
 from testbed.scoring.summary import PacketCounts, RadioSummary, ReceiverResult, SignalSummary
 from testbed.scoring.totals import Totals
 from testbed.sync.events import Loss, LostPacket, RunEdge

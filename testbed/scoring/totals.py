@@ -9,8 +9,8 @@ from testbed.scoring.advice.losses import LossLog
 from testbed.scoring.advice.mappings import Mappings
 from testbed.scoring.advice.matching import Matching
 from testbed.scoring.advice.misfits import Misfits
-from testbed.scoring.disturbances import Disturbances
 from testbed.scoring.score import ScoredPacket, Scorer
+from testbed.scoring.signal.disturbances import Disturbances
 from testbed.scoring.tally import Tally
 from testbed.sync.events import Loss
 

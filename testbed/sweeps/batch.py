@@ -15,9 +15,9 @@ from testbed.profile.model import Profile
 from testbed.scoring.advice.caveats import far_from_predictions
 from testbed.scoring.coded_theory import Capacity
 from testbed.scoring.counting.ledger import Absence
-from testbed.scoring.link_quality import Rates
 from testbed.scoring.measurement import PacketResult
 from testbed.scoring.score import PassScores
+from testbed.scoring.signal.link_quality import Rates
 from testbed.version import __version__
 
 LEAST_PACKETS = 20  # With fewer, the interval cannot tell how much packets differ.

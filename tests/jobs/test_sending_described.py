@@ -86,7 +86,7 @@ def test_it_crosses_the_default_channel_and_its_recording_replays(keys):
 
 
 def test_oscillators_past_the_search_are_named():
-    report = run(2, CLEAN | {"waveform.symbol_rate_hz": 50e3})
+    report = run(2, CLEAN | {"waveform.symbol_rate_hz": 25e3})
     assert "differ by 18,300 Hz" in report["warnings"][0]
     assert "center_offset_hz" not in str(report["warnings"])
 

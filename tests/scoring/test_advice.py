@@ -8,6 +8,7 @@ import pytest
 
 from testbed.link.constellation import QPSK
 from testbed.link.header import Header, SeededStream
+from testbed.pipeline.analyse import Reception
 from testbed.pipeline.leftover import Leftover
 from testbed.profile.loading import build_profile, layer_of
 from testbed.radios.registry import traits_of
@@ -103,7 +104,7 @@ def misfit_warning(*packets, has_errors=False):
     for number, given in enumerate(packets):
         left, quiet, burst, surprise, is_off = (*given, *(0, None, False)[len(given) - 2 :])
         leftover = Leftover(left, quiet, burst, left)
-        reception = SimpleNamespace(number=number, header=True, leftover=leftover)
+        reception = Reception(number, True, SimpleNamespace(gain_change=0), {}, leftover)
         misfits.add(
             SimpleNamespace(
                 reception=reception, fit=Fit(surprise, is_off, has_errors), start_sample=0

@@ -7,7 +7,7 @@ import pytest
 
 from testbed.captures.capture import Provenance
 from testbed.profile.loading import build_profile, layer_of
-from testbed.scoring.link_quality import LinkQuality
+from testbed.scoring.signal.link_quality import LinkQuality
 from testbed.sync.measurements import Measurements
 from tests.support.outside import qpsk_ber
 from tests.support.product import transmitted

@@ -192,7 +192,7 @@ def test_a_wild_count_of_packets_sent_takes_one_row():
     [
         ({"level_dbfs": 3, "ebn0_db": 30}, "converter's limit"),
         ({"taps": [1, *[0] * 29, 0.5], "ebn0_db": 30}, "longer than the receiver's window"),
-        ({"backoff_db": -3, "ebn0_db": 30}, "do not fit the description"),
+        ({"linewidth_hz": 5000, "ebn0_db": 30}, "do not fit the description"),
     ],
 )
 def test_a_poor_fit_gets_one_warning_which_names_its_cause_if_that_is_known(channel, words):

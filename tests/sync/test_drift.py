@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 import testbed
 from testbed.link.constellation import constellation
-from testbed.scoring.carrier_drift import CarrierDrift
+from testbed.scoring.signal.carrier_drift import CarrierDrift
 from tests.support.crowded import heard
 from tests.support.other_radio import OtherRadio, known_pattern
 from tests.support.product import errors, replay_samples, run

@@ -14,7 +14,6 @@ from testbed.link.payload import SeededPayload
 from testbed.pipeline.acquire import transmitter_of
 from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
-from testbed.scoring.carrier_drift import CarrierDrift
 from testbed.scoring.coded_theory import Capacity
 from testbed.scoring.expectation import (
     BOUND,
@@ -26,6 +25,7 @@ from testbed.scoring.expectation import (
     user_energies,
     users_rates,
 )
+from testbed.scoring.signal.carrier_drift import CarrierDrift
 from testbed.scoring.summary import CodingSummary, SignalSummary, Theory
 from testbed.sync.measurements import Measurements
 from testbed.theory.error_rates import from_db, to_db
