@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.dsp.arrays import Complexes, Floats, Mask, energy, mean_of, phasors, single, tone
+from testbed.dsp.arrays import Complexes, Floats, Mask, energy, mean_of, single, tone
 from testbed.dsp.compiled import compiled
 from testbed.dsp.convolution import filtered
 from testbed.dsp.elementary import phasor
@@ -221,10 +221,8 @@ class Alignment:
     @cached_property
     def _twist(self) -> Complexes | None:
         """The turn within each knot, where a carrier has drifted so far that it counts."""
-        if _fastest_turn_rad(self.phase_rad) < _LEAST_TWIST_RAD:
-            return None
-        within = (np.arange(KNOT_SAMPLES) + 0.5) / KNOT_SAMPLES - 0.5
-        return phasors(-np.outer(np.gradient(self.phase_rad), within)).ravel()
+        is_slow = _fastest_turn_rad(self.phase_rad) < _LEAST_TWIST_RAD
+        return None if is_slow else _twists(self.phase_rad)
 
     @cached_property
     def samples(self) -> Complexes:
@@ -353,6 +351,24 @@ def _fastest_turn_rad(phase_rad: Floats) -> float:
         step = abs(later[knot] - phase_rad[knot])
         most = step if step > most else most
     return most / KNOT_SAMPLES
+
+
+@compiled
+def _twists(phase_rad: Floats) -> Complexes:
+    """They undo each knot's slope, about its middle."""
+    count = len(phase_rad)
+    turns_rad, twists = (
+        np.empty(KNOT_SAMPLES * count, np.float32),
+        np.empty(KNOT_SAMPLES * count, np.complex64),
+    )
+    for knot in range(count):
+        before, after = max(knot - 1, 0), min(knot + 1, count - 1)
+        slope = (phase_rad[after] - phase_rad[before]) / ((after - before) * KNOT_SAMPLES)
+        for n in range(KNOT_SAMPLES):
+            turns_rad[KNOT_SAMPLES * knot + n] = slope * ((KNOT_SAMPLES - 1) / 2 - n)
+    for n in range(len(twists)):
+        twists[n] = phasor(turns_rad[n])
+    return twists
 
 
 @compiled

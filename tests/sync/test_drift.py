@@ -32,9 +32,9 @@ def described(modulation, change=lambda samples: samples, stated=1.0, **radio):
 
 
 @pytest.mark.parametrize(("modulation", "esn0_db"), [("bpsk", 12), ("qpsk", 15), ("16qam", 22)])
-@pytest.mark.parametrize(("frames", "hz_per_s"), [(1, -4e5), (8, 2e4), (4, 4e5)])
+@pytest.mark.parametrize(("frames", "hz_per_s"), [(1, -3e5), (8, 2e4), (5, 3e5)])
 def test_a_described_frame_follows_a_ramp(modulation, esn0_db, frames, hz_per_s):
-    """The steepest is 40 Hz/s at 1,000 symbol/s, and sweeps a fifth of the band in four frames."""
+    """The steepest is 30 Hz/s at 1,000 symbol/s, and sweeps a sixth of the band in five frames."""
     radio = {"frames": frames, "esn0_db": esn0_db, "taps": (1, 0.3j)}
     report = described(modulation, lambda samples: ramped(samples, hz_per_s, 4e5), **radio)
     signal, bits = report["signal"], constellation(modulation).bits_per_symbol

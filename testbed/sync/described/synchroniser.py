@@ -162,12 +162,15 @@ class DescribedSynchroniser(Synchroniser):
         return best, stills
 
     def _best_timed(self, cut: _Cutter, sighting: Sighting, stills: list[Reading]) -> list[Reading]:
-        """At the symbol rate that the samples show, if the data then fits better."""
+        """At the symbol rate that the samples show, unless the data then fits clearly worse.
+
+        At the stated rate it may fit as well, by slipping a whole symbol.
+        """
         error = rate_error(stills[0].coarse.samples, self.waveform.pulse_shape.edge_cycles)
         if error is None:
             return stills
         timed = alone(self._stills(replace(cut, rate_error=error), sighting, len(stills[0].mean)))
-        return timed if timed[0].evidence > stills[0].evidence + 1 else stills
+        return timed if timed[0].evidence > stills[0].evidence - 1 else stills
 
     def _length(self, cut: _Cutter, sighting: Sighting) -> int:
         """Up to the silence or the next preamble: first by the power, and then symbol by symbol."""

@@ -7,7 +7,7 @@ them off as fading.
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, block_powers, energy, phasors
+from testbed.dsp.arrays import Complexes, Floats, block_powers, energy, mean_of, phasors
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.records import replace, with_cache
@@ -86,7 +86,9 @@ def with_gain_motion(
         return alignment
     knots = slice(ROWS * start_symbols // KNOT_SAMPLES, None, ROWS * _PART_SYMBOLS // KNOT_SAMPLES)
     gains = alignment.gain[knots][: len(channel.observation.block) // _PART_SYMBOLS + 1]
-    is_telling = np.var(np.log(gains**2)) * channel.observation.samples.size > _TELLING
+    nepers = 2 * np.log(gains)
+    variance = float(nepers @ nepers) / len(gains) - mean_of(nepers) ** 2
+    is_telling = variance * channel.observation.samples.size > _TELLING
     if is_telling and _scales_noise(channel, _PART_SYMBOLS, gains, gains):
         return with_cache(alignment, gain_moves=True)
     return alignment
