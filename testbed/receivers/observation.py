@@ -45,7 +45,6 @@ class Prior:
     noise_variance: Floats | None = None  # (rows,)
     lead: Lead | None = None
     motion: Motion | None = None
-    is_still: bool = False  # Whether the frames before have shown that.
     closing: NormalEquations | None = None  # From known symbols that followed the block.
 
 

@@ -107,15 +107,14 @@ def _compare(
     """The data's mean square error, and how many decisions changed. I and Q come in turn."""
     total, scored, changed = 0.0, 0, 0
     for user in range(len(soft)):
-        heard, sent, errors, parts = soft[user], reference[user], np.float32(0), np.int32(0)
-        for n in range(len(is_data)):
-            error = heard[n] - sent[n]
-            is_scored = (is_data[n] > 0) & (not math.isnan(error))
-            errors += error * error if is_scored else np.float32(0)
-            parts = np.int32(parts + is_scored)
-        now, then, others = decisions[user], before[user], np.int32(0)
+        heard, sent, now, then = soft[user], reference[user], decisions[user], before[user]
+        errors, symbols, others = np.float32(0), np.int32(0), np.int32(0)
         for n in range(len(is_data) // 2):
-            is_other = (now[2 * n] != then[2 * n]) | (now[2 * n + 1] != then[2 * n + 1])
-            others = np.int32(others + (is_other & (is_data[2 * n] > 0)))
-        total, scored, changed = total + float(errors), scored + int(parts), changed + int(others)
-    return 2 * total / max(scored, 1), changed
+            i, q, is_free = 2 * n, 2 * n + 1, is_data[2 * n] > 0
+            error = (heard[i] - sent[i]) ** 2 + (heard[q] - sent[q]) ** 2
+            is_scored = is_free & (not math.isnan(error))
+            errors += error if is_scored else np.float32(0)
+            symbols = np.int32(symbols + is_scored)
+            others = np.int32(others + (is_free & ((now[i] != then[i]) | (now[q] != then[q]))))
+        total, scored, changed = total + float(errors), scored + int(symbols), changed + int(others)
+    return total / max(scored, 1), changed

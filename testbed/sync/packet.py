@@ -252,7 +252,7 @@ class PacketAligner:
             sent = idft(beliefs.spectrum(block, len(block), of_posterior=True))
         moved, gained = self.refitted(channel, sent, beliefs.error_variance)
         prior = remixed_prior(channel.observation.prior, self.alignment, moved.alignment)
-        prior = replace(prior, lead=moved._known_lead(), is_still=moved.is_routine)
+        prior = replace(prior, lead=moved._known_lead())
         if moved.alignment.added is not None and channel.motion is None:
             noise = _noise(moved.equations, moved.alignment)
             prior = replace(prior, noise_variance=np.full(len(channel.noise_variance), noise))

@@ -110,7 +110,7 @@ def test_a_narrow_signal_on_the_carrier_is_no_leak():
 
 @pytest.mark.parametrize(
     ("column", "evm_db", "level_db"),
-    [(0, -32.5, -29.7), (1, -33, -42), (2, -31.7, -34.8), (3, -30.5, -27.2)],
+    [(0, -47, -29.7), (1, -46, -42), (2, -46, -34.8), (3, -45, -27.2)],
 )
 def test_real_plutos(field, column, evm_db, level_db):
     """The levels are those of another fit, apart from the second, which `blind_image_db` backs."""

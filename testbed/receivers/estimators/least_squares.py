@@ -139,8 +139,7 @@ def _is_time_to_test(still: ChannelEstimate, beliefs: Beliefs, before: ChannelEs
     is_stuck = is_slow and (is_unsure or observation.prior.taps is None)
     is_noise_even = observation.antennas == 1 or observation.mixing is not None
     has_prefix = observation.prior.lead is not None or not observation.cyclic
-    is_new = observation is not before.observation and not observation.prior.is_still
-    return is_noise_even and has_prefix and (is_stuck or is_new)
+    return is_noise_even and has_prefix and (is_stuck or observation is not before.observation)
 
 
 def _suspects_motion(still: ChannelEstimate, beliefs: Beliefs) -> bool:

@@ -32,6 +32,7 @@ from testbed.theory.error_rates import from_db, to_db
 
 Rates = dict[str, list[float]]
 _ENOUGH_PACKETS = 8  # Their scatter is then known to about a quarter.
+_LEAST_GAIN_DB = 0.1  # Less is the ripple of any radio.
 _MOST_DRAWN = 1000  # Of a run of lost packets, so many stand for all in the bound.
 
 
@@ -216,6 +217,7 @@ class LinkQuality:
         apart = min(count, 1 + cycles) if spread_hz else count
         error_squared = max(scatter_squared, foreseen_squared * (count < _ENOUGH_PACKETS)) / apart
         is_gain = self._gain_changes > self._fading  # A slight fade may pass for one.
+        is_gain = is_gain and self._gain_change_db > _LEAST_GAIN_DB * self._gain_changes
         *each_db, combined_db = (
             to_db(x) if x else None for x in (self._antenna_totals / count).tolist()
         )
