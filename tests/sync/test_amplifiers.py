@@ -5,7 +5,7 @@ import pytest
 
 import testbed
 from tests.support.amplifiers import AMPLIFIERS, amplified
-from tests.support.crowded import heard
+from tests.support.crowded import band, heard
 from tests.support.product import errors, replay_samples, rows, run, transmitted
 
 SOFT = {"receivers": "iterated-soft"}
@@ -83,3 +83,12 @@ def test_it_is_cancelled_beside_the_models_other_terms(link):
 )
 def test_a_linear_amplifier_has_none(link):
     assert run(4, SOFT | link)["signal"]["distortion_db"] is None
+
+
+def test_nor_do_unsure_decisions_make_one_up():
+    """A wide band at the centre leaves the early passes with a BER of a tenth."""
+    rng = np.random.default_rng(0)
+    for offset_hz in (-75e3, 0, 40e3):
+        samples = heard(rng, 4)
+        report = replay_samples(samples + band(0, offset_hz, 200e3)(rng, len(samples)), SOFT)
+        assert report["signal"]["distortion_db"] is None

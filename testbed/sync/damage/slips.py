@@ -32,7 +32,7 @@ _LEAST_SNR = 10  # Of what reappears. With less, its level cannot be judged.
 _MEDIAN_DOUBT = 4  # Two deviations of a median of lags' levels, times the root of their number.
 _STEP = 32  # Samples. Training cannot place a loss more finely.
 _EDGE_STEPS = 3  # They hold a break's echoes, and give a residual's power to a seventh.
-_JUMP = 4  # In a residual across those. The fastest fading that is followed doubles it.
+_JUMP = 8  # In a residual across those. The fastest fading that is followed gives up to 6.
 # A stretch with the energy of so many known symbols shows its level to about a sixth.
 _TELLING_SYMBOLS = 24
 _PRESENT = 0.65  # Of the level that is due. Two deviations under it, and four over nothing.

@@ -34,11 +34,15 @@ class Distortion(NamedTuple):
 def distortion_in(
     residual: Complexes,
     sent: Complexes,
+    unsure: float,
     pulse: Pulse,
     through: Callable[[Complexes], Complexes],
     weights: Floats | None,
 ) -> Distortion | None:
-    """`through` gives what any values in the place of `sent` would add to the `residual`."""
+    """`through` gives what any values in the place of `sent` would add to the `residual`.
+
+    `unsure` is the variance of `sent` over its power.
+    """
     bins = fast_length(len(sent) + 2 * pulse.tail_symbols)
     shaping, matching = _filters(pulse, bins)
     term = waveform = idft(np.tile(dft(single(sent), bins), _STEPS) * shaping)
@@ -51,7 +55,7 @@ def distortion_in(
         each = idft((dft(term) * matching).reshape(_STEPS, bins).sum(axis=0))[: len(sent)]
         values.append(each - np.vdot(sent, each) / np.float32(energy(sent) + 1e-30) * sent)
         arrivals.append(through(values[-1]))
-        if len(values) == 1 and not _is_compressed(weighted, arrivals[0]):
+        if len(values) == 1 and not _is_compressed(weighted, arrivals[0], unsure):
             return None
     terms = np.array(arrivals).reshape(_TERMS, -1)
     probes = terms if weights is None else (np.array(arrivals) * weights).reshape(_TERMS, -1)
@@ -72,11 +76,13 @@ def is_regrowth(fit: Fit, distortion: Distortion, pulse: Pulse) -> bool:
     return is_at_edge and energy(fit.waveform) < _REGROWTH_SHARE * energy(distortion.waveform)
 
 
-def _is_compressed(residual: Complexes, first_term: Complexes) -> bool:
+def _is_compressed(residual: Complexes, first_term: Complexes, unsure: float) -> bool:
     """Only that sign counts. Noise that passes the outer points makes decisions show the other."""
     along = -np.vdot(first_term, residual).real
     chance = float(power(first_term).ravel() @ power(residual).ravel())
-    return bool(along > 0 and along**2 > _SIGNIFICANT * chance)
+    # Unsure symbols have followed the residual, so a term made of them correlates with it anyway.
+    bias = unsure**2 * energy(first_term) * energy(residual)
+    return bool(along > 0 and along**2 > _SIGNIFICANT * chance + bias)
 
 
 @lru_cache(maxsize=4)

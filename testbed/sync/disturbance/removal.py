@@ -104,7 +104,7 @@ def mitigated(
     gains, leak_gain = _leak_gains(alignment, channel, knot_symbols(knots.stop)[knots] - start)
     real_symbols = start + _first_off_line(single(sent[start:]))
     real_samples = ROWS * (real_symbols + channel.mean_delay) - span.start
-    bent = distortion_in(residual, sent, alignment.waveform.pulse_shape, through, before)
+    bent = distortion_in(residual, sent, unsure, alignment.waveform.pulse_shape, through, before)
     unbent, mirrored = residual - bent.waveform if bent else residual, partial(through, sent.conj())
     flaws, flawed = radio_flaws(
         alignment, span, unbent, wanted, mirrored, gains, before, level, real_samples
