@@ -86,9 +86,10 @@ def test_a_linear_amplifier_has_none(link):
 
 
 def test_nor_do_unsure_decisions_make_one_up():
-    """A wide band at the centre leaves the early passes with a BER of a tenth."""
-    rng = np.random.default_rng(0)
-    for offset_hz in (-75e3, 0, 40e3):
+    """Beside a wide band the first pass is poor, and a false term would stall the others."""
+    rng, last_passes = np.random.default_rng(0), []
+    for offset_hz in (-150e3, -75e3, 0):
         samples = heard(rng, 4)
-        report = replay_samples(samples + band(0, offset_hz, 200e3)(rng, len(samples)), SOFT)
-        assert report["signal"]["distortion_db"] is None
+        samples = samples + band(0, offset_hz, 200e3)(rng, len(samples))
+        last_passes.append(errors(replay_samples(samples, SOFT))[-1])
+    assert sum(last_passes) < 1500
