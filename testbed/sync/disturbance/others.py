@@ -113,7 +113,8 @@ class Others:
     ) -> tuple[Fit, ...]:
         heard = self._mixed(self._heard)
         fits = narrow_signals(heard, OVER_NOISE, lambda: self._mixed(self._own()), weights, earlier)
-        return tuple(self._unmixed(each, each.waveform) for each in fits if not self._is_own(each))
+        unmixed = (self._unmixed(each, each.waveform) for each in fits)
+        return tuple(each for each in unmixed if not self._is_own(each))
 
     def _bursts(self) -> Floats | None:
         """Also before the mixing, which would give up an antenna all the time to null them."""
