@@ -32,6 +32,7 @@ TRAPS = {
     "a few users for noise": 100202,
     "a decoder's word on mlsd for the truth": 100973,
     "an amplifier's regrowth at four antennas for an interferer": 2095,
+    "an image for compression": 500736,
     "a burst for a lost preamble": 5122,
     "a clock's slide for Doppler": 5014,
     "the same for many users' fading": 5068,

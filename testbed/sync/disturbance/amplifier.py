@@ -48,6 +48,9 @@ def distortion_in(
     term = waveform = idft(np.tile(dft(single(sent), bins), _STEPS) * shaping)
     levels = power(waveform)
     levels /= 1 + levels / 2
+    # In a preamble of real symbols, the transmitter's image would pass for compression.
+    image = through(sent.conj())
+    residual = residual - np.vdot(image, residual) / np.float32(energy(image) + 1e-30) * image
     weighted = residual if weights is None else residual * weights
     values, arrivals = [], []
     for _ in range(_TERMS):
