@@ -66,6 +66,11 @@ def _slope(values: Complexes, n: int) -> Lanes:
     return slope
 
 
+def segment_snr(sums: Complexes) -> float:
+    """The mean, from (antennas, sums, segments)."""
+    return float(sums[:, _ALIGNED].real.sum(axis=0).mean())
+
+
 @compiled
 def fit_segments(
     by_antenna: Complexes, edges: Integers, old_rad: Floats, old_gain: Floats, follow_gain: bool

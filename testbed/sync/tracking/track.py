@@ -11,13 +11,20 @@ from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.records import record, replace
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, arriving, in_order, knot_symbols
-from testbed.sync.tracking.segment_fit import SUMS, fit_segments, refitted_dc, segment_sums
+from testbed.sync.tracking.segment_fit import (
+    SUMS,
+    fit_segments,
+    refitted_dc,
+    segment_snr,
+    segment_sums,
+)
 
 # The phase is measured in segments this long, or half as long where the gain moves too. That is
 # short against an oscillator's wander, and their number is held down for speed.
 _SEGMENT_SYMBOLS, _MOST_SEGMENTS = 128, 64
 # They are cut finer while the walk of phase and gain in them adds this share to the noise, 0.2 dB.
 _FINER, _MISSED_NOISE = 4, 0.05
+_LEAST_SEGMENT_SNR = 4.0  # 6 dB. Under it, a phase loop slips cycles.
 # A correction that would take less than this share off the noise, 0.01 dB, is not worth making.
 _TOLERATED_NOISE = 0.003
 # Thin training shows only a little of what a slide costs the data. So a correction is also made
@@ -132,7 +139,8 @@ def track(
         phase_rad, gain, turn, (gained, by_phase, by_gain, bend), clock = fit_segments(
             sums, edges, *before, follow_gain
         )
-        if by_phase + (by_gain if alignment.gain_moves else 0) < _MISSED_NOISE:
+        missed = by_phase + (by_gain if alignment.gain_moves else 0)
+        if missed < _MISSED_NOISE or segment_snr(sums) < _FINER * _LEAST_SEGMENT_SNR:
             break
     late, growth, retiming_gain, rad_per_symbol = clock
     dc_offset = refitted_dc(
