@@ -49,14 +49,13 @@ def distortion_in(
     levels = power(waveform)
     levels /= 1 + levels / 2
     # In a preamble of real symbols, the transmitter's image would pass for compression.
-    image = through(sent.conj())
-    residual = residual - np.vdot(image, residual) / np.float32(energy(image) + 1e-30) * image
+    residual = _without(residual, through(_without(sent.conj(), sent)))
     weighted = residual if weights is None else residual * weights
     values, arrivals = [], []
     for _ in range(_TERMS):
         term = term * levels
         each = idft((dft(term) * matching).reshape(_STEPS, bins).sum(axis=0))[: len(sent)]
-        values.append(each - np.vdot(sent, each) / np.float32(energy(sent) + 1e-30) * sent)
+        values.append(_without(each, sent))
         arrivals.append(through(values[-1]))
         if len(values) == 1 and not _is_compressed(weighted, arrivals[0], unsure):
             return None
@@ -77,6 +76,11 @@ def is_regrowth(fit: Fit, distortion: Distortion, pulse: Pulse) -> bool:
     """Whether it may be the part at the band's edges, which no value of a symbol can stand for."""
     is_at_edge = ROWS * max(-fit.band.low, fit.band.high) > 1 - pulse.edge_cycles
     return is_at_edge and energy(fit.waveform) < _REGROWTH_SHARE * energy(distortion.waveform)
+
+
+def _without(values: Complexes, part: Complexes) -> Complexes:
+    rest: Complexes = values - np.vdot(part, values) / np.float32(energy(part) + 1e-30) * part
+    return rest
 
 
 def _is_compressed(residual: Complexes, first_term: Complexes, unsure: float) -> bool:
