@@ -1,10 +1,37 @@
 """Solves Hermitian Toeplitz systems in a time that grows as the square of their size."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from testbed.dsp.arrays import Complexes
+from testbed.dsp.arrays import Complexes, single
 from testbed.dsp.compiled import compiled
 from testbed.dsp.elementary import squared
+from testbed.dsp.transforms import dft, fast_length, idft
+
+
+def autoregressive_inverse(lags: Complexes, count: int) -> Callable[[Complexes], Complexes]:
+    """Multiplies (rows, count) by the inverse covariance of the autoregressive processes that have
+    these first (rows, lags). By Gohberg and Semencul's formula, the ends have no transient.
+    """
+    order, unit = lags.shape[1] - 1, np.eye(1, lags.shape[1], dtype=complex)
+    columns = np.concatenate([solve_hermitian_toeplitz(each, unit, 0.0) for each in lags])
+    whitening = single(columns / np.sqrt(np.abs(columns[:, :1])))
+    whole = dft(whitening, fast_length(count + order))
+    corner = dft(whitening[:, :0:-1].conj(), fast_length(2 * order))
+
+    def inverse(values: Complexes) -> Complexes:
+        result = _there_and_back(whole, values)
+        result[:, -order:] -= _there_and_back(corner, values[:, -order:])
+        return result
+
+    return inverse
+
+
+def _there_and_back(response: Complexes, values: Complexes) -> Complexes:
+    """L·L†·values, for the lower triangular Toeplitz matrix that has this response."""
+    bins, count = response.shape[1], values.shape[1]
+    return idft(response * dft(idft(response.conj() * dft(values, bins), count), bins), count)
 
 
 @compiled

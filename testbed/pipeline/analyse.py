@@ -28,7 +28,7 @@ from testbed.records import record
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.events import FrameAligner, LostPacket, Packet, RunEdge
 from testbed.sync.measurements import Measurements
-from testbed.sync.packet import PacketAligner
+from testbed.sync.packets.aligner import PacketAligner
 from testbed.sync.scanner import Scanner
 from testbed.sync.true_channel import true_channel, true_moving_channel
 

@@ -24,7 +24,7 @@ from testbed.receivers.observation import Observation
 from testbed.receivers.state import Acquisition
 from testbed.sync.events import Event, Packet
 from testbed.sync.measurements import Measurements, power_response
-from testbed.sync.users import of_chips
+from testbed.sync.packets.users import of_chips
 
 _LEAST_NOISE = 1e-9  # Against the signal; it keeps a spectral null from dividing by zero.
 

@@ -17,7 +17,11 @@ def decode_soft(
     estimates: Estimates, before: Beliefs, channel: ChannelEstimate, damping: float | None = None
 ) -> Beliefs:
     """Turbo equalization: expectation propagation on the decoder's posterior of each symbol."""
-    return decoded_beliefs(channel.observation.block, estimates, before, damping=damping)
+    block, demappers = channel.observation.block, None
+    if channel.observation.weights is not None:
+        variance = estimates.variance.reshape(len(estimates.soft), -1) / channel.say
+        demappers = block.demappers(estimates.soft, variance)
+    return decoded_beliefs(block, estimates, before, demappers, damping)
 
 
 def decoded_beliefs(

@@ -163,7 +163,7 @@ class Alignment:
         """A coarse alignment, with this taken from its baseband."""
         resampled = self.resampled - self.resample(taken)
         mixing = first_mixing(resampled, nulls=self.mitigates)
-        baseband = self.baseband - taken
+        baseband, taken = self.baseband - taken, taken if self.taken is None else self.taken + taken
         return replace(self, baseband=baseband, taken=taken, resampled=resampled, mixing=mixing)
 
     def bare(self) -> Self:
@@ -200,6 +200,8 @@ class Alignment:
         """Of a block that reaches these symbol periods through `length` taps."""
         rows, share = single(self.rows[:, span]), self.noise_share
         weights = None if self.weights is None else self.weights.repeat(KNOT_SAMPLES // ROWS)[span]
+        if weights is not None and self.added is None:  # The signal went down with the burst.
+            weights = np.sqrt(weights)
         heard = share, self.antennas, self.mixing, weights, self.kept_share
         return Observation(block, rows, length, cyclic, prior, *heard)
 

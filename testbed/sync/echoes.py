@@ -8,7 +8,8 @@ from testbed.dsp.arrays import Complexes, Floats, median_of, power
 from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.sync.alignment import ROWS, in_order
-from testbed.sync.disturbance.narrow import OVER_NOISE, narrow_signals, total
+from testbed.sync.disturbance.bands import OVER_NOISE
+from testbed.sync.disturbance.steady import steady_signals, total
 
 # In units of a lag's noise. Each lag costs the first, and the lags out to an echo must gain the
 # second, which noise does once in a million.
@@ -45,7 +46,7 @@ def echoes_in(residual: Complexes, sent: Complexes, length: int, reach: int) -> 
     """
     found = _echoes_in(residual, sent, length, reach)
     if any(each.energy for each in found) and (
-        fits := narrow_signals(in_order(residual), OVER_NOISE)
+        fits := steady_signals(in_order(residual), OVER_NOISE)
     ):
         by_row = total(fits).reshape(-1, residual.shape[1], ROWS).swapaxes(1, 2)
         return _echoes_in(residual - by_row.reshape(residual.shape), sent, length, reach)

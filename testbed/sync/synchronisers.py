@@ -25,7 +25,9 @@ from testbed.sync.described.synchroniser import DescribedSynchroniser
 from testbed.sync.events import FrameAligner, Loss, LostPacket, Packet
 from testbed.sync.following import follow, following, prior_of
 from testbed.sync.measurements import Measurements
-from testbed.sync.packet import Absent, PacketAligner, before_header, read_header
+from testbed.sync.packets.aligner import PacketAligner
+from testbed.sync.packets.header import Absent, before_header, read_header
+from testbed.sync.packets.users import of_packet
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Sighting
 from testbed.sync.search.repeat_search import RepeatSearch
@@ -33,7 +35,6 @@ from testbed.sync.synchroniser import Finish, Synchroniser
 from testbed.sync.tracking.drift import fading_spread_cycles
 from testbed.sync.tracking.steady import steadied
 from testbed.sync.tracking.track import Expectation
-from testbed.sync.users import of_packet
 
 _Read = tuple[Observation, FrameAligner, Measurements]
 

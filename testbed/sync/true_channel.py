@@ -16,7 +16,7 @@ from testbed.receivers.estimators.moving import knot_spacing
 from testbed.receivers.estimators.true_channel import TrueChannel
 from testbed.receivers.observation import Motion, Observation
 from testbed.sync.alignment import ROWS, in_order
-from testbed.sync.packet import PacketAligner
+from testbed.sync.packets.aligner import PacketAligner
 
 _STEPS = 12  # Two grids of this many place the delay to a 144th of a sample.
 _LEAST_LIKENESS = 0.7  # Of the measured energy. Another draw of the taps explains far less.

@@ -9,7 +9,7 @@ from scipy.special import expit
 import testbed
 from testbed.pipeline.size import packet_bytes
 from testbed.profile.loading import build_profile, layer_of
-from testbed.sync import packet as packet_module
+from testbed.sync.packets import header
 from tests.support.outside import assert_count_near, noise, qpsk, rayleigh, through_taps
 from tests.support.product import errors, rows, run
 
@@ -198,7 +198,7 @@ def test_the_vehicle_meets_the_bound_of_its_fades():
 
 
 def test_a_preamble_that_ends_in_noise_is_not_followed(monkeypatch):
-    monkeypatch.setattr(packet_module, "_header_attempts", pytest.fail)
+    monkeypatch.setattr(header, "_header_attempts", pytest.fail)
     sent, rng = testbed.transmit(packets=1).samples, np.random.default_rng(0)
     samples = np.tile(np.pad(sent[:1200], (0, 10_000)), 20)
     counts = testbed.replay(samples + noise(rng, len(samples), 1e-3)).as_dict()["packets"]

@@ -148,6 +148,7 @@ def test_nor_is_the_swing_of_a_signal_through_a_narrow_channel():
     measured = SimpleNamespace(snr=snr, power_response=np.abs(np.fft.fft(taps, 256)) ** 2)
     measured.flatness = Measurements.flatness.fget(measured)
     plain = {"mixing": np.eye(1), "dc_offset": np.zeros(1), "antennas": 1, "noise_share": 1}
+    plain["weights"] = None
     for _ in range(3000):
         heard = np.convolve(noise(rng, 2 * symbols + 15, 1 / np.sum(taps**2)), taps, "valid")
         heard = (heard + noise(rng, len(heard), 2 / snr)).astype(np.complex64)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import testbed
 from testbed.dsp.arrays import block_powers
-from testbed.sync.disturbance.narrow import narrow_signals, total
+from testbed.sync.disturbance.steady import steady_signals, total
 from tests.support.crowded import band, beside, bursts, heard, tone
 from tests.support.other_radio import OtherRadio, known_pattern
 from tests.support.outside import assert_count_near, noise, qpsk_ber
@@ -230,11 +230,11 @@ def test_the_text_names_each_one():
 def test_tones_of_any_level_leave_only_the_noise(rng):
     count, antennas = int(rng.integers(300, 6000)), int(rng.integers(1, 4))
     floor = noise(rng, antennas * count).reshape(antennas, -1)
-    assert narrow_signals(floor.astype(np.complex64), 2.5) == ()
+    assert steady_signals(floor.astype(np.complex64), 2.5) == ()
     cycles = rng.choice(np.linspace(-0.3, 0.3, 5), 2, replace=False) + rng.uniform(0, 0.01, 2)
     gains = 10 ** rng.uniform(0, 2, 2) * np.exp(2j * np.pi * rng.random((antennas, 2)))
     values = floor + gains @ np.exp(2j * np.pi * np.outer(cycles, np.arange(count)))
-    fits = narrow_signals(values.astype(np.complex64), 2.5)
+    fits = steady_signals(values.astype(np.complex64), 2.5)
     assert np.mean(np.abs(values - total(fits) - floor) ** 2) < 0.02 + 30 / count
     plain = (np.abs(values[:, : count // 7 * 7]) ** 2).sum(axis=0).reshape(-1, 7).mean(axis=1)
     assert np.allclose(block_powers(values, 7), plain, rtol=1e-4)

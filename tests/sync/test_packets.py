@@ -13,7 +13,7 @@ from testbed.link.waveform import Waveform
 from testbed.profile.loading import build_profile
 from testbed.sync.alignment import Alignment, receive_filter
 from testbed.sync.events import Loss, LostPacket, Packet
-from testbed.sync.packet import read_header
+from testbed.sync.packets.header import read_header
 from testbed.sync.scanner import Scanner
 from tests.support.outside import noise
 from tests.support.product import counts, received, replay_samples, rows, run, transmitted

@@ -7,7 +7,7 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, Floats, energy, power
 from testbed.dsp.spatial import mixed
 from testbed.link.block import Block
-from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
 from testbed.sync.damage.steadiness import REACH_SYMBOLS, is_steady
 from testbed.sync.measurements import Measurements
 
@@ -43,6 +43,8 @@ def ends_early(alignment: Alignment, sent: range, measured: Measurements) -> boo
     if is_short or energy(last) / last.size > 2 * _FALLS * energy(opening) / opening.size:
         return False
     powers = symbol_powers(alignment, sent)
+    if alignment.weights is not None:  # A burst's end is not the frame's.
+        powers *= alignment.weights.repeat(KNOT_SAMPLES // ROWS)[sent.start : sent.stop]
     edge = _likeliest_edge(powers)
     before, after = powers[:edge], powers[edge:]
     level = float(before[-_EDGE_SYMBOLS:].mean())

@@ -13,7 +13,7 @@ from testbed.sync.damage.timing import timing_steps
 from testbed.sync.described.reading import PART_SYMBOLS, Reading
 from testbed.sync.events import Loss
 from testbed.sync.measurements import Measurements
-from testbed.sync.packet import PacketAligner
+from testbed.sync.packets.aligner import PacketAligner
 from testbed.sync.tracking.track import Expectation
 
 SURE = 12.0  # A log-likelihood ratio, of a tail's silence.

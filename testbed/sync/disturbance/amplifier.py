@@ -15,14 +15,11 @@ from scipy import fft
 from testbed.dsp.arrays import Complexes, Floats, energy, power, single
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.pulses import Pulse
-from testbed.sync.alignment import ROWS
-from testbed.sync.disturbance.narrow import Fit
 
 _TERMS = 3
 _STEPS = 4  # Samples a symbol. Products up to the fifth order then miss the signal's band.
 # Of a squared correlation over the variance of white noise's. Chance reaches it once in a million.
 _SIGNIFICANT = 15.0
-_REGROWTH_SHARE = 0.5  # Of the distortion in the band. A hard limiter spreads less beyond it.
 _LEAST_LEVEL = 1e-5  # Of the signal. The receiver's own filters leave about a tenth of that.
 
 
@@ -70,12 +67,6 @@ def distortion_in(
         if level > _LEAST_LEVEL
         else None
     )
-
-
-def is_regrowth(fit: Fit, distortion: Distortion, pulse: Pulse) -> bool:
-    """Whether it may be the part at the band's edges, which no value of a symbol can stand for."""
-    is_at_edge = ROWS * max(-fit.band.low, fit.band.high) > 1 - pulse.edge_cycles
-    return is_at_edge and energy(fit.waveform) < _REGROWTH_SHARE * energy(distortion.waveform)
 
 
 def _without(values: Complexes, part: Complexes) -> Complexes:

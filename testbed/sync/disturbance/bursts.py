@@ -48,10 +48,10 @@ def _total(powers: Floats) -> float:
 
 
 def limiting_weights(samples: Complexes) -> Floats | None:
-    """They bring bursts down to the frame's level, which does little harm if one is the signal."""
+    """Before any decision: the frame's usual power over that in each knot."""
     powers = block_powers(samples, KNOT_SAMPLES)
     usual, runs = _loud_runs(powers, powers, 0.0)
-    return np.sqrt(_weights(powers, usual, runs)) if runs else None
+    return _weights(powers, usual, runs) if runs else None
 
 
 def burst_weights(residual: Complexes, expected: Complexes, is_spread: bool) -> Floats | None:

@@ -3,6 +3,8 @@
 Nothing is known of the frames yet, not even where they lie, so nothing is restored.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats, block_powers
@@ -16,6 +18,13 @@ _NARROW, _LOUD = 8.0, 6.0
 _LONGEST_SHARE = 0.5  # Of a frame, which is itself a burst in a quiet band.
 
 
+class Limited(NamedTuple):
+    # Limited in frequency and time, and then in frequency alone, since a burst on a whole preamble
+    # is better left as it is. There is none if nothing stands out.
+    spectra: list[Complexes]
+    bursts: list[range]  # In the time of the first.
+
+
 class Limiter:
     def __init__(self, cycles: Floats, samples_per_symbol: float, frame_symbols: int) -> None:
         """`cycles` is the frequency of each bin of the spectra to come, in cycles a symbol."""
@@ -24,20 +33,21 @@ class Limiter:
         self._in_band = np.flatnonzero(np.abs(cycles[: -self._size : self._size]) < 0.5)
         self._longest = _LONGEST_SHARE * frame_symbols / _BLOCK_SYMBOLS
 
-    def __call__(self, stretch: Complexes, spectrum: Complexes) -> list[Complexes]:
-        """The spectrum of (antennas, time), limited in frequency and time, and in frequency alone.
-
-        A burst on a whole preamble is better left as it is. There is none if nothing stands out.
-        """
+    def __call__(self, stretch: Complexes, spectrum: Complexes) -> Limited:
+        """Of (antennas, time), and its spectrum."""
         notched = self._in_frequency(spectrum)
         size = round(_BLOCK_SYMBOLS * self._per_symbol)
-        if notched is None and self._time_gains(block_powers(stretch, size)) is None:
-            return []
+        if notched is None and not self._bursts(block_powers(stretch, size)):
+            return Limited([], [])
         band = idft(spectrum := spectrum if notched is None else notched)
         size = _BLOCK_SYMBOLS * self._steps
-        if (gains := self._time_gains(block_powers(band, size))) is None:
-            return [] if notched is None else [notched]
-        return [dft(band * _spread(gains, size, band.shape[1])), spectrum]
+        if not (runs := self._bursts(powers := block_powers(band, size))):
+            return Limited([] if notched is None else [notched], [])
+        gains, usual = np.ones_like(powers), _upper_quartile(powers)
+        for run in runs:
+            gains[run] = usual / np.maximum(powers[run], usual)
+        limited = dft(band * _spread(gains, size, band.shape[1]))
+        return Limited([limited, spectrum], [range(size * e.start, size * e.stop) for e in runs])
 
     def _in_frequency(self, spectrum: Complexes) -> Complexes | None:
         by_row = [block_powers(row[np.newaxis], self._size) for row in spectrum]
@@ -51,16 +61,19 @@ class Limiter:
         gains = _NARROW / np.maximum(levels, _NARROW)
         return spectrum * _spread(gains, self._size, spectrum.shape[1])
 
-    def _time_gains(self, powers: Floats) -> Floats | None:
+    def _bursts(self, powers: Floats) -> list[slice]:
         if not (_stands_out(powers, powers, _LOUD) and (usual := _upper_quartile(powers)) > 0):
-            return None
-        gains, runs = (
-            np.ones_like(powers),
-            runs_over(powers, 2 * usual, _LOUD * usual, self._longest),
-        )
-        for run in runs:
-            gains[run] = usual / np.maximum(powers[run], usual)
-        return gains if runs else None
+            return []
+        return runs_over(powers, 2 * usual, _LOUD * usual, self._longest)
+
+
+def flattened(spectrum: Complexes, levels: Floats) -> Complexes | None:
+    """With no part far above the upper quartile of its `levels`, or None if none is."""
+    if not _stands_out(levels, levels, _NARROW):
+        return None
+    most = _NARROW / 2 * _upper_quartile(levels) + 1e-30
+    gains = np.sqrt(most / np.maximum(levels, most))
+    return spectrum * _spread(gains, spectrum.shape[1] // len(levels), spectrum.shape[1])
 
 
 @compiled

@@ -1,7 +1,5 @@
 """Finds other signals in what a frame's expected samples leave unexplained, and names them."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats, energy, power, tone
@@ -9,10 +7,12 @@ from testbed.dsp.spatial import mixed
 from testbed.dsp.transforms import dft, fast_length
 from testbed.records import cached_property
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
+from testbed.sync.disturbance.bands import OVER_NOISE, Band, density, raised_bands
 from testbed.sync.disturbance.bursts import LOUD_SIGNALS, burst_extent, burst_weights, is_even
 from testbed.sync.disturbance.findings import Estimate, Findings, Flaws, Interferer
 from testbed.sync.disturbance.flaws import GLANCE_SAMPLES, leak_cycles
-from testbed.sync.disturbance.narrow import OVER_NOISE, Fit, narrow_signals, stands_out, total
+from testbed.sync.disturbance.hidden_taps import Believed, lacking_signal
+from testbed.sync.disturbance.steady import Fit, steady_signals, total
 
 RESIDUAL_SWING = 1.5  # Known symbols and decided ones leave residuals that differ by less.
 _OWN_SHARE = 0.8  # Of a tone's power, in step with one of the radios' oscillators.
@@ -21,21 +21,23 @@ _LEAST_LEVEL = 1e-5  # Of the signal. Radios have many spurs below it, which har
 _SKIRT_LEVEL = 1e-3  # Of a band of noise. Its own skirts and spurs lie below this.
 # A bandwidth leaves out this share of the power on each side. That of a tone is under so many bins.
 _OUTSIDE_SHARE, _TONE_BINS = 0.025, 12
+# The signal leaves two things at the band's edges that no taps explain: its pulse's tails beyond
+# their window, and an amplifier's regrowth, which is under this share of its distortion.
+_TAIL_LEVEL, _REGROWTH_SHARE = 1e-4, 0.5
 _LEAST_KEPT = 0.5  # A notch on the channel's only peak is not made up for in full.
 
 
 def is_quiet(residual: Complexes, signal_power: float) -> bool:
     """A quick test. What lasts shows in the first samples, and the rest makes the power uneven."""
-    return is_even(residual, RESIDUAL_SWING, LOUD_SIGNALS * signal_power) and not stands_out(
+    return is_even(residual, RESIDUAL_SWING, LOUD_SIGNALS * signal_power) and not raised_bands(
         residual[:, :GLANCE_SAMPLES], OVER_NOISE
     )
 
 
 class Others:
-    """`left` is the residual without the narrow signals, and `weights` are against its bursts.
+    """`left` is the residual without the signals that last, and `weights` are against its bursts.
 
-    Arrays hold the live antennas' samples in these `knots`, corrected and not mixed. `is_own` tells
-    a fit that is a part of the wanted signal.
+    Arrays hold the live antennas' samples in these `knots`, corrected and not mixed.
     """
 
     def __init__(
@@ -45,43 +47,50 @@ class Others:
         residual: Complexes,
         wanted: Complexes,
         is_spread: bool,
-        is_own: Callable[[Fit], bool],
     ) -> None:
         self._alignment, self._wanted = alignment, wanted
-        self._is_spread, self._is_own = is_spread, is_own
+        self._is_spread = is_spread
         self._span = span = slice(KNOT_SAMPLES * knots.start, KNOT_SAMPLES * knots.stop)
         self._correction = alignment.fine_correction[span]
         # Other signals share none of this transmitter's phase noise.
         self._heard = residual / self._correction
         if alignment.taken is not None:
             self._heard += alignment.resample(alignment.taken)[alignment.is_live, span]
-        self._fits = self._narrow()
+        self._fits = self._steady()
         self.left = self._rest() if self._fits or alignment.taken is not None else residual
         self.weights = self._bursts()
         if self.weights is not None:
             by_sample = self.weights.repeat(KNOT_SAMPLES)
-            self._fits = self._narrow(by_sample, self._fits)
+            self._fits = self._steady(by_sample, self._fits)
             self.left = self._rest()
             self.weights = self._bursts()
-        self._depths: list[float] = []
-        self._energies: list[float] = []  # Of each fit, less the noise that it took in.
-        if self._fits:
-            self._shrink()
-            self.left = self._rest()
 
     @property
     def are_found(self) -> bool:
         return bool(self._fits) or self.weights is not None
 
+    @property
+    def _bands(self) -> list[Band]:
+        return [each.band for each in self._fits if each.band.tone_cycles is None]
+
+    def lacking_signal(self, believed: Believed) -> Complexes | None:
+        """What the taps lack of the wanted signal, where another one lies over it."""
+        if not self._bands:
+            return None
+        left = self._mixed(self.left)
+        if self.weights is not None:
+            left = left * self.weights.repeat(KNOT_SAMPLES)
+        noise = power(left).mean(axis=1) / self._alignment.noise_share + 1e-30
+        lacking = lacking_signal(left, noise, self._bands, believed, self._span.start)
+        return None if lacking is None else self._unmixed(lacking)
+
     @cached_property
     def kept_share(self) -> float:
-        """Of the signal's energy, outside the notches and after the weights."""
+        """Of the signal's energy, after the weights in time and in frequency."""
         kept = 1.0 if self.weights is None else float(self.weights.mean())
-        if self._fits:
-            count = self.left.shape[1]
-            cycles, below = _share_below(self._own())
-            edges = [e.band.centre + np.array([-0.5, 0.5]) * e.unknowns / count for e in self._fits]
-            kept *= 1 - float(np.diff(np.interp(edges, cycles, below))[:, 0] @ self._depths)
+        if self._bands:
+            own = power(dft(self._mixed(self._own()), bins := fast_length(self.left.shape[1])))
+            kept *= float((own / density(self._bands, len(own), bins)).sum() / (own.sum() + 1e-30))
         return max(kept, _LEAST_KEPT)
 
     def findings(self, flaws: Flaws, signal_power: float) -> Findings:
@@ -104,17 +113,16 @@ class Others:
         alignment = self._alignment
         return mixed(alignment.mixing[:, alignment.is_live], values) if len(values) > 1 else values
 
-    def _unmixed(self, fit: Fit, waveform: Complexes) -> Fit:
-        is_mixed = len(waveform) > 1
-        return fit._replace(waveform=self._alignment.unmixed(waveform) if is_mixed else waveform)
+    def _unmixed(self, values: Complexes) -> Complexes:
+        return self._alignment.unmixed(values) if len(values) > 1 else values
 
-    def _narrow(
+    def _steady(
         self, weights: Floats | None = None, earlier: tuple[Fit, ...] = ()
     ) -> tuple[Fit, ...]:
         heard = self._mixed(self._heard)
-        fits = narrow_signals(heard, OVER_NOISE, lambda: self._mixed(self._own()), weights, earlier)
-        unmixed = (self._unmixed(each, each.waveform) for each in fits)
-        return tuple(each for each in unmixed if not self._is_own(each))
+        earlier = tuple(each._replace(waveform=self._mixed(each.waveform)) for each in earlier)
+        fits = steady_signals(heard, OVER_NOISE, lambda: self._mixed(self._own()), weights, earlier)
+        return tuple(each._replace(waveform=self._unmixed(each.waveform)) for each in fits)
 
     def _bursts(self) -> Floats | None:
         """Also before the mixing, which would give up an antenna all the time to null them."""
@@ -123,23 +131,6 @@ class Others:
             return burst_weights(self._mixed(self.left), self._mixed(self._wanted), self._is_spread)
         return weights
 
-    def _shrink(self) -> None:
-        """To Wiener's share of each fit, so that a weak signal gets a shallow notch."""
-        weights = None if self.weights is None else self.weights.repeat(KNOT_SAMPLES)
-        powers = np.average(
-            power(self._mixed(self.left) / self._correction), axis=1, weights=weights
-        )
-        floors, shrunk = powers / self._alignment.noise_share, []
-        for fit in self._fits:
-            waveform = self._mixed(fit.waveform)
-            energies = power(waveform).sum(axis=1) + 1e-30
-            depths = np.maximum(1 - fit.unknowns * floors / energies, 0).astype(np.float32)
-            shrunk.append(self._unmixed(fit, waveform * depths[:, np.newaxis]))
-            self._depths.append(float(depths.mean()))
-            unbiased = self._unmixed(fit, waveform * np.sqrt(depths)[:, np.newaxis])
-            self._energies.append(energy(unbiased.waveform))
-        self._fits = tuple(shrunk)
-
     def _named(self, flaws: Flaws, signal_power: float) -> tuple[tuple[Interferer, ...], Flaws]:
         """A tone may be the transmitter's leak, or the receiver's DC. Another may hide the leak."""
         alignment, count, interferers = self._alignment, self.left.shape[1], []
@@ -147,20 +138,26 @@ class Others:
         rate_hz = alignment.waveform.sample_rate_hz * ROWS / alignment.symbol_period_samples
         carrier_hz = alignment.carrier_cycles * alignment.waveform.sample_rate_hz
         leak = tone(2 * np.pi * leak_cycles(alignment), count, 0.0) / self._correction
-        for each, heard in zip(self._fits, self._energies, strict=True):
-            band, level = each.band, heard / signal
+        edge_cycles = alignment.waveform.pulse_shape.edge_cycles
+        own_level = _TAIL_LEVEL + _REGROWTH_SHARE * flaws.distortion
+        for each in self._fits:
+            # A Wiener estimate is weaker than the signal, by as much as this product makes good.
+            band, level = each.band, float(np.vdot(each.waveform, self._heard).real) / signal
             if _share_along(alignment.dc_shape[self._span], each) > _OWN_SHARE:
+                continue
+            is_at_edge = ROWS * np.abs(band.cycles).max() > 1 - edge_cycles
+            if band.tone_cycles is None and is_at_edge and level < own_level:
                 continue
             if flaws.leak and (share := _share_along(leak, each)) > _OWN_SHARE:
                 size = (abs(flaws.leak.value) ** 2 + share * level) ** 0.5
                 flaws = flaws._replace(leak=Estimate(size, flaws.leak.variance))
                 continue
-            if band.low - 2 / count < leak_cycles(alignment) < band.high + 2 / count:
+            if band.holds(leak_cycles(alignment)):
                 flaws = flaws._replace(leak=None)
             # Further out, the receive filter has changed its level.
-            is_inside = abs(band.centre) < alignment.waveform.pulse_shape.edge_cycles / ROWS
+            low, high = _occupied(each)
+            is_inside = abs(low + high) / 2 < edge_cycles / ROWS
             if is_inside and level > _LEAST_LEVEL:
-                low, high = _occupied(each)
                 frequency_hz, width_hz = (
                     carrier_hz + (low + high) / 2 * rate_hz,
                     (high - low) * rate_hz,
@@ -178,14 +175,13 @@ def _share_below(values: Complexes) -> tuple[Floats, Floats]:
 
 def _occupied(fit: Fit) -> tuple[float, float]:
     """The frequencies between which most of its power lies. Its notch may reach much further."""
-    band = fit.band
-    if band.knot_rate:
+    if (line := fit.band.tone_cycles) is None:
         cycles, below = _share_below(fit.waveform)
         low, high = np.interp([_OUTSIDE_SHARE, 1 - _OUTSIDE_SHARE], below, cycles).tolist()
         is_tone = (high - low) * fit.waveform.shape[1] < _TONE_BINS
         middle = float(np.interp(0.5, below, cycles))
         return (middle, middle) if is_tone else (low, high)
-    return band.centre, band.centre
+    return line, line
 
 
 def _share_along(shape: Complexes, fit: Fit) -> float:

@@ -4,22 +4,26 @@ At first only what stands out of the signal can be found. Once there are decisio
 again in what they leave unexplained, so a notch or a weight takes only from that residual.
 """
 
+import math
 from functools import partial
 
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats, energy, power, single, tone
 from testbed.dsp.compiled import compiled
-from testbed.dsp.transforms import dft, fast_length, idft
+from testbed.dsp.interpolation import lowpass
+from testbed.dsp.spatial import mixed
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.records import replace
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, arriving, in_order, knot_symbols
-from testbed.sync.disturbance.amplifier import distortion_in, is_regrowth
+from testbed.sync.disturbance.amplifier import distortion_in
+from testbed.sync.disturbance.bands import OVER_NOISE, Band
 from testbed.sync.disturbance.bursts import LOUD_SIGNALS, is_even, limiting_weights
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.disturbance.flaws import leak_cycles, radio_flaws
-from testbed.sync.disturbance.narrow import Fit, fitted, narrow_signals, total
+from testbed.sync.disturbance.hidden_taps import Believed
 from testbed.sync.disturbance.others import RESIDUAL_SWING, Others, is_quiet
+from testbed.sync.disturbance.steady import fitted, steady_signals, total
 from testbed.sync.tracking.track import Expectation
 
 # Densities. The signal's own peaks on a Rayleigh channel stay under the first, but not the second.
@@ -29,9 +33,7 @@ _SIGNAL_SWING = 1.25  # Over four deviations, for an eighth of a default packet.
 _LEAST_SAMPLES = 64  # Fewer have no spectrum to speak of.
 # Of the signal. A smaller residual is the ripple of our own filters, as on a noiseless loopback.
 _NEGLIGIBLE = 1e-6
-# Of a fit's energy, which the sent symbols explain if it is theirs. Of another signal's, they
-# explain the taps' share of the frame, and seldom so many times that.
-_OWN_SHARE, _CHANCE_TAPS = 0.2, 6
+_STEPS = 4  # Samples a symbol, at which a short filter is flat across the receive filter's band.
 _OFF_LINE = 1e-4  # More than rounding.
 
 
@@ -48,14 +50,42 @@ def screened(coarse: Alignment, is_crowded: bool, *, is_eager: bool = False) -> 
         heard = coarse.samples
     elif is_long and not is_crowded and is_even(coarse.samples, _SIGNAL_SWING):
         return coarse
-    fits = narrow_signals(heard, _OVER_SIGNAL)
-    if is_eager:  # Only the strongest, so that the proof is of that one.
-        fits += narrow_signals(heard - total(fits) if fits else heard, _OVER_EAGER)[:1]
-    if fits:
-        bands = [each.band.scaled(ROWS / coarse.symbol_period_samples) for each in fits]
-        coarse = coarse.without(total(fitted(coarse.baseband, bands)))
+    heard = heard[:, _heard_span(coarse.resampled)]
+    if heard.shape[1] >= _LEAST_SAMPLES and (
+        fits := steady_signals(heard, _OVER_EAGER if is_eager else _OVER_SIGNAL)
+    ):
+        coarse = coarse.without(_in_baseband(coarse, [each.band for each in fits]))
     weights = limiting_weights(coarse.samples)
     return coarse if weights is None else replace(coarse, weights=weights)
+
+
+def _heard_span(samples: Complexes) -> slice:
+    """Zeros stand for what lies outside the capture."""
+    is_heard = np.logical_or.reduce(samples)
+    return slice(int(is_heard.argmax()), len(is_heard) - int(is_heard[::-1].argmax()))
+
+
+def _in_baseband(coarse: Alignment, bands: list[Band]) -> Complexes:
+    """The waveform of bands that its samples showed. It is fitted at a few samples a symbol."""
+    span, step = _heard_span(coarse.baseband), max(coarse.waveform.samples_per_symbol / _STEPS, 1)
+    values, taken = coarse.baseband[:, span], np.zeros_like(coarse.baseband)
+    if step > 1:
+        count = math.ceil(values.shape[1] / step)
+        values = lowpass(0.25 / step, 0.5 / step)(values, 0, step, count)
+    values = mixed(coarse.mixing, values)
+    bands = [each.scaled(step * ROWS / coarse.symbol_period_samples) for each in bands]
+    waveform = mixed(coarse.unmixing, total(fitted(values, bands)))
+    taken[:, span] = (
+        lowpass(0.25, 0.5)(waveform, 0, 1 / step, span.stop - span.start) if step > 1 else waveform
+    )
+    return taken
+
+
+def screened_by_known(coarse: Alignment, expected: Complexes, span: slice) -> Alignment:
+    """Without what stands out of the residual, in samples whose symbols are all known."""
+    residual = coarse.samples[:, span] - expected[:, span]
+    fits = steady_signals(residual, OVER_NOISE, lambda: expected[:, span])
+    return coarse.without(_in_baseband(coarse, [each.band for each in fits])) if fits else coarse
 
 
 def nothing_found(alignment: Alignment) -> Findings | None:
@@ -119,21 +149,13 @@ def mitigated(
         if flawed is None and len(residual) == 1 and is_quiet(residual, level):
             return bare, Findings(flaws=flaws)
 
-    def is_own(fit: Fit) -> bool:
-        """An amplifier widens the band. Where a notch or a leak has spoilt the taps, what they lack
-        stays behind.
-        """
-        if bent and is_regrowth(fit, bent, alignment.waveform.pulse_shape):
-            return True
-        at_leak = flawed is not None and fit.band.low < leak_cycles(alignment) < fit.band.high
-        if not (fit.band.knot_rate and (at_leak or alignment.taken is not None)):
-            return False
-        waveform = fit.waveform * alignment.fine_correction[span]
-        return _follows(waveform, span.start, sent, channel.taps.shape[-1])
-
     is_spread = channel.observation.block.interleaver is not None
     heard = residual if flawed is None else residual - flawed
-    others = Others(alignment, knots, heard, wanted, is_spread, is_own)
+    others = Others(alignment, knots, heard, wanted, is_spread)
+    believed = Believed(in_order(channel.taps.mean(axis=0)[:, 0]), sent, variance)
+    if (lacking := others.lacking_signal(believed)) is not None:
+        wanted, residual = wanted + lacking, residual - lacking
+        others = Others(alignment, knots, heard - lacking, wanted, is_spread)
     if flawed is None and alignment.taken is None and not others.are_found:
         return bare, Findings(flaws=flaws)
     weights = (
@@ -174,16 +196,3 @@ def _leak_gains(
     times = channel.motion.spacing * np.arange(by_knot.shape[1])
     by_knot /= np.sqrt(power(by_knot).mean(axis=1, keepdims=True) + 1e-30)
     return np.array([np.interp(symbols, times, each) for each in by_knot]), leak_gain
-
-
-def _follows(waveform: Complexes, first_sample: int, sent: Complexes, taps: int) -> bool:
-    """Whether it is mostly the sent symbols, through so many taps."""
-    impulses = np.zeros(ROWS * len(sent), np.complex64)
-    impulses[::ROWS] = sent
-    placed = np.pad(waveform, ((0, 0), (first_sample, 0)))
-    bins = fast_length(max(len(impulses), placed.shape[1]) + ROWS * taps)
-    lags = idft(dft(placed, bins) * dft(impulses, bins).conj())
-    # A tone may meet a peak of the symbols' spectrum, but then it does so at every lag.
-    whole = max(energy(sent) * energy(waveform), energy(lags) / 2)
-    by_chance = _CHANCE_TAPS * taps * ROWS / waveform.shape[1]
-    return bool(energy(lags[:, : ROWS * taps]) > (_OWN_SHARE + by_chance) * whole)

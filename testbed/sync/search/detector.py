@@ -54,13 +54,13 @@ class Detector(ABC):
     def scan(self, stretch: Complexes) -> list[Sighting]:
         """The frames in (antennas, time), in order. One near a margin may show in two stretches."""
         spectrum = dft(stretch) if self._is_whole_band else permuted(dft(stretch), self._band_bins)
-        if not self.mitigates or not (versions := self._limiter(stretch, spectrum)):
+        versions, bursts = self._limiter(stretch, spectrum) if self.mitigates else ([], [])
+        if not versions:
             return self._frames_in(spectrum)
         if self._may_have_lines and versions[-1] is not spectrum:
             versions.append(spectrum)
-        found = self._merged(
-            self._frames_in(versions[0]), chain(*map(self._frames_in, versions[1:]))
-        )
+        found = self._frames_in(versions[0], bursts)
+        found = self._merged(found, chain(*map(self._frames_in, versions[1:])))
         return [[guess._replace(is_crowded=True) for guess in each] for each in found]
 
     def _merged(self, found: list[Sighting], others: Iterable[Sighting]) -> list[Sighting]:
@@ -72,8 +72,8 @@ class Detector(ABC):
         return sorted(found, key=lambda each: each[0].origin_sample)
 
     @abstractmethod
-    def _frames_in(self, spectrum: Complexes) -> list[Sighting]:
-        """From a stretch's (antennas, bins), cut down to the band of interest."""
+    def _frames_in(self, spectrum: Complexes, bursts: Iterable[range] = ()) -> list[Sighting]:
+        """From a stretch's (antennas, bins) in the band of interest, with `bursts` turned down."""
 
     def note_score(self, score: float) -> None:
         """The best one tells a user how near the search came to finding a frame."""

@@ -5,6 +5,7 @@ are added, so neither clock error nor phase noise limits their number.
 """
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import zip_longest
 
@@ -130,7 +131,7 @@ class KnownSearch(Detector):
         rows += [self._limits(groups, rate, beams)] if beams > 1 else []
         return np.transpose(rows)[..., np.newaxis]
 
-    def _frames_in(self, spectrum: Complexes) -> list[Sighting]:
+    def _frames_in(self, spectrum: Complexes, bursts: Iterable[range] = ()) -> list[Sighting]:
         lags, found = self._frames_about(spectrum, 0, [])
         longest = ROWS * self._longest_symbols
         # What fills the stretch's ends may belong to frames that start outside it.

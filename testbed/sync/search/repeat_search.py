@@ -5,6 +5,7 @@ stretch with the known period at every carrier offset that the repeat allows.
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.special import betainccinv
@@ -14,13 +15,16 @@ from testbed.dsp.arrays import (
     Floats,
     block_powers,
     evenness,
+    past_peak,
     picked,
+    tone,
 )
 from testbed.dsp.spatial import free_antennas, mixed, whitening
 from testbed.dsp.transforms import dft, idft
 from testbed.link.formats.packet import PacketFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS
 from testbed.link.waveform import Waveform
+from testbed.sync.disturbance.limiter import flattened
 from testbed.sync.search.detector import Detector, Sighting, signed_bins
 from testbed.sync.search.repeat_sums import (
     GATE_STRIDE,
@@ -42,6 +46,7 @@ _GATE_DEVIATIONS = 2.8
 _BEAM_GATE = 1.3  # Times that, for each of several beams, which then add few tests.
 # The margins hold a preamble with room to spare, and take a quarter of the work.
 _STRETCH_PERIODS, _MARGIN_PERIODS = 32, 4
+_FINE_TURNS_RAD = np.linspace(-2 * np.pi, 2 * np.pi, 17)  # In a period, out to the next carriers.
 
 
 class RepeatSearch(Detector):
@@ -86,18 +91,55 @@ class RepeatSearch(Detector):
         in_band = picked(phases, self._shifted_bins[len(self._shifts) // 2])
         return self.threshold / self._limit(free_antennas(in_band))
 
-    def _frames_in(self, spectrum: Complexes) -> list[Sighting]:
+    def _frames_in(self, spectrum: Complexes, bursts: Iterable[range] = ()) -> list[Sighting]:
         spectrum = self._beams(spectrum * self._band_gain)
         size, band = spectrum.shape[1] // (128 * self._oversampling), idft(spectrum)
         levels = block_powers(spectrum.reshape(1, -1), size).reshape(len(band), -1)
-        found = {start: self._test(band, start) for start in self._gate(band, levels, 1)}
+        gated, gated_levels = band, levels
+        # A signal that is too wide to be notched would still drown the repeat.
+        if self.mitigates and (flat := flattened(spectrum, levels.sum(axis=0))) is not None:
+            gated, gated_levels = idft(flat), block_powers(flat.reshape(1, -1), size)
+        found = {start: self._test(band, start) for start in self._gate(gated, gated_levels, 1)}
         # What is strong in one beam alone is lost in the sum of many.
         for beam in range(len(band)) if len(band) > 1 else ():
             for start in self._gate(band[beam : beam + 1], levels[beam], _BEAM_GATE):
                 near = (at for at in found if abs(at - start) <= self._oversampling * self._period)
                 if not any(found[at] or at == start for at in near):
                     found[start] = self._test(band, start)
+        for burst in bursts:
+            if (hidden := self._under(burst, band)) and (sighting := self._test(band, *hidden)):
+                reach = self._oversampling * len(self._frame.preamble)
+                near = (at for at, each in found.items() if each and abs(at - hidden[0]) < reach)
+                start = next(near, hidden[0])
+                found[start] = found.get(start, []) + sighting
         return [found[start] for start in sorted(found) if found[start]]
+
+    def _under(self, burst: range, band: Complexes) -> tuple[int, float] | None:
+        """The start and the turn of a preamble that a burst leaves no repeat of, if one is there.
+
+        What the burst has spared of the known period still fixes both.
+        """
+        lag = self._oversampling * self._period
+        if 2 * len(burst) < lag:
+            return None
+
+        def scored(start: int, turn_rad: float, rows: slice = slice(None)) -> tuple[float, int]:
+            phases = unit_phases(_folded(_turned(band, start, lag, turn_rad)))
+            return self._best(phases, rows, self._lift(phases))
+
+        starts = range(burst.start - 3 * lag // 2, burst.stop - lag // 2, lag // 2)
+        tried = [(at, turn) for at in self._within_margins(starts, band) for turn in (0, np.pi)]
+        (score, row), start, turn_rad = max(
+            ((scored(*e), *e) for e in tried), default=((0, 0), 0, 0)
+        )
+        if score < self.threshold:
+            return None
+        turns_rad = turn_rad + _FINE_TURNS_RAD
+        scores = np.array([scored(start, each, slice(row, row + 1))[0] for each in turns_rad])
+        best, self._last_row = int(scores.argmax()), row
+        return start, float(
+            np.interp(best + past_peak(scores, best), range(len(scores)), turns_rad)
+        )
 
     def _gate(self, band: Complexes, levels: Floats, strictness: float) -> list[int]:
         """`levels` are those of each row's spectrum, in parts."""
@@ -106,20 +148,28 @@ class RepeatSearch(Detector):
         free_values = len(band) * lag * evenness(levels.ravel())
         threshold = min(_GATE_DEVIATIONS / math.sqrt(free_values + 1), 2 * self._gate_threshold)
         starts = GATE_STRIDE * repeats(band, lag, strictness * threshold)
-        # Half a period into the margins, so that a peak on the boundary is never lost.
-        edge = (_MARGIN_PERIODS - 0.5) * lag
-        return [start for start in starts.tolist() if edge <= start < band.shape[1] - edge]
+        return self._within_margins(starts.tolist(), band)
 
-    def _test(self, band: Complexes, start: int) -> Sighting:
+    def _within_margins(self, starts: Iterable[int], band: Complexes) -> list[int]:
+        """Or half a period into them, so that a peak on the boundary is never lost."""
+        edge = (_MARGIN_PERIODS - 0.5) * self._oversampling * self._period
+        return [start for start in starts if edge <= start < band.shape[1] - edge]
+
+    def _test(self, band: Complexes, start: int, given_rad: float | None = None) -> Sighting:
+        """The turn from one period to the next is measured between them, unless it is given."""
         period, lag = self._period, self._oversampling * self._period
-        steady, turn_rad = steadied(band, start, lag)
+        steady, turn_rad = (
+            steadied(band, start, lag)
+            if given_rad is None
+            else (_turned(band, start, lag, given_rad), given_rad)
+        )
         # The two periods differ by the noise and any interferer. The turn is then surer too.
-        for _ in range(2 * (len(band) > 1)):
+        for _ in range(2 * (len(band) > 1 and given_rad is None)):
             noise, heard = steady[:, :lag] - steady[:, lag:], steady[:, :lag]
             steady = mixed(whitening(noise, heard, period, nulls=self.mitigates), steady)
             steady, more_rad = steadied(steady, 0, lag)
             turn_rad += more_rad
-        spectrum = dft(steady[:, :lag] + steady[:, lag:])
+        spectrum = _folded(steady)
         # Keeping only each bin's phase makes the score blind to the noise's colour, and to tones.
         phases = unit_phases(spectrum)
         lift = self._lift(phases)
@@ -150,3 +200,14 @@ class RepeatSearch(Detector):
         score, row = fullest_window(delays, self._frame.prefix_symbols)
         self.note_score(lift * score)
         return lift * score, row
+
+
+def _turned(band: Complexes, start: int, lag: int, turn_rad: float) -> Complexes:
+    """Two periods from `start` on, without this turn from one to the next."""
+    return band[:, start : start + 2 * lag] * tone(-turn_rad / lag, 2 * lag, 0.0)
+
+
+def _folded(periods: Complexes) -> Complexes:
+    """The spectrum of their sum."""
+    lag = periods.shape[1] // 2
+    return dft(periods[:, :lag] + periods[:, lag:])

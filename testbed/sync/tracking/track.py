@@ -89,7 +89,7 @@ class Expectation:
         if alignment.weights is None:
             return self
         weights = alignment.weights.repeat(KNOT_SAMPLES)[: self.samples.shape[1]]
-        return replace(self, weighted=self.weighted * weights**2)
+        return replace(self, weighted=self.weighted * weights)
 
 
 @compiled

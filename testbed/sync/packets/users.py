@@ -14,7 +14,7 @@ from testbed.receivers.observation import Observation, Prior
 from testbed.records import record, replace
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.measurements import Measurements
-from testbed.sync.packet import PacketAligner
+from testbed.sync.packets.aligner import PacketAligner
 
 # Echoes count as noise while together they add under 0.3 dB to it, or lie 35 dB under the signal.
 _IGNORED_NOISE, _IGNORED_SIGNAL = 0.08, 3e-4

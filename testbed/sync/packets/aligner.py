@@ -1,39 +1,30 @@
-"""Reads a detected packet's header and aligns its block."""
+"""Aligns a packet whose header has been read."""
 
 import cmath
-from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
 from testbed.batches import Steps
-from testbed.dsp.arrays import Complexes, block_powers, energy, mean_of, power
+from testbed.dsp.arrays import Complexes, energy, mean_of, power
 from testbed.dsp.convolution import filtered
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.block import Block
 from testbed.link.formats.packet import PacketFormat
-from testbed.link.header import (
-    Header,
-    decode_header,
-    decode_slipping_header,
-    header_block,
-    header_in,
-)
 from testbed.receivers.beliefs import Beliefs
-from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
-from testbed.receivers.estimators.least_squares import LEAST_SQUARES
-from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
-from testbed.receivers.observation import Lead, Observation, Prior
-from testbed.receivers.registry import TURBO
-from testbed.receivers.state import Acquisition
+from testbed.receivers.estimators.normal_equations import NormalEquations
+from testbed.receivers.observation import Lead, Observation
 from testbed.records import cached_property, record, replace, with_cache
 from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.disturbance.findings import Findings
-from testbed.sync.disturbance.removal import has_no_bursts, mitigated, nothing_found, screened
+from testbed.sync.disturbance.removal import (
+    has_no_bursts,
+    mitigated,
+    nothing_found,
+)
 from testbed.sync.echoes import Overlong, echoes_in, overlong
-from testbed.sync.following import following, prior_of
 from testbed.sync.measurements import Measurements, delay_profile
+from testbed.sync.packets.lead import known_rows, lead_noise, lead_prior
 from testbed.sync.plain_link import PlainLink
 from testbed.sync.remixing import remixed_prior, whitened_by_expected, whitened_by_known
 from testbed.sync.tracking.steady import steadied
@@ -52,85 +43,6 @@ _LINEAR_SYMBOLS = 0.33  # The clock's step is linearised, which holds up to abou
 _MOVED_SHARE, _MOVED_DEVIATIONS = 1e-3, 5
 _CARRIER_STEPS = 8  # To a cycle over the packet, which leaves its end within the tracker's pull.
 _ECHOING_NOISE = 1.2  # Three deviations of the ratio, on the shortest preamble.
-# From this Es/N0 on, the first decisions show what interference is left. Below it, a notch that
-# might be in the channel's own peak must gain this much.
-_WORKABLE_SNR, _CLEARLY_BETTER = 4.0, 1.3
-_HEADER_PASSES = 4  # Nearly all that turbo equalization gains on a header comes in its second pass.
-_SILENT_ENERGY = 1e-15  # With the peak at 1. Below it, single precision would divide by zero.
-# Of the preamble's power. A fade that is fast enough to pass for noise does not stay under it.
-_DEEP_SHARE = 0.1
-
-
-class Absent:
-    """Only noise follows the preamble."""
-
-
-def before_header(frame: PacketFormat, coarse: Alignment, is_crowded: bool) -> Alignment:
-    """Without the other signals that stand out, and with the antennas mixed by the preamble."""
-    sent, length = frame.opening, frame.prefix_symbols
-
-    def fitted(alignment: Alignment) -> NormalEquations:
-        return NormalEquations.of_prefixed(alignment.rows, sent, frame.preamble_span, length)
-
-    def cleaned(*, is_eager: bool) -> Alignment:
-        without = screened(coarse, is_crowded, is_eager=is_eager)
-        if without is not coarse:  # What was taken out had its part in the search's carrier.
-            periods = without.rows[:, frame.preamble_span].reshape(len(without.rows), 2, -1)
-            turn_rad = cmath.phase(np.vdot(periods[:, 0], periods[:, 1]))
-            without = without.turned(turn_rad / periods.shape[2])
-        if without.antennas == 1:
-            return without
-        return whitened_by_known(without, sent, fitted(without).taps, looks_ahead=True)
-
-    def snr(alignment: Alignment) -> float:
-        equations = fitted(alignment)
-        return equations.fitted_energy / max(_noise(equations, alignment), _SILENT_ENERGY)
-
-    usual = cleaned(is_eager=False)
-    if not is_crowded or (usual_snr := snr(usual)) > _WORKABLE_SNR:
-        return usual
-    eager = cleaned(is_eager=True)
-    return eager if snr(eager) > _CLEARLY_BETTER * usual_snr else usual
-
-
-def read_header(frame: PacketFormat, alignment: Alignment) -> Header | Absent | None:
-    """Through the preamble's channel, or failing that, through one that is followed from it."""
-    rows, length, sent = alignment.rows, frame.prefix_symbols, frame.opening
-    if not energy(rows[:, frame.header_span]) > _SILENT_ENERGY:
-        return None
-    equations = NormalEquations.of_prefixed(rows, sent, frame.preamble_span, length)
-    prior = _prior(equations, alignment, Lead(sent, rows[:, : frame.header_span.start], equations))
-    block = header_block(len(frame.preamble))
-    observation = alignment.observation(block, frame.header_span, length, prior)
-    estimates = linear_estimates(LEAST_SQUARES.first(observation))
-    if header := decode_header(estimates.soft[0]):
-        return header
-    if _ends_in_noise(frame, alignment.bare().rows):  # Weights would take the preamble for a burst.
-        return Absent()
-    return next(filter(None, _header_attempts(observation)), None)
-
-
-def _ends_in_noise(frame: PacketFormat, rows: Complexes) -> bool:
-    fit = NormalEquations.of_prefixed(
-        rows, frame.opening, frame.preamble_span, frame.prefix_symbols
-    )
-    # The first piece may hold the preamble's echoes.
-    level = block_powers(rows[:, frame.header_span], fit.symbols // 4)[1:].max()
-    return bool(level < min(2 * len(rows) * fit.noise_power, _DEEP_SHARE * fit.channel_energy))
-
-
-def _header_attempts(observation: Observation) -> Iterator[Header | None]:
-    """The cheapest first. On deep notches only turbo equalization keeps up with a coded block."""
-    yield from _turbo_headers(observation)
-    for channel, (estimates, *_) in following(observation):
-        yield decode_slipping_header((estimates.soft / estimates.variance)[0])
-        followed = prior_of(channel)
-    yield from _turbo_headers(replace(observation, prior=followed))
-
-
-def _turbo_headers(observation: Observation) -> Iterator[Header | None]:
-    steps = islice(TURBO.steps(Acquisition(observation).first(TURBO.estimator)), _HEADER_PASSES)
-    return (header_in(each.bits[0]) for each, _ in steps if each.bits is not None)
 
 
 def _shrunk(equations: NormalEquations) -> Complexes:
@@ -139,12 +51,6 @@ def _shrunk(equations: NormalEquations) -> Complexes:
     At a code's SNR that error is a tenth of many taps' energy, and would pass for a fade.
     """
     return equations.taps * (equations.channel_energy / equations.fitted_energy)
-
-
-def _prior(equations: NormalEquations, alignment: Alignment, lead: Lead) -> Prior:
-    taps = without_idle_taps(equations.taps, equations.tap_error_power)
-    noise = np.array([equations.noise_power / alignment.noise_share] * len(taps))
-    return Prior(taps[np.newaxis, :, np.newaxis], noise, lead)
 
 
 @record
@@ -175,7 +81,7 @@ class PacketAligner:
         while reach < frame.packet_symbols or slid_symbols > _LINEAR_SYMBOLS:
             is_check, before = reach == frame.packet_symbols, aligner.alignment
             further = min(int(growth * reach), 2 * max(reach, _FAR_SYMBOLS))
-            reach, noise = min(further, frame.packet_symbols), _noise(equations, before)
+            reach, noise = min(further, frame.packet_symbols), lead_noise(equations, before)
             yield
             expected = Expectation.of(
                 _shrunk(equations), known[:reach], noise, frame.data_share, frame.lead_symbols
@@ -222,15 +128,15 @@ class PacketAligner:
 
     def observation(self, block: Block) -> Observation:
         frame, alignment = self.frame, self.alignment
-        prior = _prior(self.equations, alignment, self._known_lead())
+        prior = lead_prior(self.equations, alignment, self._known_lead())
         if (
             alignment.weights is not None
             and alignment.added is None
             and block.interleaver is not None
         ):
             # A burst that was turned down takes the signal's place, which the lead does not show.
-            spoilt = 2 * mean_of(1 - alignment.weights) * self.equations.fitted_energy
-            noise = _noise(self.equations, alignment)
+            spoilt = mean_of(1 - alignment.weights) * self.equations.fitted_energy
+            noise = lead_noise(self.equations, alignment)
             added = spoilt / (len(alignment.rows) * alignment.noise_share)
             prior = replace(prior, noise_variance=np.full(len(alignment.rows), noise + added))
         return alignment.observation(block, frame.block_span, frame.prefix_symbols, prior)
@@ -254,7 +160,7 @@ class PacketAligner:
         prior = remixed_prior(channel.observation.prior, self.alignment, moved.alignment)
         prior = replace(prior, lead=moved._known_lead())
         if moved.alignment.added is not None and channel.motion is None:
-            noise = _noise(moved.equations, moved.alignment)
+            noise = lead_noise(moved.equations, moved.alignment)
             prior = replace(prior, noise_variance=np.full(len(channel.noise_variance), noise))
         again = moved.alignment.observation(block, frame.block_span, frame.prefix_symbols, prior)
         return again, moved, gained
@@ -295,7 +201,7 @@ class PacketAligner:
     @cached_property
     def measurements(self) -> Measurements:
         equations, taps = self.equations, self.equations.taps
-        snr = equations.channel_energy / _noise(equations, self.alignment)
+        snr = equations.channel_energy / lead_noise(equations, self.alignment)
         knots, error = taps.astype(np.complex64)[np.newaxis], equations.tap_error_power
         strongest_symbols = int(delay_profile(knots).argmax()) / ROWS
         return Measurements.of(self.alignment, strongest_symbols, snr, knots, error)
@@ -305,7 +211,7 @@ class PacketAligner:
 
         The header then shows them. Distortion would put false ones into a maximal sequence.
         """
-        frame, equations, rows = self.frame, self.equations, self.alignment.rows
+        frame, equations, rows = self.frame, self.equations, self._rows
         periods = rows[:, frame.preamble_span].reshape(len(rows), 2, -1)
         noise_power = energy(periods[:, 0] - periods[:, 1]) / periods.size
         if equations.noise_power < _ECHOING_NOISE * noise_power:
@@ -337,8 +243,6 @@ class PacketAligner:
         # A maximal sequence's autocorrelation is the same at every lag but the first.
         peak, side = preamble.autocorrelation.item(0).real, preamble.autocorrelation.item(1).real
         foreseen = (peak - side) * both.taps + side * np.add.reduce(both.taps, 1, keepdims=True)
-        if self.alignment.weights is not None:  # They turn the signal down with a burst.
-            foreseen *= np.vdot(foreseen, preamble.crosscorrelation).real / energy(foreseen)
         tap_error = both.tap_error_power
         change = energy(preamble.crosscorrelation - foreseen) / peak**2 - both.taps.size * tap_error
         chance = _MOVED_DEVIATIONS * both.taps.size**0.5 * tap_error
@@ -355,20 +259,17 @@ class PacketAligner:
         return aligner, preamble.turned(turn_rad / 2) + header.turned(-turn_rad / 2)
 
     @cached_property
+    def _rows(self) -> Complexes:
+        return known_rows(self.alignment, self.lead, self.frame.prefix_symbols)
+
+    @cached_property
     def _halves(self) -> list[NormalEquations]:
-        frame, rows = self.frame, self.alignment.rows
+        frame, rows = self.frame, self._rows
         spans, length = (frame.preamble_span, frame.header_span), frame.prefix_symbols
         return [NormalEquations.of_prefixed(rows, self.lead, span, length) for span in spans]
 
     def _known_lead(self) -> Lead:
-        return Lead(
-            self.lead, self.alignment.rows[:, : self.frame.block_span.start], self.equations
-        )
+        return Lead(self.lead, self._rows[:, : self.frame.block_span.start], self.equations)
 
     def _with_lead(self, block_sent: Complexes) -> Complexes:
         return np.concatenate([self.lead, block_sent[-self.frame.prefix_symbols :], block_sent])
-
-
-def _noise(equations: NormalEquations, alignment: Alignment) -> float:
-    """N0, held to 60 dB under the signal, which is about the interpolator's own error."""
-    return max(equations.noise_power / alignment.noise_share, 1e-6 * equations.fitted_energy)

@@ -1,0 +1,1 @@
+"""Reads our own packets, whose preamble and header come first."""
