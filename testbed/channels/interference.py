@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from testbed.channels.oscillator import BETWEEN_SAMPLES
 from testbed.channels.randomness import endless_gaussian, generator, time_since_event
 from testbed.channels.settings import ChannelSettings
 from testbed.dsp.arrays import Complexes, phasors, tone
+from testbed.dsp.interpolation import BETWEEN_SAMPLES
 from testbed.link.waveform import Waveform
 
 # Interpolated noise has its mean power here, even if no other phase is ever sampled.

@@ -8,9 +8,8 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, Floats
 from testbed.dsp.compiled import compiled
 from testbed.dsp.elementary import phasor
-from testbed.dsp.interpolation import lowpass
+from testbed.dsp.interpolation import BETWEEN_SAMPLES
 
-BETWEEN_SAMPLES = lowpass(0.45, 0.55)
 _MOST_ERROR = 0.01  # A drift stops there.
 
 

@@ -23,7 +23,7 @@ from testbed.settings.array_setting import ArraySetting
 from testbed.settings.section import MAX_ANTENNAS, AnyCase, Count, Number, OrNone, Section, gain_of
 
 MAX_TAPS, MAX_DOPPLER_HZ = 1024, 1e6
-_LIGHT_KMH = 299_792_458 * 3.6
+LIGHT_MPS = 299_792_458
 _MOTION_KEYS = "doppler_hz", "speed_kmh", "doppler_spread_hz"
 
 Level = Annotated[Annotated[Number, Field(ge=-200, le=60)] | None, OrNone]
@@ -127,6 +127,13 @@ class ChannelSettings(Section):
         description="A speed, which sets the Doppler shift at `radio.carrier_hz`. Give this "
         "or `doppler_hz`.",
     )
+    wave_speed_mps: Number = Field(
+        LIGHT_MPS,
+        ge=1,
+        le=3e8,
+        description="The speed of the waves, which turns `speed_kmh` into Doppler. It is "
+        "light's unless set. Sound has 343 in air, and 1,500 in water.",
+    )
     doppler_spread_hz: Annotated[
         Annotated[Number, Field(ge=0, le=MAX_DOPPLER_HZ)] | None, OrNone
     ] = Field(
@@ -198,10 +205,10 @@ class ChannelSettings(Section):
     )
     oscillator_ppm: Number = Field(
         20,
-        ge=-500,
-        le=500,
+        ge=-10_000,
+        le=10_000,
         description="The error of the transmitter's oscillator against the receiver's. It "
-        "moves both the carrier and the clock.",
+        "moves both the carrier and the clock, as motion does: 1 m/s in water is 667 ppm.",
     )
     drift_ppm_per_s: Number = Field(
         0,
@@ -267,7 +274,7 @@ class ChannelSettings(Section):
 
     def at_carrier(self, carrier_hz: float) -> Self:
         """With any speed given as its Doppler shift."""
-        shift_hz = self.doppler_hz or self.speed_kmh / _LIGHT_KMH * carrier_hz
+        shift_hz = self.doppler_hz or self.speed_kmh / (3.6 * self.wave_speed_mps) * carrier_hz
         return self.model_copy(update={"doppler_hz": shift_hz, "speed_kmh": 0})
 
     @property

@@ -33,6 +33,10 @@ class Interpolator:
         _interpolate(rows, self._table, float(first) - self.half_width + 1, float(step), result)
         return result if samples.ndim > 1 else result[0]
 
+    def at(self, samples: Complexes, positions: Floats) -> Complexes:
+        """At any positions along (rows, time)."""
+        return _interpolate_at(single(samples), self._table, positions - self.half_width + 1)
+
 
 @compiled
 def _interpolate(
@@ -47,10 +51,7 @@ def _interpolate(
             start, phase = _place(first + step * n)
             weights = table[phase]
             if start < 0 or start > last_start:
-                total = np.complex64(0)
-                for k in range(max(-start, 0), min(width, len(line) - start)):
-                    total += line[start + k] * weights[k].real
-                outputs[n], n = total, n + 1
+                outputs[n], n = _one_output(line, start, weights), n + 1
             elif (
                 is_unit_step
                 and _place(first + step * (n + _RUN - 1)) == (start + _RUN - 1, phase)
@@ -64,6 +65,24 @@ def _interpolate(
                 for k in range(0, width, COMPLEX_LANES):
                     parts += by_parts(load(weights, k), load(line, start + k))
                 outputs[n], n = parts.sum(), n + 1
+
+
+@compiled
+def _interpolate_at(rows: Complexes, table: Complexes, firsts: Floats) -> Complexes:
+    result = np.empty((len(rows), len(firsts)), np.complex64)
+    for row in range(len(rows)):
+        for n in range(len(firsts)):
+            start, phase = _place(firsts[n])
+            result[row, n] = _one_output(rows[row], start, table[phase])
+    return result
+
+
+@compiled
+def _one_output(line: Complexes, start: int, weights: Complexes) -> np.complex64:
+    total = np.complex64(0)
+    for k in range(max(-start, 0), min(len(weights), len(line) - start)):
+        total += line[start + k] * weights[k].real
+    return total
 
 
 @compiled
@@ -97,3 +116,6 @@ def lowpass(pass_cycles: float, stop_cycles: float) -> Interpolator:
         return values
 
     return Interpolator(kernel, half_width)
+
+
+BETWEEN_SAMPLES = lowpass(0.45, 0.55)

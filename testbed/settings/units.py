@@ -62,6 +62,7 @@ _UNITS = {
         "km/h, m/s or mph",
         _spelt("km/h kmh kph") | _spelt("m/s", "3.6") | _spelt("mph", "1.609344"),
     ),
+    "mps": Unit("m/s", "m/s or km/s", _spelt("m/s mps") | _spelt("km/s", 1000)),
     "bytes": Unit("bytes", "bytes or KiB", _spelt("b byte bytes") | _spelt("kib", 1024)),
 }
 

@@ -104,6 +104,8 @@ class Alignment:
     late_per_symbol: float = 0.0
     gain_moves: bool = False  # Whether the receiver's gain has proved to change within the frame.
     bend_rad: float = 0.0  # The part of `phase_rad` that grows as the square of the knots.
+    # How many symbols a clock that bends runs ahead of its line at each knot. Both ends are 0.
+    wander: Floats | None = None
 
     @classmethod
     def coarse(
@@ -124,7 +126,7 @@ class Alignment:
         knots = -(-ROWS * symbol_count // KNOT_SAMPLES)
         baseband = captured * tone(-2 * np.pi * carrier_cycles, captured.shape[1], 0.0)
         clock = origin_sample - first_index, symbol_period_samples
-        resampled, dc_shape = _sampled(baseband, interpolator, carrier_cycles, knots, *clock)
+        resampled = _sampled(baseband, interpolator, knots, *clock)
         return cls(
             baseband,
             first_index,
@@ -134,7 +136,7 @@ class Alignment:
             carrier_cycles,
             *clock,
             resampled,
-            dc_shape,
+            _dc_shape(carrier_cycles, knots, *clock),
             dc_offset=np.zeros(len(captured), np.complex64),
             phase_rad=np.zeros(knots),
             gain=_unit_gains(knots),
@@ -173,8 +175,8 @@ class Alignment:
 
     def resample(self, baseband: Complexes) -> Complexes:
         """Other samples of the same capture, as they would be in `resampled`."""
-        step, count = self.symbol_period_samples / ROWS, self.resampled.shape[1]
-        return self.interpolator(baseband, self.origin_sample, step, count)
+        clock = self.origin_sample, self.symbol_period_samples, self.wander
+        return _sampled(baseband, self.interpolator, len(self.gain), *clock)
 
     def receiver_image(self, baseband: Complexes) -> Complexes:
         """Its conjugate in the capture, sampled and corrected as the capture is, but not mixed."""
@@ -309,35 +311,44 @@ class Alignment:
         times = knot_symbols(len(self.phase_rad)) - about_symbol
         return replace(self, phase_rad=self.phase_rad + times * rad_per_symbol)
 
-    def retimed(self, late_symbols: float, late_per_symbol: float) -> Self:
-        """Sampled again, given how late the first sample was and how the lateness grew."""
+    def retimed(
+        self, late_symbols: float, late_per_symbol: float, wander: Floats | None = None
+    ) -> Self:
+        """Sampled again, given how late the first sample was, how the lateness grew, and any new
+        `wander` about that.
+        """
         origin = self.origin_sample - late_symbols * self.symbol_period_samples
-        period = self.symbol_period_samples * (1 - late_per_symbol)
-        resampled, dc_shape = _sampled(
-            self.baseband, self.interpolator, self.carrier_cycles, len(self.gain), origin, period
-        )
+        period, knots = self.symbol_period_samples * (1 - late_per_symbol), len(self.gain)
+        wander = self.wander if wander is None else wander
         return replace(
             self,
             origin_sample=origin,
             symbol_period_samples=period,
-            resampled=resampled,
-            dc_shape=dc_shape,
+            resampled=_sampled(self.baseband, self.interpolator, knots, origin, period, wander),
+            dc_shape=_dc_shape(self.carrier_cycles, knots, origin, period),
             late_per_symbol=0.0,
+            wander=wander,
         )
 
 
 def _sampled(
     baseband: Complexes,
     interpolator: Interpolator,
-    carrier_cycles: float,
     knots: int,
     origin: float,
     period: float,
-) -> tuple[Complexes, Complexes]:
-    """`resampled` and `dc_shape`."""
-    count, turn_rad = KNOT_SAMPLES * knots, -2 * np.pi * carrier_cycles
-    resampled = interpolator(baseband, origin, period / ROWS, count)
-    return resampled, tone(turn_rad * period / ROWS, count, turn_rad * origin)
+    wander: Floats | None = None,
+) -> Complexes:
+    count = KNOT_SAMPLES * knots
+    if wander is None:
+        return interpolator(baseband, origin, period / ROWS, count)
+    symbols = np.arange(count) / ROWS - wander.repeat(KNOT_SAMPLES)
+    return interpolator.at(baseband, origin + period * symbols)
+
+
+def _dc_shape(carrier_cycles: float, knots: int, origin: float, period: float) -> Complexes:
+    turn_rad = -2 * np.pi * carrier_cycles
+    return tone(turn_rad * period / ROWS, KNOT_SAMPLES * knots, turn_rad * origin)
 
 
 @lru_cache(maxsize=8)

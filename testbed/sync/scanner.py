@@ -1,5 +1,6 @@
 """Turns chunks of samples into frames of any format, whole or not."""
 
+import math
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
@@ -17,6 +18,7 @@ from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Sighting
 from testbed.sync.synchroniser import Finish, Synchroniser
 from testbed.sync.synchronisers import SYNCHRONISERS
+from testbed.sync.tracking.symbol_rate import MOST_RATE_ERROR
 
 _EDGE_SYMBOLS = 64  # They give the power at an end of a run to about a tenth.
 # After a loss the next whole header comes within two packets and their silences.
@@ -81,9 +83,8 @@ class _Run:
 
     def feed(self, chunk: Chunk) -> Iterator[Event]:
         self._buffer.append(chunk.by_antenna)
-        needed = (
-            self._detector.stretch_samples + self._sync.frame_samples + self._sync.slack_samples
-        )
+        slowest = math.ceil((1 + MOST_RATE_ERROR) * self._sync.frame_samples)
+        needed = self._detector.stretch_samples + slowest + self._sync.slack_samples
         yield from self._scan_up_to(self._buffer.end_index - needed + 1)
 
     def finish(self, *, in_dropout: bool) -> Iterator[Event]:
@@ -194,7 +195,8 @@ class _Run:
             and apart_samples < _SUSPECT_PACKETS * sync.frame_samples
         ):
             due_packets = max(1, following.number - header.number)
-        early_symbols = (due_packets * sync.frame_samples - apart_samples) / sync.per_symbol
+        period = min(packet.measurements.symbol_period_samples, sync.per_symbol)
+        early_symbols = due_packets * sync.frame.packet_symbols - apart_samples / period
         clock_symbols = _CLOCK_SHARE * sync.frame.packet_symbols
         if header or not isinstance(after, Packet) or after.measurements.doppler_spread_cycles:
             self._had_room = False
@@ -202,7 +204,6 @@ class _Run:
         # A description may be a little too long, unless the last two still frames had room for it.
         doubt_symbols = max(each.measurements.start_doubt_symbols for each in (packet, after))
         apart_samples = after.measurements.start_sample - packet.measurements.start_sample
-        period = min(packet.measurements.symbol_period_samples, sync.per_symbol)
         early_symbols = sync.frame.packet_symbols - apart_samples / period - doubt_symbols
         had_room, self._had_room = self._had_room, early_symbols <= clock_symbols
         return early_symbols > clock_symbols + (0 if had_room else _SPARE_SYMBOLS)

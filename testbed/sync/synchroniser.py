@@ -43,7 +43,10 @@ class Synchroniser(ABC):
     def lies_inside(self, origin_sample: float, frame: Measurements) -> bool:
         """Whether a sighting surely begins before that frame ends."""
         doubt_samples = self.slack_samples + 2 * self.overlap_symbols * self.per_symbol
-        return origin_sample + doubt_samples < frame.start_sample + self.frame_samples
+        return (
+            origin_sample + doubt_samples
+            < frame.start_sample + self.frame.packet_symbols * frame.symbol_period_samples
+        )
 
     def coarse(
         self,

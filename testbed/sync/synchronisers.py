@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from testbed.batches import Steps
+from testbed.batches import Steps, alone
 from testbed.link.block import Block
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.format import FrameFormat
@@ -53,16 +53,19 @@ class PacketSynchroniser(Synchroniser):
     def opened(self, buffer: SampleBuffer, sighting: Sighting) -> Steps[Finish]:
         frame, attempts = self.frame, []
         for guess in sighting:
-            coarse = self.coarse(buffer, guess, frame.packet_symbols)
+            coarse = self.coarse(buffer, guess, frame.packet_symbols, rate_error=guess.rate_error)
             coarse = before_header(frame, coarse, guess.is_crowded)
             yield
-            attempts.append((header := read_header(frame, coarse), guess.origin_sample, coarse))
+            header = read_header(frame, coarse)
+            if guess.is_doubtful and not self._holds_still(header, coarse):
+                continue
+            attempts.append((header, guess.origin_sample, coarse))
             if header is not None:
                 break
         header, origin, coarse = attempts[0 if header is None else -1]
         header = None if isinstance(header, Absent) else header
         yield
-        if (loss := self._loss(buffer, header, origin)) is not None:
+        if (loss := self._loss(buffer, header, origin, coarse.symbol_period_samples)) is not None:
             return lambda *_: LostPacket(loss, origin, header)
         assert header is not None
         yield
@@ -70,14 +73,22 @@ class PacketSynchroniser(Synchroniser):
         tracked, expected = yield from aligner.acquired()
         return lambda _, link: self._read_block(header, origin, aligner, tracked.on(link), expected)
 
-    def _loss(self, buffer: SampleBuffer, header: Header | None, origin: float) -> Loss | None:
+    def _holds_still(self, header: Header | Absent | None, coarse: Alignment) -> bool:
+        if not isinstance(header, Header):
+            return False
+        tracked, _ = alone(PacketAligner(self.frame, self.frame.lead(header), coarse).acquired())
+        return not tracked.lead_moves
+
+    def _loss(
+        self, buffer: SampleBuffer, header: Header | None, origin: float, period: float
+    ) -> Loss | None:
         """Why it cannot be read, if the header or the values alone show that."""
         frame = self.frame
         if header is not None and header.frame_tag != frame.tag:
             return Loss.OTHER_FRAME
         # The first path lies somewhere in the window; a packet is whole if it may be.
-        first = origin + (frame.prefix_symbols - GUARD_SYMBOLS) * self.per_symbol
-        span = round(first), round(origin + frame.packet_symbols * self.per_symbol)
+        first = origin + (frame.prefix_symbols - GUARD_SYMBOLS) * period
+        span = round(first), round(origin + frame.packet_symbols * period)
         if flaw := buffer.flaw(*span) or damage_in(buffer.held(*span), self.per_symbol):
             return flaw
         if header is None:

@@ -9,12 +9,12 @@ from testbed.channels.converter import quantize, unbalance
 from testbed.channels.front_end import stepped_gain, transmitted
 from testbed.channels.interference import Interference
 from testbed.channels.multipath import apply_multipath, carrier_gain
-from testbed.channels.oscillator import BETWEEN_SAMPLES
 from testbed.channels.paths import Paths, draw_paths
 from testbed.channels.plug_in import OwnChannel
 from testbed.channels.randomness import complex_gaussian, generator
 from testbed.channels.settings import ChannelSettings
 from testbed.dsp.arrays import Complexes, phasors, power, tone
+from testbed.dsp.interpolation import BETWEEN_SAMPLES
 from testbed.link.transmitter import TRANSMIT_RMS
 from testbed.link.waveform import Waveform
 from testbed.radios.settings import RadioSettings

@@ -21,6 +21,8 @@ class Detection(NamedTuple):
     carrier_cycles: float  # A sample, with the profile's centre offset included.
     room_symbols: float = math.inf  # Up to the next frame, where a frame's length may vary.
     is_crowded: bool = False  # Whether something stood out of the stretch that held it.
+    rate_error: float = 0.0  # The share by which its symbols come faster than stated.
+    is_doubtful: bool = False  # Whether fading may have feigned that.
 
 
 # One frame, and the guesses at it with the likeliest first. Pilots can fit several carriers,
@@ -85,10 +87,11 @@ class Detector(ABC):
             return spectrum
         return mixed(first_mixing(spectrum, nulls=self.mitigates), spectrum)
 
-    def _detection(self, step: float, cycles_per_step: float) -> Detection:
+    def _detection(self, step: float, cycles_per_step: float, rate_error: float = 0.0) -> Detection:
         per_step = self.stretch_samples / len(self._band_bins)
         centre_cycles = self._centre_bin / self.stretch_samples
-        return Detection(step * per_step, cycles_per_step / per_step + centre_cycles)
+        cycles = cycles_per_step / per_step + centre_cycles
+        return Detection(step * per_step, cycles, rate_error=rate_error)
 
 
 def signed_bins(count: int) -> Integers:

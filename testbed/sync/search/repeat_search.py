@@ -19,6 +19,7 @@ from testbed.dsp.arrays import (
     picked,
     tone,
 )
+from testbed.dsp.interpolation import BETWEEN_SAMPLES
 from testbed.dsp.spatial import free_antennas, mixed, whitening
 from testbed.dsp.transforms import dft, idft
 from testbed.link.formats.packet import PacketFormat
@@ -29,12 +30,15 @@ from testbed.sync.search.detector import Detector, Sighting, signed_bins
 from testbed.sync.search.repeat_sums import (
     GATE_STRIDE,
     fullest_window,
+    likeness_by_lag,
     place_window,
     repeats,
     shifted_products,
     steadied,
     unit_phases,
 )
+from testbed.sync.tracking.segment_fit import CLOCK_DEVIATION
+from testbed.sync.tracking.symbol_rate import MOST_RATE_ERROR
 
 # The chance that noise passes the test, each time that the gate opens.
 FALSE_ALARM_RATE = 1e-9
@@ -43,7 +47,12 @@ _LEAST_SEARCH_PER_SYMBOL = 0.15  # For a capture whose carrier is low or not kno
 # Noise opens the gate at one place in 2,500, which costs only a test. Fading weakens the repeat:
 # 3.2 loses twice as many packets to it, and 2.5 makes the search a third slower.
 _GATE_DEVIATIONS = 2.8
-_BEAM_GATE = 1.3  # Times that, for each of several beams, which then add few tests.
+_STRICT_GATE = (
+    1.3  # Times that, for each of several beams or symbol rates, which then add few tests.
+)
+_OTHER_RATE_COST = 8  # A log-likelihood ratio, which noise reaches in one preamble of 10,000.
+_MOST_LIKENESS = 0.995  # Interpolating the peak errs by about the rest.
+_TIED = 0.25  # The repeat gives the least rate error that counts to about this share.
 # The margins hold a preamble with room to spare, and take a quarter of the work.
 _STRETCH_PERIODS, _MARGIN_PERIODS = 32, 4
 _FINE_TURNS_RAD = np.linspace(-2 * np.pi, 2 * np.pi, 17)  # In a period, out to the next carriers.
@@ -72,7 +81,18 @@ class RepeatSearch(Detector):
         reach = math.ceil(search * period) + 1
         self._shifts = np.arange(-reach, reach + 1)
         self._known_spectrum = dft(frame.preamble_period) / math.sqrt(period + 1)
-        lag, self._last_row = self._oversampling * period, 0
+        self._lag = lag = self._oversampling * period
+        self._last_row, most_late = 0, math.ceil(MOST_RATE_ERROR * lag - 0.5)
+        step = self._oversampling // 2
+        self._other_lags = [
+            e * late for late in range(step, most_late + step, step) for e in (1, -1)
+        ]
+        # A sample. A file of sound may have no carrier but its centre.
+        self._centre_cycles = waveform.center_offset_hz / waveform.sample_rate_hz
+        self._carriers = (
+            self._centre_cycles,
+            self._centre_cycles + carrier_hz / waveform.sample_rate_hz,
+        )
         self._shifted_bins = (signed_bins(period) + self._shifts[:, None]) % lag
         self._period_bins = signed_bins(lag)
         pulse = waveform.pulse_shape.spectrum(self._period_bins / period).conj()
@@ -99,27 +119,56 @@ class RepeatSearch(Detector):
         # A signal that is too wide to be notched would still drown the repeat.
         if self.mitigates and (flat := flattened(spectrum, levels.sum(axis=0))) is not None:
             gated, gated_levels = idft(flat), block_powers(flat.reshape(1, -1), size)
-        found = {start: self._test(band, start) for start in self._gate(gated, gated_levels, 1)}
+        found: dict[int, Sighting] = {}
+
+        def test(starts: list[int]) -> None:
+            for start in starts:
+                near = (at for at in found if abs(at - start) <= self._lag)
+                if not any(found[at] or at == start for at in near):
+                    found[start] = self._at_any_rate(band, start)
+
+        test(self._gate(gated, gated_levels, 1))
         # What is strong in one beam alone is lost in the sum of many.
         for beam in range(len(band)) if len(band) > 1 else ():
-            for start in self._gate(band[beam : beam + 1], levels[beam], _BEAM_GATE):
-                near = (at for at in found if abs(at - start) <= self._oversampling * self._period)
-                if not any(found[at] or at == start for at in near):
-                    found[start] = self._test(band, start)
+            test(self._gate(band[beam : beam + 1], levels[beam], _STRICT_GATE))
+        if all(each[0].rate_error for each in found.values() if each):
+            test(self._gate(gated, gated_levels, _STRICT_GATE, self._other_lags))
         for burst in bursts:
             if (hidden := self._under(burst, band)) and (sighting := self._test(band, *hidden)):
-                reach = self._oversampling * len(self._frame.preamble)
-                near = (at for at, each in found.items() if each and abs(at - hidden[0]) < reach)
+                near = (at for at in found if found[at] and abs(at - hidden[0]) < 2 * self._lag)
                 start = next(near, hidden[0])
                 found[start] = found.get(start, []) + sighting
         return [found[start] for start in sorted(found) if found[start]]
+
+    def _at_any_rate(self, band: Complexes, start: int) -> Sighting:
+        """At the stated symbol rate, and at the one that the repeat shows if that differs."""
+        lag, reach = self._lag, max(self._other_lags) + 1
+        likeness = likeness_by_lag(band, start, lag, reach).clip(max=_MOST_LIKENESS)
+        best, stated = int(likeness.argmax()), self._test(band, start)
+        late = past_peak(likeness, best)
+        peak = min(likeness[best] / np.sinc(late / self._oversampling), _MOST_LIKENESS)
+        evidence = self._period * math.log((1 - likeness[reach] ** 2) / (1 - peak**2))
+        rate_error = lag / (lag + best - reach + late) - 1
+        if evidence < _OTHER_RATE_COST or abs(rate_error) < 2 * CLOCK_DEVIATION:
+            return stated
+        scaled = self._test(band, start, rate_error=rate_error)
+        if not (stated and scaled):
+            return scaled or stated
+        # Motion, or one crystal, moves the carrier by the same share as the clock.
+        offset_cycles = scaled[0].carrier_cycles - self._centre_cycles
+        if any(
+            abs(offset_cycles - rate_error * each) < _TIED * abs(offset_cycles)
+            for each in self._carriers
+        ):
+            return scaled
+        return [scaled[0]._replace(is_doubtful=True), *stated, *scaled]
 
     def _under(self, burst: range, band: Complexes) -> tuple[int, float] | None:
         """The start and the turn of a preamble that a burst leaves no repeat of, if one is there.
 
         What the burst has spared of the known period still fixes both.
         """
-        lag = self._oversampling * self._period
+        lag = self._lag
         if 2 * len(burst) < lag:
             return None
 
@@ -141,28 +190,35 @@ class RepeatSearch(Detector):
             np.interp(best + past_peak(scores, best), range(len(scores)), turns_rad)
         )
 
-    def _gate(self, band: Complexes, levels: Floats, strictness: float) -> list[int]:
-        """`levels` are those of each row's spectrum, in parts."""
-        lag = self._oversampling * self._period
+    def _gate(
+        self, band: Complexes, levels: Floats, strictness: float, lates: Iterable[int] = (0,)
+    ) -> list[int]:
+        """`levels` are those of each row's spectrum, in parts. A repeat may come so many late."""
         # A narrow signal repeats more by chance. The limit keeps a tone from shutting the gate.
-        free_values = len(band) * lag * evenness(levels.ravel())
+        free_values = len(band) * self._lag * evenness(levels.ravel())
         threshold = min(_GATE_DEVIATIONS / math.sqrt(free_values + 1), 2 * self._gate_threshold)
-        starts = GATE_STRIDE * repeats(band, lag, strictness * threshold)
-        return self._within_margins(starts.tolist(), band)
+        peaks = (repeats(band, self._lag + late, strictness * threshold) for late in lates)
+        return self._within_margins((GATE_STRIDE * np.concatenate([*peaks])).tolist(), band)
 
     def _within_margins(self, starts: Iterable[int], band: Complexes) -> list[int]:
         """Or half a period into them, so that a peak on the boundary is never lost."""
-        edge = (_MARGIN_PERIODS - 0.5) * self._oversampling * self._period
+        edge = (_MARGIN_PERIODS - 0.5) * self._lag
         return [start for start in starts if edge <= start < band.shape[1] - edge]
 
-    def _test(self, band: Complexes, start: int, given_rad: float | None = None) -> Sighting:
+    def _test(
+        self, band: Complexes, start: int, given_rad: float | None = None, rate_error: float = 0.0
+    ) -> Sighting:
         """The turn from one period to the next is measured between them, unless it is given."""
-        period, lag = self._period, self._oversampling * self._period
-        steady, turn_rad = (
-            steadied(band, start, lag)
-            if given_rad is None
-            else (_turned(band, start, lag, given_rad), given_rad)
+        period, lag, step = self._period, self._lag, 1 / (1 + rate_error)
+        periods = (
+            BETWEEN_SAMPLES(band, start, step, 2 * lag)
+            if rate_error
+            else band[:, start:][:, : 2 * lag].copy()
         )
+        if given_rad is None:
+            steady, turn_rad = steadied(periods, 0, lag)
+        else:
+            steady, turn_rad = _turned(periods, 0, lag, given_rad), given_rad
         # The two periods differ by the noise and any interferer. The turn is then surer too.
         for _ in range(2 * (len(band) > 1 and given_rad is None)):
             noise, heard = steady[:, :lag] - steady[:, lag:], steady[:, :lag]
@@ -189,10 +245,11 @@ class RepeatSearch(Detector):
         prefix = self._frame.prefix_symbols
         # The gate's peak lies somewhere in the prefix, which settles which period this is.
         first_tap = (first_tap - prefix // 2 + period // 2) % period + prefix // 2 - period // 2
-        origin = start + (first_tap - prefix) * self._oversampling
+        early = (prefix - first_tap) * self._oversampling
         # Fast fading can move that peak, so the periods on each side are guesses too.
-        cycles = (shift + turn_rad / (2 * np.pi)) / lag
-        return [self._detection(origin + step, cycles) for step in (0, lag, -lag)]
+        cycles = (shift + turn_rad / (2 * np.pi)) / (lag * step)
+        origins = (start + (each - early) * step for each in (0, lag, -lag))
+        return [self._detection(each, cycles, rate_error) for each in origins]
 
     def _best(self, phases: Complexes, rows: slice, lift: float) -> tuple[float, int]:
         """The greatest share of a correlation's energy in one window, and which carrier has it."""

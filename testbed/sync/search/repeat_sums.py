@@ -132,3 +132,15 @@ def _circular_sums(values: Floats, length: int, sums: Floats) -> int:
         best, most = (k, total) if total > most else (best, most)
         total += values[k + length - len(values) * (k + length >= len(values))] - values[k]
     return best
+
+
+@compiled
+def likeness_by_lag(band: Complexes, start: int, lag: int, reach: int) -> Floats:
+    """The normalised correlation of `lag` samples with those from `lag` ± `reach` later."""
+    products, heard = np.zeros(2 * reach + 1, np.complex128), 1e-300
+    for row in range(len(band)):
+        heard += inner(band[row], start, band[row], start, 2 * lag).real
+        for k in range(len(products)):
+            products[k] += inner(band[row], start, band[row], start + lag - reach + k, lag)
+    likeness: Floats = np.abs(products) * (2 / heard)
+    return likeness

@@ -28,6 +28,8 @@ _HEARD, _ALIGNED, _SLOPE_HEARD, _SLOPE_ALIGNED, _CURVATURE, _DC_HEARD, _DC_ALIGN
     SUMS
 )
 
+_ClockFit = tuple[float, float, float, float, Floats]
+
 
 @compiled
 def segment_sums(
@@ -74,9 +76,7 @@ def segment_snr(sums: Complexes) -> float:
 @compiled
 def fit_segments(
     by_antenna: Complexes, edges: Integers, old_rad: Floats, old_gain: Floats, follow_gain: bool
-) -> tuple[
-    Floats, Floats, Complexes, tuple[float, float, float, float], tuple[float, float, float, float]
-]:
+) -> tuple[Floats, Floats, Complexes, tuple[float, float, float, float], _ClockFit]:
     """From (antennas, sums, segments), and the phase and gain at each knot so far.
 
     It gives the new ones, and the factor by which they change each segment. Then come the noise
@@ -171,13 +171,33 @@ def _fit_phase(
     gained = 0.0
     for k in range(len(turn)):
         gained += precision[k] / 2 * (fitted[k] - present[k]) ** 2
-        # Less the parabola's mean over the segment, as that is put back at every knot.
-        fitted[k] -= bend * (centres[k] ** 2 + ((edges[k + 1] - edges[k]) ** 2 - 1) / 12)
-    slope = (fitted[-1] - fitted[0]) / (centres[-1] - centres[0])
-    joined = join(centres, fitted, slope, len(phase_rad))
-    for knot in range(len(joined) if bend else 0):
+    return _curve(fitted, bend, edges, centres, len(phase_rad)), gained, bend, walk
+
+
+@compiled
+def _curve(means: Floats, bend: float, edges: Integers, centres: Floats, knots: int) -> Floats:
+    """At each knot, from the segments' means and the weight of the knot's square in them."""
+    straight = np.empty(len(means))
+    for k in range(len(means)):
+        straight[k] = means[k] - bend * (
+            centres[k] ** 2 + ((edges[k + 1] - edges[k]) ** 2 - 1) / 12
+        )
+    slope = (straight[-1] - straight[0]) / (centres[-1] - centres[0])
+    joined = join(centres, straight, slope, knots)
+    for knot in range(knots if bend else 0):
         joined[knot] += bend * knot**2
-    return joined, gained, bend, walk
+    return joined
+
+
+@compiled
+def fit_wander(timings: Floats, edges: Integers, before: Floats) -> tuple[Floats, float]:
+    """The lateness at each knot, smoothed as a phase is, from the `timings` of `_fit_clock` and the
+    wander that was removed `before`. Also the chi-square of the change.
+    """
+    centres, present = (edges[1:] + edges[:-1] - 1) / 2, _means(before, edges)
+    smooth, bend, _ = smooth_phase(present + timings[0], timings[1], centres, 2)
+    gained = np.sum(timings[1] * (smooth - present) ** 2)
+    return _curve(smooth, bend, edges, centres, len(before)), gained
 
 
 @compiled
@@ -226,12 +246,13 @@ def _means(by_knot: Floats, edges: Integers) -> Floats:
 
 
 @compiled
-def _fit_clock(
-    sums: Complexes, centres: Floats, precision: Floats, turn: Complexes
-) -> tuple[float, float, float, float]:
+def _fit_clock(sums: Complexes, centres: Floats, precision: Floats, turn: Complexes) -> _ClockFit:
     """The lateness at time 0 and its growth, what removing them would gain, and the phase that a
     symbol of delay looks like. On a lopsided channel that part was already removed.
+
+    Last are each segment's own lateness and its precision.
     """
+    timings = np.empty((2, len(turn)))
     leaning = total = a = b = c = first = second = 0.0
     for k in range(len(turn)):
         leaning, total = leaning + sums[_SLOPE_ALIGNED, k].imag, total + precision[k]
@@ -241,13 +262,15 @@ def _fit_clock(
         slope_missed = sums[_SLOPE_HEARD, k] * turn[k] - sums[_SLOPE_ALIGNED, k]
         pull = 2 * (slope_missed.real - rad_per_symbol * missed.imag)
         weight = max(2 * sums[_CURVATURE, k].real - rad_per_symbol**2 * precision[k], 0.0)
+        timings[0, k], timings[1, k] = pull / (weight + 1), weight + 1
         time = centres[k] * (KNOT_SAMPLES / ROWS)
         a, b, c = a + weight, b + weight * time, c + weight * time**2
         first, second = first + pull, second + pull * time
     held_a, held_c = a + 1, c + CLOCK_DEVIATION**-2
     late = (held_c * first - b * second) / (held_a * held_c - b * b)
     growth = (held_a * second - b * first) / (held_a * held_c - b * b)
-    return late, growth, a * late**2 + 2 * b * late * growth + c * growth**2, rad_per_symbol
+    gained = a * late**2 + 2 * b * late * growth + c * growth**2
+    return late, growth, gained, rad_per_symbol, timings
 
 
 @compiled

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Integers, energy, padded, single
+from testbed.dsp.arrays import Complexes, Floats, Integers, energy, padded, single
 from testbed.dsp.compiled import compiled
 from testbed.dsp.elementary import squared
 from testbed.dsp.transforms import dft, fast_length, idft
@@ -14,6 +14,7 @@ from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, arriving, in_o
 from testbed.sync.tracking.segment_fit import (
     SUMS,
     fit_segments,
+    fit_wander,
     refitted_dc,
     segment_snr,
     segment_sums,
@@ -142,7 +143,7 @@ def track(
         missed = by_phase + (by_gain if alignment.gain_moves else 0)
         if missed < _MISSED_NOISE or segment_snr(sums) < _FINER * _LEAST_SEGMENT_SNR:
             break
-    late, growth, retiming_gain, rad_per_symbol = clock
+    late, growth, retiming_gain, rad_per_symbol, timings = clock
     dc_offset = refitted_dc(
         alignment.dc_offset, alignment.unmixing, sums, turn, edges, sure_knots, *expected.precisions
     )
@@ -155,10 +156,29 @@ def track(
         bend_rad=bend,
     )
     samples = KNOT_SAMPLES * (edges.item(-1) - edges.item(0))
+    # Whatever bends a clock bends the carrier far more.
+    if (bend or moved.wander is not None) and (
+        bent := _bent(moved, timings, edges, retiming_gain, rad_per_symbol)
+    ):
+        return bent[0], (gained + bent[1] / 2) / samples
     if retiming_gain < min(_TOLERATED_NOISE * samples, _SURE_RETIMING) and not must_retime:
         return moved, gained / samples
     phase_rad -= rad_per_symbol * (late + growth * knot_symbols(len(phase_rad)))
     return moved.retimed(late, growth), (gained + retiming_gain / 2) / samples
+
+
+def _bent(
+    alignment: Alignment, timings: Floats, edges: Integers, line_gain: float, rad_per_symbol: float
+) -> tuple[Alignment, float] | None:
+    """On a clock that is no line, with the chi-square gained. None if a line does as well."""
+    times = knot_symbols(len(alignment.gain))
+    before = 0 * times if alignment.wander is None else alignment.wander
+    late, gained = fit_wander(timings, edges, before)
+    if gained < line_gain + _SURE_RETIMING:
+        return None
+    growth = (late[-1] - late[0]) / times[-1]
+    turned = replace(alignment, phase_rad=alignment.phase_rad - rad_per_symbol * (late - before))
+    return turned.retimed(late[0], growth, late - late[0] - growth * times), gained
 
 
 @lru_cache(maxsize=64)
