@@ -106,6 +106,7 @@ class Alignment:
     bend_rad: float = 0.0  # The part of `phase_rad` that grows as the square of the knots.
     # How many symbols a clock that bends runs ahead of its line at each knot. Both ends are 0.
     wander: Floats | None = None
+    carriers_per_symbol: tuple[float, ...] = ()  # To which the clock may be tied.
 
     @classmethod
     def coarse(
@@ -121,6 +122,7 @@ class Alignment:
         symbol_period_samples: float,
         *,
         mitigates: bool = True,
+        carriers_per_symbol: tuple[float, ...] = (),
     ) -> Self:
         """`first_index` and `origin_sample` count from the start of the capture."""
         knots = -(-ROWS * symbol_count // KNOT_SAMPLES)
@@ -142,6 +144,7 @@ class Alignment:
             gain=_unit_gains(knots),
             mixing=first_mixing(resampled, nulls=mitigates),
             mitigates=mitigates,
+            carriers_per_symbol=carriers_per_symbol,
         )
 
     @property

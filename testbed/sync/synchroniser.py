@@ -13,6 +13,7 @@ from testbed.sync.measurements import Measurements
 from testbed.sync.plain_link import PlainLink
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection, Detector, Sighting
+from testbed.sync.tracking.symbol_rate import tied_carriers
 
 # Cut out on each side of a frame: room for the receive filter, and for twice the emulator's worst
 # clock error.
@@ -29,8 +30,9 @@ class Synchroniser(ABC):
     overlap_symbols: int  # Whole frames may seem to overlap this far, as their paths differ.
     mitigates = True  # Whether other signals and the radios' flaws are removed.
 
-    def __init__(self, frame: FrameFormat, waveform: Waveform) -> None:
+    def __init__(self, frame: FrameFormat, waveform: Waveform, carrier_hz: float) -> None:
         self.frame, self.waveform = frame, waveform
+        self._carriers_per_symbol = tied_carriers(waveform, carrier_hz)
         self._filter = receive_filter(waveform)
         self.per_symbol = per_symbol = waveform.samples_per_symbol
         self.frame_samples = samples = math.ceil(frame.packet_symbols * per_symbol)
@@ -72,4 +74,5 @@ class Synchroniser(ABC):
             symbols + 2 * margin_symbols,
             period,
             mitigates=self.mitigates,
+            carriers_per_symbol=self._carriers_per_symbol,
         )

@@ -16,7 +16,7 @@ from testbed.receivers.estimators.moving import is_sure_motion
 from testbed.receivers.observation import Observation
 from testbed.receivers.state import Acquisition
 from testbed.records import replace
-from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.alignment import Alignment
 from testbed.sync.damage.loudness import Loudness
 from testbed.sync.damage.samples import damage_in
 from testbed.sync.damage.slips import LIKELY, Known
@@ -34,8 +34,8 @@ from testbed.sync.search.repeat_search import RepeatSearch
 from testbed.sync.synchroniser import Finish, Synchroniser
 from testbed.sync.tracking.drift import fading_spread_cycles
 from testbed.sync.tracking.steady import steadied
-from testbed.sync.tracking.track import Expectation
 
+_HELD_LEVEL = 0.5  # Of the training. Paths that fade apart from each other leave less.
 _Read = tuple[Observation, FrameAligner, Measurements]
 
 
@@ -43,7 +43,7 @@ class PacketSynchroniser(Synchroniser):
     frame: PacketFormat
 
     def __init__(self, frame: PacketFormat, waveform: Waveform, carrier_hz: float) -> None:
-        super().__init__(frame, waveform)
+        super().__init__(frame, waveform, carrier_hz)
         self.detector = RepeatSearch(frame, waveform, carrier_hz)
         self.least_spacing_samples = len(frame.preamble) * self.per_symbol
         self.overlap_symbols = frame.prefix_symbols
@@ -70,8 +70,8 @@ class PacketSynchroniser(Synchroniser):
         assert header is not None
         yield
         aligner = PacketAligner(frame, frame.lead(header), coarse)
-        tracked, expected = yield from aligner.acquired()
-        return lambda _, link: self._read_block(header, origin, aligner, tracked.on(link), expected)
+        tracked, training = yield from aligner.acquired()
+        return lambda _, link: self._read_block(header, origin, aligner, tracked.on(link), training)
 
     def _holds_still(self, header: Header | Absent | None, coarse: Alignment) -> bool:
         if not isinstance(header, Header):
@@ -101,16 +101,18 @@ class PacketSynchroniser(Synchroniser):
         origin: float,
         coarse: PacketAligner,
         aligner: PacketAligner,
-        expected: Expectation,
+        training: Known,
     ) -> Packet | LostPacket:
         frame = self.frame
-        known = Known(aligner.alignment.samples, expected.samples, expected.weighted)
-        training = known.part(slice(ROWS * frame.block_span.start, ROWS * frame.packet_symbols))
         moving = aligner.lead_moves or training.has_changed
         if damage := packet_damage(coarse, aligner, training, is_still=not moving):
             return LostPacket(damage, origin, header)
+        # Tracking takes a fade for a turn of phase or clock, unless it has held on through a bend.
+        is_bent = aligner.alignment.wander is not None and training.level > _HELD_LEVEL
         observation, handle, measured = (
-            self._followed(aligner, coarse.alignment) if moving else self._still(aligner)
+            self._followed(aligner, (aligner if is_bent else coarse).alignment)
+            if moving
+            else self._still(aligner)
         )
         measured = replace(
             measured,
@@ -129,10 +131,7 @@ class PacketSynchroniser(Synchroniser):
         return aligner.observation(self.frame.block), aligner, aligner.whitened().measurements
 
     def _followed(self, tracked: PacketAligner, coarse: Alignment) -> _Read:
-        """From the coarse alignment, since tracking takes a fade for a turn of phase or clock.
-
-        The antennas are mixed by the lead alone, as the signal may yet come from anywhere.
-        """
+        """The antennas are mixed by the lead alone, as the signal may yet come from anywhere."""
         tracked = replace(tracked, is_routine=False)
         alignment, channel, _ = followed = follow(
             coarse.cleaned_like(tracked.whitened().alignment),

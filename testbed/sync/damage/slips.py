@@ -61,6 +61,12 @@ class Known:
             _add_part_sums(parts_of(heard), parts_of(due), parts_of(weighted), size, sums)
         return sums
 
+    @property
+    def level(self) -> float:
+        """Of the waveform in the samples, against what is due."""
+        due, heard = self.levels.sum(axis=1).tolist()
+        return float(heard / (due + 1e-30))
+
     @cached_property
     def vanishing(self) -> tuple[int, float]:
         """The sample from which the waveform is likeliest to be gone, and the log-likelihood.

@@ -53,7 +53,7 @@ class DescribedSynchroniser(Synchroniser):
     detector: KnownSearch
 
     def __init__(self, frame: DescribedFormat, waveform: Waveform, carrier_hz: float) -> None:
-        super().__init__(frame, waveform)
+        super().__init__(frame, waveform, carrier_hz)
         if self.frame_samples > MAX_FRAME_SAMPLES:
             raise InputError(
                 f"a described frame may last {MAX_FRAME_SAMPLES:,} samples; shorten it"

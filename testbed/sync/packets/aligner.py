@@ -16,6 +16,7 @@ from testbed.receivers.estimators.normal_equations import NormalEquations
 from testbed.receivers.observation import Lead, Observation
 from testbed.records import cached_property, record, replace, with_cache
 from testbed.sync.alignment import ROWS, Alignment, in_order
+from testbed.sync.damage.slips import Known
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.disturbance.removal import (
     has_no_bursts,
@@ -63,24 +64,29 @@ class PacketAligner:
     findings: Findings | None = None
     is_routine: bool = False
 
-    def acquired(self) -> Steps[tuple["PacketAligner", Expectation]]:
-        """In long strides, or in short ones where the carrier bends away from the lead's."""
+    def acquired(self) -> Steps[tuple["PacketAligner", Known]]:
+        """With the block's training. In long strides, or in short ones where the carrier bends away
+        from the lead's.
+        """
         start, equations = self._without_lead_turn()
-        far = yield from start._outward(equations, _REACH)
-        if np.abs(far[0].alignment.phase_rad - start.alignment.phase_rad).max() < _PULL_RAD:
+        far = aligner, training = yield from start._outward(equations, _REACH)
+        moved_rad = np.abs(aligner.alignment.phase_rad - start.alignment.phase_rad).max()
+        if moved_rad < _PULL_RAD and not training.has_changed:
             return far
         near = yield from start._outward(equations, _NEAR_REACH)
-        return max(far, near, key=lambda each: each[1].likelihood(each[0].alignment))
+        return max(far, near, key=lambda each: each[1].level)
 
     def _outward(
         self, equations: NormalEquations, growth: float
-    ) -> Steps[tuple["PacketAligner", Expectation]]:
+    ) -> Steps[tuple["PacketAligner", Known]]:
         """Tracks the known symbols outward from the lead, so that no error grows too large."""
         frame, aligner = self.frame, self
         known, reach, slid_symbols = self._with_lead(frame.pilot), frame.lead_symbols, 0.0
         while reach < frame.packet_symbols or slid_symbols > _LINEAR_SYMBOLS:
             is_check, before = reach == frame.packet_symbols, aligner.alignment
             further = min(int(growth * reach), 2 * max(reach, _FAR_SYMBOLS))
+            if growth == _NEAR_REACH:
+                further = min(further, reach + max(frame.lead_symbols, len(known) // 16))
             reach, noise = min(further, frame.packet_symbols), lead_noise(equations, before)
             yield
             expected = Expectation.of(
@@ -93,7 +99,9 @@ class PacketAligner:
             aligner = PacketAligner(frame, self.lead, tracked)
             change = tracked.symbol_period_samples / before.symbol_period_samples - 1
             equations, slid_symbols = aligner.equations, 0 if is_check else reach * abs(change)
-        return aligner, expected.within(aligner.alignment)
+        weighted = expected.within(aligner.alignment).weighted
+        heard = Known(aligner.alignment.samples, expected.samples, weighted)
+        return aligner, heard.part(slice(ROWS * frame.block_span.start, ROWS * len(known)))
 
     @property
     def noise_power(self) -> float | None:

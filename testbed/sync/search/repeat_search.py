@@ -38,7 +38,7 @@ from testbed.sync.search.repeat_sums import (
     unit_phases,
 )
 from testbed.sync.tracking.segment_fit import CLOCK_DEVIATION
-from testbed.sync.tracking.symbol_rate import MOST_RATE_ERROR
+from testbed.sync.tracking.symbol_rate import MOST_RATE_ERROR, tied_carriers
 
 # The chance that noise passes the test, each time that the gate opens.
 FALSE_ALARM_RATE = 1e-9
@@ -87,12 +87,7 @@ class RepeatSearch(Detector):
         self._other_lags = [
             e * late for late in range(step, most_late + step, step) for e in (1, -1)
         ]
-        # A sample. A file of sound may have no carrier but its centre.
-        self._centre_cycles = waveform.center_offset_hz / waveform.sample_rate_hz
-        self._carriers = (
-            self._centre_cycles,
-            self._centre_cycles + carrier_hz / waveform.sample_rate_hz,
-        )
+        self._per_symbol, self._carriers = per_symbol, tied_carriers(waveform, carrier_hz)
         self._shifted_bins = (signed_bins(period) + self._shifts[:, None]) % lag
         self._period_bins = signed_bins(lag)
         pulse = waveform.pulse_shape.spectrum(self._period_bins / period).conj()
@@ -155,7 +150,7 @@ class RepeatSearch(Detector):
         if not (stated and scaled):
             return scaled or stated
         # Motion, or one crystal, moves the carrier by the same share as the clock.
-        offset_cycles = scaled[0].carrier_cycles - self._centre_cycles
+        offset_cycles = scaled[0].carrier_cycles * self._per_symbol - self._carriers[0]
         if any(
             abs(offset_cycles - rate_error * each) < _TIED * abs(offset_cycles)
             for each in self._carriers

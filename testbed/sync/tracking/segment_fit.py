@@ -18,6 +18,7 @@ _LEAST_GAIN_STEP, _MOST_GAIN_STEP = (
     0.7,
     1.4,
 )  # 3 dB, so that one wild segment cannot swing the gain.
+_SLOPE_SEGMENTS = 8  # A curve goes on as it last went. Fewer would follow the noise.
 _MOST_NEPERS = 5.0  # 43 dB.
 # A seven-point derivative. Five fall short at the band's edges, and overstate the clock's error.
 _NEAR, _MIDDLE, _FAR = (np.float32(ROWS * each) for each in (3 / 4, -3 / 20, 1 / 60))
@@ -155,7 +156,11 @@ def _fit_phase(
 
     It fills each segment's `turn`, and its `error` before the last step.
     """
-    present, fitted, measured = _means(phase_rad, edges), np.empty(len(turn)), np.empty(len(turn))
+    present, fitted, measured = (
+        segment_means(phase_rad, edges),
+        np.empty(len(turn)),
+        np.empty(len(turn)),
+    )
     for k in range(len(turn)):
         fitted[k], turn[k] = present[k], 1
     for _ in range(_MOST_STEPS):
@@ -182,7 +187,8 @@ def _curve(means: Floats, bend: float, edges: Integers, centres: Floats, knots: 
         straight[k] = means[k] - bend * (
             centres[k] ** 2 + ((edges[k + 1] - edges[k]) ** 2 - 1) / 12
         )
-    slope = (straight[-1] - straight[0]) / (centres[-1] - centres[0])
+    first = len(means) - 1 - max(len(means) // 4, min(len(means) - 1, _SLOPE_SEGMENTS))
+    slope = (straight[-1] - straight[first]) / (centres[-1] - centres[first])
     joined = join(centres, straight, slope, knots)
     for knot in range(knots if bend else 0):
         joined[knot] += bend * knot**2
@@ -190,14 +196,11 @@ def _curve(means: Floats, bend: float, edges: Integers, centres: Floats, knots: 
 
 
 @compiled
-def fit_wander(timings: Floats, edges: Integers, before: Floats) -> tuple[Floats, float]:
-    """The lateness at each knot, smoothed as a phase is, from the `timings` of `_fit_clock` and the
-    wander that was removed `before`. Also the chi-square of the change.
-    """
-    centres, present = (edges[1:] + edges[:-1] - 1) / 2, _means(before, edges)
-    smooth, bend, _ = smooth_phase(present + timings[0], timings[1], centres, 2)
-    gained = np.sum(timings[1] * (smooth - present) ** 2)
-    return _curve(smooth, bend, edges, centres, len(before)), gained
+def smooth_curve(measured: Floats, precision: Floats, edges: Integers, knots: int) -> Floats:
+    """At each knot, of any values that the segments show, smoothed as a phase is."""
+    centres = (edges[1:] + edges[:-1] - 1) / 2
+    smooth, bend, _ = smooth_phase(measured, precision, centres, 2)
+    return _curve(smooth, bend, edges, centres, knots)
 
 
 @compiled
@@ -216,7 +219,7 @@ def _fit_gain(
     shared = total = 0.0
     for k in range(len(turn)):
         shared, total = shared + precision[k] * error[k].real, total + precision[k]
-    before, measured, gained = _means(gain, edges), np.empty(len(turn)), 0.0
+    before, measured, gained = segment_means(gain, edges), np.empty(len(turn)), 0.0
     for k in range(len(turn)):
         before[k] = math.log(before[k])
         step = min(max(1 + error[k].real - shared / total, _LEAST_GAIN_STEP), _MOST_GAIN_STEP)
@@ -236,7 +239,7 @@ def _fit_gain(
 
 
 @compiled
-def _means(by_knot: Floats, edges: Integers) -> Floats:
+def segment_means(by_knot: Floats, edges: Integers) -> Floats:
     means = np.zeros(len(edges) - 1)
     for k in range(len(means)):
         for knot in range(edges[k], edges[k + 1]):

@@ -4,12 +4,21 @@ import numpy as np
 
 from testbed.dsp.arrays import Complexes, past_peak, power
 from testbed.dsp.transforms import dft, fast_length, idft
+from testbed.link.waveform import Waveform
 from testbed.sync.alignment import ROWS
 from testbed.sync.tracking.segment_fit import CLOCK_DEVIATION
 
 MOST_RATE_ERROR = 0.012  # Published rates of real transmitters can be 1% off.
 _LINE_LEVEL = 12  # Over the mean of the other lines, which noise reaches in one of 100,000.
 _STEPS = 4  # To a cycle over the frame.
+
+
+def tied_carriers(waveform: Waveform, carrier_hz: float) -> tuple[float, float]:
+    """The frequencies, in cycles a symbol, that may scale with the symbol rate. A file of sound has
+    no carrier but its centre, whatever the profile says.
+    """
+    centre = waveform.center_offset_hz / waveform.symbol_rate_hz
+    return centre, centre + carrier_hz / waveform.symbol_rate_hz
 
 
 def rate_error(samples: Complexes, edge_cycles: float) -> float | None:

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, Integers, energy, padded, single
+from testbed.dsp.arrays import Complexes, Integers, energy, padded, single
 from testbed.dsp.compiled import compiled
 from testbed.dsp.elementary import squared
 from testbed.dsp.transforms import dft, fast_length, idft
@@ -14,11 +14,11 @@ from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, arriving, in_o
 from testbed.sync.tracking.segment_fit import (
     SUMS,
     fit_segments,
-    fit_wander,
     refitted_dc,
     segment_snr,
     segment_sums,
 )
+from testbed.sync.tracking.wander import on_bent_clock
 
 # The phase is measured in segments this long, or half as long where the gain moves too. That is
 # short against an oscillator's wander, and their number is held down for speed.
@@ -79,11 +79,6 @@ class Expectation:
         weighted = samples * precisions[1]
         weighted[:, : ROWS * sure] *= precisions[0] / precisions[1]
         return Expectation(samples, weighted, precisions, ROWS * sure)
-
-    def likelihood(self, alignment: Alignment) -> float:
-        """Its logarithm, against that of samples which hold none of it."""
-        heard = alignment.samples[:, : self.samples.shape[1]]
-        return float(np.vdot(self.weighted, 2 * heard - self.samples).real)
 
     def within(self, alignment: Alignment) -> "Expectation":
         """Samples that were weighed down have as little say."""
@@ -158,27 +153,13 @@ def track(
     samples = KNOT_SAMPLES * (edges.item(-1) - edges.item(0))
     # Whatever bends a clock bends the carrier far more.
     if (bend or moved.wander is not None) and (
-        bent := _bent(moved, timings, edges, retiming_gain, rad_per_symbol)
+        bent := on_bent_clock(moved, timings, edges, rad_per_symbol)
     ):
         return bent[0], (gained + bent[1] / 2) / samples
     if retiming_gain < min(_TOLERATED_NOISE * samples, _SURE_RETIMING) and not must_retime:
         return moved, gained / samples
     phase_rad -= rad_per_symbol * (late + growth * knot_symbols(len(phase_rad)))
     return moved.retimed(late, growth), (gained + retiming_gain / 2) / samples
-
-
-def _bent(
-    alignment: Alignment, timings: Floats, edges: Integers, line_gain: float, rad_per_symbol: float
-) -> tuple[Alignment, float] | None:
-    """On a clock that is no line, with the chi-square gained. None if a line does as well."""
-    times = knot_symbols(len(alignment.gain))
-    before = 0 * times if alignment.wander is None else alignment.wander
-    late, gained = fit_wander(timings, edges, before)
-    if gained < line_gain + _SURE_RETIMING:
-        return None
-    growth = (late[-1] - late[0]) / times[-1]
-    turned = replace(alignment, phase_rad=alignment.phase_rad - rad_per_symbol * (late - before))
-    return turned.retimed(late[0], growth, late - late[0] - growth * times), gained
 
 
 @lru_cache(maxsize=64)
