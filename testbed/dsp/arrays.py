@@ -25,6 +25,12 @@ def energy(values: Complexes) -> float:
     return complex(np.vdot(values, values)).real
 
 
+def without_part(values: Complexes, part: Complexes) -> Complexes:
+    """Less their projection on it."""
+    rest: Complexes = values - np.vdot(part, values) / np.float32(energy(part) + 1e-30) * part
+    return rest
+
+
 def mean_of(values: Floats) -> float:
     """Of them all, without the microseconds that `np.mean` takes to start."""
     return float(values.item() if values.size == 1 else np.add.reduce(values, None) / values.size)

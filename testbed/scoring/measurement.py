@@ -242,7 +242,7 @@ class Measurement:
         is_clipped = bool(survey.clipped_share(self.traits.converter_bits))
         yield from (causes := [*self.totals.model_warnings(is_clipped=is_clipped)])
         if not (causes or is_clipped):
-            yield from far_from_predictions(receivers)
+            yield from far_from_predictions(receivers, self.totals.disturbances.distortion_db)
         if self._numbers and self.counter.detected and not self._ledger.knows_numbers:
             yield from changed_since_sent(self.capture, self.profile)
         if survey.count and not self.counter.detected:

@@ -181,7 +181,7 @@ def disturbance_groups(report: Summary) -> dict[str, list[str]]:
     if signal.gain_change_db is not None:
         amplifier.append(f"gain changes by {signal.gain_change_db:.1f} dB within packets")
     if signal.distortion_db is not None:
-        amplifier.append(f"distortion {signal.distortion_db:.1f} dB, from compression")
+        amplifier.append(f"distortion {signal.distortion_db:.1f} dB")
     return {"Others:": others, "I/Q:": flaws, "Gain:": amplifier}
 
 

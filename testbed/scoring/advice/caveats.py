@@ -20,10 +20,19 @@ def no_errors_caveat(row: PassResult) -> str | None:
     )
 
 
-def far_from_predictions(receivers: Mapping[str, ReceiverResult]) -> list[str]:
+def far_from_predictions(
+    receivers: Mapping[str, ReceiverResult], distortion_db: float | None = None
+) -> list[str]:
     """Judged on each one's last pass."""
     texts = (_far_from(name, each.passes[-1], each.prediction) for name, each in receivers.items())
-    return [text for text in texts if text]
+    far = [text for text in texts if text]
+    if far and distortion_db is not None:
+        return [
+            f"The signal holds distortion of at least {distortion_db:.0f} dB, which the prediction "
+            "leaves out, and the BER lies far from it. Check the amplifier's back-off, and that "
+            "the samples that are sent neither clip nor are rounded to a few levels."
+        ]
+    return far
 
 
 def _far_from(name: str, row: PassResult, prediction: Sequence[float] | None) -> str | None:

@@ -13,6 +13,7 @@ from testbed.theory.error_rates import to_db
 # errors, and the second more for the scatter of one packet's measure of that noise.
 _MODEL_FACTOR, _SCATTER_FACTOR = 1.4, 2.0
 _BURST_FACTOR = 6  # Noise alone stands so high, over eight symbols, once in a million packets.
+_PEAK_FACTOR = 10  # Distortion comes at the signal's peaks, which hold a tenth of its time.
 _LEAST_NOISE = 1e-6
 
 
@@ -30,21 +31,22 @@ class Misfits:
         self._packets += 1
         self._off_points += scored.fit.data_misfits
         leftover, has_errors = reception.leftover, scored.fit.has_errors
-        excess, burst = self._add_leftover(leftover, has_errors) if leftover else (0, 0)
         # A step of gain and an amplifier's peaks leave short bursts, and the report names them.
-        findings = reception.findings
-        if reception.measurements.gain_change or (findings and findings.flaws.distortion):
-            burst = 0
+        step, findings = reception.measurements.gain_change or 1, reception.findings
+        named = (step**0.5 - 1) ** 2 + _PEAK_FACTOR * (findings.flaws.distortion if findings else 0)
+        excess, burst = self._add_leftover(leftover, has_errors, named) if leftover else (0, 0)
         if excess or burst or surprise:
             self._named.add(reception.number if reception.header else None, scored.start_sample)
             self._worst_excess = max(self._worst_excess, excess)
             self._worst_burst = max(self._worst_burst, burst)
             self._worst_surprise = max(self._worst_surprise, surprise or 0)
 
-    def _add_leftover(self, leftover: Leftover, has_errors: bool) -> tuple[float, float]:
+    def _add_leftover(
+        self, leftover: Leftover, has_errors: bool, named_peak: float
+    ) -> tuple[float, float]:
         """How far it stands over the noise between packets, and a burst over it; 0 if not far."""
         unexplained, quiet, peak, total = leftover
-        burst = peak / total if peak > _BURST_FACTOR * total + self._harmless else 0
+        burst = peak / total if peak > _BURST_FACTOR * total + self._harmless + named_peak else 0
         if quiet is None:
             return 0, burst
         # Each packet weighs alike, or one in a deep fade would stand for all.

@@ -115,6 +115,11 @@ class Disturbances:
             known.bandwidth_hz += seen.level * seen.bandwidth_hz
         self._sightings = sorted(self._sightings, key=lambda each: -each.level)[:_MOST_KEPT]
 
+    @property
+    def distortion_db(self) -> float | None:
+        is_distorted = self._distorted > _STRAY_SHARE * self._packets
+        return to_db(self._distortion / self._distorted) if is_distorted else None
+
     def added_to(self, signal: SignalSummary) -> SignalSummary:
         if not self._packets:
             return signal
@@ -134,13 +139,12 @@ class Disturbances:
         # In a few packets the echoes may tell the ends apart, or fail to, by chance.
         is_either = self._either_image.count > self._rx_image.count
         either = self._either_image.value if is_either else None
-        is_distorted = self._distorted > _STRAY_SHARE * self._packets
         return replace(
             signal,
             interferers=interferers,
             bursts=bursts,
             carrier_leak_db=self._leak_db(),
-            distortion_db=to_db(self._distortion / self._distorted) if is_distorted else None,
+            distortion_db=self.distortion_db,
             either_image_db=None if either is None else to_db(abs(either) ** 2),
             **_imbalance("rx", None if is_either else self._rx_image.value),
             **_imbalance("tx", None if is_either else self._tx_image.value),

@@ -1,18 +1,20 @@
-"""Learns how the transmitter's amplifier compresses, from what the believed symbols leave.
+"""Learns how the transmitter distorts, from what the believed symbols leave.
 
 The amplifier turns the waveform u into u + Σ c·u·s^k, with s = |u|²/(1 + |u|²/2) and k = 1 to 3.
-Unlike plain powers of |u|, those of s level off, as any amplifier does. After the matched filter
+Unlike plain powers of |u|, those of s level off, as any amplifier does. A converter that clips or
+rounds does the same to I and Q apart, which gives three more terms. After the matched filter
 each term is one more value for each symbol, which then meets the channel as the symbols do.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from testbed.dsp.arrays import Complexes, Floats, energy, power, single
+from testbed.dsp.arrays import Complexes, Floats, energy, parts_of, power, single, without_part
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.pulses import Pulse
 
@@ -20,6 +22,8 @@ _TERMS = 3
 _STEPS = 4  # Samples a symbol. Products up to the fifth order then miss the signal's band.
 # Of a squared correlation over the variance of white noise's. Chance reaches it once in a million.
 _SIGNIFICANT = 15.0
+# A correlation. Noise that passes the outer points feigns an expansion of up to half of it.
+_FALSE_EXPANSION = 0.2
 _LEAST_LEVEL = 1e-5  # Of the signal. The receiver's own filters leave about a tenth of that.
 
 
@@ -42,22 +46,24 @@ def distortion_in(
     """
     bins = fast_length(len(sent) + 2 * pulse.tail_symbols)
     shaping, matching = _filters(pulse, bins)
-    term = waveform = idft(np.tile(dft(single(sent), bins), _STEPS) * shaping)
-    levels = power(waveform)
-    levels /= 1 + levels / 2
+    waveform = idft(np.tile(dft(single(sent), bins), _STEPS) * shaping)
     # In a preamble of real symbols, the transmitter's image would pass for compression.
-    residual = _without(residual, through(_without(sent.conj(), sent)))
+    residual = without_part(residual, through(without_part(sent.conj(), sent)))
     weighted = residual if weights is None else residual * weights
-    values, arrivals = [], []
-    for _ in range(_TERMS):
-        term = term * levels
-        each = idft((dft(term) * matching).reshape(_STEPS, bins).sum(axis=0))[: len(sent)]
-        values.append(_without(each, sent))
-        arrivals.append(through(values[-1]))
-        if len(values) == 1 and not _is_compressed(weighted, arrivals[0], unsure):
-            return None
-    terms = np.array(arrivals).reshape(_TERMS, -1)
-    probes = terms if weights is None else (np.array(arrivals) * weights).reshape(_TERMS, -1)
+
+    def values_of(term: Complexes) -> Complexes:
+        filtered = idft((dft(term) * matching).reshape(_STEPS, bins).sum(axis=0))
+        return without_part(filtered[: len(sent)], sent)
+
+    families = [map(values_of, each(waveform)) for each in (_of_envelope, _of_i_and_q)]
+    values = [next(each) for each in families]
+    arrivals = [through(each) for each in values]
+    if not any(_shows(weighted, each, unsure) for each in arrivals):
+        return None
+    values += chain(*families)
+    arrivals += map(through, values[len(arrivals) :])
+    terms = np.array(arrivals).reshape(len(values), -1)
+    probes = terms if weights is None else (np.array(arrivals) * weights).reshape(len(values), -1)
     normal = probes.conj().astype(complex) @ terms.T
     weights_of_terms = np.linalg.lstsq(normal, probes.conj() @ residual.ravel(), 1e-6)[0]
     factors = weights_of_terms.astype(np.complex64)
@@ -69,18 +75,26 @@ def distortion_in(
     )
 
 
-def _without(values: Complexes, part: Complexes) -> Complexes:
-    rest: Complexes = values - np.vdot(part, values) / np.float32(energy(part) + 1e-30) * part
-    return rest
+def _of_envelope(waveform: Complexes) -> Iterator[Complexes]:
+    levels = power(waveform)
+    levels /= 1 + levels / 2
+    for _ in range(_TERMS):
+        yield (waveform := waveform * levels)
 
 
-def _is_compressed(residual: Complexes, first_term: Complexes, unsure: float) -> bool:
-    """Only that sign counts. Noise that passes the outer points makes decisions show the other."""
-    along = -np.vdot(first_term, residual).real
+def _of_i_and_q(waveform: Complexes) -> Iterator[Complexes]:
+    parts = parts_of(waveform)
+    levels = 2 * parts**2 / (1 + parts**2)
+    for _ in range(_TERMS):
+        yield (parts := parts * levels).view(np.complex64)
+
+
+def _shows(residual: Complexes, first_term: Complexes, unsure: float) -> bool:
+    along = np.vdot(first_term, residual).real
     chance = float(power(first_term).ravel() @ power(residual).ravel())
     # Unsure symbols have followed the residual, so a term made of them correlates with it anyway.
-    bias = unsure**2 * energy(first_term) * energy(residual)
-    return bool(along > 0 and along**2 > _SIGNIFICANT * chance + bias)
+    bias = max(unsure, _FALSE_EXPANSION * (along > 0)) ** 2 * energy(first_term) * energy(residual)
+    return bool(along**2 > _SIGNIFICANT * chance + bias)
 
 
 @lru_cache(maxsize=4)

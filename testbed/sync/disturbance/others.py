@@ -93,14 +93,14 @@ class Others:
             kept *= float((own / density(self._bands, len(own), bins)).sum() / (own.sum() + 1e-30))
         return max(kept, _LEAST_KEPT)
 
-    def findings(self, flaws: Flaws, signal_power: float) -> Findings:
+    def findings(self, flaws: Flaws, signal_power: float, kept_share: float) -> Findings:
         level, share = 0.0, 0.0
         if self.weights is not None:
             level, share = burst_extent(self.left, self.weights)
             level /= signal_power
             share *= level > LOUD_SIGNALS
         interferers, flaws = self._named(flaws, signal_power)
-        return Findings(interferers, share, level, flaws, self.kept_share)
+        return Findings(interferers, share, level, flaws, kept_share)
 
     def _own(self) -> Complexes:
         return self._wanted / self._correction

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, energy, power, single, tone
+from testbed.dsp.arrays import Complexes, Floats, energy, power, single, tone, without_part
 from testbed.dsp.compiled import compiled
 from testbed.dsp.interpolation import lowpass
 from testbed.dsp.spatial import mixed
@@ -19,6 +19,7 @@ from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, arriving, in_o
 from testbed.sync.disturbance.amplifier import distortion_in
 from testbed.sync.disturbance.bands import OVER_NOISE, Band
 from testbed.sync.disturbance.bursts import LOUD_SIGNALS, is_even, limiting_weights
+from testbed.sync.disturbance.clipping import clipped_off
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.disturbance.flaws import leak_cycles, radio_flaws
 from testbed.sync.disturbance.hidden_taps import Believed
@@ -134,14 +135,22 @@ def mitigated(
     gains, leak_gain = _leak_gains(alignment, channel, knot_symbols(knots.stop)[knots] - start)
     real_symbols = start + _first_off_line(single(sent[start:]))
     real_samples = ROWS * (real_symbols + channel.mean_delay) - span.start
-    bent = distortion_in(residual, sent, unsure, alignment.waveform.pulse_shape, through, before)
-    unbent, mirrored = residual - bent.waveform if bent else residual, partial(through, sent.conj())
+    clipped = clipped_off(alignment, span, wanted)
+    unclipped = residual + clipped.waveform if clipped else residual
+    bent = distortion_in(unclipped, sent, unsure, alignment.waveform.pulse_shape, through, before)
+    unbent, mirrored = (
+        unclipped - bent.waveform if bent else unclipped,
+        partial(through, sent.conj()),
+    )
     flaws, flawed = radio_flaws(
         alignment, span, unbent, wanted, mirrored, gains, before, level, real_samples
     )
-    flaws = flaws._replace(leak_gain=leak_gain, distortion=bent.level if bent else 0.0)
-    if bent:
-        flawed = bent.waveform if flawed is None else flawed + bent.waveform
+    distortion = bent.level if bent else 0.0
+    if clipped:
+        distortion += energy(without_part(clipped.waveform, wanted)) / (wanted_energy + 1e-30)
+    flaws = flaws._replace(leak_gain=leak_gain, distortion=distortion)
+    if unbent is not residual:
+        flawed = residual - unbent + (0 if flawed is None else flawed)
     if bare is alignment and alignment.taken is None:
         if energy(residual) < _NEGLIGIBLE * wanted_energy:
             return bare, Findings(flaws=flaws)
@@ -165,11 +174,12 @@ def mitigated(
     # The samples become the expected ones and the weighted rest. That is scaled up by what it has
     # lost, or each decision would partly confirm itself.
     kept, added = weights[knots].repeat(KNOT_SAMPLES), np.zeros_like(alignment.resampled)
-    rest = others.left / others.kept_share
+    kept_share = others.kept_share * (clipped.kept_share if clipped else 1)
+    rest = others.left / kept_share
     added[alignment.is_live, span] = (1 - kept) * wanted + kept * (rest - residual)
     lowered = weights if weights.min() < 1 else None
-    cleaned = replace(alignment, weights=lowered, added=added, kept_share=others.kept_share)
-    return cleaned, others.findings(flaws, level)
+    cleaned = replace(alignment, weights=lowered, added=added, kept_share=kept_share)
+    return cleaned, others.findings(flaws, level, kept_share)
 
 
 @compiled

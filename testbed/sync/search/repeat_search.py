@@ -143,7 +143,7 @@ class RepeatSearch(Detector):
         late = past_peak(likeness, best)
         peak = min(likeness[best] / np.sinc(late / self._oversampling), _MOST_LIKENESS)
         evidence = self._period * math.log((1 - likeness[reach] ** 2) / (1 - peak**2))
-        rate_error = lag / (lag + best - reach + late) - 1
+        rate_error = float(lag / (lag + best - reach + late) - 1)
         if evidence < _OTHER_RATE_COST or abs(rate_error) < 2 * CLOCK_DEVIATION:
             return stated
         scaled = self._test(band, start, rate_error=rate_error)

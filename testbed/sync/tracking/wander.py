@@ -41,7 +41,7 @@ def on_bent_clock(
     if best is fits[0] and alignment.wander is None:
         return None
     turned = replace(alignment, phase_rad=alignment.phase_rad - rad_per_symbol * (curve - before))
-    retimed = turned.retimed(curve[0], (curve[-1] - curve[0]) / times[-1], _bow(curve))
+    retimed = turned.retimed(curve.item(0), float((curve[-1] - curve[0]) / times[-1]), _bow(curve))
     return retimed, max(float(precision @ late**2) - cost, 0.0)
 
 
