@@ -16,6 +16,8 @@ from benchmarks.against import ROOT, exported
 from tests.laws.laws import breaches, can_work
 from tests.laws.links import draw_link
 
+_APART = "gain", "drift", "amplifier", "wide band", "long bursts", "clipping", "water"
+
 
 def _tried(seed: int) -> tuple[int, list | None]:
     logging.getLogger("testbed").setLevel(logging.ERROR)
@@ -31,7 +33,7 @@ def trial(first_seed: int, links: int) -> None:
         results = pool.imap(_tried, islice(count(first_seed), 3 * links))
         for seed, found in islice((each for each in results if each[1] is not None), links):
             link = draw_link(seed)
-            apart = (each for each in ("gain", "drift", "amplifier") if each in link.disturbances)
+            apart = (each for each in reversed(link.disturbances) if each in _APART)
             group = next(apart, link.format)
             tried[group] += 1
             obeying[group] += not found

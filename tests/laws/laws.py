@@ -15,7 +15,8 @@ MORE_SIGNAL_DB = 6
 # The accuracies that docs/results.md states.
 CLOCK_ERRORS, EBN0_DB, CARRIER_HZ, LEVEL_DB, DOPPLER_FACTOR = 4, 0.5, 100, 1.2, 2
 DRIFT_SHARE, DRIFT_TIME_S = 0.1, 0.005
-OWN_NOISE = 1e-4  # Of the signal.
+OWN_NOISE = 1e-4  # Of the signal. So is whatever is left of distortion, up to all of it.
+UNSEEN_DB = -15  # Stronger distortion shows on any link that works.
 
 
 def can_work(link):
@@ -52,7 +53,7 @@ def _breaches(link, baselines):
     return [
         *passes_gain(hearing),
         *help_never_harms(hearing),
-        *nothing_is_invented(link, replay),
+        *nothing_is_invented(link, replay, len(hearing.samples) / 2e6),
         *likelihoods_foresee(hearing),
         *packets_are_accounted_for(run, replay),
     ]
@@ -99,7 +100,7 @@ def _harms(kind, helped, unhelped):
             yield 2, kind, f"{name} makes {now} errors, against {before}"
 
 
-def nothing_is_invented(link, report):
+def nothing_is_invented(link, report, duration_s=0.0):
     packets, signal, channel = report["packets"], report["signal"], link.channel
     if packets["damaged"] or packets["truncated"]:
         yield 3, "damage", f"{packets['damaged']} damaged, {packets['truncated']} truncated"
@@ -113,9 +114,9 @@ def nothing_is_invented(link, report):
         if not _is_there(each, channel):
             where = f"{each['frequency_hz']:.0f} Hz, {each['level_db']:.0f} dB"
             yield 3, "interferer", f"{where}, {each['bandwidth_hz']:.0f} Hz wide"
-    if signal["bursts"] and "bursts" not in link.disturbances:
+    if signal["bursts"] and "channel.burst_db" not in channel:
         yield 3, "burst", str(signal["bursts"])
-    for kind, value, low, high in _estimates(link, signal):
+    for kind, value, low, high in _estimates(link, signal, duration_s):
         if value is not None and not low <= value <= high:
             yield 3, kind, f"{value:.4g} is not within {low:.4g} to {high:.4g}"
 
@@ -131,29 +132,34 @@ def _is_there(interferer, channel):
     return False
 
 
-def _estimates(link, signal):
+def _estimates(link, signal, duration_s):
     """Each with the least and the most that it may be."""
     channel = {key.removeprefix("channel."): value for key, value in link.channel.items()}
     ppm, doppler_hz = channel["oscillator_ppm"], channel.get("doppler_hz", 0)
     yield "doppler", signal["doppler_spread_hz"], 0, DOPPLER_FACTOR * 2**0.5 * doppler_hz
-    drift_hz_per_s = 915 * channel.get("drift_ppm_per_s", 0)
+    carrier_mhz = link.frame.get("radio.carrier_hz", 915e6) / 1e6
+    drift_hz_per_s = carrier_mhz * channel.get("drift_ppm_per_s", 0)
     doubt_hz_per_s = DRIFT_SHARE * abs(drift_hz_per_s) + doppler_hz / DRIFT_TIME_S
     yield "drift", signal.get("carrier_drift_hz_per_s"), *_around(drift_hz_per_s, doubt_hz_per_s)
-    if drift_hz_per_s:  # The error's mean over the packets then depends on when they came.
-        ppm = signal["carrier_offset_hz"] / 915
+    # The packets' mean time lies within one of them of the capture's middle.
+    carrier_hz, swept_hz = carrier_mhz * ppm, drift_hz_per_s * duration_s
+    doubt_hz = CARRIER_HZ + doppler_hz + abs(swept_hz) / PACKETS
+    yield "carrier", signal["carrier_offset_hz"], *_around(carrier_hz + swept_hz / 2, doubt_hz)
     doubt_ppm = CLOCK_ERRORS * (signal["clock_uncertainty_ppm"] or math.inf)
+    if drift_hz_per_s:  # The carrier tells that time more finely.
+        ppm, doubt_ppm = (
+            signal["carrier_offset_hz"] / carrier_mhz,
+            doubt_ppm + doppler_hz / carrier_mhz,
+        )
     yield "clock", signal["clock_offset_ppm"], *_around(ppm, doubt_ppm)
-    yield "carrier", signal["carrier_offset_hz"], *_around(915 * ppm, CARRIER_HZ + doppler_hz)
     step_db = abs(channel.get("gain_step_db", 0))
     yield "gain", signal.get("gain_change_db"), 0, step_db and step_db + LEVEL_DB
-    is_compressed = "backoff_db" in channel
+    is_compressed = "backoff_db" in channel or "level_dbfs" in channel
     yield "distortion", signal.get("distortion_db"), -math.inf, 0 if is_compressed else -math.inf
-    # In fading a few packets do not have the mean level. What is left of phase noise and of
-    # distortion is noise too.
-    if not (
-        channel.get("power_fading") or doppler_hz or "linewidth_hz" in channel or is_compressed
-    ):
-        set_db, own = channel["ebn0_db"], OWN_NOISE * signal["bits_per_symbol"]
+    # In fading a few packets do not have the mean level. What is left of phase noise is noise too.
+    if not (channel.get("power_fading") or doppler_hz or "linewidth_hz" in channel):
+        own = OWN_NOISE + 10 ** ((signal.get("distortion_db") or UNSEEN_DB) / 10) * is_compressed
+        set_db, own = channel["ebn0_db"], own * signal["bits_per_symbol"]
         least_db = -10 * math.log10(10 ** (-set_db / 10) + own)
         yield "ebn0", signal["estimated_ebn0_db"], least_db - EBN0_DB, set_db + EBN0_DB
     rx, tx = (

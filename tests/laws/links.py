@@ -13,6 +13,7 @@ _CODES = "1/2", "3/4", "ldpc-1/2", "ldpc-2/3", "ldpc-3/4", "ldpc-1/2-notch"
 _FIXED = {"flat": 1, "1+d": 2, "proakis-b": 3, "proakis-c": 5, "bandpass": 16}
 _STANDARD = {"epa": 2, "eva": 4, "etu": 6, "tdl-a": 4, "tdl-c": 4, "tdl-d": 4}
 _DISTURBANCES = "tone", "band", "bursts", "leak", "tx image", "rx image", "phase noise", "gain"
+_RARE = {4: "wide band", 6: "wide band", 7: "long bursts", 10: "clipping", 18: "water", 19: "water"}
 _MOST_STATES = 256  # `mlsd` allows more, but would then take most of the time.
 
 
@@ -99,6 +100,11 @@ def draw_link(seed):
     if seed % 10 == 5:
         disturbances += ("amplifier",)
         channel["channel.backoff_db"] = round(rng.uniform(0, 9), 1)
+    if name := _RARE.get(seed % 20):
+        disturbances += (name,)
+        channel |= {f"channel.{key}": round(x, 6) for key, x in _disturbance(rng, name).items()}
+    if name == "water":  # As at 12 kHz and 4,000 symbol/s, but faster.
+        frame["radio.carrier_hz"] = 3e6
     return Link(seed, kind, taps, disturbances, frame, channel)
 
 
@@ -162,6 +168,19 @@ def _disturbance(rng, name):
             return {"band_noise_db": rng.uniform(-15, 10)} | where
         case "bursts":
             return {"burst_db": rng.uniform(5, 20), "burst_duration_s": rng.uniform(10e-6, 60e-6)}
+        case "wide band":
+            where = {"band_noise_hz": offset_hz, "band_noise_width_hz": rng.uniform(50e3, 200e3)}
+            return {"band_noise_db": rng.uniform(-15, 20)} | where
+        case "long bursts":
+            when = {"burst_duration_s": rng.uniform(100e-6, 400e-6), "burst_interval_s": 5e-3}
+            return {"burst_db": rng.uniform(5, 15)} | when
+        case "clipping":
+            return {"level_dbfs": rng.uniform(-8, -2)}
+        case "water":
+            return {
+                "oscillator_ppm": rng.uniform(-9e3, 9e3),
+                "drift_ppm_per_s": rng.uniform(-1e4, 1e4),
+            }
         case "leak":
             return {"carrier_leak_db": rng.uniform(-30, -15)}
         case "tx image":

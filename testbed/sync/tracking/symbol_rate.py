@@ -36,5 +36,5 @@ def rate_error(samples: Complexes, edge_cycles: float) -> float | None:
     near = lines[np.arange(-reach, reach + 1)]
     best = int(near.argmax())
     error = (best + past_peak(np.sqrt(near), best) - reach) / (_STEPS * symbols)
-    is_far = abs(error) > max(2 * CLOCK_DEVIATION, 0.5 / symbols)
+    is_far = abs(error) > max(CLOCK_DEVIATION / 2, 0.5 / symbols)
     return error if is_far and near[best] > _LINE_LEVEL * lines.mean() else None
