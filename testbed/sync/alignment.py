@@ -107,6 +107,7 @@ class Alignment:
     # How many symbols a clock that bends runs ahead of its line at each knot. Both ends are 0.
     wander: Floats | None = None
     carriers_per_symbol: tuple[float, ...] = ()  # To which the clock may be tied.
+    is_tied: bool = False  # Whether `wander` follows the phase of one of them.
 
     @classmethod
     def coarse(

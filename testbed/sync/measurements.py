@@ -15,6 +15,7 @@ from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.records import record, replace
 from testbed.sync.alignment import ROWS, Alignment, in_order
+from testbed.sync.disturbance.findings import Findings
 from testbed.sync.echoes import Overlong
 from testbed.sync.tracking.drift import clock_drift, fading_spread_cycles
 from testbed.sync.tracking.steady import steadied
@@ -126,12 +127,13 @@ class Measurements:
             drift_cycles=alignment.drift_cycles,
         )
 
-    def notched(self, kept_share: float) -> Self:
-        """Of samples that were cleaned, and whose noise was scaled up by what that took."""
-        is_ringing = self.overlong is not None and self.overlong.is_ringing(kept_share)
-        return replace(
-            self, snr=self.snr / kept_share, overlong=None if is_ringing else self.overlong
-        )
+    def cleaned(self, findings: Findings | None) -> Self:
+        """Of samples from which this was removed, which changed their noise."""
+        if not (findings and findings.kept_share):
+            return self
+        is_ringing = self.overlong is not None and self.overlong.is_ringing(findings.kept_share)
+        overlong = None if is_ringing else self.overlong
+        return replace(self, snr=self.snr * findings.noise_gain, overlong=overlong)
 
     def in_motion(self, channel: ChannelEstimate) -> Self:
         """With what a channel that was followed shows of its fading."""

@@ -76,8 +76,10 @@ class PacketSynchroniser(Synchroniser):
     def _holds_still(self, header: Header | Absent | None, coarse: Alignment) -> bool:
         if not isinstance(header, Header):
             return False
-        tracked, _ = alone(PacketAligner(self.frame, self.frame.lead(header), coarse).acquired())
-        return not tracked.lead_moves
+        tracked, training = alone(
+            PacketAligner(self.frame, self.frame.lead(header), coarse).acquired()
+        )
+        return not (tracked.lead_moves or training.has_changed)
 
     def _loss(
         self, buffer: SampleBuffer, header: Header | None, origin: float, period: float
@@ -107,8 +109,8 @@ class PacketSynchroniser(Synchroniser):
         moving = aligner.lead_moves or training.has_changed
         if damage := packet_damage(coarse, aligner, training, is_still=not moving):
             return LostPacket(damage, origin, header)
-        # Tracking takes a fade for a turn of phase or clock, unless it has held on through a bend.
-        is_bent = aligner.alignment.wander is not None and training.level > _HELD_LEVEL
+        # Tracking takes a fade for a turn of phase or clock, unless the two have bent in step.
+        is_bent = aligner.alignment.is_tied and training.level > _HELD_LEVEL
         observation, handle, measured = (
             self._followed(aligner, (aligner if is_bent else coarse).alignment)
             if moving

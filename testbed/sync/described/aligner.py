@@ -55,7 +55,7 @@ class DescribedAligner:
     def steadied(
         self, channel: ChannelEstimate
     ) -> tuple["DescribedAligner", ChannelEstimate] | None:
-        steady = steadied(self.alignment, channel, self.lock.margin_symbols)
+        steady = steadied(self.alignment, channel, self.lock.margin_symbols, self.findings)
         return steady and (replace(self, alignment=steady[0]), steady[1])
 
     def measured(self, channel: ChannelEstimate, first: Measurements) -> Measurements:
@@ -76,9 +76,7 @@ class DescribedAligner:
             noise = noise_power / self.alignment.noise_share / (1 - channel.leverage)
             taps, error = channel.taps[:, :, 0], noise / len(self.lock.block)
             measured = measured.through(self.alignment, energy(taps) / noise, taps, error)
-        if self.findings and self.findings.kept_share:
-            measured = measured.notched(self.findings.kept_share)
-        return measured
+        return measured.cleaned(self.findings)
 
 
 def observe(

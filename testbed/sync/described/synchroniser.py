@@ -23,7 +23,7 @@ from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.known_search import KnownSearch
 from testbed.sync.synchroniser import Finish, Synchroniser
-from testbed.sync.tracking.symbol_rate import rate_error
+from testbed.sync.tracking.symbol_rate import MOST_RATE_ERROR, rate_error
 
 MAX_FRAME_SAMPLES = 2**21
 _ROOM_DOUBT_SYMBOLS = 0.35  # The next preamble's place is known better than this.
@@ -75,8 +75,9 @@ class DescribedSynchroniser(Synchroniser):
 
     def opened(self, buffer: SampleBuffer, sighting: Sighting) -> Steps[Finish]:
         guess, window = sighting[0], self.detector.channel_length
+        fastest = self.per_symbol / (1 + MOST_RATE_ERROR)  # The rate is not yet known.
         earliest = buffer.first_index - 2 * window * self.per_symbol
-        latest = buffer.end_index - self._shortest_symbols * self.per_symbol + self.slack_samples
+        latest = buffer.end_index - self._shortest_symbols * fastest + self.slack_samples
         if not earliest < (origin := guess.origin_sample) < latest:
             return lambda last, _: self._cut_off(buffer, guess, last)
         symbols, cut = self.frame.packet_symbols, _Cutter(self, buffer, guess.is_crowded)
@@ -85,7 +86,7 @@ class DescribedSynchroniser(Synchroniser):
             symbols = self._length(self._cleanest(cut, sighting, heads)[0], sighting)
         reader = self._reader_of(symbols)
         # Wherever in its window the frame lies, it holds these samples.
-        held = (round(origin + each * self.per_symbol) for each in (window, reader.loud_symbols))
+        held = (round(origin + each * fastest) for each in (window, reader.loud_symbols))
         if flaw := buffer.flaw(*held):
             return lambda *_: LostPacket(flaw, origin)
         stills = yield from self._stills(cut, sighting, symbols)
@@ -105,7 +106,7 @@ class DescribedSynchroniser(Synchroniser):
         buffer, reader = cut.buffer, self._reader_of(len(still.mean))
         first, loud = still.measurements.start_sample, reader.loud_symbols
         # The last symbols' pulses may be cut off.
-        span = round(first), round(first + (loud - 2) * self.per_symbol)
+        span = round(first), round(first + (loud - 2) * self.per_symbol / (1 + MOST_RATE_ERROR))
         if flaw := buffer.flaw(*span) or damage_in(buffer.held(*span), self.per_symbol):
             return LostPacket(flaw, first)
         if routine and link and link.allows(still.noise_power, still.residual.rows.size):
@@ -166,7 +167,8 @@ class DescribedSynchroniser(Synchroniser):
 
         At the stated rate it may fit as well, by slipping a whole symbol.
         """
-        error = rate_error(stills[0].coarse.samples, self.waveform.pulse_shape.edge_cycles)
+        coarse = stills[0].coarse.cleaned_like(stills[0].alignment)
+        error = rate_error(coarse.samples, self.waveform.pulse_shape.edge_cycles)
         if error is None:
             return stills
         timed = alone(self._stills(replace(cut, rate_error=error), sighting, len(stills[0].mean)))

@@ -7,7 +7,7 @@ each term is one more value for each symbol, which then meets the channel as the
 """
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import chain
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.pulses import Pulse
 
 _TERMS = 3
+_LINEAR_SYMBOLS = 2  # A pulse's main lobe reaches so far.
 _STEPS = 4  # Samples a symbol. Products up to the fifth order then miss the signal's band.
 # Of a squared correlation over the variance of white noise's. Chance reaches it once in a million.
 _SIGNIFICANT = 15.0
@@ -51,9 +52,12 @@ def distortion_in(
     residual = without_part(residual, through(without_part(sent.conj(), sent)))
     weighted = residual if weights is None else residual * weights
 
+    # What a term holds of the symbols themselves is the taps' to explain.
+    linear = [np.roll(sent, lag) for lag in range(-_LINEAR_SYMBOLS, _LINEAR_SYMBOLS + 1)]
+
     def values_of(term: Complexes) -> Complexes:
         filtered = idft((dft(term) * matching).reshape(_STEPS, bins).sum(axis=0))
-        return without_part(filtered[: len(sent)], sent)
+        return reduce(without_part, linear, filtered[: len(sent)])
 
     families = [map(values_of, each(waveform)) for each in (_of_envelope, _of_i_and_q)]
     values = [next(each) for each in families]
@@ -91,10 +95,15 @@ def _of_i_and_q(waveform: Complexes) -> Iterator[Complexes]:
 
 def _shows(residual: Complexes, first_term: Complexes, unsure: float) -> bool:
     along = np.vdot(first_term, residual).real
-    chance = float(power(first_term).ravel() @ power(residual).ravel())
     # Unsure symbols have followed the residual, so a term made of them correlates with it anyway.
-    bias = max(unsure, _FALSE_EXPANSION * (along > 0)) ** 2 * energy(first_term) * energy(residual)
-    return bool(along**2 > _SIGNIFICANT * chance + bias)
+    feigned = max(unsure, _FALSE_EXPANSION * (along > 0))
+    excess = along**2 - feigned**2 * energy(first_term) * energy(residual)
+    if excess < _SIGNIFICANT * np.vdot(power(first_term), power(residual)):
+        return False
+    # The residual may be as uneven in frequency as in time.
+    bins = fast_length(residual.shape[1])
+    spectra = (power(dft(single(each), bins)) for each in (first_term, residual))
+    return bool(excess > _SIGNIFICANT * np.vdot(*spectra) / bins**2)
 
 
 @lru_cache(maxsize=4)

@@ -53,7 +53,9 @@ def raised_bands(
     levels = powers / quartiles[-1 if own is None else 1]
     runs = _runs_above(levels.mean(axis=0), limit, lumps)
     if len(runs) and own is not None:
-        runs = _runs_above((powers / _rising_floor(quartiles, own())).mean(axis=0), limit, lumps)
+        floors = _rising_floors(quartiles, own())
+        sure, runs = (_runs_above((powers / each).mean(axis=0), limit, lumps) for each in floors)
+        runs = runs[((runs[:, :1] < sure[:, 1]) & (sure[:, 0] < runs[:, 1:])).any(axis=1)]
     return [_band(levels, start, stop, values) for start, stop in runs.tolist()]
 
 
@@ -91,18 +93,19 @@ def _taper(count: int) -> Complexes:
     return taper
 
 
-def _rising_floor(quartiles: Floats, own: Complexes) -> Floats:
+def _rising_floors(quartiles: Floats, own: Complexes) -> Floats:
     """Noise plus a multiple of the wanted signal's spectrum, with any lines of data that repeat.
 
-    It is drawn through the first quartile and each of the others. A wide signal lifts the last.
+    The first is the highest that it can be, and tells whether a band is there. The second is drawn
+    through the quartiles, and tells how far that reaches. A wide signal lifts the last quartile.
     """
     powers, own_quartiles, _ = _spectrum(own)
     width = max(powers.shape[1] // (2 * _FLOOR_BLOCKS), 2 * _LEAST_BLOCK_BINS)
     shape = np.maximum(uniform_filter1d(powers, width), powers / _OWN_LINE)
     rise, own_rise = (1 - each[0] / each[1:] for each in (quartiles, own_quartiles))
-    own_share = rise / np.maximum(own_rise, rise + 1e-9)
-    floors: Floats = quartiles[1:] * (1 + own_share * np.maximum(shape / own_quartiles[1:] - 1, 0))
-    least: Floats = floors.min(axis=0)
+    own_shares = np.array([np.ones_like(rise), rise / np.maximum(own_rise, rise + 1e-9)])
+    floors = quartiles[1:] * (1 + own_shares * np.maximum(shape / own_quartiles[1:] - 1, 0))
+    least: Floats = floors.min(axis=1)
     return least
 
 

@@ -35,3 +35,4 @@ class Findings:
     flaws: Flaws = field(default_factory=Flaws)
     # Of the signal's energy, since some goes with whatever is removed. None if nothing was.
     kept_share: float | None = None
+    noise_gain: float = 1.0  # By which the weights, and making up for them, changed the noise.

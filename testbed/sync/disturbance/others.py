@@ -21,9 +21,9 @@ _LEAST_LEVEL = 1e-5  # Of the signal. Radios have many spurs below it, which har
 _SKIRT_LEVEL = 1e-3  # Of a band of noise. Its own skirts and spurs lie below this.
 # A bandwidth leaves out this share of the power on each side. That of a tone is under so many bins.
 _OUTSIDE_SHARE, _TONE_BINS = 0.025, 12
-# The signal leaves two things at the band's edges that no taps explain: its pulse's tails beyond
-# their window, and an amplifier's regrowth, which is under this share of its distortion.
-_TAIL_LEVEL, _REGROWTH_SHARE = 1e-4, 0.5
+# Of the signal, and in cycles a sample. What is both weaker and wider may be the model's own error.
+_OWN_LEVEL, _OWN_WIDTH = 2e-3, 0.01
+_REGROWTH_SHARE = 0.5  # Of the distortion in the band. A hard limiter spreads less beyond it.
 _LEAST_KEPT = 0.5  # A notch on the channel's only peak is not made up for in full.
 
 
@@ -93,14 +93,28 @@ class Others:
             kept *= float((own / density(self._bands, len(own), bins)).sum() / (own.sum() + 1e-30))
         return max(kept, _LEAST_KEPT)
 
-    def findings(self, flaws: Flaws, signal_power: float, kept_share: float) -> Findings:
+    @property
+    def _noise_kept(self) -> float:
+        """The same of the noise, which fills a wider band."""
+        kept = 1.0 if self.weights is None else float(self.weights.mean())
+        if self._bands:
+            levels = density(self._bands, len(self.left), bins := self.left.shape[1])
+            is_passed = np.abs(np.fft.fftfreq(bins)) < self._alignment.noise_share / 2
+            kept *= float(np.mean(1 / levels[:, is_passed]))
+        return kept
+
+    def findings(self, flaws: Flaws, signal_power: float, unclipped_share: float) -> Findings:
+        kept_share, noise_kept = (
+            unclipped_share * self.kept_share,
+            unclipped_share * self._noise_kept,
+        )
         level, share = 0.0, 0.0
         if self.weights is not None:
             level, share = burst_extent(self.left, self.weights)
             level /= signal_power
             share *= level > LOUD_SIGNALS
         interferers, flaws = self._named(flaws, signal_power)
-        return Findings(interferers, share, level, flaws, kept_share)
+        return Findings(interferers, share, level, flaws, kept_share, noise_kept / kept_share**2)
 
     def _own(self) -> Complexes:
         return self._wanted / self._correction
@@ -122,7 +136,12 @@ class Others:
         heard = self._mixed(self._heard)
         earlier = tuple(each._replace(waveform=self._mixed(each.waveform)) for each in earlier)
         fits = steady_signals(heard, OVER_NOISE, lambda: self._mixed(self._own()), weights, earlier)
-        return tuple(each._replace(waveform=self._unmixed(each.waveform)) for each in fits)
+        unmixed = (each._replace(waveform=self._unmixed(each.waveform)) for each in fits)
+        return tuple(each for each in unmixed if not self._may_be_own(each))
+
+    def _may_be_own(self, fit: Fit) -> bool:
+        is_wide = fit.band.tone_cycles is None and np.ptp(fit.band.cycles) > _OWN_WIDTH
+        return bool(is_wide) and energy(fit.waveform) < _OWN_LEVEL * energy(self._own())
 
     def _bursts(self) -> Floats | None:
         """Also before the mixing, which would give up an antenna all the time to null them."""
@@ -138,15 +157,20 @@ class Others:
         rate_hz = alignment.waveform.sample_rate_hz * ROWS / alignment.symbol_period_samples
         carrier_hz = alignment.carrier_cycles * alignment.waveform.sample_rate_hz
         leak = tone(2 * np.pi * leak_cycles(alignment), count, 0.0) / self._correction
+        lasting, kept = (
+            total(self._fits),
+            1 if self.weights is None else self.weights.repeat(KNOT_SAMPLES),
+        )
+        heard = lasting + kept * (self._heard - lasting)
         edge_cycles = alignment.waveform.pulse_shape.edge_cycles
-        own_level = _TAIL_LEVEL + _REGROWTH_SHARE * flaws.distortion
         for each in self._fits:
             # A Wiener estimate is weaker than the signal, by as much as this product makes good.
-            band, level = each.band, float(np.vdot(each.waveform, self._heard).real) / signal
+            band, level = each.band, float(np.vdot(each.waveform, heard).real) / signal
             if _share_along(alignment.dc_shape[self._span], each) > _OWN_SHARE:
                 continue
             is_at_edge = ROWS * np.abs(band.cycles).max() > 1 - edge_cycles
-            if band.tone_cycles is None and is_at_edge and level < own_level:
+            is_faint = level < _REGROWTH_SHARE * flaws.distortion
+            if band.tone_cycles is None and is_at_edge and is_faint:
                 continue
             if flaws.leak and (share := _share_along(leak, each)) > _OWN_SHARE:
                 size = (abs(flaws.leak.value) ** 2 + share * level) ** 0.5

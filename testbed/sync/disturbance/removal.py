@@ -179,7 +179,7 @@ def mitigated(
     added[alignment.is_live, span] = (1 - kept) * wanted + kept * (rest - residual)
     lowered = weights if weights.min() < 1 else None
     cleaned = replace(alignment, weights=lowered, added=added, kept_share=kept_share)
-    return cleaned, others.findings(flaws, level, kept_share)
+    return cleaned, others.findings(flaws, level, clipped.kept_share if clipped else 1)
 
 
 @compiled

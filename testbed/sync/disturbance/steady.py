@@ -42,21 +42,21 @@ def steady_signals(
     for last in reversed(range(_MOST_ROUNDS)):
         fits = _tones(values - shaped if earlier else values, tones, weights)
         left = values - total(fits) if fits else values
-        bands = raised_bands(
-            left if weights is None else _filled(left, shaped, weights), limit, own
-        )
+        bands = raised_bands(_filled(left, shaped, weights), limit, own)
         new = [each for each in bands if _is_new_tone(each, tones)][: _MOST_TONES - len(tones)]
         if not (new and last):
             break
         tones += new
-    return _with_shaped(fits, left, [each._replace(tone_cycles=None) for each in bands], weights)
+    return _with_shaped(
+        fits, left, [each._replace(tone_cycles=None) for each in bands], weights, shaped
+    )
 
 
 def fitted(values: Complexes, bands: list[Band]) -> tuple[Fit, ...]:
     """To bands that were found in other samples of the same signals."""
     fits = _tones(values, [each for each in bands if each.tone_cycles is not None], None)
     shaped = [each for each in bands if each.tone_cycles is None]
-    return _with_shaped(fits, values - total(fits), shaped, None)
+    return _with_shaped(fits, values - total(fits), shaped, None, total(()))
 
 
 def total(fits: tuple[Fit, ...]) -> Complexes:
@@ -92,17 +92,19 @@ def _powers_of_time(count: int) -> Floats:
 
 
 def _with_shaped(
-    tones: tuple[Fit, ...], values: Complexes, bands: list[Band], weights: Floats | None
+    tones: tuple[Fit, ...],
+    values: Complexes,
+    bands: list[Band],
+    weights: Floats | None,
+    shaped: Complexes,
 ) -> tuple[Fit, ...]:
-    """The `tones` and then the `bands`, which share one estimate. Each gets the part nearest it."""
+    """The `tones` and then the `bands`, which improve on `shaped`. Each gets the part nearest it."""
     if not bands:
         return tones
     antennas, count = values.shape
     order, bins = min(_MOST_ORDER, count // _SAMPLES_AN_ORDER), fast_length(count)
     inverse = autoregressive_inverse(idft(density(bands, antennas, 2 * bins), order + 1), count)
-    shaped = values - inverse(values)
-    for _ in range(0 if weights is None else _MOST_ROUNDS):
-        assert weights is not None
+    for _ in range(1 if weights is None else _MOST_ROUNDS):
         filled = _filled(values, shaped, weights)
         shaped = filled - inverse(filled)
     if len(bands) == 1:
@@ -113,7 +115,6 @@ def _with_shaped(
     return *tones, *map(Fit, bands, parts)
 
 
-def _filled(values: Complexes, estimate: Complexes, weights: Floats) -> Complexes:
+def _filled(values: Complexes, estimate: Complexes, weights: Floats | None) -> Complexes:
     """Under a burst the estimate so far stands in, as in expectation maximisation."""
-    filled: Complexes = estimate + weights * (values - estimate)
-    return filled
+    return values if weights is None else estimate + weights * (values - estimate)

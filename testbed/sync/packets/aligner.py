@@ -174,7 +174,7 @@ class PacketAligner:
         return again, moved, gained
 
     def steadied(self, channel: ChannelEstimate) -> tuple["PacketAligner", ChannelEstimate] | None:
-        steady = steadied(self.alignment, channel)
+        steady = steadied(self.alignment, channel, findings=self.findings)
         return steady and (replace(self, alignment=steady[0]), steady[1])
 
     def measured(self, channel: ChannelEstimate, first: Measurements) -> Measurements:
@@ -185,7 +185,7 @@ class PacketAligner:
         if channel.motion is None and (kept_share or first.doppler_spread_cycles):
             taps, error = self.equations.taps[np.newaxis], self.equations.tap_error_power
             measured = measured.through(self.alignment, self.measurements.snr, taps, error)
-        return measured.notched(kept_share) if kept_share else measured
+        return measured.cleaned(self.findings)
 
     def refitted(
         self, channel: ChannelEstimate, block_sent: Complexes, variance: float

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, block_powers, energy
+from testbed.dsp.convolution import filtered
 from testbed.link.formats.packet import PacketFormat
 from testbed.link.header import (
     Header,
@@ -22,7 +23,7 @@ from testbed.receivers.observation import Lead, Observation
 from testbed.receivers.registry import TURBO
 from testbed.receivers.state import Acquisition
 from testbed.records import replace
-from testbed.sync.alignment import ROWS, Alignment, arriving
+from testbed.sync.alignment import ROWS, Alignment, in_order
 from testbed.sync.disturbance.removal import (
     screened,
     screened_by_known,
@@ -69,7 +70,13 @@ def before_header(frame: PacketFormat, coarse: Alignment, is_crowded: bool) -> A
     ):
         return usual
     span = slice(ROWS * frame.preamble_span.start, ROWS * frame.preamble_span.stop)
-    without = screened_by_known(usual, arriving(equations.taps, sent), span)
+    # What fading changes of the taps has a spectrum of its own, so they may run in a line.
+    ramp, expected = np.zeros(len(sent), np.float32), filtered(equations.taps, sent)[:, : len(sent)]
+    ramp[frame.preamble_span] = np.linspace(-(3**0.5), 3**0.5, len(frame.preamble))
+    tilted = ramp * (usual.rows[:, : len(sent)] - expected)
+    slopes = NormalEquations.of_prefixed(tilted, sent, frame.preamble_span, length).taps
+    expected += ramp * filtered(slopes, sent)[:, : len(sent)]
+    without = screened_by_known(usual, in_order(expected), span)
     return usual if without is usual else cleaned(without)
 
 

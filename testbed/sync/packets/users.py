@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, energy, phasors, power
+from testbed.dsp.arrays import Complexes, energy, padded, phasors, power, single
+from testbed.dsp.deconvolution import deconvolve
 from testbed.dsp.phase_smoothing import smooth_phase
 from testbed.dsp.transforms import dft, idft, minimum_phase
 from testbed.link.block import Block
 from testbed.link.formats.users import UsersFormat
+from testbed.link.signatures import summed_chips
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.receivers.estimators.least_squares import LEAST_SQUARES
 from testbed.receivers.observation import Observation, Prior
 from testbed.records import record, replace
@@ -48,7 +51,7 @@ def of_packet(
     ignored = max(_IGNORED_NOISE * channel.n0, _IGNORED_SIGNAL * energy(taps))
     length = length or max(1, int(np.count_nonzero(np.cumsum(power(taps)[::-1]) > ignored)))
     prior = Prior(noise_variance=np.full(frame.users.chips_per_symbol, channel.n0))
-    aligner = UsersAligner(frame, packet, channel, response, length)
+    aligner = UsersAligner(frame, packet, channel, taps, length)
     weights = summed.weights
     if weights is not None:
         weights = weights.reshape(-1, frame.users.chips_per_symbol).mean(axis=1)
@@ -64,7 +67,7 @@ class UsersAligner:
     frame: UsersFormat
     packet: PacketAligner
     shared: ChannelEstimate
-    minimum_phase: Complexes
+    chip_taps: Complexes  # The shared channel, as the chips have it.
     length: int
     is_clean: bool = False
 
@@ -79,14 +82,23 @@ class UsersAligner:
         frame, before = self.frame, self.packet.alignment
         if self.is_clean:
             return _turned_back(channel, beliefs), self, 1.0
-        chips = channel.predicted(beliefs.posterior_mean).T.ravel()
-        sent = frame.pilot + idft(dft(chips) / self.minimum_phase)
+        rows, spreading = self._sent_signatures(channel), frame.users.chips_per_symbol
+        sent = frame.pilot + summed_chips(beliefs.posterior_mean, rows, spreading)
         moved, _ = self.packet.refitted(
             self.shared, sent, beliefs.error_variance * frame.data_share
         )
         if moved.alignment.added is None and before.bare() is before:
             return _turned_back(channel, beliefs), replace(self, packet=moved, is_clean=True), 1.0
         return *of_packet(frame, moved, self.length), 1.0
+
+    def _sent_signatures(self, channel: ChannelEstimate) -> Complexes:
+        """Each user's, before the shared channel. The taps lack its weakest echoes."""
+        responses = channel.taps[0].transpose(1, 2, 0).reshape(channel.taps.shape[2], 1, -1)
+        reach, count = self.frame.reach_chips, self.frame.reach_chips + len(self.chip_taps) - 1
+        spare, ridge = max(count - responses.shape[2], 0), NOISE_FLOOR * energy(self.chip_taps)
+        is_held = padded(np.ones(count - spare), 0, spare)
+        heard = padded(responses, 0, spare)[..., :count]
+        return single(deconvolve(heard, self.chip_taps[np.newaxis], is_held, np.full(reach, ridge)))
 
     def steadied(self, channel: ChannelEstimate) -> None:
         """Users' taps are taken as still."""

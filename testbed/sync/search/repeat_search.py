@@ -52,6 +52,7 @@ _STRICT_GATE = (
 )
 _OTHER_RATE_COST = 8  # A log-likelihood ratio, which noise reaches in one preamble of 10,000.
 _MOST_LIKENESS = 0.995  # Interpolating the peak errs by about the rest.
+_HALF_ALIKE = 0.5  # A repeat is so alike at an SNR of 0 dB. Chance gives far less.
 _TIED = 0.25  # The repeat gives the least rate error that counts to about this share.
 # The margins hold a preamble with room to spare, and take a quarter of the work.
 _STRETCH_PERIODS, _MARGIN_PERIODS = 32, 4
@@ -115,18 +116,24 @@ class RepeatSearch(Detector):
         if self.mitigates and (flat := flattened(spectrum, levels.sum(axis=0))) is not None:
             gated, gated_levels = idft(flat), block_powers(flat.reshape(1, -1), size)
         found: dict[int, Sighting] = {}
+        likeness: dict[int, float] = {}
 
         def test(starts: list[int]) -> None:
+            """A gate that opened by chance may have shown a part of the same preamble."""
             for start in starts:
-                near = (at for at in found if abs(at - start) <= self._lag)
-                if not any(found[at] or at == start for at in near):
-                    found[start] = self._at_any_rate(band, start)
+                by_lag = likeness_by_lag(band, start, self._lag, max(self._other_lags) + 1)
+                near = [at for at in found if abs(at - start) <= 2 * self._lag and found[at]]
+                if start in found or any(likeness[at] > _HALF_ALIKE * by_lag.max() for at in near):
+                    continue
+                found[start], likeness[start] = self._at_any_rate(band, start, by_lag), by_lag.max()
+                for at in near if found[start] else ():
+                    del found[at]
 
         test(self._gate(gated, gated_levels, 1))
         # What is strong in one beam alone is lost in the sum of many.
         for beam in range(len(band)) if len(band) > 1 else ():
             test(self._gate(band[beam : beam + 1], levels[beam], _STRICT_GATE))
-        if all(each[0].rate_error for each in found.values() if each):
+        if all(e[0].rate_error or likeness[at] < _HALF_ALIKE for at, e in found.items() if e):
             test(self._gate(gated, gated_levels, _STRICT_GATE, self._other_lags))
         for burst in bursts:
             if (hidden := self._under(burst, band)) and (sighting := self._test(band, *hidden)):
@@ -135,10 +142,10 @@ class RepeatSearch(Detector):
                 found[start] = found.get(start, []) + sighting
         return [found[start] for start in sorted(found) if found[start]]
 
-    def _at_any_rate(self, band: Complexes, start: int) -> Sighting:
+    def _at_any_rate(self, band: Complexes, start: int, by_lag: Floats) -> Sighting:
         """At the stated symbol rate, and at the one that the repeat shows if that differs."""
-        lag, reach = self._lag, max(self._other_lags) + 1
-        likeness = likeness_by_lag(band, start, lag, reach).clip(max=_MOST_LIKENESS)
+        lag, reach = self._lag, len(by_lag) // 2
+        likeness = by_lag.clip(max=_MOST_LIKENESS)
         best, stated = int(likeness.argmax()), self._test(band, start)
         late = past_peak(likeness, best)
         peak = min(likeness[best] / np.sinc(late / self._oversampling), _MOST_LIKENESS)

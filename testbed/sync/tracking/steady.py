@@ -10,8 +10,10 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, Floats, block_powers, energy, mean_of, phasors
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.records import replace, with_cache
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, in_order, knot_symbols
+from testbed.sync.disturbance.findings import Findings
 
 # Moving taps must gain more than their own error, which is what their unknowns cost. That error
 # alone makes them stray by as much again.
@@ -21,11 +23,15 @@ _TELLING = 100  # A chi-square, with which the noise shows to five deviations wh
 
 
 def steadied(
-    alignment: Alignment, channel: ChannelEstimate, start_symbols: int = 0
+    alignment: Alignment,
+    channel: ChannelEstimate,
+    start_symbols: int = 0,
+    findings: Findings | None = None,
 ) -> tuple[Alignment, ChannelEstimate] | None:
     """An alignment on which still taps do as well, and those. None if still or truly moving.
 
-    The taps' first knot lies at `start_symbols`.
+    The taps' first knot lies at `start_symbols`. Distortion differs between a frame's parts, so a
+    change that is within what the `findings` hold of it is left to that term.
     """
     if channel.motion is None:
         return None
@@ -37,11 +43,9 @@ def steadied(
     tracked = np.interp(times, centres, alignment.gain / (level := alignment.gain.mean()))
     responses = dft(in_order(channel.taps[:, :, 0]), bins := fast_length(ROWS * delays))
     flat, late_per_knot, phase_rad = _lined_up(responses * tracked[:, np.newaxis, np.newaxis])
-    mean, gains, most = (
-        flat.mean(axis=0),
-        np.ones(knots),
-        _STRAY * channel.motion.error.sum() * bins,
-    )
+    mean, gains = flat.mean(axis=0), np.ones(knots)
+    own_share = NOISE_FLOOR / 2 + (findings.flaws.distortion if findings else 0)
+    most = _STRAY * channel.motion.error.sum() * bins + own_share * energy(flat)
     if gain_moves := energy(flat - mean) > most:
         gains = np.maximum((flat @ mean.conj()).real / energy(mean), _LEAST_SHARE)
         fits = energy(flat - np.outer(gains, mean)) < most

@@ -40,7 +40,8 @@ def on_bent_clock(
     cost, curve = best = min(fits, key=lambda each: each[0])
     if best is fits[0] and alignment.wander is None:
         return None
-    turned = replace(alignment, phase_rad=alignment.phase_rad - rad_per_symbol * (curve - before))
+    phase_rad = alignment.phase_rad - rad_per_symbol * (curve - before)
+    turned = replace(alignment, phase_rad=phase_rad, is_tied=any(best is e for e in fits[1:-1]))
     retimed = turned.retimed(curve.item(0), float((curve[-1] - curve[0]) / times[-1]), _bow(curve))
     return retimed, max(float(precision @ late**2) - cost, 0.0)
 
