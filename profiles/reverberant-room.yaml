@@ -13,4 +13,5 @@ frame:
 channel:
   taps: 480
   decay_db_per_tap: 0.06
+  wave_speed_mps: 343
   linewidth_hz: 0

@@ -20,6 +20,11 @@ def swell(mps2, period_s):
     return lambda times_s: mps2 / rate**2 * np.sin(rate * times_s + 1)
 
 
+def at_unit_power(sent):
+    """While it is on."""
+    return sent / np.sqrt(np.mean(np.abs(sent[np.abs(sent) > 1e-3]) ** 2))
+
+
 def through_water(rng, sent, metres, esn0_db, paths=12, echo_symbols=98, spread_mps=0.0):
     """`sent` is at RATE_HZ, with unit power while it is on. Each path's speed differs from that of
     the boats by up to `spread_mps`.

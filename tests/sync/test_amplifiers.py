@@ -92,4 +92,39 @@ def test_nor_do_unsure_decisions_make_one_up():
         samples = heard(rng, 4)
         samples = samples + band(0, offset_hz, 200e3)(rng, len(samples))
         last_passes.append(errors(replay_samples(samples, SOFT))[-1])
-    assert sum(last_passes) < 1500
+    assert sum(last_passes) < 300
+
+
+def clipped(samples, deviations):
+    rail = deviations * samples.real.std()
+    return samples.real.clip(-rail, rail) + 1j * samples.imag.clip(-rail, rail)
+
+
+def test_a_receiver_that_clips_is_mended_in_multipath():
+    """Bussgang's theorem puts the distortion of a Gaussian signal, cut at 2σ, 20 dB under it,
+    and the receive filter takes a third of that.
+    """
+    link = SOFT | {"frame.modulation": "16qam"}
+    samples = clipped(heard(np.random.default_rng(0), 6, link, ebn0_db=18), 2)
+    report, plain = (replay_samples(samples, link | {"mitigation": on}) for on in (True, False))
+    assert errors(report)[-1] < errors(plain)[-1] / 2
+    assert report["signal"]["distortion_db"] == pytest.approx(-22, abs=2.5)
+    assert (report["signal"]["doppler_spread_hz"], report["signal"]["interferers"]) == (0, [])
+
+
+def test_a_transmitter_that_clips_i_and_q_apart_is_mended():
+    def before(sent):
+        return clipped(sent, 1.5)
+
+    link = SOFT | {"frame.modulation": "16qam", "waveform.sample_rate_hz": 2e6}
+    samples = heard(np.random.default_rng(0), 4, link, before=before, ebn0_db=25)
+    assert errors(replay_samples(samples, link))[-1] < 10
+
+
+def test_samples_that_were_cast_to_three_levels_are_named_as_distortion(field):
+    folder = field / "reported/three-levels"
+    options = {"profile": folder / "mine.yaml", "settings": {"capture.sent": folder / "sent.npy"}}
+    report = testbed.replay(folder / "take.ci16", **options)
+    (warning,) = report.warnings
+    assert warning.startswith("The signal holds distortion")
+    assert -16 < report.signal.distortion_db < -8

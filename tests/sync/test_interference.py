@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import resample_poly
 
 import testbed
 from testbed.dsp.arrays import block_powers
@@ -48,6 +49,55 @@ def test_a_band_of_noise_is_notched_and_the_passes_restore_the_notch():
     clear = beside(rng, 3, [band(0, 100e3, 20e3)], ebn0_db=25)
     assert rows(clear)[-1]["evm_db"] == pytest.approx(-28 + 0.3, abs=1)
     assert clear["signal"]["ebn0_db"] == pytest.approx(25, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("level_db", "width_hz", "most"),
+    [(-6, 100e3, 6e-4), (0, 100e3, 6e-4), (20, 100e3, 6e-4), (-6, 200e3, 2e-3), (5, 200e3, 2e-3)],
+)
+def test_a_wide_band_costs_only_its_share_and_is_named(level_db, width_hz, most):
+    """The 24 packets hold about 65 and 170 errors. As white noise, the least band gives 3,000."""
+    rng, rates = np.random.default_rng(11), []
+    for hz in np.linspace(-380e3, 380e3, 6):
+        report = beside(rng, 4, [band(level_db, hz, width_hz)])
+        centre_hz, found_hz, found_db = only_interferer(report)
+        assert (centre_hz, found_hz) == pytest.approx((hz, 0.95 * width_hz), abs=0.1 * width_hz)
+        assert found_db == pytest.approx(level_db, abs=1.2)
+        rates.append(ber_with_lost(report, 4))
+    assert np.mean(rates) < most
+
+
+def test_noise_of_any_shape_is_weighed_at_any_sample_rate():
+    """A bell has no edges, and eight samples a symbol are fitted at four."""
+
+    def bell(rng, count):
+        cycles = np.fft.fftfreq(count, 1 / 8e6) - 200e3
+        samples = np.fft.ifft(noise(rng, count) * np.exp(-((cycles / 30e3) ** 2)))
+        return 5 * samples / samples.std()
+
+    rng = np.random.default_rng(12)
+    samples = resample_poly(heard(rng, 4, ebn0_db=14), 4, 1)
+    report = replay_samples(
+        samples + bell(rng, len(samples)), SOFT | {"waveform.sample_rate_hz": 8e6}
+    )
+    assert (report["packets"]["scored"], errors(report)[-1]) == (4, 0)
+    assert only_interferer(report)[::2] == pytest.approx((200e3, 14), abs=0.7, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("level_db", "first_symbol"),
+    [(10, 20), (10, 70), (10, 140), (10, 380), (10, 560), (25, 950), (25, 4000)],
+)
+def test_a_long_burst_anywhere_loses_no_packet(level_db, first_symbol):
+    """It lasts 400 symbols. The preamble ends at symbol 554, and the header at 1,108."""
+    rng = np.random.default_rng(13)
+    samples = heard(rng, 4)
+    for packet in list(testbed.receive(samples, receivers="mmse-le")):
+        start = round(packet.start_sample) + 2 * first_symbol - 30
+        samples[start : start + 800] += noise(rng, 800, 10 ** (level_db / 10))
+    report = replay_samples(samples, SOFT)
+    assert (counts(report), report["signal"]["doppler_spread_hz"]) == ((4, 0, 0), 0)
+    assert errors(report)[-1] < 35
 
 
 def test_a_notch_does_not_flatter_the_evm():

@@ -24,7 +24,7 @@ _STEPS = 4  # Samples a symbol. Products up to the fifth order then miss the sig
 # Of a squared correlation over the variance of white noise's. Chance reaches it once in a million.
 _SIGNIFICANT = 15.0
 # A correlation. Noise that passes the outer points feigns an expansion of up to half of it.
-_FALSE_EXPANSION = 0.2
+_FALSE_EXPANSION = 0.1
 _LEAST_LEVEL = 1e-5  # Of the signal. The receiver's own filters leave about a tenth of that.
 
 

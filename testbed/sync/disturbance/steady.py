@@ -98,7 +98,7 @@ def _with_shaped(
     weights: Floats | None,
     shaped: Complexes,
 ) -> tuple[Fit, ...]:
-    """The `tones` and then the `bands`, which improve on `shaped`. Each gets the part nearest it."""
+    """The `tones` and then the `bands`, which improve on `shaped` and share it by frequency."""
     if not bands:
         return tones
     antennas, count = values.shape

@@ -5,7 +5,7 @@ import cmath
 import numpy as np
 
 from testbed.batches import Steps
-from testbed.dsp.arrays import Complexes, energy, mean_of, power
+from testbed.dsp.arrays import Complexes, Floats, energy, mean_of, power
 from testbed.dsp.convolution import filtered
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.block import Block
@@ -34,6 +34,7 @@ from testbed.sync.tracking.track import Expectation, track
 # Each round tracks this many times the symbols of the last. The carrier is then still known well
 # enough that the phase at the new end is within the tracker's pull.
 _REACH, _PULL_RAD = 5, 1.0
+_LEVEL_DOUBT = 0.2  # Of the training's level: four deviations, on the default link.
 _NEAR_REACH = 1.4  # The bend that one round has measured then holds for the next.
 # Past this many symbols the clock is the limit: at a code's SNR, what thin training leaves of its
 # error would slide the new end by half a symbol. So the reach only doubles.
@@ -52,6 +53,11 @@ def _shrunk(equations: NormalEquations) -> Complexes:
     At a code's SNR that error is a tenth of many taps' energy, and would pass for a fade.
     """
     return equations.taps * (equations.channel_energy / equations.fitted_energy)
+
+
+def _walk(phase_rad: Floats) -> float:
+    """Its square about a parabola. The training fits a slipped cycle as well, which adds to this."""
+    return float(np.polyfit(np.linspace(-1, 1, len(phase_rad)), phase_rad, 2, full=True)[1].sum())
 
 
 @record
@@ -74,7 +80,9 @@ class PacketAligner:
         if moved_rad < _PULL_RAD and not training.has_changed:
             return far
         near = yield from start._outward(equations, _NEAR_REACH)
-        return max(far, near, key=lambda each: each[1].level)
+        if abs(training.level - near[1].level) > _LEVEL_DOUBT:
+            return max(far, near, key=lambda each: each[1].level)
+        return min(far, near, key=lambda each: _walk(each[0].alignment.phase_rad))
 
     def _outward(
         self, equations: NormalEquations, growth: float

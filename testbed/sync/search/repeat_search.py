@@ -56,6 +56,7 @@ _HALF_ALIKE = 0.5  # A repeat is so alike at an SNR of 0 dB. Chance gives far le
 _TIED = 0.25  # The repeat gives the least rate error that counts to about this share.
 # The margins hold a preamble with room to spare, and take a quarter of the work.
 _STRETCH_PERIODS, _MARGIN_PERIODS = 32, 4
+_TURNS_RAD = np.arange(4) * np.pi / 2  # What is spared at both ends of a preamble needs so many.
 _FINE_TURNS_RAD = np.linspace(-2 * np.pi, 2 * np.pi, 17)  # In a period, out to the next carriers.
 
 
@@ -118,14 +119,17 @@ class RepeatSearch(Detector):
         found: dict[int, Sighting] = {}
         likeness: dict[int, float] = {}
 
-        def test(starts: list[int]) -> None:
+        def test(starts: list[int], *, is_off_rate: bool = False) -> None:
             """A gate that opened by chance may have shown a part of the same preamble."""
             for start in starts:
                 by_lag = likeness_by_lag(band, start, self._lag, max(self._other_lags) + 1)
                 near = [at for at in found if abs(at - start) <= 2 * self._lag and found[at]]
                 if start in found or any(likeness[at] > _HALF_ALIKE * by_lag.max() for at in near):
                     continue
-                found[start], likeness[start] = self._at_any_rate(band, start, by_lag), by_lag.max()
+                sighting, likeness[start] = self._at_any_rate(band, start, by_lag), by_lag.max()
+                found[start] = (
+                    sighting if not is_off_rate or any(e.rate_error for e in sighting) else []
+                )
                 for at in near if found[start] else ():
                     del found[at]
 
@@ -134,7 +138,7 @@ class RepeatSearch(Detector):
         for beam in range(len(band)) if len(band) > 1 else ():
             test(self._gate(band[beam : beam + 1], levels[beam], _STRICT_GATE))
         if all(e[0].rate_error or likeness[at] < _HALF_ALIKE for at, e in found.items() if e):
-            test(self._gate(gated, gated_levels, _STRICT_GATE, self._other_lags))
+            test(self._gate(gated, gated_levels, _STRICT_GATE, self._other_lags), is_off_rate=True)
         for burst in bursts:
             if (hidden := self._under(burst, band)) and (sighting := self._test(band, *hidden)):
                 near = (at for at in found if found[at] and abs(at - hidden[0]) < 2 * self._lag)
@@ -179,7 +183,7 @@ class RepeatSearch(Detector):
             return self._best(phases, rows, self._lift(phases))
 
         starts = range(burst.start - 3 * lag // 2, burst.stop - lag // 2, lag // 2)
-        tried = [(at, turn) for at in self._within_margins(starts, band) for turn in (0, np.pi)]
+        tried = [(at, turn) for at in self._within_margins(starts, band) for turn in _TURNS_RAD]
         (score, row), start, turn_rad = max(
             ((scored(*e), *e) for e in tried), default=((0, 0), 0, 0)
         )

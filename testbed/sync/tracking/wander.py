@@ -12,6 +12,7 @@ from testbed.sync.alignment import Alignment, knot_symbols
 from testbed.sync.tracking.segment_fit import segment_means, smooth_curve
 
 _FREE_COST = 32.0  # A chi-square. The best of several smooth fits to noise seldom gains half of it.
+_MOST_CHANGE = 3e-3  # Of the rate, within a frame. In water that is 4.5 m/s.
 _LEAST_SYMBOLS = 0.005  # A smaller wander errs by under −40 dB.
 
 
@@ -20,7 +21,7 @@ def on_bent_clock(
 ) -> tuple[Alignment, float] | None:
     """From each segment's lateness and its precision. Also gives the chi-square that is gained.
 
-    None if the clock is a line, and was one before.
+    None if the clock is a line and was one before, or if the change is more than any motion gives.
     """
     times, (late, precision) = knot_symbols(len(alignment.gain)), timings
     before = 0 * times if alignment.wander is None else alignment.wander
@@ -38,7 +39,8 @@ def on_bent_clock(
     fits = [completed(each, 0) for each in curves]
     fits.append(completed(smooth_curve(measured, precision, edges, len(times)), _FREE_COST))
     cost, curve = best = min(fits, key=lambda each: each[0])
-    if best is fits[0] and alignment.wander is None:
+    is_wild = np.abs(np.diff(curve - before)).max() > _MOST_CHANGE * times[1]
+    if is_wild or (best is fits[0] and alignment.wander is None):
         return None
     phase_rad = alignment.phase_rad - rad_per_symbol * (curve - before)
     turned = replace(alignment, phase_rad=phase_rad, is_tied=any(best is e for e in fits[1:-1]))
