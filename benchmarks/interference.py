@@ -24,6 +24,7 @@ OTHERS = {
     "20 kHz, 0 dB": lambda hz: [band(0, hz, 20e3)],
     "20 kHz, +20 dB": lambda hz: [band(20, hz, 20e3)],
     "100 kHz, 0 dB": lambda hz: [band(0, hz, 100e3)],
+    "100 kHz, +20 dB": lambda hz: [band(20, hz, 100e3)],
     "200 kHz, 0 dB": lambda hz: [band(0, hz, 200e3)],
     "bursts of 50 us in 2 ms, +15 dB": lambda hz: [bursts(15, 100, 4001)],
     "bursts of 400 us in 5 ms, +10 dB": lambda hz: [bursts(10, 800, 10_001)],

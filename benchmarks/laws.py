@@ -53,7 +53,7 @@ def trial(first_seed: int, links: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=500_000, help="the first seed")
+    parser.add_argument("--first", type=int, default=700_000, help="the first seed")
     parser.add_argument("--links", type=int, default=1000, help="how many that can work")
     parser.add_argument("--revision", help="try this revision in place of the checkout")
     options = parser.parse_args()

@@ -252,7 +252,8 @@ class Measurement:
                 return
             # Where another signal sets in with the capture, it may pass for a cut preamble.
             is_covered = survey.is_line() or self.counter.absent["missed"]
-            if not sighted or (is_covered and sighted == {Loss.TRUNCATED}):
+            hidden = {Loss.TRUNCATED, *([Loss.UNREADABLE_HEADER] if survey.is_line() else [])}
+            if not sighted or (is_covered and sighted <= hidden):
                 yield diagnosis(survey, synchroniser, self.capture.is_real)
                 if is_covered and not self.profile.mitigation:
                     yield "With mitigation off, another signal can hide every packet."

@@ -169,7 +169,7 @@ def test_the_key_gives_the_plain_receivers():
 @pytest.mark.parametrize("level_db", [10, 25])
 def test_a_tone_that_hides_every_packet_from_the_plain_receivers_is_named(level_db):
     report = run(5, SOFT | OFF | {"channel.tone_db": level_db})
-    seen, remedy = report["warnings"]
+    *_, seen, remedy = report["warnings"]
     assert "mostly a tone near -45" in seen
     assert "mitigation off" in remedy
 

@@ -56,7 +56,7 @@ def _shrunk(equations: NormalEquations) -> Complexes:
 
 
 def _walk(phase_rad: Floats) -> float:
-    """Its square about a parabola. The training fits a slipped cycle as well, which adds to this."""
+    """Its square about a parabola. A slipped cycle adds to this, and fits the training as well."""
     return float(np.polyfit(np.linspace(-1, 1, len(phase_rad)), phase_rad, 2, full=True)[1].sum())
 
 
