@@ -99,7 +99,7 @@ class Alignment:
     # After the correction, each knot is weighted against bursts, and then this is added.
     weights: Floats | None = None
     added: Complexes | None = None
-    kept_share: float = 1.0  # Of the signal's energy, outside the notches and after the weights.
+    kept_share: float = 1.0  # Of the signal's energy or of its band, under the weights.
     # A clock error that was measured, but is too small to be worth sampling again for.
     late_per_symbol: float = 0.0
     gain_moves: bool = False  # Whether the receiver's gain has proved to change within the frame.

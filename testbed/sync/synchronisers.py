@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from testbed.batches import Steps, alone
+from testbed.dsp.arrays import mean_of
 from testbed.link.block import Block
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.format import FrameFormat
@@ -12,8 +15,11 @@ from testbed.link.formats.settings import GUARD_SYMBOLS
 from testbed.link.formats.users import UsersFormat
 from testbed.link.header import Header
 from testbed.link.waveform import Waveform
+from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.receivers.estimators.least_squares import LEAST_SQUARES
 from testbed.receivers.estimators.moving import is_sure_motion
 from testbed.receivers.observation import Observation
+from testbed.receivers.search import Guess, first_guess
 from testbed.receivers.state import Acquisition
 from testbed.records import replace
 from testbed.sync.alignment import Alignment
@@ -36,6 +42,7 @@ from testbed.sync.tracking.drift import fading_spread_cycles
 from testbed.sync.tracking.steady import steadied
 
 _HELD_LEVEL = 0.5  # Of the training. Paths that fade apart from each other leave less.
+_ASTRAY = 2  # Times the noise, or what still taps leave. Right ones leave less.
 _Read = tuple[Observation, FrameAligner, Measurements]
 
 
@@ -135,14 +142,25 @@ class PacketSynchroniser(Synchroniser):
     def _followed(self, tracked: PacketAligner, coarse: Alignment) -> _Read:
         """The antennas are mixed by the lead alone, as the signal may yet come from anywhere."""
         tracked = replace(tracked, is_routine=False)
-        alignment, channel, _ = followed = follow(
+        alignment, channel, guess = followed = follow(
             coarse.cleaned_like(tracked.whitened().alignment),
             lambda alignment: replace(tracked, alignment=alignment).observation(self.frame.block),
         )
         if not is_sure_motion(channel):
             return self._still(tracked)
+        # Flaws that are not yet removed can lead the taps astray, which still ones then show.
+        if (left := _left_share(channel, guess)) > _ASTRAY * channel.n0 / channel.mean_energy:
+            still = LEAST_SQUARES.first((read := self._still(tracked))[0])
+            if left > _ASTRAY * _left_share(still, first_guess(still, ~self.frame.block.is_known)):
+                return read
         observation = replace(channel.observation, prior=prior_of(channel))
         return observation, replace(tracked, alignment=alignment), followed.measurements()
+
+
+def _left_share(channel: ChannelEstimate, guess: Guess) -> float:
+    """Of the signal: what the guess leaves of a symbol period's samples, and its own doubt."""
+    left = mean_of(channel.unexplained_power(guess.mean[np.newaxis])) * len(channel.noise_variance)
+    return left / channel.mean_energy + mean_of(guess.variance)
 
 
 class UsersSynchroniser(PacketSynchroniser):

@@ -34,6 +34,8 @@ from testbed.receivers.search import first_guess, guessed_only
 from testbed.receivers.state import LAST_STEP, is_last_step
 from testbed.records import replace
 from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.disturbance.bands import Band
+from testbed.sync.disturbance.removal import beside_known
 from testbed.sync.measurements import Measurements, delay_profile, strongest_delay
 from testbed.sync.tracking.ahead import Foresight, followed_ahead, tolerated_variance
 from testbed.sync.tracking.outward import further
@@ -138,6 +140,13 @@ class DescribedLock:
         """From the best group of known symbols alone."""
         fit = self._opening(alignment)
         return mixed(alignment.mixing @ fit.alignment.unmixing, fit.taps)
+
+    def bands_beside_known(self, coarse: Alignment) -> list[Band]:
+        """Other signals, as the best group of known symbols shows them."""
+        expected = filtered(self.opening_taps(coarse), single(self.wide.known[0]))
+        return beside_known(
+            coarse, expected, slice(self._first.start + self.length, self._first.stop)
+        )
 
     def observation(self, alignment: Alignment) -> Observation:
         """The samples that the frame's own symbols reach."""

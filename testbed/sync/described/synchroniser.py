@@ -13,9 +13,10 @@ from testbed.sync.damage.ending import symbol_powers
 from testbed.sync.damage.samples import damage_in
 from testbed.sync.damage.verdicts import SURE, described_damage
 from testbed.sync.described.length import last_symbol, loud_symbols
-from testbed.sync.described.reader import DescribedReader
+from testbed.sync.described.reader import DescribedReader, is_beyond_doubt
 from testbed.sync.described.reading import Reading
-from testbed.sync.disturbance.removal import screened
+from testbed.sync.disturbance.bands import Band
+from testbed.sync.disturbance.removal import screened, without_bands
 from testbed.sync.events import Loss, LostPacket, Packet
 from testbed.sync.measurements import Measurements
 from testbed.sync.plain_link import PlainLink
@@ -40,12 +41,14 @@ class _Cutter:
     is_crowded: bool
     is_eager: bool | None = None  # How it is screened, if at all.
     rate_error: float = 0.0
+    bands: tuple[Band, ...] = ()  # That are removed besides.
 
     def __call__(self, symbols: int, at: Detection, margin_symbols: int) -> Alignment:
         coarse = self.sync.coarse(self.buffer, at, symbols, margin_symbols, self.rate_error)
-        if self.is_eager is None:
-            return coarse
-        return screened(coarse, self.is_crowded, is_eager=self.is_eager)
+        if self.is_eager is not None:
+            coarse = screened(coarse, self.is_crowded, is_eager=self.is_eager)
+        is_alike = self.bands and len(self.bands[0].levels) == coarse.antennas
+        return without_bands(coarse, list(self.bands)) if is_alike else coarse
 
 
 class DescribedSynchroniser(Synchroniser):
@@ -154,13 +157,19 @@ class DescribedSynchroniser(Synchroniser):
         So whatever stands out is removed only if the data then fits better.
         """
         best, coarse, symbols = plain, stills[0].coarse, len(stills[0].mean)
+
+        def better(cleaning: _Cutter) -> tuple[_Cutter, list[Reading]]:
+            cleaned = alone(self._stills(cleaning, sighting, symbols))
+            gains = cleaned[0].absolute_evidence > stills[0].absolute_evidence + 1
+            return (cleaning, cleaned) if gains else (best, stills)
+
         for is_eager in (False, True)[: 1 + plain.is_crowded]:
             if screened(coarse, plain.is_crowded, is_eager=is_eager) is not coarse:
-                cleaning = replace(plain, is_eager=is_eager)
-                cleaned = alone(self._stills(cleaning, sighting, symbols))
-                if cleaned[0].absolute_evidence > stills[0].absolute_evidence + 1:
-                    best, stills = cleaning, cleaned
-        return best, stills
+                best, stills = better(replace(plain, is_eager=is_eager))
+        if is_beyond_doubt(still := stills[0]):
+            return best, stills
+        bands = still.lock.bands_beside_known(still.coarse)
+        return better(replace(best, bands=tuple(bands))) if bands else (best, stills)
 
     def _best_timed(self, cut: _Cutter, sighting: Sighting, stills: list[Reading]) -> list[Reading]:
         """At the symbol rate that the samples show, unless the data then fits clearly worse.

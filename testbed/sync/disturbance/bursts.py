@@ -15,8 +15,8 @@ _SIDE_KNOTS = 8  # They give the level beside a burst to an eighth, and no fade 
 _LEAST_KNOTS = 12  # Fewer give no median.
 LOUD_SIGNALS = 0.5  # Doubtful decisions seldom leave so much of the signal unexplained.
 # Of a residual's power: a step of gain has more in line with the expected signal. Where decisions
-# can follow a burst, up to 2/π of that is in line too. Chance puts so many samples' worth there.
-_COHERENT_SHARE, _FOLLOWED_SHARE, _CHANCE_SAMPLES = 0.25, 0.75, 16
+# can follow a burst, up to π/4 of that is in line too. Chance puts so many samples' worth there.
+_COHERENT_SHARE, _FOLLOWED_SHARE, _CHANCE_SAMPLES = 0.25, 0.85, 16
 
 
 def is_even(values: Complexes, swing: float, least: float = 0.0) -> bool:

@@ -94,7 +94,7 @@ class Others:
         return max(kept, _LEAST_KEPT)
 
     @property
-    def _noise_kept(self) -> float:
+    def noise_kept(self) -> float:
         """The same of the noise, which fills a wider band."""
         kept = 1.0 if self.weights is None else float(self.weights.mean())
         if self._bands:
@@ -106,7 +106,7 @@ class Others:
     def findings(self, flaws: Flaws, signal_power: float, unclipped_share: float) -> Findings:
         kept_share, noise_kept = (
             unclipped_share * self.kept_share,
-            unclipped_share * self._noise_kept,
+            unclipped_share * self.noise_kept,
         )
         level, share = 0.0, 0.0
         if self.weights is not None:
@@ -134,8 +134,8 @@ class Others:
         self, weights: Floats | None = None, earlier: tuple[Fit, ...] = ()
     ) -> tuple[Fit, ...]:
         heard = self._mixed(self._heard)
-        earlier = tuple(each._replace(waveform=self._mixed(each.waveform)) for each in earlier)
-        fits = steady_signals(heard, OVER_NOISE, lambda: self._mixed(self._own()), weights, earlier)
+        bands = [each.band for each in earlier]
+        fits = steady_signals(heard, OVER_NOISE, lambda: self._mixed(self._own()), weights, bands)
         unmixed = (each._replace(waveform=self._unmixed(each.waveform)) for each in fits)
         return tuple(each for each in unmixed if not self._may_be_own(each))
 
@@ -144,11 +144,17 @@ class Others:
         return bool(is_wide) and energy(fit.waveform) < _OWN_LEVEL * energy(self._own())
 
     def _bursts(self) -> Floats | None:
-        """Also before the mixing, which would give up an antenna all the time to null them."""
-        weights = burst_weights(self.left, self._wanted, self._is_spread)
-        if weights is None and len(self.left) > 1:
-            return burst_weights(self._mixed(self.left), self._mixed(self._wanted), self._is_spread)
-        return weights
+        """A mixing that nulls them gives up an antenna all the time. That is worth it only where
+        the symbols under them would be lost.
+        """
+        if (
+            self._is_spread
+            and (weights := burst_weights(self.left, self._wanted, True)) is not None
+        ):
+            return weights
+        if self._is_spread and len(self.left) == 1:
+            return None
+        return burst_weights(self._mixed(self.left), self._mixed(self._wanted), self._is_spread)
 
     def _named(self, flaws: Flaws, signal_power: float) -> tuple[tuple[Interferer, ...], Flaws]:
         """A tone may be the transmitter's leak, or the receiver's DC. Another may hide the leak."""

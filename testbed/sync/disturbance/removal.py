@@ -55,7 +55,7 @@ def screened(coarse: Alignment, is_crowded: bool, *, is_eager: bool = False) -> 
     if heard.shape[1] >= _LEAST_SAMPLES and (
         fits := steady_signals(heard, _OVER_EAGER if is_eager else _OVER_SIGNAL)
     ):
-        coarse = coarse.without(_in_baseband(coarse, [each.band for each in fits]))
+        coarse = without_bands(coarse, [each.band for each in fits])
     weights = limiting_weights(coarse.samples)
     return coarse if weights is None else replace(coarse, weights=weights)
 
@@ -66,8 +66,8 @@ def _heard_span(samples: Complexes) -> slice:
     return slice(int(is_heard.argmax()), len(is_heard) - int(is_heard[::-1].argmax()))
 
 
-def _in_baseband(coarse: Alignment, bands: list[Band]) -> Complexes:
-    """The waveform of bands that its samples showed. It is fitted at a few samples a symbol."""
+def without_bands(coarse: Alignment, bands: list[Band]) -> Alignment:
+    """As its samples showed them. They are fitted in its baseband, at a few samples a symbol."""
     span, step = _heard_span(coarse.baseband), max(coarse.waveform.samples_per_symbol / _STEPS, 1)
     values, taken = coarse.baseband[:, span], np.zeros_like(coarse.baseband)
     if step > 1:
@@ -79,14 +79,18 @@ def _in_baseband(coarse: Alignment, bands: list[Band]) -> Complexes:
     taken[:, span] = (
         lowpass(0.25, 0.5)(waveform, 0, 1 / step, span.stop - span.start) if step > 1 else waveform
     )
-    return taken
+    return coarse.without(taken)
 
 
-def screened_by_known(coarse: Alignment, expected: Complexes, span: slice) -> Alignment:
-    """Without what stands out of the residual, in samples whose symbols are all known."""
-    residual = coarse.samples[:, span] - expected[:, span]
-    fits = steady_signals(residual, OVER_NOISE, lambda: expected[:, span])
-    return coarse.without(_in_baseband(coarse, [each.band for each in fits])) if fits else coarse
+def beside_known(coarse: Alignment, expected: Complexes, symbols: slice) -> list[Band]:
+    """What stands out of the residual in symbol periods that are all known. Decisions would follow
+    it. `expected` are rows.
+    """
+    wanted = in_order(expected[:, symbols])
+    if not coarse.mitigates or wanted.shape[1] < _LEAST_SAMPLES:
+        return []
+    residual = in_order(coarse.rows[:, symbols]) - wanted
+    return [each.band for each in steady_signals(residual, OVER_NOISE, lambda: wanted)]
 
 
 def nothing_found(alignment: Alignment) -> Findings | None:
@@ -178,7 +182,9 @@ def mitigated(
     rest = others.left / kept_share
     added[alignment.is_live, span] = (1 - kept) * wanted + kept * (rest - residual)
     lowered = weights if weights.min() < 1 else None
-    cleaned = replace(alignment, weights=lowered, added=added, kept_share=kept_share)
+    cleaned = replace(
+        alignment, weights=lowered, added=added, kept_share=min(kept_share, others.noise_kept)
+    )
     return cleaned, others.findings(flaws, level, clipped.kept_share if clipped else 1)
 
 

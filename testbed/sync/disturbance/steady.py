@@ -5,14 +5,15 @@ the floor is r − C⁻¹·r, for any shape and width. A tone is fitted apart, a
 unknowns. Values are (antennas, time), and frequencies in cycles a sample.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, Floats, single, tone
+from testbed.dsp.arrays import Complexes, Floats, energy, single, tone
+from testbed.dsp.conjugate_gradients import solve_by_products
 from testbed.dsp.toeplitz import autoregressive_inverse
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.sync.disturbance.bands import Band, density, raised_bands
@@ -22,6 +23,9 @@ _MOST_TONES = 24  # Any more are left to the shape.
 _MOST_ROUNDS = 4  # The skirts of a strong tone hide weaker ones, until it is taken out.
 # A shape is resolved to 0.4% of the sample rate, or as finely as a short frame shows it.
 _MOST_ORDER, _SAMPLES_AN_ORDER = 384, 3
+# Of the noise that is left, and in steps. Each burst has few unknowns that a band can pass for.
+_UNSOLVED, _MOST_STEPS = 1e-4, 24
+_Product = Callable[[Complexes], Complexes]
 
 
 class Fit(NamedTuple):
@@ -34,29 +38,27 @@ def steady_signals(
     limit: float,
     own: Callable[[], Complexes] | None = None,
     weights: Floats | None = None,
-    earlier: tuple[Fit, ...] = (),
+    earlier: Sequence[Band] = (),
 ) -> tuple[Fit, ...]:
     """As `raised_bands` finds them. What was found `earlier`, without the `weights`, is a start."""
-    tones = [each.band for each in earlier if each.band.tone_cycles is not None]
-    shaped = total(tuple(each for each in earlier if each.band.tone_cycles is None))
+    tones = [each for each in earlier if each.tone_cycles is not None]
+    inverse = _inverse([each for each in earlier if each.tone_cycles is None], *values.shape)
     for last in reversed(range(_MOST_ROUNDS)):
-        fits = _tones(values - shaped if earlier else values, tones, weights)
+        fits = _tones(values, tones, weights)
         left = values - total(fits) if fits else values
-        bands = raised_bands(_filled(left, shaped, weights), limit, own)
+        bands = raised_bands(calm := _without_bursts(left, inverse, weights), limit, own)
         new = [each for each in bands if _is_new_tone(each, tones)][: _MOST_TONES - len(tones)]
         if not (new and last):
             break
         tones += new
-    return _with_shaped(
-        fits, left, [each._replace(tone_cycles=None) for each in bands], weights, shaped
-    )
+    return *fits, *_shaped(calm, [each._replace(tone_cycles=None) for each in bands])
 
 
 def fitted(values: Complexes, bands: list[Band]) -> tuple[Fit, ...]:
     """To bands that were found in other samples of the same signals."""
     fits = _tones(values, [each for each in bands if each.tone_cycles is not None], None)
     shaped = [each for each in bands if each.tone_cycles is None]
-    return _with_shaped(fits, values - total(fits), shaped, None, total(()))
+    return *fits, *_shaped(values - total(fits), shaped)
 
 
 def total(fits: tuple[Fit, ...]) -> Complexes:
@@ -91,30 +93,41 @@ def _powers_of_time(count: int) -> Floats:
     return np.vander(np.linspace(-1, 1, count), TONE_UNKNOWNS).T.copy()
 
 
-def _with_shaped(
-    tones: tuple[Fit, ...],
-    values: Complexes,
-    bands: list[Band],
-    weights: Floats | None,
-    shaped: Complexes,
-) -> tuple[Fit, ...]:
-    """The `tones` and then the `bands`, which improve on `shaped` and share it by frequency."""
+def _inverse(bands: list[Band], antennas: int, count: int) -> _Product | None:
+    """By C⁻¹, unless that is the identity."""
     if not bands:
-        return tones
-    antennas, count = values.shape
-    order, bins = min(_MOST_ORDER, count // _SAMPLES_AN_ORDER), fast_length(count)
-    inverse = autoregressive_inverse(idft(density(bands, antennas, 2 * bins), order + 1), count)
-    for _ in range(1 if weights is None else _MOST_ROUNDS):
-        filled = _filled(values, shaped, weights)
-        shaped = filled - inverse(filled)
+        return None
+    order = min(_MOST_ORDER, count // _SAMPLES_AN_ORDER)
+    lags = idft(density(bands, antennas, 2 * fast_length(count)), order + 1)
+    return autoregressive_inverse(lags, count)
+
+
+def _shaped(values: Complexes, bands: list[Band]) -> list[Fit]:
+    """The bands share one estimate, of which each gets the frequencies nearest to it."""
+    if (inverse := _inverse(bands, *values.shape)) is None:
+        return []
+    shaped, count = values - inverse(values), values.shape[1]
     if len(bands) == 1:
-        return *tones, Fit(bands[0], shaped)
+        return [Fit(bands[0], shaped)]
     edges = [(low.cycles[-1] + high.cycles[0]) / 2 for low, high in pairwise(bands)]
-    nearest, spectrum = np.searchsorted(edges, np.fft.fftfreq(bins)), dft(shaped, bins)
-    parts = (idft(spectrum * (nearest == each), count) for each in range(len(bands)))
-    return *tones, *map(Fit, bands, parts)
+    spectrum = dft(shaped, bins := fast_length(count))
+    nearest = np.searchsorted(edges, np.fft.fftfreq(bins))
+    return [Fit(band, idft(spectrum * (nearest == at), count)) for at, band in enumerate(bands)]
 
 
-def _filled(values: Complexes, estimate: Complexes, weights: Floats | None) -> Complexes:
-    """Under a burst the estimate so far stands in, as in expectation maximisation."""
-    return values if weights is None else estimate + weights * (values - estimate)
+def _without_bursts(
+    values: Complexes, inverse: _Product | None, weights: Floats | None
+) -> Complexes:
+    """Less the likeliest bursts, whose power in floors is 1/weights − 1. Cutting them out instead
+    would spread whatever lasts over the whole band.
+    """
+    if weights is None or inverse is None:
+        return values if weights is None else values * weights
+    is_hit = weights < 1
+    prior = weights / np.where(is_hit, 1 - weights, 1)
+    target = is_hit * inverse(values)
+    tolerance = _UNSOLVED * energy(inverse(values * weights))
+    bursts = solve_by_products(
+        lambda x: is_hit * inverse(x) + prior * x, target, 1 + prior, tolerance, _MOST_STEPS
+    )
+    return values - bursts

@@ -23,11 +23,8 @@ from testbed.receivers.observation import Lead, Observation
 from testbed.receivers.registry import TURBO
 from testbed.receivers.state import Acquisition
 from testbed.records import replace
-from testbed.sync.alignment import ROWS, Alignment, in_order
-from testbed.sync.disturbance.removal import (
-    screened,
-    screened_by_known,
-)
+from testbed.sync.alignment import Alignment
+from testbed.sync.disturbance.removal import beside_known, screened, without_bands
 from testbed.sync.following import following, prior_of
 from testbed.sync.packets.lead import known_rows, lead_noise, lead_prior
 from testbed.sync.remixing import whitened_by_known
@@ -65,19 +62,16 @@ def before_header(frame: PacketFormat, coarse: Alignment, is_crowded: bool) -> A
 
     usual = cleaned(screened(coarse, is_crowded))
     equations = fitted(usual)
-    if not coarse.mitigates or equations.fitted_energy > _WORKABLE_SNR * lead_noise(
-        equations, usual
-    ):
+    if equations.fitted_energy > _WORKABLE_SNR * lead_noise(equations, usual):
         return usual
-    span = slice(ROWS * frame.preamble_span.start, ROWS * frame.preamble_span.stop)
     # What fading changes of the taps has a spectrum of its own, so they may run in a line.
     ramp, expected = np.zeros(len(sent), np.float32), filtered(equations.taps, sent)[:, : len(sent)]
     ramp[frame.preamble_span] = np.linspace(-(3**0.5), 3**0.5, len(frame.preamble))
     tilted = ramp * (usual.rows[:, : len(sent)] - expected)
     slopes = NormalEquations.of_prefixed(tilted, sent, frame.preamble_span, length).taps
     expected += ramp * filtered(slopes, sent)[:, : len(sent)]
-    without = screened_by_known(usual, in_order(expected), span)
-    return usual if without is usual else cleaned(without)
+    bands = beside_known(usual, expected, frame.preamble_span)
+    return cleaned(without_bands(usual, bands)) if bands else usual
 
 
 def read_header(frame: PacketFormat, alignment: Alignment) -> Header | Absent | None:
