@@ -57,8 +57,7 @@ _CONDITIONS: list[tuple[str, str, Callable[[Profile], object]]] = [
     ("channel", "responses", lambda p: p.channel.model in ("rayleigh", "custom")),
     ("channel", "decay_db_per_tap", lambda p: p.channel.model == "rayleigh" and _is_random(p)),
     ("channel", "delay_spread_ns", lambda p: p.channel.model in TAP_PROFILES),
-    ("channel", "rician_k_db doppler_hz speed_kmh doppler_spread_hz", _is_random),
-    ("channel", "wave_speed_mps", lambda p: _is_random(p) and p.channel.speed_kmh > 0),
+    ("channel", "rician_k_db doppler_hz speed_kmh wave_speed_mps doppler_spread_hz", _is_random),
     ("channel", "power_fading", lambda p: _is_random(p) or p.channel.is_plug_in),
     # A transmitter has one antenna, and its DAC sets the level.
     ("channel", "antennas adc_bits level_dbfs", lambda p: p.radio.traits.knows_channel),

@@ -74,13 +74,13 @@ def test_headers_hold_on_a_notch_below_where_the_block_does():
 
 def test_a_long_block_with_thin_training_is_foreseen_to_its_end(monkeypatch):
     """A clock left uncorrected, or the lead's noisy taps, would pass for a channel that moves."""
-    levels = []
+    levels = {}
 
     def last_quarter(known):
         samples, expected, weighted = known.samples, known.expected, known.weighted
         part = np.s_[:, -samples.shape[1] // 4 :]
         heard, due = (np.vdot(weighted[part], each[part]).real for each in (samples, expected))
-        levels.append(heard / due)
+        levels[known] = heard / due
         return False
 
     monkeypatch.setattr("testbed.sync.damage.slips.Known.has_changed", property(last_quarter))
@@ -88,7 +88,7 @@ def test_a_long_block_with_thin_training_is_foreseen_to_its_end(monkeypatch):
     channel = {"taps": 64, "ebn0_db": -1.5, "oscillator_ppm": 40}
     run(16, {"frame": frame, "channel": channel, "passes": 1}, receivers=["mmse-le"])
     # One packet's level has a deviation of 0.065.
-    assert (len(levels), np.mean(levels)) == (16, pytest.approx(1, abs=0.05))
+    assert (len(levels), np.mean([*levels.values()])) == (16, pytest.approx(1, abs=0.05))
 
 
 def capacity_ebn0_db(gains, bits):

@@ -61,7 +61,7 @@ def test_it_does_not_take(trap):
 def test_the_links_are_of_every_kind():
     links = [draw_link(seed) for seed in range(300)]
     assert {link.format for link in links} == {"interleaved", "plain", "described", "users"}
-    assert len({name for link in links for name in link.disturbances}) == 10
+    assert len({name for link in links for name in link.disturbances}) == 14
     assert len({link.frame.get("frame.code") for link in links}) == 7
     assert sum(link.channel["channel.model"] == "proakis-c" for link in links) > 15
 

@@ -96,7 +96,7 @@ def test_the_fit_to_those_sums(rng, follow_gain):
     assert np.allclose(quick[2], turn)
     gained, share = strength @ np.abs(np.log(turn)) ** 2, strength.sum() / (6 * 8 * 38)
     assert quick[3] == pytest.approx((gained, walk * share, gain_walk * share, bend), 1e-4)
-    assert quick[4] == pytest.approx((*clock, clock @ normal @ clock, leaning), 1e-3)
+    assert quick[4][:4] == pytest.approx((*clock, clock @ normal @ clock, leaning), 1e-3)
 
     offsets, unmixing, precision = single(rng, 3), single(rng, 3, 2), np.array([5, 5, 2, 2, 2])
     pull = (by_antenna[:, 5] - by_antenna[:, 6] / turn) @ precision

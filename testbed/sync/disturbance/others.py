@@ -140,8 +140,8 @@ class Others:
         return tuple(each for each in unmixed if not self._may_be_own(each))
 
     def _may_be_own(self, fit: Fit) -> bool:
-        is_wide = fit.band.tone_cycles is None and np.ptp(fit.band.cycles) > _OWN_WIDTH
-        return bool(is_wide) and energy(fit.waveform) < _OWN_LEVEL * energy(self._own())
+        is_faint = energy(fit.waveform) < _OWN_LEVEL * energy(self._own())
+        return is_faint and bool(np.ptp(_occupied(fit)) > _OWN_WIDTH)
 
     def _bursts(self) -> Floats | None:
         """A mixing that nulls them gives up an antenna all the time. That is worth it only where

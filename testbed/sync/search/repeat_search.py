@@ -152,7 +152,8 @@ class RepeatSearch(Detector):
         likeness = by_lag.clip(max=_MOST_LIKENESS)
         best, stated = int(likeness.argmax()), self._test(band, start)
         late = past_peak(likeness, best)
-        peak = min(likeness[best] / np.sinc(late / self._oversampling), _MOST_LIKENESS)
+        before, at, after = likeness.take([best - 1, best, best + 1], mode="clip").tolist()
+        peak = min(at + (after - before) * late / 4, _MOST_LIKENESS)  # The parabola's.
         evidence = self._period * math.log((1 - likeness[reach] ** 2) / (1 - peak**2))
         rate_error = float(lag / (lag + best - reach + late) - 1)
         if evidence < _OTHER_RATE_COST or abs(rate_error) < 2 * CLOCK_DEVIATION:
