@@ -14,6 +14,7 @@ from scipy.ndimage import uniform_filter1d
 from testbed.dsp.arrays import Complexes, Floats, Integers, block_powers, evenness, power, tone
 from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft, fast_length
+from testbed.records import cached_property, record
 
 # What a run of bins must add up to above the limit, in floors. Noise does so in one frame of 10⁵.
 # A high limit stands for a floor that may itself be high in places, and asks for more.
@@ -41,9 +42,33 @@ class Band(NamedTuple):
         return bool(self.cycles[0] <= cycles <= self.cycles[-1])
 
 
-def raised_bands(
-    values: Complexes, limit: float, own: Callable[[], Complexes] | None = None
-) -> list[Band]:
+@record
+class OwnSpectrum:
+    """Of the wanted signal, with any lines of data that repeat. It is worked out only if needed."""
+
+    samples: Callable[[], Complexes]
+
+    def floors(self, quartiles: Floats) -> Floats:
+        """Noise plus a multiple of it, given a residual's quartiles. A wide signal lifts the last.
+
+        The first is the highest that it can be, and tells whether a band is there. The second is
+        drawn through the quartiles, and tells how far that reaches.
+        """
+        (excess, own_rise), rise = self._shape, 1 - quartiles[0] / quartiles[1:]
+        shares = np.array([np.ones_like(rise), rise / np.maximum(own_rise, rise + 1e-9)])
+        least: Floats = (quartiles[1:] * (1 + shares * excess)).min(axis=1)
+        return least
+
+    @cached_property
+    def _shape(self) -> tuple[Floats, Floats]:
+        """How far it stands above its upper two quartiles, and those above the first."""
+        powers, quartiles, _ = _spectrum(self.samples())
+        width = max(powers.shape[1] // (2 * _FLOOR_BLOCKS), 2 * _LEAST_BLOCK_BINS)
+        shape = np.maximum(uniform_filter1d(powers, width), powers / _OWN_LINE)
+        return np.maximum(shape / quartiles[1:] - 1, 0), 1 - quartiles[0] / quartiles[1:]
+
+
+def raised_bands(values: Complexes, limit: float, own: OwnSpectrum | None = None) -> list[Band]:
     """Whatever has a density over `limit` times the floor.
 
     A residual's floor rises with the spectrum of `own`, the wanted signal, since its model errs
@@ -53,7 +78,7 @@ def raised_bands(
     levels = powers / quartiles[-1 if own is None else 1]
     runs = _runs_above(levels.mean(axis=0), limit, lumps)
     if len(runs) and own is not None:
-        floors = _rising_floors(quartiles, own())
+        floors = own.floors(quartiles)
         sure, runs = (_runs_above((powers / each).mean(axis=0), limit, lumps) for each in floors)
         runs = runs[((runs[:, :1] < sure[:, 1]) & (sure[:, 0] < runs[:, 1:])).any(axis=1)]
     return [_band(levels, start, stop, values) for start, stop in runs.tolist()]
@@ -91,22 +116,6 @@ def _taper(count: int) -> Complexes:
     rising = np.minimum(from_end / (_TAPERED_SHARE * count), 1)
     taper: Complexes = (np.sin(np.pi / 2 * rising) ** 2).astype(np.complex64)
     return taper
-
-
-def _rising_floors(quartiles: Floats, own: Complexes) -> Floats:
-    """Noise plus a multiple of the wanted signal's spectrum, with any lines of data that repeat.
-
-    The first is the highest that it can be, and tells whether a band is there. The second is drawn
-    through the quartiles, and tells how far that reaches. A wide signal lifts the last quartile.
-    """
-    powers, own_quartiles, _ = _spectrum(own)
-    width = max(powers.shape[1] // (2 * _FLOOR_BLOCKS), 2 * _LEAST_BLOCK_BINS)
-    shape = np.maximum(uniform_filter1d(powers, width), powers / _OWN_LINE)
-    rise, own_rise = (1 - each[0] / each[1:] for each in (quartiles, own_quartiles))
-    own_shares = np.array([np.ones_like(rise), rise / np.maximum(own_rise, rise + 1e-9)])
-    floors = quartiles[1:] * (1 + own_shares * np.maximum(shape / own_quartiles[1:] - 1, 0))
-    least: Floats = floors.min(axis=1)
-    return least
 
 
 @compiled

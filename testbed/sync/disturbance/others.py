@@ -7,7 +7,7 @@ from testbed.dsp.spatial import mixed
 from testbed.dsp.transforms import dft, fast_length
 from testbed.records import cached_property
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
-from testbed.sync.disturbance.bands import OVER_NOISE, Band, density, raised_bands
+from testbed.sync.disturbance.bands import OVER_NOISE, Band, OwnSpectrum, density, raised_bands
 from testbed.sync.disturbance.bursts import LOUD_SIGNALS, burst_extent, burst_weights, is_even
 from testbed.sync.disturbance.findings import Estimate, Findings, Flaws, Interferer
 from testbed.sync.disturbance.flaws import GLANCE_SAMPLES, leak_cycles
@@ -56,6 +56,7 @@ class Others:
         self._heard = residual / self._correction
         if alignment.taken is not None:
             self._heard += alignment.resample(alignment.taken)[alignment.is_live, span]
+        self._own_spectrum = OwnSpectrum(lambda: self._mixed(self._own))
         self._fits = self._steady()
         self.left = self._rest() if self._fits or alignment.taken is not None else residual
         self.weights = self._bursts()
@@ -89,7 +90,7 @@ class Others:
         """Of the signal's energy, after the weights in time and in frequency."""
         kept = 1.0 if self.weights is None else float(self.weights.mean())
         if self._bands:
-            own = power(dft(self._mixed(self._own()), bins := fast_length(self.left.shape[1])))
+            own = power(dft(self._mixed(self._own), bins := fast_length(self.left.shape[1])))
             kept *= float((own / density(self._bands, len(own), bins)).sum() / (own.sum() + 1e-30))
         return max(kept, _LEAST_KEPT)
 
@@ -116,6 +117,7 @@ class Others:
         interferers, flaws = self._named(flaws, signal_power)
         return Findings(interferers, share, level, flaws, kept_share, noise_kept / kept_share**2)
 
+    @cached_property
     def _own(self) -> Complexes:
         return self._wanted / self._correction
 
@@ -135,12 +137,12 @@ class Others:
     ) -> tuple[Fit, ...]:
         heard = self._mixed(self._heard)
         bands = [each.band for each in earlier]
-        fits = steady_signals(heard, OVER_NOISE, lambda: self._mixed(self._own()), weights, bands)
+        fits = steady_signals(heard, OVER_NOISE, self._own_spectrum, weights, bands)
         unmixed = (each._replace(waveform=self._unmixed(each.waveform)) for each in fits)
         return tuple(each for each in unmixed if not self._may_be_own(each))
 
     def _may_be_own(self, fit: Fit) -> bool:
-        is_faint = energy(fit.waveform) < _OWN_LEVEL * energy(self._own())
+        is_faint = energy(fit.waveform) < _OWN_LEVEL * energy(self._own)
         return is_faint and bool(np.ptp(_occupied(fit)) > _OWN_WIDTH)
 
     def _bursts(self) -> Floats | None:

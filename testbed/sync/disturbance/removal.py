@@ -17,7 +17,7 @@ from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.records import replace
 from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, arriving, in_order, knot_symbols
 from testbed.sync.disturbance.amplifier import distortion_in
-from testbed.sync.disturbance.bands import OVER_NOISE, Band
+from testbed.sync.disturbance.bands import OVER_NOISE, Band, OwnSpectrum
 from testbed.sync.disturbance.bursts import LOUD_SIGNALS, is_even, limiting_weights
 from testbed.sync.disturbance.clipping import clipped_off
 from testbed.sync.disturbance.findings import Findings
@@ -90,7 +90,7 @@ def beside_known(coarse: Alignment, expected: Complexes, symbols: slice) -> list
     if not coarse.mitigates or wanted.shape[1] < _LEAST_SAMPLES:
         return []
     residual = in_order(coarse.rows[:, symbols]) - wanted
-    return [each.band for each in steady_signals(residual, OVER_NOISE, lambda: wanted)]
+    return [each.band for each in steady_signals(residual, OVER_NOISE, OwnSpectrum(lambda: wanted))]
 
 
 def nothing_found(alignment: Alignment) -> Findings | None:

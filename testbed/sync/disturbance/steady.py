@@ -16,9 +16,9 @@ from testbed.dsp.arrays import Complexes, Floats, energy, single, tone
 from testbed.dsp.conjugate_gradients import solve_by_products
 from testbed.dsp.toeplitz import autoregressive_inverse
 from testbed.dsp.transforms import dft, fast_length, idft
-from testbed.sync.disturbance.bands import Band, density, raised_bands
+from testbed.sync.disturbance.bands import Band, OwnSpectrum, density, raised_bands
 
-TONE_UNKNOWNS = 3  # Its envelope is a parabola, since it may drift a little.
+_TONE_UNKNOWNS = 3  # Its envelope is a parabola, since it may drift a little.
 _MOST_TONES = 24  # Any more are left to the shape.
 _MOST_ROUNDS = 4  # The skirts of a strong tone hide weaker ones, until it is taken out.
 # A shape is resolved to 0.4% of the sample rate, or as finely as a short frame shows it.
@@ -36,7 +36,7 @@ class Fit(NamedTuple):
 def steady_signals(
     values: Complexes,
     limit: float,
-    own: Callable[[], Complexes] | None = None,
+    own: OwnSpectrum | None = None,
     weights: Floats | None = None,
     earlier: Sequence[Band] = (),
 ) -> tuple[Fit, ...]:
@@ -77,7 +77,7 @@ def _tones(values: Complexes, bands: list[Band], weights: Floats | None) -> tupl
         return ()
     powers = _powers_of_time(count := values.shape[1])
     probes = powers if weights is None else powers * weights
-    solving = single(np.linalg.lstsq(probes @ powers.T, probes)[0])
+    solving = single(np.linalg.pinv(probes @ powers.T).astype(np.float32) @ probes)
     carriers = [tone(2 * np.pi * (each.tone_cycles or 0), count, 0.0) for each in bands]
     left, waveforms = values.copy(), np.zeros((len(bands), *values.shape), np.complex64)
     for _ in range(min(len(bands), 2)):
@@ -90,7 +90,7 @@ def _tones(values: Complexes, bands: list[Band], weights: Floats | None) -> tupl
 
 @lru_cache(maxsize=4)
 def _powers_of_time(count: int) -> Floats:
-    return np.vander(np.linspace(-1, 1, count), TONE_UNKNOWNS).T.copy()
+    return np.vander(np.linspace(-1, 1, count), _TONE_UNKNOWNS).T.astype(np.float32, order="C")
 
 
 def _inverse(bands: list[Band], antennas: int, count: int) -> _Product | None:
@@ -125,8 +125,8 @@ def _without_bursts(
         return values if weights is None else values * weights
     is_hit = weights < 1
     prior = weights / np.where(is_hit, 1 - weights, 1)
-    target = is_hit * inverse(values)
-    tolerance = _UNSOLVED * energy(inverse(values * weights))
+    white = inverse(values)
+    target, tolerance = is_hit * white, _UNSOLVED * energy(white * weights)
     bursts = solve_by_products(
         lambda x: is_hit * inverse(x) + prior * x, target, 1 + prior, tolerance, _MOST_STEPS
     )

@@ -15,7 +15,7 @@ from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.normal_equations import NormalEquations
 from testbed.receivers.observation import Lead, Observation
 from testbed.records import cached_property, record, replace, with_cache
-from testbed.sync.alignment import ROWS, Alignment, in_order
+from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, in_order
 from testbed.sync.damage.slips import Known
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.disturbance.removal import (
@@ -76,7 +76,8 @@ class PacketAligner:
         """
         start, equations = self._without_lead_turn()
         far = aligner, training = yield from start._outward(equations, _REACH)
-        moved_rad = np.abs(aligner.alignment.phase_rad - start.alignment.phase_rad).max()
+        stride = slice(_REACH * self.frame.lead_symbols * ROWS // KNOT_SAMPLES)
+        moved_rad = np.abs(aligner.alignment.phase_rad - start.alignment.phase_rad)[stride].max()
         if moved_rad < _PULL_RAD and not training.has_changed:
             return far
         near = yield from start._outward(equations, _NEAR_REACH)

@@ -53,6 +53,7 @@ _STRICT_GATE = (
 _OTHER_RATE_COST = 8  # A log-likelihood ratio, which noise reaches in one preamble of 10,000.
 _MOST_LIKENESS = 0.995  # Interpolating the peak errs by about the rest.
 _HALF_ALIKE = 0.5  # A repeat is so alike at an SNR of 0 dB. Chance gives far less.
+_FASTEST_SOUND_HZ = 2e5  # As a symbol rate.
 _TIED = 0.25  # The repeat gives the least rate error that counts to about this share.
 # The margins hold a preamble with room to spare, and take a quarter of the work.
 _STRETCH_PERIODS, _MARGIN_PERIODS = 32, 4
@@ -85,7 +86,8 @@ class RepeatSearch(Detector):
         self._known_spectrum = dft(frame.preamble_period) / math.sqrt(period + 1)
         self._lag = lag = self._oversampling * period
         self._last_row, most_late = 0, math.ceil(MOST_RATE_ERROR * lag - 0.5)
-        step = self._oversampling // 2
+        # Half a symbol loses nothing. A whole one loses up to 4 dB, but suits a radio's haste.
+        step = self._oversampling // (2 if waveform.symbol_rate_hz < _FASTEST_SOUND_HZ else 1)
         self._other_lags = [
             e * late for late in range(step, most_late + step, step) for e in (1, -1)
         ]
