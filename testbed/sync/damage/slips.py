@@ -67,6 +67,10 @@ class Known:
         due, heard = self.levels.sum(axis=1).tolist()
         return float(heard / (due + 1e-30))
 
+    def falls_short_of(self, other: "Known") -> bool:
+        """By over two deviations of its level. More than is due only shows a fit to the noise."""
+        return bool(self.level < min(other.level, 1) - (2 / self.levels[0].sum()) ** 0.5)
+
     @cached_property
     def vanishing(self) -> tuple[int, float]:
         """The sample from which the waveform is likeliest to be gone, and the log-likelihood.

@@ -34,7 +34,6 @@ from testbed.sync.tracking.track import Expectation, track
 # Each round tracks this many times the symbols of the last. The carrier is then still known well
 # enough that the phase at the new end is within the tracker's pull.
 _REACH, _PULL_RAD = 5, 1.0
-_LEVEL_DOUBT = 0.2  # Of the training's level: four deviations, on the default link.
 _NEAR_REACH = 1.4  # The bend that one round has measured then holds for the next.
 # Past this many symbols the clock is the limit: at a code's SNR, what thin training leaves of its
 # error would slide the new end by half a symbol. So the reach only doubles.
@@ -56,8 +55,8 @@ def _shrunk(equations: NormalEquations) -> Complexes:
 
 
 def _walk(phase_rad: Floats) -> float:
-    """Its square about a parabola. A slipped cycle adds to this, and fits the training as well."""
-    return float(np.polyfit(np.linspace(-1, 1, len(phase_rad)), phase_rad, 2, full=True)[1].sum())
+    """Its square about a smooth curve. A slipped cycle adds to it, and fits the training too."""
+    return float(np.polyfit(np.linspace(-1, 1, len(phase_rad)), phase_rad, 4, full=True)[1].sum())
 
 
 @record
@@ -81,7 +80,7 @@ class PacketAligner:
         if moved_rad < _PULL_RAD and not training.has_changed:
             return far
         near = yield from start._outward(equations, _NEAR_REACH)
-        if abs(training.level - near[1].level) > _LEVEL_DOUBT:
+        if training.falls_short_of(near[1]) or near[1].falls_short_of(training):
             return max(far, near, key=lambda each: each[1].level)
         return min(far, near, key=lambda each: _walk(each[0].alignment.phase_rad))
 
