@@ -10,7 +10,7 @@ import numpy as np
 
 import testbed
 from benchmarks.running import run_chosen
-from tests.support.product import errors, run
+from tests.support.product import errors, replay_samples, run
 from tests.support.real_channels import (
     RECORDINGS,
     ber_with_lost,
@@ -19,6 +19,7 @@ from tests.support.real_channels import (
     replay_recording,
     through_fading,
 )
+from tests.support.water import LINK, at_unit_power, closing, through_water
 
 DOPPLERS_HZ = 0, 10, 40, 100, 200, 400, 800, 1000, 1200
 PACKETS = 300
@@ -59,6 +60,21 @@ def few_paths() -> None:
             print(f"{taps} taps, {doppler_hz} Hz: {missed} of {PACKETS} missed")
 
 
+def water() -> None:
+    cases = {f"{each:+} m/s": (closing(each), 0) for each in (-15, -5, 5, 15)}
+    cases |= {f"{each:+} m/s, 0.3 m/s²": (closing(each, 0.3), 0) for each in (-5, 0, 5)}
+    cases |= {f"paths {each} m/s apart": (closing(5, -0.3), each) for each in (0.02, 0.05, 0.1)}
+    link, rng = LINK | {"receivers": "iterated-soft"}, np.random.default_rng(100)
+    sent = at_unit_power(testbed.transmit(packets=5, settings=link).samples)
+    for name, (metres, spread_mps) in cases.items():
+        draws = (through_water(rng, sent, metres, 18, spread_mps=spread_mps) for _ in range(20))
+        rates = [ber_with_lost(replay_samples(each, link), 5) for each in draws]
+        print(
+            f"{name}: {np.mean(rates):.1e}; {np.count_nonzero(rates)} of 20 channels err",
+            flush=True,
+        )
+
+
 def recordings() -> None:
     """TESTBED_FIELD_DATA names their folder."""
     for name in RECORDINGS if "TESTBED_FIELD_DATA" in os.environ else ():
@@ -81,4 +97,4 @@ def recordings() -> None:
 
 
 if __name__ == "__main__":
-    run_chosen([doppler, outside, hf, few_paths, recordings])
+    run_chosen([doppler, outside, hf, few_paths, water, recordings])

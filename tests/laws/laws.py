@@ -161,6 +161,8 @@ def _estimates(link, signal, duration_s):
         own = OWN_NOISE + 10 ** ((signal.get("distortion_db") or UNSEEN_DB) / 10) * is_compressed
         set_db, own = channel["ebn0_db"], own * signal["bits_per_symbol"]
         least_db = -10 * math.log10(10 ** (-set_db / 10) + own)
+        if "wide band" in link.disturbances:  # It may lie on a peak of the channel, and hide that.
+            least_db += 10 * math.log10(1 - 2 * channel["band_noise_width_hz"] / 1e6)
         yield "ebn0", signal["estimated_ebn0_db"], least_db - EBN0_DB, set_db + EBN0_DB
     rx, tx = (
         _image(channel.get(f"{end}iq_gain_db", 0), channel.get(f"{end}iq_phase_deg", 0))

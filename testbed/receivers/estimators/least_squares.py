@@ -120,6 +120,10 @@ class LeastSquares(ChannelEstimator):
             left = (observation.samples - channel.predicted(block.known))[:, block.is_known]
             noise = energy(left) / len(left) / (training - users)
             channel.noise_variance = self.bounded_noise(observation, noise)
+        elif length > 1 and observation.prior.noise_variance is not None:
+            # Data reaches the training, so the taps err by far more than the noise would make them.
+            error = FIRST_NOISE * observation.received_power * users * length / training
+            channel.noise_variance = self.bounded_noise(observation, channel.noise_variance + error)
         return channel
 
 

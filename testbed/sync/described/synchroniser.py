@@ -24,7 +24,7 @@ from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.known_search import KnownSearch
 from testbed.sync.synchroniser import Finish, Synchroniser
-from testbed.sync.tracking.symbol_rate import MOST_RATE_ERROR, rate_error
+from testbed.sync.tracking.symbol_rate import MOST_RATE_ERROR, rate_error, tied_rate_error
 
 MAX_FRAME_SAMPLES = 2**21
 _ROOM_DOUBT_SYMBOLS = 0.35  # The next preamble's place is known better than this.
@@ -172,16 +172,18 @@ class DescribedSynchroniser(Synchroniser):
         return better(replace(best, bands=tuple(bands))) if bands else (best, stills)
 
     def _best_timed(self, cut: _Cutter, sighting: Sighting, stills: list[Reading]) -> list[Reading]:
-        """At the symbol rate that the samples show, unless the data then fits clearly worse.
+        """At the symbol rate that the samples show, unless the data then fits clearly worse. At the
+        stated rate it may fit as well, by slipping a whole symbol.
 
-        At the stated rate it may fit as well, by slipping a whole symbol.
+        A narrow channel hides the rate. The carrier may then tell it, if the data fits better.
         """
-        coarse = stills[0].coarse.cleaned_like(stills[0].alignment)
-        error = rate_error(coarse.samples, self.waveform.pulse_shape.edge_cycles)
-        if error is None:
+        still, symbols = stills[0], len(stills[0].mean)
+        coarse = still.coarse.cleaned_like(still.alignment)
+        shown = rate_error(coarse.samples, self.waveform.pulse_shape.edge_cycles)
+        if (error := shown or tied_rate_error(coarse)) is None:
             return stills
-        timed = alone(self._stills(replace(cut, rate_error=error), sighting, len(stills[0].mean)))
-        return timed if timed[0].evidence > stills[0].evidence - 1 else stills
+        timed = alone(self._stills(replace(cut, rate_error=error), sighting, symbols))
+        return timed if timed[0].evidence > still.evidence + (-1 if shown else 1) else stills
 
     def _length(self, cut: _Cutter, sighting: Sighting) -> int:
         """Up to the silence or the next preamble: first by the power, and then symbol by symbol."""

@@ -146,17 +146,11 @@ class Others:
         return is_faint and bool(np.ptp(_occupied(fit)) > _OWN_WIDTH)
 
     def _bursts(self) -> Floats | None:
-        """A mixing that nulls them gives up an antenna all the time. That is worth it only where
-        the symbols under them would be lost.
-        """
-        if (
-            self._is_spread
-            and (weights := burst_weights(self.left, self._wanted, True)) is not None
-        ):
-            return weights
-        if self._is_spread and len(self.left) == 1:
-            return None
-        return burst_weights(self._mixed(self.left), self._mixed(self._wanted), self._is_spread)
+        """Also before the mixing, which would give up an antenna all the time to null them."""
+        weights = burst_weights(self.left, self._wanted, self._is_spread)
+        if weights is None and len(self.left) > 1:
+            return burst_weights(self._mixed(self.left), self._mixed(self._wanted), self._is_spread)
+        return weights
 
     def _named(self, flaws: Flaws, signal_power: float) -> tuple[tuple[Interferer, ...], Flaws]:
         """A tone may be the transmitter's leak, or the receiver's DC. Another may hide the leak."""

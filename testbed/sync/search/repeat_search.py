@@ -54,7 +54,7 @@ _OTHER_RATE_COST = 8  # A log-likelihood ratio, which noise reaches in one pream
 _MOST_LIKENESS = 0.995  # Interpolating the peak errs by about the rest.
 _HALF_ALIKE = 0.5  # A repeat is so alike at an SNR of 0 dB. Chance gives far less.
 _FASTEST_SOUND_HZ = 2e5  # As a symbol rate.
-_TIED = 0.25  # The repeat gives the least rate error that counts to about this share.
+_TIED = 0.25  # Of a rate's error. The repeat is no surer of the least one that counts.
 # The margins hold a preamble with room to spare, and take a quarter of the work.
 _STRETCH_PERIODS, _MARGIN_PERIODS = 32, 4
 _TURNS_RAD = np.arange(4) * np.pi / 2  # What is spared at both ends of a preamble needs so many.
@@ -161,16 +161,14 @@ class RepeatSearch(Detector):
         if evidence < _OTHER_RATE_COST or abs(rate_error) < 2 * CLOCK_DEVIATION:
             return stated
         scaled = self._test(band, start, rate_error=rate_error)
-        if not (stated and scaled):
-            return scaled or stated
-        # Motion, or one crystal, moves the carrier by the same share as the clock.
+        if not scaled:
+            return stated
+        # Motion, or one crystal, moves the carrier by the same share, and that is known far better.
         offset_cycles = scaled[0].carrier_cycles * self._per_symbol - self._carriers[0]
-        if any(
-            abs(offset_cycles - rate_error * each) < _TIED * abs(offset_cycles)
-            for each in self._carriers
-        ):
-            return scaled
-        return [scaled[0]._replace(is_doubtful=True), *stated, *scaled]
+        for tied in (offset_cycles / each for each in self._carriers if each):
+            if abs(rate_error - tied) < _TIED * abs(tied):
+                return [each._replace(rate_error=tied) for each in scaled]
+        return [scaled[0]._replace(is_doubtful=True), *stated, *scaled] if stated else scaled
 
     def _under(self, burst: range, band: Complexes) -> tuple[int, float] | None:
         """The start and the turn of a preamble that a burst leaves no repeat of, if one is there.

@@ -5,7 +5,7 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, past_peak, power
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.waveform import Waveform
-from testbed.sync.alignment import ROWS
+from testbed.sync.alignment import ROWS, Alignment
 from testbed.sync.tracking.segment_fit import CLOCK_DEVIATION
 
 MOST_RATE_ERROR = 0.012  # Published rates of real transmitters can be 1% off.
@@ -19,6 +19,19 @@ def tied_carriers(waveform: Waveform, carrier_hz: float) -> tuple[float, float]:
     """
     centre = waveform.center_offset_hz / waveform.symbol_rate_hz
     return centre, centre + carrier_hz / waveform.symbol_rate_hz
+
+
+def tied_rate_error(coarse: Alignment) -> float | None:
+    """That by which motion would give its carrier, if the lock could not follow so much."""
+    centre, carrier = coarse.carriers_per_symbol
+    offset = coarse.carrier_cycles * coarse.waveform.samples_per_symbol - centre
+    errors = (offset / each for each in (carrier, centre) if each)
+    symbols = coarse.resampled.shape[1] // ROWS
+    return next((e for e in errors if _is_far(e, symbols) and abs(e) < MOST_RATE_ERROR), None)
+
+
+def _is_far(error: float, symbols: int) -> bool:
+    return abs(error) > max(CLOCK_DEVIATION / 2, 0.5 / symbols)
 
 
 def rate_error(samples: Complexes, edge_cycles: float) -> float | None:
@@ -36,5 +49,4 @@ def rate_error(samples: Complexes, edge_cycles: float) -> float | None:
     near = lines[np.arange(-reach, reach + 1)]
     best = int(near.argmax())
     error = (best + past_peak(np.sqrt(near), best) - reach) / (_STEPS * symbols)
-    is_far = abs(error) > max(CLOCK_DEVIATION / 2, 0.5 / symbols)
-    return error if is_far and near[best] > _LINE_LEVEL * lines.mean() else None
+    return error if _is_far(error, symbols) and near[best] > _LINE_LEVEL * lines.mean() else None
