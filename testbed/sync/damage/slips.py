@@ -69,7 +69,8 @@ class Known:
 
     def falls_short_of(self, other: "Known") -> bool:
         """By over two deviations of its level. More than is due only shows a fit to the noise."""
-        return bool(self.level < min(other.level, 1) - (2 / self.levels[0].sum()) ** 0.5)
+        due = max(float(self.levels[0].sum()), 1e-30)
+        return bool(self.level < min(other.level, 1) - (2 / due) ** 0.5)
 
     @cached_property
     def vanishing(self) -> tuple[int, float]:

@@ -96,7 +96,8 @@ def _of_i_and_q(waveform: Complexes) -> Iterator[Complexes]:
 def _shows(residual: Complexes, first_term: Complexes, unsure: float) -> bool:
     along = np.vdot(first_term, residual).real
     # Unsure symbols have followed the residual, so a term made of them correlates with it anyway.
-    feigned = max(unsure, _FALSE_EXPANSION * (along > 0))
+    # Runs of wrong ones feign an expansion of up to 2.5 times their variance.
+    feigned = max(3 * unsure, _FALSE_EXPANSION) if along > 0 else unsure
     excess = along**2 - feigned**2 * energy(first_term) * energy(residual)
     if excess < _SIGNIFICANT * np.vdot(power(first_term), power(residual)):
         return False
