@@ -10,18 +10,23 @@ from numpy.typing import NDArray
 from testbed.dsp.arrays import Complexes, Floats, Mask, energy, mean_of, single, tone
 from testbed.dsp.compiled import compiled
 from testbed.dsp.convolution import filtered
-from testbed.dsp.elementary import phasor
 from testbed.dsp.interpolation import Interpolator, lowpass
-from testbed.dsp.lanes import COMPLEX_LANES, evens, load, odds, store
 from testbed.dsp.spatial import first_mixing, mixed, whitening
 from testbed.link.block import Block
 from testbed.link.waveform import Waveform
 from testbed.receivers.observation import Observation, Prior
 from testbed.records import cached_property, record, replace
+from testbed.sync.knots import (
+    KNOT_SAMPLES,
+    ROWS,
+    as_rows,
+    corrected,
+    fastest_turn_rad,
+    twists_of,
+    undoing_of,
+)
 
-ROWS = 2  # Samples a symbol. One would lose energy on multipath.
-KNOT_SAMPLES = 8
-_OUTLYING = 0.02
+_OUTLYING = 0.02  # Of the knots. A smooth fit overshoots a step of gain in so many.
 _LEAST_TWIST_RAD = 0.02  # Holding the phase over a knot that turns less errs by under −45 dB.
 _FILTER_SLOPE_PER_SYMBOL = 0.3  # A sharper filter is longer, and a wider one lets in more noise.
 # They fit into the silence before our own packets, clear of the pulse, and give N0 to a fifth.
@@ -218,7 +223,7 @@ class Alignment:
     @cached_property
     def correction(self) -> Complexes:
         """For each knot."""
-        return _undoing(self.phase_rad, self.gain)
+        return undoing_of(self.phase_rad, self.gain)
 
     @cached_property
     def fine_correction(self) -> Complexes:
@@ -229,21 +234,23 @@ class Alignment:
     @cached_property
     def _twist(self) -> Complexes | None:
         """The turn within each knot, where a carrier has drifted so far that it counts."""
-        is_slow = _fastest_turn_rad(self.phase_rad) < _LEAST_TWIST_RAD
-        return None if is_slow else _twists(self.phase_rad)
+        is_slow = fastest_turn_rad(self.phase_rad) < _LEAST_TWIST_RAD
+        return None if is_slow else twists_of(self.phase_rad)
 
     @cached_property
     def samples(self) -> Complexes:
         """They may run a few symbols past the packet."""
         factors = self.correction if self.weights is None else self.correction * self.weights
-        made = _correct(self.resampled, self.dc_shape, self.dc_offset, single(factors), self.mixing)
+        made = corrected(
+            self.resampled, self.dc_shape, self.dc_offset, single(factors), self.mixing
+        )
         made = made if self._twist is None else made * self._twist
         return made if self.added is None else made + mixed(self.mixing, self.added)
 
     @cached_property
     def rows(self) -> Complexes:
         """Each antenna in turn has a row for each sample of a symbol period."""
-        return _as_rows(self.samples)
+        return as_rows(self.samples)
 
     @property
     def noise_share(self) -> float:
@@ -358,78 +365,3 @@ def _dc_shape(carrier_cycles: float, knots: int, origin: float, period: float) -
 @lru_cache(maxsize=8)
 def _unit_gains(knots: int) -> Floats:
     return np.ones(knots, np.float32)
-
-
-@compiled
-def _fastest_turn_rad(phase_rad: Floats) -> float:
-    """In a knot, as a mean over a few, since a loop's own jitter is no turn."""
-    most, later = 0.0, phase_rad[KNOT_SAMPLES:]
-    for knot in range(len(later)):
-        step = abs(later[knot] - phase_rad[knot])
-        most = step if step > most else most
-    return most / KNOT_SAMPLES
-
-
-@compiled
-def _twists(phase_rad: Floats) -> Complexes:
-    """They undo each knot's slope, about its middle."""
-    count = len(phase_rad)
-    turns_rad, twists = (
-        np.empty(KNOT_SAMPLES * count, np.float32),
-        np.empty(KNOT_SAMPLES * count, np.complex64),
-    )
-    for knot in range(count):
-        before, after = max(knot - 1, 0), min(knot + 1, count - 1)
-        slope = (phase_rad[after] - phase_rad[before]) / ((after - before) * KNOT_SAMPLES)
-        for n in range(KNOT_SAMPLES):
-            turns_rad[KNOT_SAMPLES * knot + n] = slope * ((KNOT_SAMPLES - 1) / 2 - n)
-    for n in range(len(twists)):
-        twists[n] = phasor(turns_rad[n])
-    return twists
-
-
-@compiled
-def _undoing(phase_rad: Floats, gain: Floats) -> Complexes:
-    """exp(−j·phase)/gain."""
-    values = np.empty(len(gain), np.complex64)
-    for knot in range(len(gain)):
-        turn = phasor(phase_rad[knot])
-        values[knot] = complex(turn.real / gain[knot], -turn.imag / gain[knot])
-    return values
-
-
-@compiled
-def _correct(
-    resampled: Complexes,
-    dc_shape: Complexes,
-    dc_offset: Complexes,
-    correction: Complexes,
-    mixing: Complexes,
-) -> Complexes:
-    """mixing @ (resampled − dc_offset·dc_shape)·correction"""
-    samples = np.empty((len(mixing), resampled.shape[1]), np.complex64)
-    for live in range(len(mixing)):
-        for antenna in range(len(resampled)):
-            line, heard, offset = samples[live], resampled[antenna], dc_offset[antenna]
-            share = mixing[live, antenna]
-            for knot in range(len(correction)):
-                factor = correction[knot] * share
-                for step in range(0, KNOT_SAMPLES, COMPLEX_LANES):
-                    n = KNOT_SAMPLES * knot + step
-                    part = (load(heard, n) - load(dc_shape, n) * offset) * factor
-                    store(line, n, load(line, n) + part if antenna else part)
-    return samples
-
-
-@compiled
-def _as_rows(samples: Complexes) -> Complexes:
-    """Only for whole knots, since it writes whole lanes."""
-    periods = samples.shape[1] // ROWS
-    rows = np.empty((ROWS * len(samples), periods), np.complex64)
-    for antenna in range(len(samples)):
-        line, early, late = samples[antenna], rows[ROWS * antenna], rows[ROWS * antenna + 1]
-        for n in range(0, periods, COMPLEX_LANES):
-            first, second = load(line, ROWS * n), load(line, ROWS * n + COMPLEX_LANES)
-            store(early, n, evens(first, second))
-            store(late, n, odds(first, second))
-    return rows

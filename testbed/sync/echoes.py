@@ -7,9 +7,10 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, Floats, median_of, power
 from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft, fast_length, idft
-from testbed.sync.alignment import ROWS, in_order
+from testbed.sync.alignment import in_order
 from testbed.sync.disturbance.bands import OVER_NOISE
 from testbed.sync.disturbance.steady import steady_signals, total
+from testbed.sync.knots import ROWS
 
 # In units of a lag's noise. Each lag costs the first, and the lags out to an echo must gain the
 # second, which noise does once in a million.

@@ -12,7 +12,8 @@ from testbed.receivers.estimators.outward import last_round, learnt_outward
 from testbed.receivers.observation import Observation, Prior
 from testbed.receivers.search import Guess
 from testbed.records import replace
-from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.alignment import Alignment
+from testbed.sync.knots import ROWS
 from testbed.sync.measurements import Measurements, delay_profile, turn_per_symbol_rad
 from testbed.sync.remixing import whitened_by_residual
 from testbed.sync.tracking.drift import clock_drift

@@ -14,9 +14,10 @@ from testbed.dsp.transforms import dft
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.records import record, replace
-from testbed.sync.alignment import ROWS, Alignment, in_order
+from testbed.sync.alignment import Alignment, in_order
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.echoes import Overlong
+from testbed.sync.knots import ROWS
 from testbed.sync.tracking.drift import clock_drift, fading_spread_cycles
 from testbed.sync.tracking.steady import steadied
 

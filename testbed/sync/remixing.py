@@ -7,7 +7,8 @@ from testbed.dsp.convolution import filtered
 from testbed.dsp.spatial import covariance, remixed_taps
 from testbed.receivers.observation import Prior
 from testbed.records import replace
-from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.alignment import Alignment
+from testbed.sync.knots import ROWS
 
 # A direction holds a newcomer if its power has grown this much since the known symbols. Chance and
 # slow fading do less.

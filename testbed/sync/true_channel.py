@@ -15,7 +15,8 @@ from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.receivers.estimators.moving import knot_spacing
 from testbed.receivers.estimators.true_channel import TrueChannel
 from testbed.receivers.observation import Motion, Observation
-from testbed.sync.alignment import ROWS, in_order
+from testbed.sync.alignment import in_order
+from testbed.sync.knots import ROWS
 from testbed.sync.packets.aligner import PacketAligner
 
 _STEPS = 12  # Two grids of this many place the delay to a 144th of a sample.

@@ -14,7 +14,8 @@ from testbed.link.pulses import Pulse
 from testbed.scoring.counting.ledger import Absence
 from testbed.scoring.measurement import Measurement, PacketResult
 from testbed.scoring.tally import evm_of
-from testbed.sync.alignment import ROWS, in_order
+from testbed.sync.alignment import in_order
+from testbed.sync.knots import ROWS
 
 HISTORY_PACKETS = 1000
 FOUND, FLAWED, LOST = "packets", "packets with errors", "lost packets"

@@ -11,7 +11,7 @@ from tests.laws.links import PACKETS, Link, draw_link
 
 # What is still broken on these seeds. A breach that is mended must be struck off.
 KNOWN = {
-    2026: {"more signal", "more pilots"},  # A reading that takes a wide band for data wins a frame.
+    2026: {"more signal"},  # A reading that takes a wide band for data wins a frame.
     2066: {"more pilots"},  # One frame locks poorly beside a wide band.
     100680: {"more pilots"},  # Two of its packets hold a run of wrong hard decisions.
 }

@@ -116,9 +116,11 @@ def test_a_transmitter_that_clips_i_and_q_apart_is_mended():
     def before(sent):
         return clipped(sent, 1.5)
 
-    link = SOFT | {"frame.modulation": "16qam", "waveform.sample_rate_hz": 2e6}
+    link = SOFT | {"frame.modulation": "16qam"}
     samples = heard(np.random.default_rng(0), 4, link, before=before, ebn0_db=25)
-    assert errors(replay_samples(samples, link))[-1] < 10
+    report = replay_samples(samples, link)
+    # An amplifier's terms alone leave −20 dB.
+    assert (errors(report)[-1], rows(report)[-1]["evm_db"] < -23) == (0, True)
 
 
 def test_samples_that_were_cast_to_three_levels_are_named_as_distortion(field):

@@ -13,6 +13,7 @@ from testbed.sync.damage import samples as damage
 from testbed.sync.damage import slips, timing
 from testbed.sync.described import lock
 from testbed.sync.disturbance import flaws, limiter
+from testbed.sync.knots import as_rows, corrected, undoing_of
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search import known_sums, repeat_sums
 from testbed.sync.tracking import segment_fit
@@ -43,10 +44,10 @@ def test_correcting_the_samples(rng):
         single(rng, 2, 3),
     )
     phase_rad, gain = rng.uniform(-300, 300, 15), rng.uniform(0.5, 2, 15).astype(np.float32)
-    heard = alignment._correct(raw, shape, offsets, alignment._undoing(phase_rad, gain), mixing)
+    heard = corrected(raw, shape, offsets, undoing_of(phase_rad, gain), mixing)
     plain = mixing @ (raw - np.outer(offsets, shape)) * (np.exp(-1j * phase_rad) / gain).repeat(8)
     assert np.allclose(heard, plain, atol=1e-4)
-    assert np.array_equal(alignment.in_order(alignment._as_rows(heard)), heard)
+    assert np.array_equal(alignment.in_order(as_rows(heard)), heard)
 
 
 @given(seeds)

@@ -109,9 +109,9 @@ def test_headers_survive_where_the_ber_is_far_above_1e_2():
 def test_phase_smoother_fits_a_line_or_follows_a_walk():
     rng, line = np.random.default_rng(2), 0.3 * np.arange(40)
     jitter, precision = rng.normal(0, 0.05, 40), np.full(40, 0.05**-2)
-    assert np.std(smooth_phase(line + jitter, precision, line, 1)[0] - line) < 0.02
+    assert np.std(smooth_phase(line + jitter, precision, line, 2)[0] - line) < 0.02
     walk = line + np.cumsum(rng.normal(0, 0.2, 40))
-    assert np.std(smooth_phase(walk + jitter, precision, line, 1)[0] - walk) < 0.06
+    assert np.std(smooth_phase(walk + jitter, precision, line, 2)[0] - walk) < 0.06
 
 
 @pytest.mark.parametrize("count", [20, 1000])

@@ -7,8 +7,9 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, Floats, energy, power
 from testbed.dsp.spatial import mixed
 from testbed.link.block import Block
-from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
+from testbed.sync.alignment import Alignment
 from testbed.sync.damage.steadiness import REACH_SYMBOLS, is_steady
+from testbed.sync.knots import KNOT_SAMPLES, ROWS
 from testbed.sync.measurements import Measurements
 
 # Many transmitters cut the pulses of their last symbols off, so fewer than this prove nothing,

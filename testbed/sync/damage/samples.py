@@ -21,7 +21,7 @@ _USUAL_RUNS = 10
 _AT_LIMIT = 0.99  # Of the peak. Clipped values repeat by themselves.
 # Every sixteenth run of four samples is remembered, which finds any copy as long as their sum.
 _PROBE_STEP, _PROBE_SAMPLES = 16, 4
-_LANES = 8
+_LANES = 8  # Under this lag, comparing every value is quicker than stepping.
 _MIXER = np.uint32(2654435761)  # Knuth's multiplier for hashing.
 _LONG_COPY_SAMPLES = _PROBE_STEP + _PROBE_SAMPLES
 

@@ -23,7 +23,7 @@ from testbed.dsp.arrays import (
 from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.records import cached_property, record
-from testbed.sync.alignment import ROWS
+from testbed.sync.knots import ROWS
 
 # Log-likelihood ratios: to look closer; to blame this packet for a loss that is proved otherwise,
 # which one sound packet in 400 reaches; and for a peak against all the lags that noise could pick.

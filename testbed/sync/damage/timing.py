@@ -9,7 +9,7 @@ from testbed.dsp.arrays import Complexes, Floats, Mask, power, single
 from testbed.dsp.compiled import compiled
 from testbed.dsp.elementary import squared
 from testbed.dsp.transforms import dft, fast_length, idft
-from testbed.sync.alignment import ROWS
+from testbed.sync.knots import ROWS
 
 # Two windows on each side of a gap, which leaves room for the step's own echoes.
 _STEP_SYMBOLS, _WINDOW_STEPS, _GAP_STEPS = 8, 5, 2

@@ -5,13 +5,14 @@ import cmath
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, block_powers, energy, padded
-from testbed.sync.alignment import ROWS, in_order
+from testbed.sync.alignment import in_order
 from testbed.sync.damage.ending import TAIL_SYMBOLS, ends_early, symbol_powers
 from testbed.sync.damage.slips import Known, breaks_off, has_slipped
 from testbed.sync.damage.steadiness import REACH_SYMBOLS, is_steady
 from testbed.sync.damage.timing import timing_steps
 from testbed.sync.described.reading import PART_SYMBOLS, Reading
 from testbed.sync.events import Loss
+from testbed.sync.knots import ROWS
 from testbed.sync.measurements import Measurements
 from testbed.sync.packets.aligner import PacketAligner
 from testbed.sync.tracking.track import Expectation

@@ -33,9 +33,10 @@ from testbed.receivers.observation import Observation, Prior
 from testbed.receivers.search import first_guess, guessed_only
 from testbed.receivers.state import LAST_STEP, is_last_step
 from testbed.records import replace
-from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.alignment import Alignment
 from testbed.sync.disturbance.bands import Band
-from testbed.sync.disturbance.removal import beside_known
+from testbed.sync.disturbance.screening import beside_known
+from testbed.sync.knots import ROWS
 from testbed.sync.measurements import Measurements, delay_profile, strongest_delay
 from testbed.sync.tracking.ahead import Foresight, followed_ahead, tolerated_variance
 from testbed.sync.tracking.outward import further

@@ -13,7 +13,8 @@ from testbed.dsp.arrays import Complexes, Floats, Integers, energy, phasors, pow
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.block import Block
 from testbed.link.pulses import Pulse
-from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.alignment import Alignment
+from testbed.sync.knots import ROWS
 
 _REACH_SYMBOLS = 96  # On each side of the known symbols. The clock cannot slide in so few.
 _UPSAMPLING = 16

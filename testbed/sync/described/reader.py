@@ -14,7 +14,7 @@ from testbed.receivers.estimators.motion_test import shows_motion
 from testbed.receivers.estimators.moving import is_sure_motion
 from testbed.receivers.state import Acquisition
 from testbed.records import cached_property, replace
-from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
+from testbed.sync.alignment import Alignment
 from testbed.sync.described.lock import Decided, DescribedLock
 from testbed.sync.described.one_path import one_path
 from testbed.sync.described.reading import Cut, Reading
@@ -22,6 +22,7 @@ from testbed.sync.described.short import busy_delays, closing_symbols
 from testbed.sync.described.weak import fixes_carrier, known_deviation_cycles
 from testbed.sync.echoes import Echoes, echoes_in, overlong
 from testbed.sync.following import follow
+from testbed.sync.knots import KNOT_SAMPLES, ROWS
 from testbed.sync.measurements import Measurements
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.known_pattern import identifiable_length, is_white, longest_run

@@ -16,7 +16,7 @@ from testbed.sync.described.length import last_symbol, loud_symbols
 from testbed.sync.described.reader import DescribedReader, is_beyond_doubt
 from testbed.sync.described.reading import Reading
 from testbed.sync.disturbance.bands import Band
-from testbed.sync.disturbance.removal import screened, without_bands
+from testbed.sync.disturbance.screening import screened, without_bands
 from testbed.sync.events import Loss, LostPacket, Packet
 from testbed.sync.measurements import Measurements
 from testbed.sync.plain_link import PlainLink

@@ -20,6 +20,7 @@ from testbed.records import cached_property, record
 # A high limit stands for a floor that may itself be high in places, and asks for more.
 _EXCESS = 22.0
 OVER_NOISE = 2.5  # In a residual. Under this density, weighting would gain next to nothing.
+LEAST_SAMPLES = 64  # Fewer have no spectrum to speak of.
 _FLOOR_BLOCKS, _LEAST_BLOCK_BINS = 64, 4  # Across the signal's band.
 _TAPERED_SHARE = 0.15  # At each end. More would hide what comes early or late in a frame.
 _ENVELOPE_SAMPLES = 32  # Their mean power swings little by chance.

@@ -4,7 +4,7 @@ import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats, block_powers, energy
 from testbed.dsp.compiled import compiled
-from testbed.sync.alignment import KNOT_SAMPLES
+from testbed.sync.knots import KNOT_SAMPLES
 
 # Over the median of eight symbols' power. White noise gets there once in 10⁹. On a narrow or fading
 # channel the power swings more, and the limit is this power of the median over the 15% quantile.

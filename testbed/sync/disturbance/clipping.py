@@ -11,7 +11,8 @@ from scipy.special import erfcx
 
 from testbed.dsp.arrays import Complexes, Floats, energy, parts_of, tone
 from testbed.dsp.interpolation import BETWEEN_SAMPLES
-from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
+from testbed.sync.alignment import Alignment
+from testbed.sync.knots import KNOT_SAMPLES, ROWS
 
 _ROUNDING = 2e-3  # Of the peak: what turning the samples there and back may have changed.
 _LEAST_SHARE = 2e-3  # Of the values. Unclipped ones seldom put so many at their very peak.

@@ -15,8 +15,9 @@ from testbed.dsp.compiled import compiled
 from testbed.dsp.convolution import inner
 from testbed.dsp.elementary import squared
 from testbed.dsp.lanes import COMPLEX_LANES, load, store
-from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
+from testbed.sync.alignment import Alignment
 from testbed.sync.disturbance.findings import Estimate, Flaws
+from testbed.sync.knots import KNOT_SAMPLES, ROWS
 
 # The last is the receiver's mixer at the third harmonic of its oscillator, which meets the same
 # in the transmitter: a copy of the signal, four carrier offsets away.

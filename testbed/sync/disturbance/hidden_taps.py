@@ -11,8 +11,8 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, Floats, padded, power, single
 from testbed.dsp.toeplitz import solve_hermitian_toeplitz
 from testbed.dsp.transforms import dft, fast_length, idft
-from testbed.sync.alignment import ROWS
 from testbed.sync.disturbance.bands import Band, density
+from testbed.sync.knots import ROWS
 
 _RIDGE = 1e-6  # Of the diagonal, which single precision needs.
 

@@ -6,13 +6,14 @@ from testbed.dsp.arrays import Complexes, Floats, energy, power, tone
 from testbed.dsp.spatial import mixed
 from testbed.dsp.transforms import dft, fast_length
 from testbed.records import cached_property
-from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
+from testbed.sync.alignment import Alignment
 from testbed.sync.disturbance.bands import OVER_NOISE, Band, OwnSpectrum, density, raised_bands
 from testbed.sync.disturbance.bursts import LOUD_SIGNALS, burst_extent, burst_weights, is_even
 from testbed.sync.disturbance.findings import Estimate, Findings, Flaws, Interferer
 from testbed.sync.disturbance.flaws import GLANCE_SAMPLES, leak_cycles
 from testbed.sync.disturbance.hidden_taps import Believed, lacking_signal
 from testbed.sync.disturbance.steady import Fit, steady_signals, total
+from testbed.sync.knots import KNOT_SAMPLES, ROWS
 
 RESIDUAL_SWING = 1.5  # Known symbols and decided ones leave residuals that differ by less.
 _OWN_SHARE = 0.8  # Of a tone's power, in step with one of the radios' oscillators.

@@ -15,7 +15,7 @@ from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.normal_equations import NormalEquations
 from testbed.receivers.observation import Lead, Observation
 from testbed.records import cached_property, record, replace, with_cache
-from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, in_order
+from testbed.sync.alignment import Alignment, in_order
 from testbed.sync.damage.slips import Known
 from testbed.sync.disturbance.findings import Findings
 from testbed.sync.disturbance.removal import (
@@ -24,6 +24,7 @@ from testbed.sync.disturbance.removal import (
     nothing_found,
 )
 from testbed.sync.echoes import Overlong, echoes_in, overlong
+from testbed.sync.knots import KNOT_SAMPLES, ROWS
 from testbed.sync.measurements import Measurements, delay_profile
 from testbed.sync.packets.lead import known_rows, lead_noise, lead_prior
 from testbed.sync.plain_link import PlainLink

@@ -24,7 +24,7 @@ from testbed.receivers.registry import TURBO
 from testbed.receivers.state import Acquisition
 from testbed.records import replace
 from testbed.sync.alignment import Alignment
-from testbed.sync.disturbance.removal import beside_known, screened, without_bands
+from testbed.sync.disturbance.screening import beside_known, screened, without_bands
 from testbed.sync.following import following, prior_of
 from testbed.sync.packets.lead import known_rows, lead_noise, lead_prior
 from testbed.sync.remixing import whitened_by_known

@@ -8,7 +8,8 @@ from testbed.dsp.deconvolution import deconvolve
 from testbed.receivers.estimators.estimator import FIRST_NOISE
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Lead, Prior
-from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
+from testbed.sync.alignment import Alignment
+from testbed.sync.knots import KNOT_SAMPLES, ROWS
 
 
 def known_rows(alignment: Alignment, sent: Complexes, length: int) -> Complexes:

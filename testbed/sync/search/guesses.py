@@ -23,7 +23,7 @@ from testbed.dsp.arrays import (
 )
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
-from testbed.sync.alignment import ROWS
+from testbed.sync.knots import ROWS
 
 _MOST_GUESSES = 8  # Each costs an acquisition.
 _FADED_SHARE = 0.4  # Of the loudest group's level. Still groups of 24 symbols differ less.

@@ -21,7 +21,7 @@ from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS, USUAL_DELAY_SYMBOLS
 from testbed.link.waveform import Waveform
-from testbed.sync.alignment import ROWS
+from testbed.sync.knots import ROWS
 from testbed.sync.search.detector import Detector, Sighting
 from testbed.sync.search.guesses import Guesser, delay_between
 from testbed.sync.search.known_pattern import (

@@ -6,7 +6,7 @@ from scipy.ndimage import maximum_filter1d
 from testbed.dsp.arrays import Complexes, Floats, Integers, Mask, energy, power
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.formats.described import DescribedFormat
-from testbed.sync.alignment import ROWS
+from testbed.sync.knots import ROWS
 from testbed.sync.tracking.symbol_rate import MOST_RATE_ERROR
 
 # With so many known symbols, data never reaches this share of a frame's peak by chance. The known

@@ -37,8 +37,7 @@ from testbed.sync.search.repeat_sums import (
     steadied,
     unit_phases,
 )
-from testbed.sync.tracking.segment_fit import CLOCK_DEVIATION
-from testbed.sync.tracking.symbol_rate import MOST_RATE_ERROR, tied_carriers
+from testbed.sync.tracking.symbol_rate import MOST_RATE_ERROR, repeat_rate_error, tied_carriers
 
 # The chance that noise passes the test, each time that the gate opens.
 FALSE_ALARM_RATE = 1e-9
@@ -47,11 +46,7 @@ _LEAST_SEARCH_PER_SYMBOL = 0.15  # For a capture whose carrier is low or not kno
 # Noise opens the gate at one place in 2,500, which costs only a test. Fading weakens the repeat:
 # 3.2 loses twice as many packets to it, and 2.5 makes the search a third slower.
 _GATE_DEVIATIONS = 2.8
-_STRICT_GATE = (
-    1.3  # Times that, for each of several beams or symbol rates, which then add few tests.
-)
-_OTHER_RATE_COST = 8  # A log-likelihood ratio, which noise reaches in one preamble of 10,000.
-_MOST_LIKENESS = 0.995  # Interpolating the peak errs by about the rest.
+_STRICT_GATE = 1.3  # Times that, for each of several beams or rates, which then add few tests.
 _HALF_ALIKE = 0.5  # A repeat is so alike at an SNR of 0 dB. Chance gives far less.
 _FASTEST_SOUND_HZ = 2e5  # As a symbol rate.
 _TIED = 0.25  # Of a rate's error. The repeat is no surer of the least one that counts.
@@ -86,7 +81,7 @@ class RepeatSearch(Detector):
         self._known_spectrum = dft(frame.preamble_period) / math.sqrt(period + 1)
         self._lag = lag = self._oversampling * period
         self._last_row, most_late = 0, math.ceil(MOST_RATE_ERROR * lag - 0.5)
-        # Half a symbol loses nothing. A whole one loses up to 4 dB, but suits a radio's haste.
+        # Steps of a whole symbol lose up to 4 dB, but halve the work where samples come fast.
         step = self._oversampling // (2 if waveform.symbol_rate_hz < _FASTEST_SOUND_HZ else 1)
         self._other_lags = [
             e * late for late in range(step, most_late + step, step) for e in (1, -1)
@@ -150,15 +145,11 @@ class RepeatSearch(Detector):
 
     def _at_any_rate(self, band: Complexes, start: int, by_lag: Floats) -> Sighting:
         """At the stated symbol rate, and at the one that the repeat shows if that differs."""
-        lag, reach = self._lag, len(by_lag) // 2
-        likeness = by_lag.clip(max=_MOST_LIKENESS)
-        best, stated = int(likeness.argmax()), self._test(band, start)
-        late = past_peak(likeness, best)
-        before, at, after = likeness.take([best - 1, best, best + 1], mode="clip").tolist()
-        peak = min(at + (after - before) * late / 4, _MOST_LIKENESS)  # The parabola's.
-        evidence = self._period * math.log((1 - likeness[reach] ** 2) / (1 - peak**2))
-        rate_error = float(lag / (lag + best - reach + late) - 1)
-        if evidence < _OTHER_RATE_COST or abs(rate_error) < 2 * CLOCK_DEVIATION:
+        stated, rate_error = (
+            self._test(band, start),
+            repeat_rate_error(by_lag, self._lag, self._period),
+        )
+        if rate_error is None:
             return stated
         scaled = self._test(band, start, rate_error=rate_error)
         if not scaled:

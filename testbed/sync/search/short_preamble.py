@@ -11,7 +11,7 @@ from scipy.special import betainccinv
 from testbed.dsp.arrays import Complexes, Floats, Integers, Mask, energy, phasors, power
 from testbed.dsp.transforms import dft, idft
 from testbed.link.formats.described import DescribedFormat
-from testbed.sync.alignment import ROWS
+from testbed.sync.knots import ROWS
 
 # The coarse search keeps this share of a match that lies between its delays and its carriers.
 GRID_SHARE = 0.62

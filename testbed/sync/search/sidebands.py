@@ -4,7 +4,7 @@ import numpy as np
 
 from testbed.dsp.arrays import Complexes, block_powers
 from testbed.dsp.transforms import idft
-from testbed.sync.alignment import ROWS
+from testbed.sync.knots import ROWS
 
 # In cycles a symbol. Each search reaches half a step to either side, and past the last the signal's
 # edge would leave the band that is sampled.

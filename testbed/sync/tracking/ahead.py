@@ -18,7 +18,8 @@ from testbed.link.block import Block
 from testbed.link.constellation import Constellation
 from testbed.link.demapping import Demapper
 from testbed.records import replace
-from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment
+from testbed.sync.alignment import Alignment
+from testbed.sync.knots import KNOT_SAMPLES, ROWS
 
 _KNOT_SYMBOLS = KNOT_SAMPLES // ROWS
 # A phase is good enough to decide by while its deviation moves a point by this share of the least

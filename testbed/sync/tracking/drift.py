@@ -11,7 +11,8 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, Floats, energy, phasors, power
 from testbed.dsp.transforms import dft, fast_length
 from testbed.receivers.channel_estimate import ChannelEstimate, spread_cycles
-from testbed.sync.alignment import ROWS, in_order
+from testbed.sync.alignment import in_order
+from testbed.sync.knots import ROWS
 from testbed.sync.tracking.segment_fit import CLOCK_DEVIATION
 
 # The fit absorbs a slow wander, so its scatter understated the error up to threefold in simulation.

@@ -10,7 +10,7 @@ from testbed.dsp.compiled import compiled
 from testbed.dsp.elementary import squared
 from testbed.dsp.lanes import COMPLEX_LANES, Lanes, by_parts, complex_zeros, load
 from testbed.dsp.phase_smoothing import smooth_phase
-from testbed.sync.alignment import KNOT_SAMPLES, ROWS
+from testbed.sync.knots import KNOT_SAMPLES, ROWS
 
 CLOCK_DEVIATION = 200e-6  # A loose prior, which only keeps a short stretch from a wild slope.
 _LINEAR_RAD, _MOST_STEPS = 0.15, 12  # Up to this step, the sine is straight to 0.4%.

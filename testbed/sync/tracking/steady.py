@@ -12,8 +12,9 @@ from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.estimators.estimator import NOISE_FLOOR
 from testbed.records import replace, with_cache
-from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, in_order, knot_symbols
+from testbed.sync.alignment import Alignment, in_order, knot_symbols
 from testbed.sync.disturbance.findings import Findings
+from testbed.sync.knots import KNOT_SAMPLES, ROWS
 
 # Moving taps must gain more than their own error, which is what their unknowns cost. That error
 # alone makes them stray by as much again.

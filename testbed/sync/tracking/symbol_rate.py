@@ -1,15 +1,20 @@
 """Measures a symbol rate that is too far from the stated one for the lock to follow."""
 
+import math
+
 import numpy as np
 
-from testbed.dsp.arrays import Complexes, past_peak, power
+from testbed.dsp.arrays import Complexes, Floats, past_peak, power
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.waveform import Waveform
-from testbed.sync.alignment import ROWS, Alignment
+from testbed.sync.alignment import Alignment
+from testbed.sync.knots import ROWS
 from testbed.sync.tracking.segment_fit import CLOCK_DEVIATION
 
 MOST_RATE_ERROR = 0.012  # Published rates of real transmitters can be 1% off.
 _LINE_LEVEL = 12  # Over the mean of the other lines, which noise reaches in one of 100,000.
+_OTHER_RATE_COST = 8  # A log-likelihood ratio, which noise reaches in one preamble of 10,000.
+_MOST_LIKENESS = 0.995  # Interpolating the peak errs by about the rest.
 _STEPS = 4  # To a cycle over the frame.
 
 
@@ -50,3 +55,16 @@ def rate_error(samples: Complexes, edge_cycles: float) -> float | None:
     best = int(near.argmax())
     error = (best + past_peak(np.sqrt(near), best) - reach) / (_STEPS * symbols)
     return error if _is_far(error, symbols) and near[best] > _LINE_LEVEL * lines.mean() else None
+
+
+def repeat_rate_error(by_lag: Floats, lag: int, symbols: int) -> float | None:
+    """The same from a preamble's period of so many `symbols`, whose likeness to the next is given
+    at the lags about the stated one.
+    """
+    likeness, stated = by_lag.clip(max=_MOST_LIKENESS), len(by_lag) // 2
+    late = past_peak(likeness, best := int(likeness.argmax()))
+    before, at, after = likeness.take([best - 1, best, best + 1], mode="clip").tolist()
+    peak = min(at + (after - before) * late / 4, _MOST_LIKENESS)  # The parabola's.
+    evidence = symbols * math.log((1 - likeness[stated] ** 2) / (1 - peak**2))
+    error = float(lag / (lag + best - stated + late) - 1)
+    return error if evidence >= _OTHER_RATE_COST and abs(error) >= 2 * CLOCK_DEVIATION else None

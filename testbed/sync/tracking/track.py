@@ -10,7 +10,8 @@ from testbed.dsp.elementary import squared
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.records import record, replace
-from testbed.sync.alignment import KNOT_SAMPLES, ROWS, Alignment, arriving, in_order, knot_symbols
+from testbed.sync.alignment import Alignment, arriving, in_order, knot_symbols
+from testbed.sync.knots import KNOT_SAMPLES, ROWS
 from testbed.sync.tracking.segment_fit import (
     SUMS,
     fit_segments,

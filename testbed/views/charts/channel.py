@@ -9,7 +9,7 @@ import numpy as np
 from testbed.channels.emulation import paths_met
 from testbed.dsp.arrays import Complexes, Floats, energy, power
 from testbed.scoring.display.palette import colour
-from testbed.sync.alignment import ROWS
+from testbed.sync.knots import ROWS
 from testbed.sync.true_channel import fitted_response
 from testbed.views.charts.chart import Chart, Raster, Series
 from testbed.views.history import History, Shown, Snapshot, band_response

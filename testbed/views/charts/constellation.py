@@ -10,7 +10,7 @@ from testbed.dsp.arrays import Complexes, energy, phasors, power
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.pulses import Pulse
 from testbed.scoring.tally import evm_of
-from testbed.sync.alignment import ROWS
+from testbed.sync.knots import ROWS
 from testbed.views.charts.chart import ALERT, Chart, Raster, Series
 from testbed.views.history import Shown
 

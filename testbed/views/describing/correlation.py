@@ -17,7 +17,7 @@ from testbed.link.formats.symbols import expanded
 from testbed.link.waveform import Waveform
 from testbed.profile.loading import Layer, build_profile, layer_of
 from testbed.scoring.display.palette import colour
-from testbed.sync.alignment import ROWS
+from testbed.sync.knots import ROWS
 from testbed.views.charts.chart import ALERT, THEORY, Chart, Series
 from testbed.views.describing.fields import LayoutFields
 from testbed.views.describing.suggestion import Excerpt
