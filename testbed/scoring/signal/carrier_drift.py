@@ -3,6 +3,7 @@
 from scipy.special import stdtrit
 
 _FALSE_RATE = 1e-5  # That a steady carrier is said to drift.
+_DEVIATIONS = 25  # A slope is then seldom a tenth off.
 
 
 class CarrierDrift:
@@ -38,7 +39,8 @@ class CarrierDrift:
             slope = self._products / self._times
             explained = slope * self._products
             scatter = max(self._carriers - explained, 0) / self._spare_frames
-            chance = float(stdtrit(self._spare_frames, _FALSE_RATE / 2)) ** 2 * scatter
+            deviations = max(-float(stdtrit(self._spare_frames, _FALSE_RATE / 2)), _DEVIATIONS)
+            chance = deviations**2 * scatter
             if explained > max(chance, self._frames * doppler_spread_hz**2):
                 return slope
         mostly_agree = 2 * self._own_hz_per_s**2 > self._frames * self._own_squares

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from testbed.dsp.arrays import Complexes
+from testbed.dsp.arrays import Complexes, energy
 from testbed.dsp.interpolation import lowpass
 from testbed.dsp.spatial import mixed
 from testbed.records import replace
@@ -21,6 +21,8 @@ from testbed.sync.knots import ROWS
 _OVER_SIGNAL, _OVER_EAGER = 8.0, 3.0
 _EVEN_SAMPLES = 4096  # A shorter frame is too small a part of what the search looked at.
 _SIGNAL_SWING = 1.25  # Over four deviations, for an eighth of a default packet.
+# Of the signal. Decisions show what is weaker, and few symbols blur a DC offset into a band.
+_MISLEADING = 0.04
 _STEPS = 4  # Samples a symbol, at which a short filter is flat across the receive filter's band.
 
 
@@ -76,4 +78,5 @@ def beside_known(coarse: Alignment, expected: Complexes, symbols: slice) -> list
     if not coarse.mitigates or wanted.shape[1] < LEAST_SAMPLES:
         return []
     residual = in_order(coarse.rows[:, symbols]) - wanted
-    return [each.band for each in steady_signals(residual, OVER_NOISE, OwnSpectrum(lambda: wanted))]
+    fits = steady_signals(residual, OVER_NOISE, OwnSpectrum(lambda: wanted))
+    return [each.band for each in fits if energy(each.waveform) > _MISLEADING * energy(wanted)]
