@@ -29,9 +29,9 @@ from testbed.sync.following import following, prior_of
 from testbed.sync.packets.lead import known_rows, lead_noise, lead_prior
 from testbed.sync.remixing import whitened_by_known
 
-# From this Es/N0 on, the first decisions show what interference is left. Below it they follow
+# From this Es/N0 on, QPSK's first decisions show what interference is left. Below it they follow
 # the interference, and only known symbols show it.
-_WORKABLE_SNR = 4.0
+_WORKABLE_SNR = 6.0
 _HEADER_PASSES = 4  # Nearly all that turbo equalization gains on a header comes in its second pass.
 _SILENT_ENERGY = 1e-15  # With the peak at 1. Below it, single precision would divide by zero.
 # Of the preamble's power. A fade that is fast enough to pass for noise does not stay under it.
@@ -62,7 +62,8 @@ def before_header(frame: PacketFormat, coarse: Alignment, is_crowded: bool) -> A
 
     usual = cleaned(screened(coarse, is_crowded))
     equations = fitted(usual)
-    if equations.fitted_energy > _WORKABLE_SNR * lead_noise(equations, usual):
+    workable = _WORKABLE_SNR / frame.block.constellation.margin
+    if equations.fitted_energy > workable * lead_noise(equations, usual):
         return usual
     # What fading changes of the taps has a spectrum of its own, so they may run in a line.
     ramp, expected = np.zeros(len(sent), np.float32), filtered(equations.taps, sent)[:, : len(sent)]
