@@ -2,13 +2,13 @@
 
 The amplifier turns the waveform u into u + Σ c·u·s^k, with s = |u|²/(1 + |u|²/2) and k = 1 to 3.
 Unlike plain powers of |u|, those of s level off, as any amplifier does. A converter that clips or
-rounds does the same to I and Q apart, which gives three more terms. After the matched filter
-each term is one more value for each symbol, which then meets the channel as the symbols do.
+rounds does the same to I and Q apart, which gives three other terms. The likelier three are
+fitted. After the matched filter each term is one more value for each symbol, which then meets the
+channel as the symbols do.
 """
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache, reduce
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -60,12 +60,14 @@ def distortion_in(
         return reduce(without_part, linear, filtered[: len(sent)])
 
     families = [map(values_of, each(waveform)) for each in (_of_envelope, _of_i_and_q)]
-    values = [next(each) for each in families]
-    arrivals = [through(each) for each in values]
-    if not any(_shows(weighted, each, unsure) for each in arrivals):
+    firsts = [(first := next(each), through(first), each) for each in families]
+    first, arrival, rest = max(
+        firsts, key=lambda e: abs(np.vdot(e[1], weighted)) ** 2 / (energy(e[1]) + 1e-30)
+    )
+    if not _shows(weighted, arrival, unsure):
         return None
-    values += chain(*families)
-    arrivals += map(through, values[len(arrivals) :])
+    values = [first, *rest]
+    arrivals = [arrival, *map(through, values[1:])]
     terms = np.array(arrivals).reshape(len(values), -1)
     probes = terms if weights is None else (np.array(arrivals) * weights).reshape(len(values), -1)
     normal = probes.conj().astype(complex) @ terms.T
