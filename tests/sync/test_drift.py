@@ -145,3 +145,14 @@ def test_the_reported_symbol_rate(field):
     report, _ = first_errors(field / "reported/rate-off", "0.9pc.wav", "mine.yaml", "sent.npy")
     assert (report.packets.scored, errors(report.as_dict())[-1]) == (6, 0)
     assert report.signal.clock_offset_ppm == pytest.approx(-9000, abs=50)
+
+
+def test_allowing_for_a_fast_rate_hides_no_damage_at_a_frames_end():
+    """The zeros lie in its last hundredth, and leave its last symbols whole."""
+    rng, points = np.random.default_rng(3), constellation("qpsk").points
+    radio, known = OtherRadio(frames=2), known_pattern(rng, points, 6000, range(64))
+    samples, _, firsts = radio.send(rng, known, points)
+    start = round(firsts[1]) + 4 * 5940
+    samples[start : start + 4 * 12] = 0
+    packets = replay_samples(samples, radio.settings(known))["packets"]
+    assert (packets["detected"], packets["damaged"]) == (1, 1)

@@ -108,9 +108,11 @@ class DescribedSynchroniser(Synchroniser):
         still = first_still = stills[0]
         buffer, reader = cut.buffer, self._reader_of(len(still.mean))
         first, loud = still.measurements.start_sample, reader.loud_symbols
-        # The last symbols' pulses may be cut off.
-        span = round(first), round(first + (loud - 2) * self.per_symbol / (1 + MOST_RATE_ERROR))
-        if flaw := buffer.flaw(*span) or damage_in(buffer.held(*span), self.per_symbol):
+        # The last symbols' pulses may be cut off, and a fast frame ends sooner still.
+        start, samples = round(first), (loud - 2) * self.per_symbol
+        held = buffer.held(start, round(first + samples))
+        soonest = round(first + samples / (1 + MOST_RATE_ERROR))
+        if flaw := buffer.flaw(start, soonest) or damage_in(held, self.per_symbol):
             return LostPacket(flaw, first)
         if routine and link and link.allows(still.noise_power, still.residual.rows.size):
             best, settled, acquisition, measured = still, still, routine, still.measurements
