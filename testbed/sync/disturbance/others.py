@@ -95,7 +95,7 @@ class Others:
             kept *= float((own / density(self._bands, len(own), bins)).sum() / (own.sum() + 1e-30))
         return max(kept, _LEAST_KEPT)
 
-    @property
+    @cached_property
     def noise_kept(self) -> float:
         """The same of the noise, which fills a wider band."""
         kept = 1.0 if self.weights is None else float(self.weights.mean())
