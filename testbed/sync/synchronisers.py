@@ -1,11 +1,12 @@
 """The synchroniser of each format, with those of the formats that have a header."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from testbed.batches import Steps, alone
+from testbed.batches import Steps
 from testbed.dsp.arrays import mean_of
 from testbed.link.block import Block
 from testbed.link.formats.described import DescribedFormat
@@ -32,8 +33,9 @@ from testbed.sync.events import FrameAligner, Loss, LostPacket, Packet
 from testbed.sync.following import follow, following, prior_of
 from testbed.sync.measurements import Measurements
 from testbed.sync.packets.aligner import PacketAligner
-from testbed.sync.packets.header import Absent, before_header, read_header
+from testbed.sync.packets.header import before_header, read_header
 from testbed.sync.packets.users import of_packet
+from testbed.sync.plain_link import PlainLink
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Sighting
 from testbed.sync.search.repeat_search import RepeatSearch
@@ -58,35 +60,28 @@ class PacketSynchroniser(Synchroniser):
         self.slack_samples += round(frame.prefix_symbols * self.per_symbol)
 
     def opened(self, buffer: SampleBuffer, sighting: Sighting) -> Steps[Finish]:
-        frame, attempts = self.frame, []
+        frame, lost = self.frame, None
         for guess in sighting:
             coarse = self.coarse(buffer, guess, frame.packet_symbols, rate_error=guess.rate_error)
-            coarse = before_header(frame, coarse, guess.is_crowded)
+            coarse, origin = before_header(frame, coarse, guess.is_crowded), guess.origin_sample
             yield
-            header = read_header(frame, coarse)
-            if guess.is_doubtful and not self._holds_still(header, coarse):
+            found = read_header(frame, coarse)
+            header = found if isinstance(found, Header) else None
+            yield
+            if loss := self._loss(buffer, header, origin, coarse.symbol_period_samples):
+                if guess.is_doubtful and not header:
+                    continue
+                lost = LostPacket(loss, origin, header) if found or not lost else lost
+                if found:
+                    break
                 continue
-            attempts.append((header, guess.origin_sample, coarse))
-            if header is not None:
-                break
-        header, origin, coarse = attempts[0 if header is None else -1]
-        header = None if isinstance(header, Absent) else header
-        yield
-        if (loss := self._loss(buffer, header, origin, coarse.symbol_period_samples)) is not None:
-            return lambda *_: LostPacket(loss, origin, header)
-        assert header is not None
-        yield
-        aligner = PacketAligner(frame, frame.lead(header), coarse)
-        tracked, training = yield from aligner.acquired()
-        return lambda _, link: self._read_block(header, origin, aligner, tracked.on(link), training)
-
-    def _holds_still(self, header: Header | Absent | None, coarse: Alignment) -> bool:
-        if not isinstance(header, Header):
-            return False
-        tracked, training = alone(
-            PacketAligner(self.frame, self.frame.lead(header), coarse).acquired()
-        )
-        return not (tracked.lead_moves or training.has_changed)
+            assert header is not None
+            yield
+            aligner = PacketAligner(frame, frame.lead(header), coarse)
+            tracked, training = yield from aligner.acquired()
+            if not (guess.is_doubtful and (tracked.lead_moves or training.has_changed)):
+                return partial(self._read_block, header, origin, aligner, tracked, training)
+        return lambda *_: lost
 
     def _loss(
         self, buffer: SampleBuffer, header: Header | None, origin: float, period: float
@@ -111,8 +106,10 @@ class PacketSynchroniser(Synchroniser):
         coarse: PacketAligner,
         aligner: PacketAligner,
         training: Known,
+        _last: Measurements | None,
+        link: PlainLink | None,
     ) -> Packet | LostPacket:
-        frame = self.frame
+        frame, aligner = self.frame, aligner.on(link)
         moving = aligner.lead_moves or training.has_changed
         if damage := packet_damage(coarse, aligner, training, is_still=not moving):
             return LostPacket(damage, origin, header)

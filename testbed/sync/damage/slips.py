@@ -24,6 +24,7 @@ from testbed.dsp.compiled import compiled
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.records import cached_property, record
 from testbed.sync.knots import ROWS
+from testbed.sync.tracking.outward import Foresight
 
 # Log-likelihood ratios: to look closer; to blame this packet for a loss that is proved otherwise,
 # which one sound packet in 400 reaches; and for a peak against all the lags that noise could pick.
@@ -67,10 +68,9 @@ class Known:
         due, heard = self.levels.sum(axis=1).tolist()
         return float(heard / (due + 1e-30))
 
-    def falls_short_of(self, other: "Known") -> bool:
-        """By over two deviations of its level. More than is due only shows a fit to the noise."""
-        due = max(float(self.levels[0].sum()), 1e-30)
-        return bool(self.level < min(other.level, 1) - (2 / due) ** 0.5)
+    @property
+    def foresight(self) -> Foresight:
+        return Foresight.of_parts(2 * np.maximum(self.levels[0], 0), _STEP // ROWS)
 
     @cached_property
     def vanishing(self) -> tuple[int, float]:

@@ -38,8 +38,8 @@ from testbed.sync.disturbance.bands import Band
 from testbed.sync.disturbance.screening import beside_known
 from testbed.sync.knots import ROWS
 from testbed.sync.measurements import Measurements, delay_profile, strongest_delay
-from testbed.sync.tracking.ahead import Foresight, followed_ahead, tolerated_variance
-from testbed.sync.tracking.outward import further
+from testbed.sync.tracking.ahead import followed_ahead
+from testbed.sync.tracking.outward import Foresight, further, tolerated_variance
 from testbed.sync.tracking.track import Expectation, track
 
 _MOST_ROUNDS = 5  # On one stretch. A wrong guess at the carrier never settles.
@@ -191,16 +191,15 @@ class DescribedLock:
         information = 2 * snr * known * max(1 - mean_of(fit.variance[span]) * snr, FIRST_NOISE)
         # A notch brings whole runs of symbols closer together, as it lifts the equalizer's noise.
         tolerated = tolerated_variance(self.block.constellation) * min(1 / (snr * variance), 1)
-        least, most = further(trusted, self.span, information, tolerated)
+        least, most = further(trusted, self.span, Foresight.even(trusted, information), tolerated)
         if is_opening:  # The search's carrier is no surer than its side lobes allow.
             information, least = min(information, 2 * known / FIRST_NOISE), trusted
-        middle, spread = (trusted.start + trusted.stop) / 2, len(trusted) ** 2 / 12
         alignment, sure = followed_ahead(
             fit.alignment,
             self.wide,
             soft,
             variance * (1 + self.length / known),  # With the taps' own error.
-            Foresight(middle, 1 / information, 1 / (information * spread)),
+            Foresight.even(trusted, information),
             most,
             tolerated,
             int(delay_profile(fit.taps[np.newaxis]).argmax()) // ROWS,

@@ -26,7 +26,7 @@ from testbed.sync.knots import KNOT_SAMPLES, ROWS
 from testbed.sync.measurements import Measurements
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.known_pattern import identifiable_length, is_white, longest_run
-from testbed.sync.tracking.ahead import tolerated_variance
+from testbed.sync.tracking.outward import tolerated_variance
 
 _RUN_SHARE = 1 / 2  # Of the known run. Its other half is then free of what came before the frame.
 # Each widening lowers the noise and so shows weaker echoes; it reaches this far past those seen.

@@ -5,10 +5,11 @@ import cmath
 import numpy as np
 
 from testbed.batches import Steps
-from testbed.dsp.arrays import Complexes, Floats, energy, mean_of, power
+from testbed.dsp.arrays import Complexes, energy, mean_of, power
 from testbed.dsp.convolution import filtered
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.block import Block
+from testbed.link.constellation import QPSK
 from testbed.link.formats.packet import PacketFormat
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.channel_estimate import ChannelEstimate
@@ -29,16 +30,11 @@ from testbed.sync.measurements import Measurements, delay_profile
 from testbed.sync.packets.lead import known_rows, lead_noise, lead_prior
 from testbed.sync.plain_link import PlainLink
 from testbed.sync.remixing import remixed_prior, whitened_by_expected, whitened_by_known
+from testbed.sync.tracking.outward import Foresight, further, tolerated_variance
 from testbed.sync.tracking.steady import steadied
 from testbed.sync.tracking.track import Expectation, track
 
-# Each round tracks this many times the symbols of the last. The carrier is then still known well
-# enough that the phase at the new end is within the tracker's pull.
-_REACH, _PULL_RAD = 5, 1.0
-_NEAR_REACH = 1.4  # The bend that one round has measured then holds for the next.
-# Past this many symbols the clock is the limit: at a code's SNR, what thin training leaves of its
-# error would slide the new end by half a symbol. So the reach only doubles.
-_FAR_SYMBOLS = 3000
+_PULL_RAD = 1.0  # The tracker follows a phase that is off by up to this.
 _LINEAR_SYMBOLS = 0.33  # The clock's step is linearised, which holds up to about this slide.
 # Each half of the lead differs from their mean by this share when a default packet has lost a
 # tenth of its correlation. Slower motion is left to the passes.
@@ -55,11 +51,6 @@ def _shrunk(equations: NormalEquations) -> Complexes:
     return equations.taps * (equations.channel_energy / equations.fitted_energy)
 
 
-def _walk(phase_rad: Floats) -> float:
-    """Its square about a smooth curve. A slipped cycle adds to it, and fits the training too."""
-    return float(np.polyfit(np.linspace(-1, 1, len(phase_rad)), phase_rad, 4, full=True)[1].sum())
-
-
 @record
 class PacketAligner:
     """Once its header is read, all of a packet's `lead` is known and serves as training."""
@@ -71,46 +62,41 @@ class PacketAligner:
     is_routine: bool = False
 
     def acquired(self) -> Steps[tuple["PacketAligner", Known]]:
-        """With the block's training. In long strides, or in short ones where the carrier bends away
-        from the lead's.
-        """
-        start, equations = self._without_lead_turn()
-        far = aligner, training = yield from start._outward(equations, _REACH)
-        stride = slice(_REACH * self.frame.lead_symbols * ROWS // KNOT_SAMPLES)
-        moved_rad = np.abs(aligner.alignment.phase_rad - start.alignment.phase_rad)[stride].max()
-        if moved_rad < _PULL_RAD and not training.has_changed:
-            return far
-        near = yield from start._outward(equations, _NEAR_REACH)
-        if training.falls_short_of(near[1]) or near[1].falls_short_of(training):
-            return max(far, near, key=lambda each: each[1].level)
-        return min(far, near, key=lambda each: _walk(each[0].alignment.phase_rad))
+        """Tracks the known symbols outward from the lead. Also gives the block's training.
 
-    def _outward(
-        self, equations: NormalEquations, growth: float
-    ) -> Steps[tuple["PacketAligner", Known]]:
-        """Tracks the known symbols outward from the lead, so that no error grows too large."""
-        frame, aligner = self.frame, self
-        known, reach, slid_symbols = self._with_lead(frame.pilot), frame.lead_symbols, 0.0
-        while reach < frame.packet_symbols or slid_symbols > _LINEAR_SYMBOLS:
-            is_check, before = reach == frame.packet_symbols, aligner.alignment
-            further = min(int(growth * reach), 2 * max(reach, _FAR_SYMBOLS))
-            if growth == _NEAR_REACH:
-                further = min(further, reach + max(frame.lead_symbols, len(known) // 16))
-            reach, noise = min(further, frame.packet_symbols), lead_noise(equations, before)
+        The carrier counts as steady until a round's symbols arrive otherwise than it foretold.
+        """
+        frame, (aligner, equations) = self.frame, self._without_lead_turn()
+        known, whole = self._with_lead(frame.pilot), range(frame.packet_symbols)
+        trusted, is_steady, slid_symbols = range(frame.lead_symbols), True, 0.0
+        snr = equations.fitted_energy / lead_noise(equations, aligner.alignment)
+        foresight = Foresight.even(trusted, 2 * snr * len(trusted))
+        while trusted != whole or slid_symbols > _LINEAR_SYMBOLS:
+            least, most = further(trusted, whole, foresight, tolerated_variance(QPSK))
+            reach, before = most if is_steady else least, aligner.alignment
             yield
+            sent, noise = known[: reach.stop], lead_noise(equations, before)
             expected = Expectation.of(
-                _shrunk(equations), known[:reach], noise, frame.data_share, frame.lead_symbols
+                _shrunk(equations), sent, noise, frame.data_share, frame.lead_symbols
             )
             yield
             # Decisions side with the clock that they were made on, so that must have no bias.
-            tracked, _ = track(before, expected, range(reach), must_retime=reach == len(known))
+            tracked, _ = track(before, expected, reach, must_retime=reach == whole)
             yield
-            aligner = PacketAligner(frame, self.lead, tracked)
+            heard = Known(tracked.samples, expected.samples, expected.within(tracked).weighted)
+            training = heard.part(slice(ROWS * frame.block_span.start, ROWS * reach.stop))
+            moved_rad = (tracked.phase_rad - before.phase_rad)[: ROWS * reach.stop // KNOT_SAMPLES]
+            if len(reach) > len(least) and (
+                np.abs(moved_rad).max() > _PULL_RAD or training.has_changed
+            ):
+                is_steady = False
+                continue
             change = tracked.symbol_period_samples / before.symbol_period_samples - 1
-            equations, slid_symbols = aligner.equations, 0 if is_check else reach * abs(change)
-        weighted = expected.within(aligner.alignment).weighted
-        heard = Known(aligner.alignment.samples, expected.samples, weighted)
-        return aligner, heard.part(slice(ROWS * frame.block_span.start, ROWS * len(known)))
+            slid_symbols = 0 if trusted == whole else len(reach) * abs(change)
+            aligner, trusted = PacketAligner(frame, self.lead, tracked), reach
+            equations = aligner.equations
+            foresight = heard.foresight if trusted != whole else foresight
+        return aligner, training
 
     @property
     def noise_power(self) -> float | None:
@@ -137,7 +123,7 @@ class PacketAligner:
         peak = int(np.argmax(power(lines)))
         alignment = alignment.turned(2 * np.pi * ROWS * np.fft.fftfreq(len(lines))[peak])
         alignment = replace(alignment, phase_rad=alignment.phase_rad + np.angle(lines[peak]))
-        for reach in (len(known) // _REACH, len(known), len(known)):
+        for reach in (len(known) // 5, len(known), len(known)):
             alignment = track(alignment, expected, range(max(reach, frame.lead_symbols)))[0]
         heard = np.vdot(expected.weighted, alignment.samples[:, : ROWS * len(known)])
         level = abs(heard) / abs(np.vdot(expected.weighted, expected.samples))

@@ -6,7 +6,6 @@ slipping, since `track` then fits the phase to the decisions from both sides.
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite import hermgauss
@@ -20,12 +19,10 @@ from testbed.link.demapping import Demapper
 from testbed.records import replace
 from testbed.sync.alignment import Alignment
 from testbed.sync.knots import KNOT_SAMPLES, ROWS
+from testbed.sync.tracking.outward import Foresight
 
 _KNOT_SYMBOLS = KNOT_SAMPLES // ROWS
-# A phase is good enough to decide by while its deviation moves a point by this share of the least
-# distance. A wrong decision then takes four deviations.
-_TOLERATED_SHARE = 1 / 8
-# The loop is as quick as it can be with half that deviation, but averages at least so many symbols.
+# The loop is as quick as it can be with half the tolerated deviation, but averages so many symbols.
 _LEAST_MEMORY_SYMBOLS = 20
 # Natural frequencies, a symbol, of the loops that follow a rate which changes. A ramp leaves a lag
 # of its acceleration over their square. Each must gain this log-likelihood over the one before.
@@ -35,19 +32,6 @@ _LEAST_WALK = 6e-6  # In rad² a symbol: a linewidth of a millionth of the symbo
 _Symbols = tuple[Complexes, Complexes, Mask, Complexes]
 # An estimate's variance and its information, the phase's walk, and the gain's share of an error.
 _Model = tuple[float, float, float, float]
-
-
-class Foresight(NamedTuple):
-    """What the trusted symbols leave unsure, at their middle."""
-
-    middle_symbol: float
-    phase_variance: float
-    rate_variance: float  # Of radians a symbol.
-
-
-def tolerated_variance(constellation: Constellation) -> float:
-    """Of the phase, or of any other error as a share of the signal."""
-    return (_TOLERATED_SHARE * constellation.least_distance) ** 2
 
 
 def phase_information(constellation: Constellation, variance: float) -> float:
