@@ -47,8 +47,20 @@ def equalize(received, training, forward, feedback, delay, step):
     return np.array(sink.data()), seconds
 
 
+def equalize_blindly(received, taps, step):
+    rule = digital.adaptive_algorithm_cma(digital.constellation_qpsk().base(), step, 1).base()
+    equalizer, sink = digital.linear_equalizer(taps, 1, rule), blocks.vector_sink_c()
+    equalizer.set_taps(np.eye(taps, dtype=complex)[taps // 2].tolist())
+    timed(blocks.vector_source_c(received.tolist()), equalizer, sink)
+    return np.resize(sink.data(), len(received))
+
+
 def main():
     job = np.load(sys.argv[1])
+    if "blind" in job:
+        outputs = [equalize_blindly(job["received"], int(n), step) for n, step in job["blind"]]
+        np.savez(sys.argv[2], output=outputs, seconds=0)
+        return
     if "llr" in job:
         decoder = fec.cc_decoder.make(int(job["bits"]), 7, 2, [79, 109], 0, -1, fec.CC_TERMINATED)
         soft = np.clip(127.5 - 48 * job["llr"], 0, 255).round().astype(np.uint8)

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field
 
 from testbed.captures.channel_choice import ChannelSetting
 from testbed.captures.datatypes import datatype_of
-from testbed.settings.array_setting import ArraySetting
+from testbed.captures.sent import SentSetting
 from testbed.settings.section import AnyCase, Count, Number, OrNone, Section
 
 
@@ -39,6 +39,8 @@ class CaptureSettings(Section):
         None, description="How long a part to read. `none` reads to the end."
     )
     swap_iq: bool = Field(False, description="Exchange I and Q.")
-    sent: ArraySetting = Field(
-        None, description="A file of the symbols or bits sent in someone else's frames."
+    sent: SentSetting = Field(
+        None,
+        description="[What was sent](streams.md#counting-errors) in someone else's signal: "
+        "a file of symbols, bits or packed bytes, or a pattern such as `prbs-9`.",
     )

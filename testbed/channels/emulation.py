@@ -1,6 +1,9 @@
 """The whole emulated path, from a transmitter's samples to a receiver's."""
 
 import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -13,12 +16,14 @@ from testbed.channels.paths import Paths, draw_paths
 from testbed.channels.plug_in import OwnChannel
 from testbed.channels.randomness import complex_gaussian, generator
 from testbed.channels.settings import ChannelSettings
-from testbed.dsp.arrays import Complexes, energy
+from testbed.dsp.arrays import Complexes, energy, padded
 from testbed.link.formats.format import FrameFormat
-from testbed.link.transmitter import TRANSMIT_RMS, burst_layout
+from testbed.link.transmitter import TRANSMIT_RMS, Burst, burst_layout
 from testbed.link.waveform import Waveform
 
 _MOST_IDLE_SAMPLES = 1000  # Enough that the receiver cannot count on where a packet starts.
+_SETTLING_SYMBOLS = 128  # Where a stream is cut, a fractional delay rings for so long.
+_STREAM_S = 1e3  # Paths that move have unit energy over so long.
 
 
 def idle_samples(seed: int, packet_number: int) -> int:
@@ -82,12 +87,42 @@ class EmulatedChannel:
         It is (time,) at one antenna and (time, antennas) at several, which share one gain.
         """
         settings = self._settings
-        rng = generator(self._seed, "noise", packet_number)
         times_s = len(samples) / self._waveform.sample_rate_hz, idle / self._waveform.sample_rate_hz
         draws = [
             draw_paths(settings, self._waveform, self._seed, packet_number, *times_s, antenna)
             for antenna in range(settings.antennas)
         ]
+        return self._through(draws, samples, packet_number, idle)
+
+    def carry_stream(self, blocks: Iterable[Burst]) -> Iterator[Burst]:
+        """Each block goes through with the samples about it, and all meet the same paths."""
+        settings, waveform, rate_hz = self._settings, self._waveform, self._waveform.sample_rate_hz
+        draws = [
+            draw_paths(settings, waveform, self._seed, 0, _STREAM_S, antenna=antenna)
+            for antenna in range(settings.antennas)
+        ]
+        echo_symbols = max(each.delays_symbols.max() for each in draws)
+        margin = math.ceil((echo_symbols + _SETTLING_SYMBOLS) * waveform.samples_per_symbol)
+        before, start = np.zeros(margin, np.complex64), None
+        for own, after in pairwise(chain(blocks, [None])):
+            assert own is not None
+            start = own.number * len(own.samples) if start is None else start
+            coming = padded(after.samples[:margin] if after else before[:0], 0, margin)[:margin]
+            samples = np.concatenate([before, own.samples, coming])
+            paths = [each.after((start - margin) / rate_hz) for each in draws]
+            yield replace(own, samples=self._through(paths, samples, own.number, margin=margin))
+            before, start = samples[-2 * margin : -margin], start + len(own.samples)
+
+    def _through(
+        self,
+        draws: list[Paths],
+        samples: Complexes,
+        packet_number: int,
+        idle: int = 0,
+        margin: int = 0,
+    ) -> Complexes:
+        """With a `margin`, so many samples at each end only lead in and out."""
+        settings, rng = self._settings, generator(self._seed, "noise", packet_number)
         sent, leak = self._transmitted(samples / TRANSMIT_RMS)
         each = zip(self._own.by_antenna(sent, packet_number, self._waveform), draws, strict=True)
         signal = np.stack(
@@ -96,7 +131,8 @@ class EmulatedChannel:
         count, carrier = signal.shape[1], None
         if leak:
             carrier = leak * np.stack([carrier_gain(each, count, self._waveform) for each in draws])
-        signal = self._oscillator.apply(signal, rng, carrier)
+        signal = signal[:, : len(samples)] if margin else signal
+        signal = self._oscillator.apply(signal, rng, carrier, margin)
         for row, share in zip(signal, self._noise_shares.tolist(), strict=True):
             row += complex_gaussian(rng, len(row), share)
         count, rate_hz = signal.shape[1], self._waveform.sample_rate_hz

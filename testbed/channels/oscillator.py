@@ -35,13 +35,18 @@ class Oscillator:
         self._next_position = 0.0
 
     def apply(
-        self, samples: Complexes, rng: np.random.Generator, carrier: Complexes | None = None
+        self,
+        samples: Complexes,
+        rng: np.random.Generator,
+        carrier: Complexes | None = None,
+        margin: int = 0,
     ) -> Complexes:
-        """`samples`, (..., time), must begin and end in silence: no call reaches into the next.
+        """`samples`, (..., time), must begin and end in silence, or in a `margin` that the
+        neighbouring calls have too.
 
         `carrier` has their shape, and need not be silent: it changes too slowly to be resampled.
         """
-        pieces = list(self._pieces(samples))
+        pieces = list(self._pieces(samples, margin))
         samples = np.concatenate([each for each, _ in pieces], axis=-1)
         draws = rng.standard_normal(samples.shape[-1:])
         turns, start = np.empty(len(draws), np.complex64), 0
@@ -50,13 +55,15 @@ class Oscillator:
             walk = error * self._carrier_rad, self._walk_rad, draws[span]
             self._phase_rad = _walk(self._phase_rad, *walk, turns[span]) % (2 * np.pi)
         if carrier is not None:
-            samples = samples + carrier.take(np.arange(samples.shape[-1]), axis=-1, mode="clip")
+            samples = samples + carrier.take(
+                margin + np.arange(samples.shape[-1]), axis=-1, mode="clip"
+            )
         turned: Complexes = samples * turns
         return turned
 
-    def _pieces(self, samples: Complexes) -> Iterator[tuple[Complexes, float]]:
+    def _pieces(self, samples: Complexes, margin: int) -> Iterator[tuple[Complexes, float]]:
         """On the receiver's clock, each with the error that it has throughout."""
-        length, position = samples.shape[-1], self._next_position
+        length, position = samples.shape[-1] - margin, self._next_position + margin
         # In a piece this long, holding the error still turns the carrier by under a milliradian.
         most = (
             (8e-3 / abs(self._drift * max(self._carrier_rad, np.pi))) ** 0.5
@@ -69,7 +76,9 @@ class Oscillator:
             error = self._error + self._drift * count / 2
             is_same = not (error or self._drift)
             yield (
-                samples if is_same else BETWEEN_SAMPLES(samples, position, 1 + error, count),
+                samples[..., margin:length]
+                if is_same
+                else BETWEEN_SAMPLES(samples, position, 1 + error, count),
                 error,
             )
             position += (1 + error) * count

@@ -30,22 +30,23 @@ def beam_posterior(
 
     y is the `outputs`, and f the filter of the step's knot. e is the change from the `guess` at
     the step's place, and is 0 unless that `is_free`. The points nearest to the guess are the
-    anchor, a path that is never dropped. `priors` has a row for each place, or one for all.
+    anchor, a path that is never dropped. `points` and `priors` have a row for each place, or one
+    for all.
 
     A node is the echoes still to come on its paths. A branch keeps its share of the next node.
     """
-    steps, memory = len(outputs), filters.shape[1]
+    steps, memory, order = len(outputs), filters.shape[1], points.shape[1]
     counts, shares = np.zeros(steps, np.intp), np.empty((steps, _BEAM), np.float32)
     branches = np.empty((steps, _BEAM, 3), np.int16)  # The node before, the point, the node after.
     echoes, grown = np.zeros((2, _BEAM, memory), np.complex64)
     costs, found, sums = np.zeros((3, _BEAM), np.float32)
-    changes, penalties = np.zeros(len(points), np.complex64), np.zeros(len(points), np.float32)
+    changes, penalties = np.zeros(order, np.complex64), np.zeros(order, np.float32)
     nodes, anchor = 1, 0
     for step in range(steps):
         place, taps, kept = places[step], filters[knots[step]], branches[step]
-        choices, nearest = len(points) if is_free[step] else 1, 0
+        choices, nearest, own = order if is_free[step] else 1, 0, points[place % len(points)]
         for point in range(choices):
-            changes[point] = points[point] * phasors[place] - guess[place] if is_free[step] else 0
+            changes[point] = own[point] * phasors[place] - guess[place] if is_free[step] else 0
             penalties[point] = priors[place % len(priors), point] - weights[step] * squared(
                 changes[point]
             )
@@ -76,7 +77,7 @@ def beam_posterior(
         for node in range(nodes):
             costs[node] -= np.log(sums[node]) if sums[node] > 1 else 0
         echoes, grown, anchor = grown, echoes, following
-    return _backward(np.exp(-costs[:nodes]), counts, branches, shares, len(points))
+    return _backward(np.exp(-costs[:nodes]), counts, branches, shares, order)
 
 
 @compiled

@@ -108,14 +108,15 @@ def _run_of_one_phase(
 def lowpass(pass_cycles: float, stop_cycles: float) -> Interpolator:
     """A Kaiser filter, flat to `pass_cycles` a sample and 60 dB down from `stop_cycles`."""
     half_width = int(np.ceil(1.85 / (stop_cycles - pass_cycles)))
-    bandwidth = pass_cycles + stop_cycles
+    return Interpolator(
+        lambda offsets: kaiser_lowpass(offsets, pass_cycles + stop_cycles, half_width), half_width
+    )
 
-    def kernel(offsets: Floats) -> Floats:
-        window = i0(5.65 * np.sqrt(1 - (offsets / half_width) ** 2)) / i0(5.65)
-        values: Floats = bandwidth * np.sinc(bandwidth * offsets) * window
-        return values
 
-    return Interpolator(kernel, half_width)
+def kaiser_lowpass(offsets: Floats, bandwidth_cycles: float, half_width: int) -> Floats:
+    window = i0(5.65 * np.sqrt(1 - (offsets / half_width) ** 2)) / i0(5.65)
+    values: Floats = bandwidth_cycles * np.sinc(bandwidth_cycles * offsets) * window
+    return values
 
 
 BETWEEN_SAMPLES = lowpass(0.45, 0.55)

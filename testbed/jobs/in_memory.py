@@ -32,19 +32,22 @@ def transmitted(profile: Profile, packets: int) -> tuple[Complexes, Complexes, B
         f"holding {packets:,} packets",
         "send fewer, or write them to a file with `waveform`",
     )
-    samples = np.empty((packets, length), np.complex64)
+    samples = np.empty((packets + profile.frame.stream) * length, np.complex64)
     symbols = np.empty((packets, *known.shape), np.complex64)
-    bits = np.empty((packets, count), np.uint8)
-    for number in range(packets):
-        samples[number] = transmitter.burst(number).samples
-        symbols[number] = transmitter.block_symbols(number)
+    bits, end = np.empty((packets, count), np.uint8), 0
+    for number, burst in enumerate(transmitter.bursts(range(packets))):
+        samples[end : (end := end + len(burst.samples))], symbols[number] = (
+            burst.samples,
+            burst.symbols,
+        )
         bits[number] = np.unpackbits(np.frombuffer(transmitter.carried(number), np.uint8))[:count]
-    return samples.ravel(), symbols, bits.reshape(packets, len(known), -1)
+    return samples[:end], symbols, bits.reshape(packets, len(known), -1)
 
 
 def emulated(profile: Profile, samples: Complexes) -> Complexes:
     """At any level: they are scaled to the transmitter's, against which the noise is set."""
-    radio, bursts = Emulator(setup_of(profile, StopFlag())), _bursts_in(profile, samples)
+    radio, is_stream = Emulator(setup_of(profile, StopFlag())), profile.frame.stream
+    bursts = (_blocks_in if is_stream else _bursts_in)(profile, samples)
     check_memory(
         profile.channel.antennas
         * (BYTES_A_SAMPLE * max(map(len, bursts or [samples])) + 24 * len(samples)),
@@ -53,15 +56,29 @@ def emulated(profile: Profile, samples: Complexes) -> Complexes:
     )
     if not bursts:
         return radio.carry(_scaled(samples, TRANSMIT_RMS**2 / _power_while_on(profile, samples)))
-    own = transmitter_of(profile, SeededPayload(profile.seed)).burst
-    usual_energy = sum(energy(own(n).samples.astype(complex)) for n in range(len(bursts)))
-    gain = usual_energy / sum(map(energy, bursts))
-    radio.transmit(Burst(n, _scaled(each, gain), slice(None)) for n, each in enumerate(bursts))
+    own = transmitter_of(profile, SeededPayload(profile.seed)).bursts(range(len(bursts)))
+    gain = sum(energy(each.samples.astype(complex)) for each in own) / sum(map(energy, bursts))
+    scaled = (_scaled(each, gain) for each in bursts)
+    radio.transmit(Burst(n, each, slice(None), is_stream) for n, each in enumerate(scaled))
     return np.concatenate([chunk.samples for chunk in radio.receive()])
 
 
 def _scaled(samples: Complexes, power_gain: float) -> Complexes:
     return (samples * math.sqrt(power_gain)).astype(np.complex64)
+
+
+def _blocks_in(profile: Profile, samples: Complexes) -> list[Complexes]:
+    """If they are as long as a stream that `transmit` makes."""
+    waveform, size = profile.waveform, profile.frame.data_symbols
+    lead, per_symbol = QUIET_SYMBOLS + waveform.tail_symbols, waveform.samples_per_symbol
+    count = round((len(samples) / per_symbol - 2 * lead) / size)
+    if (
+        per_symbol < 2
+        or not count
+        or math.ceil((2 * lead + count * size) * per_symbol) != len(samples)
+    ):
+        return []
+    return np.split(samples, [math.ceil((lead + size * n) * per_symbol) for n in range(1, count)])
 
 
 def _bursts_in(profile: Profile, samples: Complexes) -> list[Complexes]:

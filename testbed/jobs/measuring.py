@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from testbed.captures.capture import Capture, Chunk, Provenance
 from testbed.captures.opening import CaptureSource
+from testbed.captures.sent import LongValues
 from testbed.captures.sigmf_names import sigmf_pair
 from testbed.errors import InputError
 from testbed.jobs.measure_loop import Course, MeasureLoop
@@ -51,6 +52,11 @@ def run_link(
     profile = profile.model_copy(update={"capture": unscored})
     if outputs.record and not profile.radio.traits.has_waveform:
         raise InputError("the symbol level has no waveform to record; use radio.kind=emulator")
+    if profile.frame.stream and profile.radio.traits.radiates:
+        raise InputError(
+            "a radio sends a run's packets in a loop, which would break a stream; send it with "
+            "`tx` and listen with `rx`"
+        )
     sent = _payload(profile, payload)
     count = _packet_count(profile, sent, packets)
 
@@ -69,7 +75,8 @@ def replay_measurement(
     capture, profile = open_replay(source, layer)
     if not profile.frame.is_described and profile.capture.sent is not None:
         raise InputError(
-            "--sent needs frame.layout or frame.known_symbols; for our own packets give --payload"
+            "--sent needs frame.layout, frame.known_symbols or frame.stream; for our own packets "
+            "give --payload"
         )
     return Measurement(capture, profile, _payload(profile, payload))
 
@@ -90,7 +97,10 @@ def replay_capture(
     # Workers would get copies of a receiver that is an object, so they must be asked for.
     has_objects = any(isinstance(name, ObjectName) for name in profile.receivers)
     count = worker_count(1 if has_objects and workers is None else workers)
-    if workers is None:
+    is_long = isinstance(profile.capture.sent, LongValues)  # Each worker would get a copy.
+    if is_long or not measurement.analyser.scanner.is_divisible:
+        count = 1
+    elif workers is None:
         count = min(count, affordable_workers(measurement, outputs))
     if count > 1 and (part := capture.seekable_part) and is_worth_sharing(len(part), workers):
         assert isinstance(source, Path)
@@ -206,10 +216,9 @@ def write_waveform(
     )
     index = 0
     with outputs.claimed(profile, payload), recording(outputs.record, capture) as writer:
-        for number in range(packets):
+        for number, burst in enumerate(transmitter.bursts(range(packets))):
             if monitor.stop.is_set():
                 break
-            burst = transmitter.burst(number)
             writer.write(Chunk(burst.samples, index))
             writer.annotate(
                 index + burst.packet.start, burst.packet.stop - burst.packet.start, number

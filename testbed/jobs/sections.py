@@ -158,5 +158,5 @@ def _light(result: PacketResult, outputs: Outputs) -> PacketResult:
         ),
     )
     sent = result.scored.sent
-    sent = sent and replace(sent, bits=sent.bits[:0], symbols=sent.symbols[:0])
+    sent = sent and replace(sent, bits=sent.bits[:0], symbols=None)
     return replace(result, scored=replace(result.scored, reception=reception, sent=sent))

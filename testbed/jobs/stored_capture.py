@@ -17,7 +17,6 @@ from testbed.captures.sigmf_writer import SigmfWriter
 from testbed.errors import InputError
 from testbed.files import claimed
 from testbed.jobs.monitor import Monitor
-from testbed.link.waveform import MAX_SAMPLES_PER_SYMBOL
 from testbed.profile.loading import Layer, Setting, build_profile, capture_settings, stored_layer
 from testbed.profile.model import Profile
 from testbed.radios.registry import traits_of
@@ -26,6 +25,7 @@ from testbed.settings.units import without_unit
 from testbed.text import as_text
 
 _RATE = "waveform.sample_rate_hz"
+_MOST_USUAL_SAMPLES = 256  # A symbol.
 Opener = Callable[[CaptureSource, CaptureSettings], Recording]
 
 
@@ -52,7 +52,7 @@ def open_replay(
     if rate_hz:
         layer[_RATE] = Setting(rate_hz, str(path))
         default_hz = build_profile({}).waveform.symbol_rate_hz
-        fits = 1.9999 <= rate_hz / default_hz <= MAX_SAMPLES_PER_SYMBOL
+        fits = 1.9999 <= rate_hz / default_hz <= _MOST_USUAL_SAMPLES
         if "waveform.symbol_rate_hz" not in layer and not fits:
             layer["waveform.symbol_rate_hz"] = Setting(rate_hz / 2, str(path))
             warnings.append(

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ from testbed.dsp.arrays import (
     permuted,
     phasors,
     picked,
+    single,
 )
 from testbed.dsp.transforms import dft, idft
 from testbed.link.constellation import QPSK, Constellation
@@ -28,6 +29,17 @@ from testbed.link.demapping import Demapper
 from testbed.records import cached_property
 
 _NEAR_SYMBOLS = 32  # The usual length of a channel.
+
+
+Places = Integers | slice
+
+
+class Part(NamedTuple):
+    """The symbols of a block that have one constellation, and where they and their bits lie."""
+
+    block: "Block"
+    symbols: Places
+    bits: Places
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +61,11 @@ class Block:
     scrambler: Complexes | None = None
     # Whether each data symbol is also turned by the sector that the symbol before it lies in.
     is_differential: bool = False
+    # Whether its symbols lie on the I and the Q axis in turn. Each frequency of such a signal has a
+    # mirror image that carries the same data.
+    is_offset: bool = False
+    # Sparser constellations that some of its data has instead, each with its places, (symbols,).
+    others: tuple[tuple[Constellation, Mask], ...] = ()
 
     @staticmethod
     @cache
@@ -66,7 +83,51 @@ class Block:
         """With its symbols cut or padded in time. Zeros are padded in as unscrambled data."""
         scrambler = None if self.scrambler is None else change(self.scrambler - 1) + 1
         known, is_known = change(self.known), change(self.is_known)
-        return replace(self, known=known, is_known=is_known, interleaver=None, scrambler=scrambler)
+        others = tuple((points, change(is_there)) for points, is_there in self.others)
+        return replace(
+            self,
+            known=known,
+            is_known=is_known,
+            interleaver=None,
+            scrambler=scrambler,
+            others=others,
+        )
+
+    @cached_property
+    def parts(self) -> list["Part"]:
+        """One for each constellation. The first also has the known symbols."""
+        if not self.others:
+            return [Part(self, slice(None), slice(None))]
+        kinds = sum(number * is_there for number, (_, is_there) in enumerate(self.others, 1))
+        all_points = [self.constellation, *(points for points, _ in self.others)]
+        data_kinds = np.asarray(kinds)[self.data_positions]
+        bit_kinds = data_kinds.repeat(
+            np.take([each.bits_per_symbol for each in all_points], data_kinds)
+        )
+        parts = []
+        for number, points in enumerate(all_points):
+            places = np.flatnonzero(kinds == number)
+            own = replace(self, constellation=points, others=()).mapped(
+                partial(picked, places=places)
+            )
+            parts.append(Part(own, places, np.flatnonzero(bit_kinds == number)))
+        return parts
+
+    def by_parts(self, work: Callable[["Block", Places], NDArray[Any]]) -> NDArray[Any]:
+        """A value for each bit, (users, bits), from those of each part, given with its places."""
+        if not self.others:
+            return work(self, slice(None))
+        parts = [each for each in self.parts if each.block.data_bits]
+        values = np.concatenate([work(each.block, each.symbols) for each in parts], axis=1)
+        return values[:, np.argsort(np.concatenate([each.bits for each in parts]))]
+
+    @cached_property
+    def alphabet(self) -> Complexes:
+        """The points, as (1, points), or as (symbols, points) with sparser ones repeated."""
+        table = np.tile(single(self.constellation.points), (len(self) if self.others else 1, 1))
+        for points, is_there in self.others:
+            table[is_there] = np.resize(points.points, table.shape[1])
+        return table
 
     @property
     def phasors(self) -> Complexes:
@@ -79,13 +140,29 @@ class Block:
     def descrambled(self, symbols: Complexes) -> Complexes:
         return symbols if self.scrambler is None else symbols * self.scrambler.conj()
 
+    def on_axis(self, symbols: Complexes) -> Complexes:
+        """Without the part that an offset signal's data cannot have."""
+        if not self.is_offset:
+            return symbols
+        return self.scrambled(self.descrambled(symbols).real.astype(np.complex64))
+
     def nearest(self, symbols: Complexes) -> Complexes:
         """The nearest values that data could have in each place."""
-        return self.scrambled(self.constellation.slice(self.descrambled(symbols)))
+        nearest = self.constellation.slice(plain := self.descrambled(symbols))
+        for points, is_there in self.others:
+            nearest[..., is_there] = points.slice(plain[..., is_there])
+        return self.scrambled(nearest)
 
     @cached_property
     def data_positions(self) -> Integers:
         return np.flatnonzero(~self.is_known)
+
+    @property
+    def data_bits(self) -> int:
+        """That its data symbols stand for."""
+        own = self.constellation.bits_per_symbol
+        fewer = sum((own - each.bits_per_symbol) * int(at.sum()) for each, at in self.others)
+        return len(self.data_positions) * own - fewer
 
     @cached_property
     def known_positions(self) -> Integers:
@@ -135,7 +212,13 @@ class Block:
 
     def mapping(self, sent_bits: Bits) -> Complexes:
         """The same for the bits that its data symbols stand for, after any coding."""
-        return self.with_data(self.constellation.modulate(sent_bits).reshape(len(sent_bits), -1))
+        if not self.others:
+            data = self.constellation.modulate(sent_bits).reshape(len(sent_bits), -1)
+            return self.with_data(data)
+        symbols = self.known.copy()
+        for part in self.parts:
+            symbols[:, part.symbols] = part.block.mapping(sent_bits[:, part.bits])
+        return symbols
 
     def with_data(self, data: Complexes) -> Complexes:
         symbols = permuted(np.concatenate([data, self.training], axis=1), self._places)
@@ -163,7 +246,9 @@ class Block:
 
     def bits_of(self, symbols: Complexes) -> Bits:
         """The information bits that a block's decisions stand for."""
-        sent = self.constellation.demodulate(self.data_of(symbols))
+        sent: Bits = self.by_parts(
+            lambda part, at: part.constellation.demodulate(part.data_of(symbols[:, at]))
+        )
         if self.code is None:
             return sent
         return np.array([self.code.decode_hard(MOST_LLR * (0.5 - row))[0] for row in sent])

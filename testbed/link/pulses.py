@@ -192,6 +192,27 @@ class Listed(Pulse):
         return float(np.clip(edge, 0.525, 1))  # From the least roll-off, to all that is seen.
 
 
+@dataclass(frozen=True)
+class Doubled(Pulse):
+    """A pulse as it is at twice its own symbol rate."""
+
+    pulse: Pulse
+
+    def at(self, times: Floats) -> Floats:
+        return self.pulse.at(times / 2) / math.sqrt(2)
+
+    def spectrum(self, cycles: Floats) -> Floats | Complexes:
+        return self.pulse.spectrum(2 * cycles) * math.sqrt(2)
+
+    @property
+    def tail_symbols(self) -> int:
+        return 2 * self.pulse.tail_symbols
+
+    @property
+    def edge_cycles(self) -> float:
+        return self.pulse.edge_cycles / 2
+
+
 def _raised_cosine(times: Floats, rolloff: float) -> Floats:
     taper = np.pi / 4 * (np.sinc(rolloff * times + 0.5) + np.sinc(rolloff * times - 0.5))
     values: Floats = np.sinc(times) * taper

@@ -10,7 +10,7 @@ from testbed.channels.emulation import EmulatedChannel
 from testbed.channels.user_channels import draw_gains
 from testbed.dsp.arrays import Complexes
 from testbed.link.payload import Payload
-from testbed.link.transmitter import TRANSMIT_RMS, Burst, Transmitter
+from testbed.link.transmitter import TRANSMIT_RMS, Burst, StreamTransmitter, Transmitter
 from testbed.pipeline.symbol_level import symbol_level_of
 from testbed.profile.model import Profile
 from testbed.radios.radio import Radio, Setup
@@ -33,7 +33,8 @@ def transmitter_of(profile: Profile, payload: Payload) -> Transmitter:
         draw = 0 if profile.channel.hold else number
         return draw_gains(profile.users, profile.frame.block_symbols, profile.seed, draw)
 
-    return Transmitter(profile.sendable_format(), profile.waveform, payload, user_gains)
+    kind = StreamTransmitter if profile.frame.stream else Transmitter
+    return kind(profile.sendable_format(), profile.waveform, payload, user_gains)
 
 
 def bursts(profile: Profile, payload: Payload, turns: range, stop: StopFlag) -> Iterator[Burst]:
@@ -47,14 +48,16 @@ def bursts(profile: Profile, payload: Payload, turns: range, stop: StopFlag) -> 
         level, symbols = symbol_level_of(profile, transmitter.frame), transmitter.block_symbols
         return (Burst(n, level.carry(symbols(n), n), slice(None)) for n in wanted)
     count = payload.stream.packet_count(transmitter.frame.payload_bytes)
-    clean = (transmitter.burst(turn % count) for turn in wanted)
+    clean = transmitter.bursts(turn % count for turn in wanted)
     if not radio.traits.impairs(radio):
         return clean
     at_the_dac = {"antennas": 1, "adc_bits": None, "level_dbfs": 20 * math.log10(TRANSMIT_RMS)}
     settings, bits = profile.emulated.model_copy(update=at_the_dac), profile.bits_per_symbol
-    carry = EmulatedChannel(settings, profile.waveform, radio.carrier_hz, bits, profile.seed).carry
+    channel = EmulatedChannel(settings, profile.waveform, radio.carrier_hz, bits, profile.seed)
+    if profile.frame.stream:
+        return channel.carry_stream(clean)
     numbered = enumerate(clean, turns.start)
-    return (replace(each, samples=carry(each.samples, turn)) for turn, each in numbered)
+    return (replace(each, samples=channel.carry(each.samples, turn)) for turn, each in numbered)
 
 
 def _capture(profile: Profile, radio: Radio, chunks: Iterable[Chunk]) -> Capture:

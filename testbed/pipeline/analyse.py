@@ -14,6 +14,7 @@ from testbed.errors import InputError
 from testbed.link.header import Header, Stream
 from testbed.pipeline.leftover import Leftover, leftover_of
 from testbed.pipeline.modes import mode_snrs
+from testbed.pipeline.shown import Surroundings, in_pairs, trimmed
 from testbed.pipeline.size import check_size
 from testbed.pipeline.symbol_level import symbol_level_of
 from testbed.profile.model import Profile
@@ -50,6 +51,7 @@ class Reception:
     mode_snrs: Floats | None = None  # On a coded link.
     channel: SeenChannel | None = None  # The last estimate, on a waveform.
     received: Complexes | None = None  # The block after synchronisation, (rows, time).
+    surroundings: Surroundings | None = None
 
     @property
     def answer(self) -> Pass:
@@ -103,7 +105,9 @@ class Analyser:
         )
         self._simulation = None if traits.has_waveform else symbol_level_of(profile, frame)
         self._receivers = {
-            str(name): make_receiver(name, frame.block, smoothing_lag=profile.users.smoothing_lag)
+            str(name): make_receiver(
+                name, frame.on_air.block, smoothing_lag=profile.users.smoothing_lag
+            )
             for name in profile.receivers
         }
         self._told = [name for name in profile.receivers if name.endswith(TRUE_CHANNEL)]
@@ -152,9 +156,37 @@ class Analyser:
             with suppress(InputError):  # A receiver may work from less training than the estimator.
                 best = best or self._best_channel(packet, state, told)
                 seen, aligned = best.seen(), best.observation
-        passes = {name: result.passes for name, result in results.items()}
-        learnt = leftover, found, modes, seen, aligned.samples
+        passes, around = self._shown(packet, results)
+        measured, found = self.scanner.as_captured(measured, found)
+        learnt = (
+            leftover,
+            found,
+            modes,
+            seen,
+            aligned.samples[:, packet.part.kept.start if packet.part else 0 :],
+            around,
+        )
         return Reception(packet.number, packet.header, measured, passes, *learnt)
+
+    def _shown(
+        self, packet: Packet, results: dict[str, FrameResult]
+    ) -> tuple[dict[str, list[Pass]], Surroundings | None]:
+        """In the profile's own symbols."""
+        frame, block, part = self.frame, self.frame.block, packet.part
+        pulses, passes = (
+            len(frame.on_air.block) // len(block),
+            {n: e.passes for n, e in results.items()},
+        )
+        block = frame.spanning(len(packet.observation.block) // pulses) if part else block
+        if pulses > 1:
+            passes = {name: [in_pairs(block, e) for e in each] for name, each in passes.items()}
+        if part is None:
+            return passes, None
+        part = part._replace(kept=range(part.kept.start // pulses, part.kept.stop // pulses))
+        around = Surroundings(block, next(iter(passes.values()))[-1].decisions, part)
+        return {
+            n: [trimmed(block, part.kept, e) for e in each] for n, each in passes.items()
+        }, around
 
     def _best_channel(
         self, packet: Packet, state: LinkState | None, told: _Told | None
@@ -198,6 +230,8 @@ class Analyser:
 
     def _check_knowledge(self) -> None:
         profile, traits, block = self._profile, self._traits, self.frame.block
+        if profile.frame.stream and "rls-dfe" in map(built_in_name, profile.receivers):
+            raise InputError("rls-dfe learns from known symbols, and a stream has none")
         if self._told and block.is_spread and traits.has_waveform:
             raise InputError(f"with several users, {TRUE_CHANNEL} needs radio.kind=symbols")
         if self._told and not (traits.knows_channel and self.frame.has_header):

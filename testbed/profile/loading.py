@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
+from testbed.captures.sent import load_sent, names_a_prbs
 from testbed.captures.settings import CaptureSettings
 from testbed.channels.settings import is_built_in_model
 from testbed.coding.ldpc.alist import read_alist
@@ -76,7 +77,7 @@ ARRAY_KEYS = {
     "users.signature_values",
     "users.responses",
 }
-CODE_KEY = "frame.code"
+CODE_KEY, _SENT_KEY = "frame.code", "capture.sent"
 STORED_PLUG_IN = "plug-in"  # Stands for a recording's own channel, whose name must not get about.
 _KEYS_WITH_FILES = ARRAY_KEYS | {"frame.layout", CODE_KEY}
 _KEYS_WITH_DATA_SLOTS = {"frame.known_symbols", "frame.layout"}
@@ -158,6 +159,10 @@ def _loaded(setting: Setting, key: str, folder: Path, files: list[Path]) -> Sett
     value = setting.value
     if key == CODE_KEY:
         return Setting(read(value, read_alist), setting.origin) if names_a_file(value) else setting
+    if key == _SENT_KEY and isinstance(value, str | os.PathLike) and str(value).lower() != "none":
+        return Setting(
+            str(value) if names_a_prbs(str(value)) else read(value, load_sent), setting.origin
+        )
     if not isinstance(value, str | os.PathLike) or key not in ARRAY_KEYS:
         return Setting(with_files_read(value, read), setting.origin)
     is_name = key in _KEYS_WITH_NAMES and not is_file_name(str(value))

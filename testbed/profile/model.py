@@ -13,9 +13,11 @@ from testbed.link.formats.described import LEAST_SENT_BITS, DescribedFormat
 from testbed.link.formats.format import FrameFormat
 from testbed.link.formats.packet import PacketFormat
 from testbed.link.formats.settings import MAX_BLOCK_SYMBOLS, FrameSettings
+from testbed.link.formats.stream import StreamFormat
 from testbed.link.formats.users import PILOT_SHARE, UsersFormat
+from testbed.link.offset import WAVEFORMS
 from testbed.link.users import UsersSettings
-from testbed.link.waveform import MAX_SAMPLES_PER_SYMBOL, Waveform
+from testbed.link.waveform import RATE_SLACK, Waveform
 from testbed.plugins.names import CHANNEL, RADIO, RECEIVER, Kind, told_apart
 from testbed.plugins.parameters import items_of
 from testbed.profile.sweep_settings import SweepSettings
@@ -99,11 +101,17 @@ class Profile(Section):
         return self
 
     @model_validator(mode="after")
-    def _check_rate(self) -> Self:
-        if self.waveform.is_symbol_spaced and not self.frame.is_described:
+    def _check_waveform(self) -> Self:
+        given, kind = self.waveform, WAVEFORMS.get(self.frame.modulation, Waveform)
+        object.__setattr__(self, "waveform", given.taken_as(kind))
+        if given.is_symbol_spaced and not self.frame.is_described:
             raise ValueError(
-                f"waveform.sample_rate_hz must be 2 to {MAX_SAMPLES_PER_SYMBOL} times "
-                "waveform.symbol_rate_hz; one sample a symbol needs a frame.layout"
+                "waveform.sample_rate_hz must be above waveform.symbol_rate_hz; one sample a "
+                "symbol needs a frame.layout or frame.stream"
+            )
+        if self.waveform.on_air.samples_per_symbol < 1 - RATE_SLACK:
+            raise ValueError(
+                "oqpsk needs a waveform.sample_rate_hz of twice the symbol rate or more"
             )
         return self
 
@@ -130,7 +138,9 @@ class Profile(Section):
         if users.count is None:
             return self
         if self.frame.is_described:
-            raise ValueError("users.count does not apply to frame.layout or frame.known_symbols")
+            raise ValueError(
+                "users.count does not apply to frame.layout, frame.known_symbols or frame.stream"
+            )
         chips = self.frame.block_symbols * users.chips_per_symbol
         most = MAX_BLOCK_SYMBOLS if self.radio.traits.has_waveform else _MAX_SIMULATED_CHIPS
         rows = users.own_taps + max(users.delays_chips) if users.doppler_per_chip else 0
@@ -163,8 +173,9 @@ class Profile(Section):
 
     @property
     def emulated(self) -> ChannelSettings:
-        """`channel`, with any speed given as its Doppler shift."""
-        return self.channel.at_carrier(self.radio.carrier_hz)
+        """`channel`, with any speed given as its Doppler shift. A stream meets one draw of it."""
+        channel = self.channel.at_carrier(self.radio.carrier_hz)
+        return channel.model_copy(update={"hold": True}) if self.frame.stream else channel
 
     @property
     def noise_variance(self) -> float:
@@ -174,15 +185,12 @@ class Profile(Section):
 
     def frame_format(self) -> FrameFormat:
         if self.frame.is_described:
-            return DescribedFormat(self.frame)
+            return (StreamFormat if self.frame.stream else DescribedFormat)(self.frame)
         return UsersFormat(self.frame, self.users) if self.users.count else PacketFormat(self.frame)
 
     def sendable_format(self) -> FrameFormat:
         frame = self.frame_format()
-        if self.waveform.is_symbol_spaced:
-            raise InputError(
-                "one sample a symbol can be received but not sent; raise waveform.sample_rate_hz"
-            )
+        self.waveform.check_sendable()
         if not (frame.has_header or self.radio.traits.has_waveform):
             raise InputError("a described frame needs a waveform; use radio.kind=emulator")
         if not frame.has_header and frame.payload_bits < LEAST_SENT_BITS:

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
 
 from testbed.captures.capture import Chunk
 from testbed.channels.emulation import EmulatedChannel, idle_samples
 from testbed.dsp.arrays import Complexes, padded
+from testbed.link.transmitter import Burst
 from testbed.radios.radio import Radio, Setup, Traits
 
 
@@ -23,11 +26,19 @@ class Loopback(Radio):
 
     def receive(self) -> Iterator[Chunk]:
         index = 0
-        for burst in self.bursts:
-            idle = idle_samples(self.setup.seed, burst.number)
-            samples = self.carry(padded(burst.samples, idle, 0), burst.number, idle)
-            yield Chunk(samples, index)
-            index += len(samples)
+        for is_continuous, bursts in groupby(self.bursts, attrgetter("is_continuous")):
+            for burst in self._carry_stream(bursts) if is_continuous else map(self._alone, bursts):
+                yield Chunk(burst.samples, index)
+                index += len(burst.samples)
+
+    def _alone(self, burst: Burst) -> Burst:
+        idle = idle_samples(self.setup.seed, burst.number)
+        return replace(
+            burst, samples=self.carry(padded(burst.samples, idle, 0), burst.number, idle)
+        )
+
+    def _carry_stream(self, blocks: Iterator[Burst]) -> Iterator[Burst]:
+        return blocks
 
     def carry(self, samples: Complexes, packet_number: int = 0, idle: int = 0) -> Complexes:
         return samples
@@ -52,6 +63,9 @@ class Emulator(Loopback):
 
     def carry(self, samples: Complexes, packet_number: int = 0, idle: int = 0) -> Complexes:
         return self._channel.carry(samples, packet_number, idle)
+
+    def _carry_stream(self, blocks: Iterator[Burst]) -> Iterator[Burst]:
+        return self._channel.carry_stream(blocks)
 
 
 class SymbolPipe(Loopback):

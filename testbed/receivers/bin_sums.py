@@ -55,3 +55,12 @@ def noise_sums(
             taken += shares[k] * squared(response[row, k])
         sums[0, row], sums[1, row] = left / bins, variance * taken / bins
     return sums
+
+
+@compiled
+def with_mirror(gain: Floats) -> Floats:
+    """Symbols that lie on the I and the Q axis in turn put the same data in bins k and N/2 − k."""
+    both, half = gain.copy(), len(gain) // 2
+    for k in range(len(gain)):
+        both[k] += gain[half - k]
+    return both

@@ -13,6 +13,7 @@ from testbed.link.block import Block
 from testbed.link.constellation import QPSK
 from testbed.receivers.beliefs import Beliefs, Estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
+from testbed.records import replace
 from testbed.theory.error_rates import decision_correlation
 
 # Takes the canceller's estimates, the beliefs that it was given, and the channel that it used.
@@ -39,7 +40,7 @@ def decide_soft(
 ) -> Beliefs:
     """Expectation propagation: each symbol's posterior, less what the canceller itself said."""
     block = channel.observation.block
-    is_plain = block.scrambler is None and not block.is_spread
+    is_plain = block.scrambler is None and not (block.is_spread or block.others)
     if block.constellation is QPSK and is_plain and estimates.variance.ndim == 1:
         return _decide_soft_qpsk(block, estimates, before, damping)
     mean, by_symbol = posterior(block, estimates.soft, _by_symbol(estimates.variance))
@@ -58,7 +59,8 @@ def extrinsic_beliefs(
     damping: float | None = None,
 ) -> Beliefs:
     """From each symbol's posterior mean and variance."""
-    variance = _by_symbol(estimates.variance)
+    # Half of a complex error lies across a real symbol, and does not count.
+    variance = _by_symbol(estimates.variance) / (1 + block.is_offset)
     by_user = np.mean(by_symbol, axis=1, keepdims=True, dtype=float) + 1e-12
     # Periods that do not interfere converge apart, as do stretches of a fading block, and a slow
     # one must not be trusted as the rest.
@@ -68,7 +70,7 @@ def extrinsic_beliefs(
     capped = np.minimum(np.maximum(pooled, LEAST_VARIANCE), _MOST_VARIANCE * variance)
     fresh_variance = 1 / (1 / capped - 1 / variance)
     weight = (fresh_variance / capped).astype(np.float32)
-    fresh_mean = weight * mean + (1 - weight) * estimates.soft
+    fresh_mean = weight * mean + (1 - weight) * block.on_axis(estimates.soft)
     if damping is None:
         damping = _damping(float(fresh_variance.mean()), float(before.variance.mean()))
     damped = (1 - damping) * fresh_variance + damping * _by_symbol(before.variance)
@@ -156,6 +158,9 @@ def posterior(block: Block, soft: Complexes, variance: Floats) -> tuple[Complexe
         _qpsk_moments(*flat)
     else:
         _moments(single(block.constellation.points), *flat)
+    for part, at, _ in block.parts[1:]:
+        own = replace(part, scrambler=None)
+        mean[:, at], by_symbol[:, at] = posterior(own, plain[:, at], 1 / precision[:, at])
     return block.scrambled(mean), by_symbol
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from testbed.dsp.arrays import Bits, Complexes, Floats, picked, power
-from testbed.link.block import Block
+from testbed.link.block import Block, Places
 from testbed.link.demapping import Demapper, blind_fit, differential_llr
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.passes import Pass, bits_in
@@ -24,16 +24,20 @@ def likelihoods(
     is_exact: bool = False,
 ) -> Floats:
     """(users, bits), after any decoding. Of `variance`, only the shape counts unless `is_exact`."""
-    soft = result.soft
-    if is_exact and variance is not None:
-        llr = llr_of(block, block.demappers(soft, variance))
-    else:
-        shapes: Any = np.ones(len(soft)) if variance is None else variance
-        leverage = channel.leverage if channel else 0.0
-        if channel is not None and channel.observation.weights is not None:
-            shapes = shapes.reshape(len(soft), -1) / channel.say
-        users = zip(soft, shapes, block.known, strict=True)
-        llr = llr_of(block, [_demapper(block, *user, leverage) for user in users])
+    soft, leverage = result.soft, channel.leverage if channel else 0.0
+    shapes: Any = np.ones(len(soft)) if variance is None else variance
+    is_exact = is_exact and variance is not None
+    if not is_exact and channel is not None and channel.observation.weights is not None:
+        shapes = shapes.reshape(len(soft), -1) / channel.say
+
+    def of_part(part: Block, at: Places) -> Floats:
+        own = shapes[:, at] if shapes.ndim == 2 else shapes
+        if is_exact:
+            return llr_of(part, part.demappers(soft[:, at], own))
+        users = zip(soft[:, at], own, part.known, strict=True)
+        return llr_of(part, [_demapper(part, *user, leverage) for user in users])
+
+    llr = block.by_parts(of_part)
     if block.code is not None:
         llr = np.array([block.code.decode_soft(row).information_llr for row in llr])
     return agreeing(llr, bits_in(block, result))

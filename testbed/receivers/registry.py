@@ -143,6 +143,8 @@ def make_receiver(given: Any, block: Block, **fields: Any) -> Receiver:
         serves = "one user" if block.is_spread else "several users"
         choices = ", ".join(receiver_names(is_spread=block.is_spread))
         raise InputError(f"{bare} is for {serves}; choose from {choices}")
+    if block.others and not built_in_name(name):
+        raise InputError(f"{bare} is a plug-in, which is given one constellation for all the data")
     if receiver.sequential and block.interleaver is not None:
         raise InputError(
             f"{bare} decides one symbol after another, but interleaving makes the channel as long "

@@ -28,6 +28,8 @@ from testbed.receivers.decoding import decoded_beliefs
 from testbed.receivers.likelihoods import agreeing, llr_of
 from testbed.receivers.passes import Pass
 
+_REPEAT_COST = 1e9  # Rules out the repeats that fill a sparser constellation's row.
+
 
 def is_searchable(block: Block) -> bool:
     """Interleaving makes the channel as long as the block, and users share no order in time."""
@@ -78,20 +80,18 @@ def guessed_only(
 def searched_pass(channel: ChannelEstimate, guess: Beliefs) -> tuple[Pass, Beliefs]:
     """It has no slicer, so its estimates are the symbols with the others' interference removed."""
     block, prior = channel.observation.block, None
-    points = block.constellation.points
     if guess.decodings:
         said = guess.decodings[0].extrinsic_llr.reshape(len(block.data_positions), -1)
         prior = -block.constellation.labels.astype(np.float32) @ said.T
     chances = _chances(
         channel, guess.posterior_mean[0], guess.error_variance, ~block.is_known, prior
     )
-    decisions = np.where(
-        block.is_known, block.known, block.scrambled(points[chances.argmax(axis=1)])
-    )
+    likeliest = np.take_along_axis(block.alphabet, chances.argmax(axis=1, keepdims=True), axis=1)
+    decisions = np.where(block.is_known, block.known, block.scrambled(likeliest[:, 0]))
     estimates = cancel(channel, Beliefs.hard(decisions, decisions, 0))
     variance = float(estimates.variance.mean())
     if prior is not None:
-        demappers = [_demapper(channel.bare, chances, estimates, prior)]
+        demappers = [_demapper(block, chances, *_alone(channel.bare, estimates), prior)]
         beliefs = decoded_beliefs(block, estimates, guess, demappers)
         return Pass(beliefs.decisions, estimates.soft, variance, beliefs.bits, beliefs.llr), beliefs
     mean, by_symbol = (each[np.newaxis] for each in _moments(block, chances))
@@ -106,27 +106,38 @@ def searched_pass(channel: ChannelEstimate, guess: Beliefs) -> tuple[Pass, Belie
 
 def _moments(block: Block, chances: Floats) -> tuple[Any, Any]:
     """Each symbol's mean and variance."""
-    mean = chances @ (points := block.constellation.points)
-    return block.scrambled(mean), np.maximum(chances @ power(points) - power(mean), 0)
+    mean, squares = chances @ (points := block.constellation.points), chances @ power(points)
+    for points_of, is_there in block.others:
+        points, own = points_of.points, chances[is_there, : len(points_of.points)]
+        mean[is_there], squares[is_there] = own @ points, own @ power(points)
+    return block.scrambled(mean), np.maximum(squares - power(mean), 0)
 
 
 def _llr(
     channel: ChannelEstimate, chances: Floats, estimates: Estimates, decisions: Complexes, **_: bool
 ) -> Floats:
     block = channel.observation.block
-    llr = llr_of(block, [_demapper(channel, chances, estimates, 0.0)])
+    soft, variance = _alone(channel, estimates)
+    llr = block.by_parts(
+        lambda part, at: llr_of(part, [_demapper(part, chances[at], soft[at], variance[at], 0.0)])
+    )
     return agreeing(llr, block.bits_of(decisions))
 
 
+def _alone(channel: ChannelEstimate, estimates: Estimates) -> tuple[Complexes, Floats]:
+    """Each symbol's estimate and its variance."""
+    return estimates.soft[0], estimates.variance[0] / channel.say
+
+
 def _demapper(
-    channel: ChannelEstimate, chances: Floats, estimates: Estimates, prior: Floats | float
+    block: Block, chances: Floats, soft: Complexes, variance: Floats, prior: Floats | float
 ) -> Demapper:
     """A point that left the beam is at least as likely as if it alone had changed."""
-    block = channel.observation.block
-    chances = chances[block.data_positions].T
+    chances = chances[block.data_positions, : len(block.constellation.points)].T
     best = chances.argmax(axis=0)[np.newaxis]
-    soft, variance = block.descrambled(estimates.soft)[0], estimates.variance[0] / channel.say
-    distances = power(soft - block.constellation.points[:, np.newaxis]) / variance
+    distances = (
+        power(block.descrambled(soft) - block.constellation.points[:, np.newaxis]) / variance
+    )
     alone = prior - distances[:, block.data_positions]
     alone = np.minimum(alone - np.take_along_axis(alone, best, axis=0), 0)
     with np.errstate(divide="ignore"):
@@ -143,7 +154,6 @@ def _chances(
 ) -> Floats:
     """The posterior, (symbols, points). `prior` holds logarithms, as (points, data symbols)."""
     observation, block = channel.observation, channel.observation.block
-    points = single(block.constellation.points)
     count, first, length = len(block), channel.first_symbol, observation.channel_length
     # A circular block has no known end, so the search runs on through its start, and the reverse.
     run_in = min(length, count) if observation.cyclic and not first else 0
@@ -152,7 +162,10 @@ def _chances(
     tails = np.cumsum(power(filters)[:, ::-1], axis=1).max(axis=0)
     memory = max(int(np.count_nonzero(tails > SAME_ECHOES**2)), 1)
     places = times % len(block) if observation.cyclic else np.minimum(times, len(block) - 1)
-    costs = np.zeros((1 if prior is None else len(block), len(points)), np.float32)
+    rows, order = block.alphabet.shape
+    costs = np.zeros((rows if prior is None else len(block), order), np.float32)
+    for points, is_there in block.others:
+        costs[is_there, len(points.points) :] = _REPEAT_COST
     if prior is not None:
         costs[block.data_positions] = -prior.T
     chances = beam_posterior(
@@ -164,7 +177,7 @@ def _chances(
         is_free[places] & (observation.cyclic | (times < len(block))),
         single(guess),
         single(block.phasors),
-        points,
+        block.alphabet,
         costs,
     )
     return np.roll(chances[run_in : run_in + count], first, axis=0)

@@ -28,8 +28,10 @@ def fit_of(block: Block, reception: Reception, error_power: float, has_errors: b
     answer, known, measured = reception.answer, block.known_positions, reception.measurements
     harmless = HARMLESS_SHARE * block.constellation.least_distance**2
     data_misfits = False
-    if reception.header is None:  # Nothing else vouches for the modulation, or for the lock.
-        known_error = energy(answer.soft[0, known] - block.training[0]) / len(known)
+    if reception.header is None and len(
+        known
+    ):  # Nothing else vouches for the modulation, or for the lock.
+        known_error = energy((answer.soft - answer.decisions)[0, known]) / len(known)
         off_points = (answer.soft - answer.decisions)[0, block.data_positions]
         data_error = energy(off_points) / len(off_points)
         data_misfits = data_error > harmless + 2 * known_error or measured.data_fit < MIDWAY_FIT

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from testbed.captures.capture import Capture, Chunk
 from testbed.link.payload import Payload
+from testbed.link.transmitter import STREAM_PRBS
 from testbed.pipeline.analyse import Analyser, Reception
 from testbed.pipeline.diagnosis import diagnosis, out_of_reach, remedies
 from testbed.pipeline.survey import SampleSurvey
@@ -35,6 +36,9 @@ from testbed.scoring.report import Report
 from testbed.scoring.score import ScoredPacket, Scorer
 from testbed.scoring.signal.link_quality import LinkQuality, PacketQuality
 from testbed.scoring.summary import PacketCounts, RadioSummary, ReceiverResult, SignalSummary
+from testbed.scoring.tester.given import given_reference
+from testbed.scoring.tester.log import StreamLog
+from testbed.scoring.tester.rows import in_order
 from testbed.scoring.totals import Totals
 from testbed.sync.events import Loss, LostPacket, RunEdge
 from testbed.text import as_text
@@ -50,6 +54,15 @@ Finding = PacketResult | LostPacket | RunEdge
 Finder = Callable[[Iterator[Chunk]], Iterator[Finding]]
 
 
+def _scored_in(finding: Finding) -> ScoredPacket | None:
+    return finding.scored if isinstance(finding, PacketResult) else None
+
+
+def _unscored(finding: Finding) -> Finding:
+    assert isinstance(finding, PacketResult)
+    return replace(finding, scored=finding.scored.unscored())
+
+
 class Measurement:
     """Iterate `packets` to do the work, and then call `close`. `report` holds at any moment."""
 
@@ -63,6 +76,7 @@ class Measurement:
         self.frame = frame = analyser.frame
         self.sent, impaired = sent, traits.impairs(profile.radio)
         self._numbers: FrameNumbers | None = None
+        self._stream: StreamLog | None = None
         reference, self._ledger = self._bookkeeping(sent)
         self._scorer = Scorer(frame, reference, analyser.pass_counts)
         self.totals = Totals(frame, self._scorer)
@@ -93,7 +107,10 @@ class Measurement:
     ) -> Iterator[PacketResult | Absence]:
         """`is_enough` is asked after each whole packet."""
         counter = self.counter
-        for event in map(self._numbered, find(self._surveyed(chunks))):
+        found = find(self._surveyed(chunks))
+        if isinstance(reference := self._scorer.reference, SymbolReference):
+            found = in_order(found, reference.firsts, _scored_in, _unscored)
+        for event in map(self._numbered, found):
             if isinstance(event, PacketResult):
                 scored = event.scored
                 absences, counts = counter.add_whole(scored.reception.header, scored.start_sample)
@@ -150,7 +167,9 @@ class Measurement:
         rows = [row for each in receivers.values() for row in each.passes]
         caveats = tuple(dict.fromkeys(filter(None, map(no_errors_caveat, rows))))
         signal, theory = self._signal(), quality.theory()
-        return Report(counts, receivers, signal, theory, radio, warnings, caveats, quality.coding())
+        symbols = self.survey.count / self.profile.waveform.samples_per_symbol
+        kinds = quality.coding(), self._stream.summary(symbols) if self._stream else None
+        return Report(counts, receivers, signal, theory, radio, warnings, caveats, *kinds)
 
     def _counts(self) -> PacketCounts:
         absent, has_header = self.counter.absent, self.frame.has_header
@@ -187,8 +206,16 @@ class Measurement:
         )
         if frame.has_header:
             return PayloadReference(frame, sent), ledger
+        if frame.settings.stream:
+            is_ours = given is None and was_sent_here(capture, self.profile)
+            self._stream = StreamLog(
+                frame.payload_bits, lambda: capture.packets_sent if is_ours else None
+            )
+            reference = given_reference(frame, given or STREAM_PRBS)
+            reference.is_given = given is not None
+            return reference, self._stream
         if given is not None:
-            return SymbolReference(frame, given.values), Ledger()
+            return given_reference(frame, given), Ledger()
         period = frame.distinct_payloads
         self._numbers = FrameNumbers(capture, sent.stream, period, self.packet_samples)
         if was_sent_here(capture, self.profile):
@@ -221,9 +248,12 @@ class Measurement:
     def _counted(self, result: PacketResult) -> PacketResult:
         scored = result.scored
         self.totals.add(scored)
+        if self._stream:
+            self._stream.add(scored)
         if not self.capture.provenance.cyclic:
             self.totals.losses.add_scored(scored.reception.header)
-        self._quality.add(result.quality, self.totals.bits_per_packet)
+        share = scored.payload_bits / self.frame.payload_bits if self._stream else 1
+        self._quality.add(result.quality, self.totals.bits_per_packet, share**2)
         measured, rate_hz = scored.reception.measurements, self.profile.waveform.sample_rate_hz
         carrier_hz, drift_hz_per_s = (
             result.quality.carrier_offset_hz,
@@ -239,6 +269,7 @@ class Measurement:
         sighted, survey = self.counter.sighted, self.survey
         yield from survey.warnings(self.traits.converter_bits)
         yield from self.totals.count_warnings(sighted)
+        yield from self._stream.warnings() if self._stream else ()
         is_clipped = bool(survey.clipped_share(self.traits.converter_bits))
         yield from (causes := [*self.totals.model_warnings(is_clipped=is_clipped)])
         if not (causes or is_clipped):
@@ -246,15 +277,15 @@ class Measurement:
         if self._numbers and self.counter.detected and not self._ledger.knows_numbers:
             yield from changed_since_sent(self.capture, self.profile)
         if survey.count and not self.counter.detected:
-            synchroniser = self.analyser.scanner.synchroniser
-            if self.traits.knows_channel and (far := out_of_reach(self.profile, synchroniser)):
+            scanner = self.analyser.scanner
+            if self.traits.knows_channel and (far := out_of_reach(self.profile, scanner)):
                 yield far
                 return
             # Where another signal sets in with the capture, it may pass for a cut preamble.
             is_covered = survey.is_line() or self.counter.absent["missed"]
             hidden = {Loss.TRUNCATED, *([Loss.UNREADABLE_HEADER] if survey.is_line() else [])}
             if not sighted or (is_covered and sighted <= hidden):
-                yield diagnosis(survey, synchroniser, self.capture.is_real)
+                yield diagnosis(survey, scanner, self.capture.is_real)
                 if is_covered and not self.profile.mitigation:
                     yield "With mitigation off, another signal can hide every packet."
             if self._is_closed and sighted <= {Loss.UNREADABLE_HEADER}:

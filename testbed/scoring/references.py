@@ -11,8 +11,8 @@ from testbed.dsp.arrays import Bits, Complexes, Mask, padded
 from testbed.dsp.compiled import compiled
 from testbed.link.block import Block
 from testbed.link.formats.format import FrameFormat
-from testbed.link.header import Header
 from testbed.link.payload import Payload
+from testbed.pipeline.analyse import Reception
 from testbed.records import record
 from testbed.scoring.relabelling import Relabelling, relabelling_of
 from testbed.scoring.sent_rows import sent_rows
@@ -20,6 +20,9 @@ from testbed.scoring.sent_rows import sent_rows
 # A frame is matched with a row unless unrelated rows would agree as well more often than this.
 MOST_CHANCE = 1e-3
 SURE_CHANCE = 1e-9  # For a match that nothing else supports, among millions of frames.
+CHANCE_BER = (
+    0.3  # Without a header to vouch for it, a reference with a BER above this was not sent.
+)
 _Words = NDArray[np.uint64]
 _MATCHED_BYTES = 512  # They still name a seeded frame at a BER of 0.45.
 
@@ -27,10 +30,15 @@ _MATCHED_BYTES = 512  # They still name a seeded frame at a BER of 0.45.
 @record
 class Sent:
     bits: Bits  # (users, bits)
-    symbols: Complexes  # (users, symbols), NaN where a symbol is not scored.
+    # (users, symbols), NaN where one is not scored. Without them, the EVM is the decisions'.
+    symbols: Complexes | None
     is_counted: Mask  # (bits,)
     row: int = 0  # Which of the user's rows it is, or of the seeded frames.
     chance: float = 0.0  # That some row would agree as well, if none had been sent.
+    is_doubtful: bool = (
+        False  # Whether it differs from its row about as the rows do from each other.
+    )
+    slips: tuple[int, ...] = ()  # The symbols from which a stream lies otherwise in its pattern.
 
     def errors_in(self, bits: Bits) -> list[int]:
         """For each user. Where a frame seemed to end too early, half of the rest count as wrong."""
@@ -39,6 +47,8 @@ class Sent:
 
     def symbols_beside(self, block: Block, decisions: Complexes) -> Complexes:
         """As many as arrived. A differential frame's data may be turned as a whole."""
+        if self.symbols is None:
+            return decisions
         symbols = self.symbols[:, : len(block)]
         if not block.is_differential:
             return symbols
@@ -101,11 +111,12 @@ def _ones(word: np.uint64) -> int:
 
 class Reference(ABC):
     most_bits: int  # That one user's part of a frame is scored on.
+    is_given = False  # Whether a user gave it.
     notes: tuple[str, ...] = ()
     row_numbers: tuple[int, ...] = ()
 
     @abstractmethod
-    def sent_in(self, header: Header | None, block: Block, decisions: Complexes) -> Sent | None:
+    def sent_in(self, reception: Reception, block: Block) -> Sent | None:
         """`block` is as much of the frame as arrived."""
 
     def relabelling(self, block: Block, soft: Complexes) -> Relabelling | None:
@@ -121,8 +132,8 @@ class PayloadReference(Reference):
         self.most_bits = frame.payload_bits // len(frame.block.known)
         self._is_counted = np.arange(frame.settings.data_bits) < self.most_bits
 
-    def sent_in(self, header: Header | None, block: Block, decisions: Complexes) -> Sent | None:
-        frame = self._frame
+    def sent_in(self, reception: Reception, block: Block) -> Sent | None:
+        frame, header = self._frame, reception.header
         if header is None or header.stream != self._payload.stream:
             return None
         bits = frame.bits(self._payload.read(header.number, frame.payload_bytes), header.number)
@@ -146,8 +157,8 @@ class SeededReference(Reference):
         words = np.frombuffer(joined, np.uint64).reshape(len(numbers), -1).copy()
         return words, ~np.zeros_like(words)
 
-    def sent_in(self, header: Header | None, block: Block, decisions: Complexes) -> Sent | None:
-        frame, heard = self._frame, block.bits_of(decisions)[0, : 64 * self._words]
+    def sent_in(self, reception: Reception, block: Block) -> Sent | None:
+        frame, heard = self._frame, block.bits_of(reception.answer.decisions)[0, : 64 * self._words]
         row, chance = _likeliest_row(*self._openings, heard)
         if chance > self._most_chance:
             return None
@@ -158,8 +169,11 @@ class SeededReference(Reference):
 class SymbolReference(Reference):
     """With several rows of sent values, each frame is scored against the row that it resembles."""
 
+    is_given = True
+
     def __init__(self, frame: FrameFormat, sent: Complexes) -> None:
         self._rows = rows = sent_rows(frame, sent)
+        self.firsts = rows.firsts
         self.notes, self.row_numbers = rows.notes, rows.numbers
         self.most_bits = int(rows.is_counted.sum(axis=1).max())
 
@@ -169,15 +183,27 @@ class SymbolReference(Reference):
         words = -(-self._rows.bits.shape[1] // 64)
         return _packed(self._rows.bits, words), _packed(self._rows.is_counted, words)
 
-    def sent_in(self, header: Header | None, block: Block, decisions: Complexes) -> Sent | None:
+    def sent_in(self, reception: Reception, block: Block) -> Sent | None:
         """None where chance explains the best match: picking it would flatter a frame of noise."""
-        rows, index, chance = self._rows, 0, 0.0
-        if len(rows.numbers) > 1:
-            index, chance = _likeliest_row(*self._words, block.bits_of(decisions)[0])
-            if chance > MOST_CHANCE:
-                return None
-        bits, symbols = rows.bits[index : index + 1], rows.symbols[index : index + 1]
-        return Sent(bits, symbols, rows.is_counted[index], rows.numbers[index], chance)
+        rows, heard = self._rows, block.bits_of(reception.answer.decisions)[0]
+        index, chance = _likeliest_row(*self._words, heard) if len(rows.numbers) > 1 else (0, 0.0)
+        if chance > MOST_CHANCE:
+            return None
+        bits, is_counted = rows.bits[index], rows.is_counted[index]
+        is_compared = is_counted[: len(heard)]
+        errors = np.count_nonzero((heard != bits[: len(heard)]) & is_compared)
+        ber = int(errors) / max(int(np.count_nonzero(is_compared)), 1)
+        is_doubtful = ber > self._least_apart / 4
+        fits = ber <= CHANCE_BER and not is_doubtful
+        symbols = rows.symbols[index : index + 1] if fits else None
+        return Sent(bits[np.newaxis], symbols, is_counted, rows.numbers[index], chance, is_doubtful)
+
+    @cached_property
+    def _least_apart(self) -> float:
+        """The least share of their bits in which neighbouring rows differ."""
+        bits, is_shared = self._rows.bits, self._rows.is_counted[1:] & self._rows.is_counted[:-1]
+        apart = np.sum((bits[1:] != bits[:-1]) & is_shared, axis=1) + 0.5
+        return float(np.min(apart / (is_shared.sum(axis=1) + 1), initial=1))
 
     def relabelling(self, block: Block, soft: Complexes) -> Relabelling | None:
         return relabelling_of(self._rows, block, soft)

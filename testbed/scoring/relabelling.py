@@ -24,6 +24,8 @@ class Relabelling:
 
 
 def relabelling_of(rows: SentRows, block: Block, soft: Complexes) -> Relabelling | None:
+    if block.others:
+        return None
     points, decisions = block.constellation, block.slice(soft)
     order, per_symbol = len(points.points), points.bits_per_symbol
     count = min(len(block.data_positions), _MOST_SYMBOLS)

@@ -82,6 +82,8 @@ class Report(Summary):
             return f"the BER of {name}, {ber:.2e}, is above {max_ber:g}"
         if counts.lost:
             return f"{counts.missed or 0} packets were missed and {counts.damaged} damaged"
+        if self.stream and (self.stream.slips or self.stream.lock_losses):
+            return "the stream slipped or lost its lock"
         if counts.missed is None and counts.scored < counts.detected:
             return f"{counts.detected - counts.scored} frames match no row of --sent"
         return None

@@ -4,15 +4,18 @@ from collections.abc import Sequence
 
 from testbed.pipeline.survey import level_text
 from testbed.radios.registry import traits_of
+from testbed.scoring.advice.naming import counted
 from testbed.scoring.display import markup
 from testbed.scoring.summary import (
     TELLING_ERRORS,
     InterfererSummary,
+    PacketCounts,
     PacketRate,
     PassResult,
     ReceiverResult,
     SignalSummary,
     Sparse,
+    StreamSummary,
     Summary,
 )
 from testbed.text import as_text
@@ -64,6 +67,8 @@ def _heading(name: str, receiver: ReceiverResult) -> str:
 
 def packets_text(report: Summary) -> str:
     counts = report.packets
+    if report.stream:
+        return _stream_text(counts, report.stream)
     named = {"sent": counts.sent, "detected": counts.detected, "missed": counts.missed}
     parts = [f"{count} {name}" for name, count in named.items() if count is not None]
     if counts.damaged:
@@ -74,6 +79,16 @@ def packets_text(report: Summary) -> str:
     if counts.crc_failed is not None:
         parts.append(f"{counts.crc_failed} failed the CRC{_expected_failures(report)}")
     return "Packets: " + ", ".join(parts)
+
+
+def _stream_text(counts: PacketCounts, stream: StreamSummary) -> str:
+    named = {"sent": counts.sent, "received": counts.detected, "missed": counts.missed}
+    blocks = ", ".join(f"{count} {name}" for name, count in named.items() if count is not None)
+    slips = "" if stream.slips is None else f", {counted(stream.slips, 'slip')}"
+    return (
+        f"Blocks: {blocks}; {stream.symbols:,} symbols, in lock {stream.locked_share:.1%} of the "
+        f"time, lost {counted(stream.lock_losses, 'time')}{slips}"
+    )
 
 
 def _expected_failures(report: Summary) -> str:

@@ -11,7 +11,7 @@ from testbed.link.block import Block
 from testbed.link.formats.format import FrameFormat
 from testbed.pipeline.analyse import Reception
 from testbed.receivers.passes import Pass, TurboPass, bits_in
-from testbed.records import record
+from testbed.records import record, replace
 from testbed.scoring.fit import Fit, fit_of
 from testbed.scoring.references import Reference, Sent
 from testbed.scoring.relabelling import Relabelling
@@ -28,6 +28,13 @@ class PassScores:
     changed_share: Floats  # (passes,) of the decisions, since the pass before.
     unscored_bits: int = 0  # How many fewer its reference has than the longest one.
     feedback_variances: tuple[float, ...] = ()  # Measured, for each pass of a turbo equalizer.
+
+    def joined(self, other: "PassScores", packet_bits: int) -> "PassScores":
+        """With the other's bits and errors, as one packet."""
+        assert self.bit_errors is not None
+        assert other.bit_errors is not None
+        unscored = self.unscored_bits + other.unscored_bits - packet_bits
+        return replace(self, bit_errors=self.bit_errors + other.bit_errors, unscored_bits=unscored)
 
 
 @record
@@ -53,6 +60,10 @@ class ScoredPacket:
         errors = next(iter(self.scores.values())).bit_errors
         return None if errors is None else sum(errors[-1].tolist())
 
+    def unscored(self) -> "ScoredPacket":
+        scores = {name: replace(each, bit_errors=None) for name, each in self.scores.items()}
+        return replace(self, scores=scores, sent=None)
+
 
 class Scorer:
     """Keeps no totals, so it can work in any process."""
@@ -64,7 +75,7 @@ class Scorer:
     def score(self, reception: Reception) -> ScoredPacket:
         answer, passes = reception.answer, reception.passes
         block = self._frame.block.first(answer.decisions.shape[1])
-        sent = self.reference.sent_in(reception.header, block, answer.decisions)
+        sent = self.reference.sent_in(reception, block)
         scores = {
             name: self._scores(block, passes[name], rows, sent)
             for name, rows in self.pass_counts.items()
@@ -96,7 +107,9 @@ class Scorer:
             return PassScores(None, error_power, changed)
         unscored_bits = self.bits_per_user - int(np.count_nonzero(sent.is_counted))
         feedback = (each.feedback for each in passes if isinstance(each, TurboPass))
-        variances = tuple(energy(each - sent.symbols) / each.size for each in feedback)
+        variances = tuple(
+            energy(each - sent.symbols_beside(block, each)) / each.size for each in feedback
+        )
         return PassScores(errors, error_power, changed, unscored_bits, variances)
 
 

@@ -168,6 +168,14 @@ class RadioSummary:
 
 
 @dataclass(frozen=True)
+class StreamSummary:
+    symbols: int  # In all its blocks.
+    locked_share: float  # Of the capture's time.
+    lock_losses: int
+    slips: int | None  # None unless its bits were matched with what was sent.
+
+
+@dataclass(frozen=True)
 class Summary:
     packets: PacketCounts
     receivers: dict[str, ReceiverResult]
@@ -177,3 +185,4 @@ class Summary:
     warnings: tuple[str, ...]
     caveats: tuple[str, ...] = ()  # What the figures assume.
     coding: CodingSummary | None = None
+    stream: StreamSummary | None = None

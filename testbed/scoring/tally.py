@@ -42,7 +42,8 @@ class Tally:
 
     def state(self) -> dict[str, Any]:
         """As JSON holds it, exactly."""
-        return {name: np.asarray(getattr(self, key)).tolist() for name, key in _STORED.items()}
+        state = {name: np.asarray(getattr(self, key)).tolist() for name, key in _STORED.items()}
+        return state | ({"unscored_bits": self._unscored_bits} if self._unscored_bits else {})
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> Self:
@@ -56,6 +57,7 @@ class Tally:
                 else int(state[name])
             )
             setattr(tally, key, value)
+        tally._unscored_bits = int(state.get("unscored_bits", 0))
         return tally
 
     def add(self, scores: PassScores) -> None:

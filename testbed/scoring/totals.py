@@ -28,7 +28,7 @@ class Totals:
         self.matching, self._limits = Matching(scorer.reference), ChannelLimits(frame)
         self._misfits, self._mappings = Misfits(frame.block.constellation), Mappings(frame)
         self.disturbances = Disturbances()
-        self._may_end_early = frame.settings.variable_length
+        self._may_end_early = frame.settings.variable_length or frame.settings.stream
 
     def add(self, scored: ScoredPacket) -> None:
         for name, scores in scored.scores.items():

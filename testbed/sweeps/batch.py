@@ -72,6 +72,7 @@ def run_batch(batch: Batch, watcher: Monitor | None = None) -> Outcome:
     given = watcher or Monitor()
     scored: dict[int, Scored] = {}
     damaged: set[int] = set()
+    stream_bits = 0
 
     def keep(result: PacketResult) -> None:
         given.on_packet(result)
@@ -84,11 +85,26 @@ def run_batch(batch: Batch, watcher: Monitor | None = None) -> Outcome:
                 quality.capacity,
             )
 
+    def keep_block(result: PacketResult) -> None:
+        """A stream's blocks are not those that were sent, so their bits fill those up in turn."""
+        nonlocal stream_bits
+        given.on_packet(result)
+        if (sent := result.scored.sent) is not None:
+            size, count = batch.profile.frame.sent_bits, int(sent.is_counted.sum())
+            number = batch.numbers[min((stream_bits + count // 2) // size, len(batch.numbers) - 1)]
+            stream_bits, scores = stream_bits + count, result.scored.scores
+            if before := scored.get(number):
+                scores = {
+                    name: before.scores[name].joined(each, size) for name, each in scores.items()
+                }
+            scored[number] = Scored(scores, result.quality.expected, result.quality.ebn0_db)
+
     def note(absence: Absence) -> None:
         given.on_absence(absence)
         damaged.update(absence.numbers if absence.loss.is_damage else ())
 
-    monitor = replace(given, on_packet=keep, on_absence=note, on_progress=lambda _: None)
+    on_packet = keep_block if batch.profile.frame.stream else keep
+    monitor = replace(given, on_packet=on_packet, on_absence=note, on_progress=lambda _: None)
     outputs = Outputs(record=batch.record, force=True)
     with threadpool_limits(1):  # Threads would change the rounding, and fight the other workers.
         report = run_link(batch.profile, len(batch.numbers), outputs, monitor, batch.numbers.start)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from testbed.link.header import Header
 from testbed.receivers.beliefs import Beliefs
@@ -23,6 +23,7 @@ class Loss(Enum):
     UNREADABLE_HEADER = "unreadable header"
     OTHER_FRAME = "other frame"
     OTHER_DATA = "other data"  # In a described frame, which only its seeded data can number.
+    LOCK = "loss of lock"  # Of a stream, which has no packets to count.
     DROPPED = "samples lost"
     SLIPPED = "samples lost or inserted"  # A drop into a later packet looks like an insertion.
     REPEATED = "samples repeated"
@@ -48,6 +49,14 @@ class FrameAligner(Aligner, Protocol):
     ) -> tuple[Observation, "FrameAligner", float]: ...
 
 
+class StreamPart(NamedTuple):
+    """Which of a stream's observed symbols are a block. The others are its neighbours'."""
+
+    kept: range
+    starts_lock: bool
+    ends_lock: bool
+
+
 @record
 class Packet:
     header: Header | None  # A described frame has none.
@@ -56,6 +65,7 @@ class Packet:
     loudness: Loudness | None = None  # Where a piece of a frame can be told only by that.
     # What still taps first left of a sample, on the capture's scale. None if they were not enough.
     noise_power: float | None = None
+    part: StreamPart | None = None
 
     @property
     def observation(self) -> Observation:

@@ -128,6 +128,24 @@ class Measurements:
             drift_cycles=alignment.drift_cycles,
         )
 
+    def scaled(self, samples: int, pulses: int, shift_cycles: float) -> Self:
+        """Where each sample stood for so many, taken this far off centre, and each symbol of the
+        profile for so many of these.
+        """
+        return replace(
+            self,
+            carrier_cycles=self.carrier_cycles / samples + shift_cycles,
+            drift_cycles=self.drift_cycles / samples**2,
+            symbol_period_samples=self.symbol_period_samples * samples * pulses,
+            start_sample=self.start_sample * samples,
+            snr=self.snr * pulses,
+            impulse_responses=self.impulse_responses[:, ::pulses],
+            delay_variance=self.delay_variance / pulses**2,
+            doppler_spread_cycles=self.doppler_spread_cycles * pulses,
+            overlong=self.overlong
+            and self.overlong._replace(symbols=self.overlong.symbols // pulses),
+        )
+
     def cleaned(self, findings: Findings | None) -> Self:
         """Of samples from which this was removed, which changed their noise."""
         if not (findings and findings.kept_share):

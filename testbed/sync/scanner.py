@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 
 from testbed.batches import in_batches
@@ -9,16 +10,20 @@ from testbed.captures.capture import Chunk
 from testbed.dsp.arrays import Complexes
 from testbed.link.formats.format import FrameFormat
 from testbed.link.waveform import Waveform
-from testbed.records import replace
 from testbed.sync.damage.loudness import mean_products
+from testbed.sync.disturbance.findings import Findings
 from testbed.sync.events import Event, Loss, LostPacket, Packet, RunEdge
 from testbed.sync.measurements import Measurements
 from testbed.sync.plain_link import EPOCH_SAMPLES, PlainLink
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Sighting
+from testbed.sync.stream.centre import SEARCH_CYCLES
+from testbed.sync.stream.reader import StreamReader
+from testbed.sync.stream.run import StreamRun
 from testbed.sync.synchroniser import Finish, Synchroniser
 from testbed.sync.synchronisers import SYNCHRONISERS
 from testbed.sync.tracking.symbol_rate import MOST_RATE_ERROR
+from testbed.sync.tuner import Tuner
 
 _EDGE_SYMBOLS = 64  # They give the power at an end of a run to about a tenth.
 # After a loss the next whole header comes within two packets and their silences.
@@ -38,14 +43,53 @@ class Scanner:
         *,
         mitigates: bool = True,
     ) -> None:
-        self.synchroniser = SYNCHRONISERS[type(frame)](frame, waveform, carrier_hz)
-        self.detector = self.synchroniser.detector
-        self.synchroniser.mitigates = self.detector.mitigates = mitigates
+        self.frame, self.waveform, self.tuner = frame, waveform, Tuner(waveform)
+        on_air = frame.on_air, self.tuner.waveform.on_air, carrier_hz + self.tuner.shift_hz
+        self.synchroniser = sync = SYNCHRONISERS[type(frame)](*on_air)
+        sync.mitigates = mitigates
+        if isinstance(sync, Synchroniser):
+            self.detector, sync.detector.mitigates = sync.detector, mitigates
+
+    @property
+    def search_hz(self) -> float:
+        """How far from the stated centre a signal is sought."""
+        if self.frame.settings.stream:
+            return SEARCH_CYCLES * self.waveform.symbol_rate_hz
+        return self.detector.search_hz
+
+    @property
+    def is_divisible(self) -> bool:
+        """Whether sections of a capture can be scanned apart."""
+        return self.tuner.factor == 1 and not self.frame.settings.stream
 
     def events(self, chunks: Iterable[Chunk]) -> Iterator[Event]:
         return chain.from_iterable(self.events_by_chunk(chunks))
 
     def events_by_chunk(self, chunks: Iterable[Chunk]) -> Iterator[list[Event]]:
+        """A `Packet` is as the synchroniser has it, until it is taken `as_captured`."""
+        for events in self._found(self.tuner.chunks(chunks)):
+            yield list(map(self._placed, events))
+
+    def _placed(self, event: Event) -> Event:
+        if isinstance(event, LostPacket):
+            return replace(event, sample=event.sample * self.tuner.factor)
+        return RunEdge(event.sample * self.tuner.factor) if isinstance(event, RunEdge) else event
+
+    def as_captured(
+        self, measured: Measurements, found: Findings | None
+    ) -> tuple[Measurements, Findings | None]:
+        """In the capture's own samples, and the profile's symbols."""
+        own, factor, shift_hz = self.synchroniser.waveform, self.tuner.factor, self.tuner.shift_hz
+        if own is self.waveform:
+            return measured, found
+        pulses = round(own.symbol_rate_hz / self.waveform.symbol_rate_hz)
+        shift_cycles = shift_hz / self.waveform.sample_rate_hz
+        if found:
+            moved = (e._replace(frequency_hz=e.frequency_hz + shift_hz) for e in found.interferers)
+            found = replace(found, interferers=tuple(moved))
+        return measured.scaled(factor, pulses, shift_cycles), found
+
+    def _found(self, chunks: Iterable[Chunk]) -> Iterator[list[Event]]:
         """Nothing is sought across a gap, so each unbroken run of samples starts afresh.
 
         A dropout lies inside the capture: it is no edge, and what it cuts is damaged.
@@ -56,11 +100,16 @@ class Scanner:
                 yield list(run.finish(in_dropout=chunk.is_dropout))
             if run is None or chunk.gap:
                 follows_dropout = run is not None and chunk.is_dropout
-                run = _Run(self.synchroniser, chunk, follows_dropout)
+                run = self._run(chunk, follows_dropout)
                 yield [] if follows_dropout else [RunEdge(chunk.index)]
             yield list(run.feed(chunk))
         if run is not None:
             yield list(run.finish(in_dropout=False))
+
+    def _run(self, first: Chunk, follows_dropout: bool) -> "_Run | StreamRun":
+        if isinstance(sync := self.synchroniser, StreamReader):
+            return StreamRun(sync, first)
+        return _Run(sync, first, follows_dropout)
 
 
 class _Run:

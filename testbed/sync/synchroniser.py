@@ -23,11 +23,9 @@ _SLACK_SYMBOLS, _MOST_CLOCK_ERROR = 32, 1e-3
 Finish = Callable[[Measurements | None, PlainLink | None], Packet | LostPacket | None]
 
 
-class Synchroniser(ABC):
-    detector: Detector
-    lookback_samples = 0  # How long before a run a frame may start and still be sighted.
-    least_spacing_samples: float  # Sightings that lie closer are of the same frame.
-    overlap_symbols: int  # Whole frames may seem to overlap this far, as their paths differ.
+class Sampler:
+    """Cuts a format's symbols out of a capture."""
+
     mitigates = True  # Whether other signals and the radios' flaws are removed.
 
     def __init__(self, frame: FrameFormat, waveform: Waveform, carrier_hz: float) -> None:
@@ -37,18 +35,6 @@ class Synchroniser(ABC):
         self.per_symbol = per_symbol = waveform.samples_per_symbol
         self.frame_samples = samples = math.ceil(frame.packet_symbols * per_symbol)
         self.slack_samples = math.ceil(_SLACK_SYMBOLS * per_symbol + _MOST_CLOCK_ERROR * samples)
-
-    @abstractmethod
-    def opened(self, buffer: SampleBuffer, sighting: Sighting) -> Steps[Finish]:
-        """Does what needs nothing of the frames before, so that a batch can do it together."""
-
-    def lies_inside(self, origin_sample: float, frame: Measurements) -> bool:
-        """Whether a sighting surely begins before that frame ends."""
-        doubt_samples = self.slack_samples + 2 * self.overlap_symbols * self.per_symbol
-        return (
-            origin_sample + doubt_samples
-            < frame.start_sample + self.frame.packet_symbols * frame.symbol_period_samples
-        )
 
     def coarse(
         self,
@@ -75,4 +61,23 @@ class Synchroniser(ABC):
             period,
             mitigates=self.mitigates,
             carriers_per_symbol=self._carriers_per_symbol,
+        )
+
+
+class Synchroniser(Sampler, ABC):
+    detector: Detector
+    lookback_samples = 0  # How long before a run a frame may start and still be sighted.
+    least_spacing_samples: float  # Sightings that lie closer are of the same frame.
+    overlap_symbols: int  # Whole frames may seem to overlap this far, as their paths differ.
+
+    @abstractmethod
+    def opened(self, buffer: SampleBuffer, sighting: Sighting) -> Steps[Finish]:
+        """Does what needs nothing of the frames before, so that a batch can do it together."""
+
+    def lies_inside(self, origin_sample: float, frame: Measurements) -> bool:
+        """Whether a sighting surely begins before that frame ends."""
+        doubt_samples = self.slack_samples + 2 * self.overlap_symbols * self.per_symbol
+        return (
+            origin_sample + doubt_samples
+            < frame.start_sample + self.frame.packet_symbols * frame.symbol_period_samples
         )

@@ -13,6 +13,7 @@ from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.format import FrameFormat
 from testbed.link.formats.packet import PacketFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS
+from testbed.link.formats.stream import StreamFormat
 from testbed.link.formats.users import UsersFormat
 from testbed.link.header import Header
 from testbed.link.waveform import Waveform
@@ -39,6 +40,7 @@ from testbed.sync.plain_link import PlainLink
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Sighting
 from testbed.sync.search.repeat_search import RepeatSearch
+from testbed.sync.stream.reader import StreamReader
 from testbed.sync.synchroniser import Finish, Synchroniser
 from testbed.sync.tracking.drift import fading_spread_cycles
 from testbed.sync.tracking.steady import steadied
@@ -180,8 +182,11 @@ class UsersSynchroniser(PacketSynchroniser):
         return observation, aligner, measured
 
 
-SYNCHRONISERS: dict[type[FrameFormat], Callable[[Any, Waveform, float], Synchroniser]] = {
+SYNCHRONISERS: dict[
+    type[FrameFormat], Callable[[Any, Waveform, float], Synchroniser | StreamReader]
+] = {
     PacketFormat: PacketSynchroniser,
     UsersFormat: UsersSynchroniser,
     DescribedFormat: DescribedSynchroniser,
+    StreamFormat: StreamReader,
 }

@@ -40,16 +40,23 @@ def _has_second_unit(profile: Profile) -> bool:
 
 # Beyond their section's own condition. The names are within the section before them.
 _CONDITIONS: list[tuple[str, str, Callable[[Profile], object]]] = [
-    ("frame", "data_symbols training_symbols code", lambda p: not p.frame.is_described),
+    ("frame", "data_symbols", lambda p: p.frame.stream or not p.frame.is_described),
+    ("frame", "training_symbols code", lambda p: not p.frame.is_described),
     ("frame", "frequency_interleaving", lambda p: not (p.frame.is_described or p.users.count)),
-    (
-        "frame",
-        "rotation_deg turn_per_symbol_deg scrambler differential variable_length",
-        lambda p: p.frame.is_described,
-    ),
-    ("frame", "layout known_symbols", lambda p: not p.users.count),
+    ("frame", "rotation_deg turn_per_symbol_deg differential", lambda p: p.frame.is_described),
+    ("frame", "scrambler variable_length", lambda p: p.frame.is_described and not p.frame.stream),
+    ("frame", "layout known_symbols", lambda p: not (p.users.count or p.frame.stream)),
+    ("frame", "stream", lambda p: not (p.users.count or p.frame.layout or p.frame.known_symbols)),
+    ("waveform", "bt", lambda p: p.frame.modulation == "gmsk"),
+    ("waveform", "pulse", lambda p: "msk" not in p.frame.modulation),
     ("frame", "modulation", lambda p: isinstance(p.frame.mapping, str)),
-    ("waveform", "rolloff", lambda p: str(p.waveform.pulse) in ("rrc", "raised-cosine")),
+    (
+        "waveform",
+        "rolloff",
+        lambda p: (
+            str(p.waveform.pulse) in ("rrc", "raised-cosine") and "msk" not in p.frame.modulation
+        ),
+    ),
     ("waveform", "pulse_samples_per_symbol", lambda p: isinstance(p.waveform.pulse, ArrayValue)),
     ("radio", "rx_xo_correction_hz", _has_second_unit),
     ("radio", "rx_gain_db", lambda p: p.radio.rx_gain_mode == "manual"),

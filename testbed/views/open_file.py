@@ -82,7 +82,7 @@ class OpenFile:
 
 
 def centre_setting(profile: Profile, centre_hz: float) -> dict[str, float]:
-    """As near to this centre as the signal's band can lie."""
+    """As near to this centre as the band of a signal that is sent can lie."""
     waveform = profile.waveform
     room_hz = waveform.most_offset_hz
     step_hz = waveform.symbol_rate_hz / 1e3

@@ -83,7 +83,10 @@ def test_a_long_block_with_thin_training_is_foreseen_to_its_end(monkeypatch):
         levels[known] = heard / due
         return False
 
-    monkeypatch.setattr("testbed.sync.damage.slips.Known.has_changed", property(last_quarter))
+    # This is asked once, of the training as the last round left it.
+    monkeypatch.setattr(
+        "testbed.sync.synchronisers.packet_damage", lambda _, __, known, **___: last_quarter(known)
+    )
     frame = {"data_symbols": 31_744, "training_symbols": 1024, "max_delay_symbols": 64}
     channel = {"taps": 64, "ebn0_db": -1.5, "oscillator_ppm": 40}
     run(16, {"frame": frame, "channel": channel, "passes": 1}, receivers=["mmse-le"])

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from testbed.captures.capture import Chunk
+from testbed.link.formats.stream import StreamFormat
 from testbed.link.payload import SeededPayload
 from testbed.link.transmitter import Transmitter
 from testbed.profile.loading import build_profile, layer_of
@@ -30,6 +31,14 @@ EXAMPLES = {
         "frame.layout": [{"known": "m-sequence-127"}, {"data": 400}],
         "frame.mapping": "natural",
         "frame.turn_per_symbol_deg": 45,
+        "receivers": "iterated-soft",
+    },
+    "two constellations": {
+        "frame.layout": [
+            {"known": "m-sequence-127"},
+            {"data": 96, "modulation": "bpsk"},
+            {"data": 304},
+        ],
         "receivers": "iterated-soft",
     },
 }
@@ -72,7 +81,9 @@ def link(request):
 
 
 def test_every_format_has_an_example():
-    assert {type(profile_of(name).frame_format()) for name in EXAMPLES} == set(SYNCHRONISERS)
+    """A stream has no frames, and tests of its own."""
+    kinds = {type(profile_of(name).frame_format()) for name in EXAMPLES}
+    assert kinds == set(SYNCHRONISERS) - {StreamFormat}
 
 
 @given(data=st.data(), number=st.integers(0, 2**32 - 1))

@@ -154,7 +154,7 @@ def test_each_knots_filter(rng):
     (residual, a), (n0, variance) = single(rng, 2, 3, 2, 20), 0.1 + rng.random((2, 3, 1))
     gain = np.sum(np.abs(a) ** 2, axis=1)
     b, mu = a.conj() / (n0 + variance * gain)[:, None], np.mean(gain / (n0 + variance * gain), 1)
-    filtered, sums = moving._filtered(residual, a, n0.ravel(), variance.ravel())
+    filtered, sums = moving._filtered(residual, a, n0.ravel(), variance.ravel(), False)
     assert np.allclose(filtered, np.sum(b * residual, axis=1), atol=1e-4)
     assert np.allclose(sums, [mu, 1 - variance.ravel() * mu], atol=1e-5)
 

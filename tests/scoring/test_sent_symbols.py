@@ -83,7 +83,7 @@ def test_bits_and_a_short_row_stand_for_the_frames_end():
 
     report = scored_against(last_bits)
     assert last(report) == (4, 0, 240)
-    assert "30 of a frame's 100 data symbols" in report["warnings"][0]
+    assert "60 of a frame's 200 data bits" in report["warnings"][0]
     assert last(scored_against(np.ravel)) == (4, 0, 800)
 
 

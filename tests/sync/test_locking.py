@@ -73,7 +73,7 @@ def test_on_known_symbols_the_filter_is_kalmans_and_it_stops_where_it_is_unsure(
         step = np.array([[1, 1], [0, 1]])
         state, spread = step @ state, step @ spread @ step.T + np.diag([4 * walk, 64e-9])
     model, start, track = (variance, 0.0, walk, 0.0), (0.0, 1e-3, 1e-5), np.zeros((2, 100))
-    given = (soft, known, is_known, known[:1]), model, 1e-9, start, tolerated
+    given = (soft, known, is_known, known[np.newaxis, :1]), model, 1e-9, start, tolerated
     assert _follow(*given, 400, 0, track)[0] == end
     assert 60 < end < 400
     assert np.allclose(track[0], expected, atol=1e-4)

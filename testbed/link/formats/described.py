@@ -1,12 +1,15 @@
 """A frame that the user describes, by its known symbols and how its data is mapped."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from testbed.coding.sequences import to_bits
 from testbed.dsp.arrays import Bits, Complexes, power
-from testbed.link.formats.description import LEAST_KNOWN_SYMBOLS
+from testbed.link.block import Block
+from testbed.link.formats.description import LEAST_KNOWN_SYMBOLS, in_halves
 from testbed.link.formats.format import FrameFormat
 from testbed.link.formats.settings import FrameSettings
 from testbed.link.header import Stream
@@ -23,17 +26,30 @@ class DescribedFormat(FrameFormat):
     prefix_symbols = 0
     distinct_payloads = DISTINCT_FRAMES
 
-    def __init__(self, settings: FrameSettings, symbols: int | None = None) -> None:
-        """`symbols` is the length of one that ended early."""
+    def __init__(self, settings: FrameSettings, block: Block | None = None) -> None:
+        """`block` takes the place of the one that the settings describe."""
         self.settings = settings
-        self.block = block = settings.described_block.first(symbols or settings.block_symbols)
+        self.block = block = block or settings.described_block
         self.packet_symbols = len(block)
         self.training_positions = np.flatnonzero(power(block.known[0]) > 1e-12)
-        self.payload_bits = len(block.data_positions) * block.constellation.bits_per_symbol
+        self.payload_bits = block.data_bits
         self.payload_bytes = -(-self.payload_bits // 8)
 
     def first(self, symbols: int) -> Self:
-        return self if symbols == self.packet_symbols else type(self)(self.settings, symbols)
+        """One that ended early."""
+        if symbols == self.packet_symbols:
+            return self
+        return type(self)(self.settings, self.block.first(symbols))
+
+    def at_level(self, gain: float) -> Self:
+        """With its known symbols so much stronger."""
+        known = self.block.known * np.float32(gain)
+        return self if gain == 1 else type(self)(self.settings, replace(self.block, known=known))
+
+    @cached_property
+    def on_air(self) -> Self:
+        is_paired = self.settings.modulation == "oqpsk" and not self.block.is_offset
+        return type(self)(self.settings, in_halves(self.block)) if is_paired else self
 
     @property
     def shortest(self) -> Self:

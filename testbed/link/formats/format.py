@@ -27,6 +27,15 @@ class FrameFormat(ABC):
         """The part of a frame's energy that carries no data."""
         return 1 - self.block.data_share
 
+    @property
+    def on_air(self) -> "FrameFormat":
+        """As a train of single pulses, which is how the receiver takes it."""
+        return self
+
+    def spanning(self, symbols: int) -> Block:
+        """So many of its symbols, from the first."""
+        return self.block.first(symbols)
+
     @abstractmethod
     def bits(self, payload: bytes, number: int) -> Bits:
         """The block's information bits, (users, bits)."""

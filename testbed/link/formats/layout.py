@@ -33,11 +33,11 @@ _OF_BITS = {"modulation", "mapping"}
 _OF_KNOWN = {"repeat", "rotation_deg", "scrambled"}
 # The options that each kind of part takes.
 _OPTIONS = {
-    "data": {"repeat"},
+    "data": {"repeat"} | _OF_BITS,
     "parts": {"repeat"},
     "known": _OF_KNOWN | _OF_BITS,
-    "bits": _OF_KNOWN | _OF_BITS,
-    "hex": _OF_KNOWN | _OF_BITS,
+    "bits": _OF_KNOWN | _OF_BITS | {"differential"},
+    "hex": _OF_KNOWN | _OF_BITS | {"differential"},
     "barker": _OF_KNOWN | {"length"},
     "m-sequence": _OF_KNOWN | _OF_BITS | {"length", "polynomial", "start"},
     "zadoff-chu": _OF_KNOWN | {"length", "root"},
@@ -99,6 +99,7 @@ class Part(Section):
     mapping: BitMapping = Field(None, validate_default=False)
     rotation_deg: Number = Field(0, ge=-360, le=360)
     scrambled: bool = False
+    differential: bool = False
     length: _Size | None = None
     root: Count = 1
     polynomial: Annotated[tuple[Count, ...], BeforeValidator(_exponents)] | None = None

@@ -11,17 +11,29 @@ from testbed.coding.checksum import CRC_BYTES
 from testbed.coding.choice import check_fits, code_of, family_of
 from testbed.coding.code import Code
 from testbed.coding.setting import CodeSetting
+from testbed.errors import InputError
 from testbed.link.block import Block
-from testbed.link.constellation import Constellation, constellation_of
-from testbed.link.formats.description import check_known, described_block, laid_out
-from testbed.link.formats.layout import BitMapping, Layout, Modulation, Scrambler
+from testbed.link.constellation import CONSTELLATIONS, Constellation, constellation_of
+from testbed.link.formats.description import (
+    check_known,
+    described_block,
+    in_halves,
+    laid_out,
+    offset_block,
+    with_differential_word,
+    with_own_constellations,
+)
+from testbed.link.formats.layout import BitMapping, Layout, Scrambler
 from testbed.link.formats.symbols import Symbols, at_unit_energy, mapped
+from testbed.link.offset import POINTS_OF
 from testbed.settings.array_setting import ArraySetting, ArrayValue
 from testbed.settings.section import Count, Number, Section
 
 MAX_BLOCK_SYMBOLS = 2**18
 USUAL_DELAY_SYMBOLS, MAX_DELAY_SYMBOLS = 32, 1024
 GUARD_SYMBOLS = 6  # Room on each side of the channel for the tails of the pulse.
+_STREAM_BLOCKS = range(512, 2**16 + 1, 4)
+_MSK = "msk", "gmsk"
 _FOR_DESCRIBED_FRAMES = (
     "rotation_deg",
     "turn_per_symbol_deg",
@@ -29,6 +41,13 @@ _FOR_DESCRIBED_FRAMES = (
     "differential",
     "variable_length",
 )
+
+
+def _modulation(name: str) -> str:
+    plain = name.strip().lower().replace("-", "").replace(" ", "")
+    if plain not in (names := [*CONSTELLATIONS, *POINTS_OF]):
+        raise ValueError(f"unknown modulation {name!r}; choose from {', '.join(names)}")
+    return plain
 
 
 def _checked_known(array: ArrayValue | None) -> ArrayValue | None:
@@ -44,8 +63,10 @@ def _checked_mapping(mapping: str | ArrayValue) -> str | ArrayValue:
 
 
 class FrameSettings(Section):
-    modulation: Modulation = Field(
-        "qpsk", description="`bpsk`, `qpsk`, `8psk`, `16psk`, `16qam` or `64qam`."
+    modulation: Annotated[str, AfterValidator(_modulation)] = Field(
+        "qpsk",
+        description="`bpsk`, `qpsk`, `8psk`, `16psk`, `16qam` or `64qam`. A described frame or a "
+        "stream may also have `oqpsk`, `msk` or `gmsk`.",
     )
     mapping: Annotated[BitMapping, AfterValidator(_checked_mapping)] = Field(
         "gray",
@@ -53,7 +74,10 @@ class FrameSettings(Section):
         "order of their bit labels, which replace `modulation`.",
     )
     data_symbols: Count = Field(
-        3840, ge=1, le=MAX_BLOCK_SYMBOLS, description="Symbols that carry the payload and its CRC."
+        3840,
+        ge=1,
+        le=MAX_BLOCK_SYMBOLS,
+        description="Symbols that carry the payload and its CRC, or those of a stream's block.",
     )
     training_symbols: Count = Field(
         256, ge=0, le=MAX_BLOCK_SYMBOLS, description="Known symbols, spread through the block."
@@ -77,6 +101,9 @@ class FrameSettings(Section):
         "`ldpc-3/4` or `ldpc-1/2-notch`; or the path of an `.alist` parity-check matrix.",
     )
 
+    stream: bool = Field(
+        False, description="Whether the signal is a [stream](streams.md), with no known symbols."
+    )
     layout: Layout = Field(
         None, description="The known and data parts of [your own frame](your-own-frame.md)."
     )
@@ -115,7 +142,7 @@ class FrameSettings(Section):
 
     @property
     def is_described(self) -> bool:
-        return self.layout is not None or self.known_symbols is not None
+        return self.stream or self.layout is not None or self.known_symbols is not None
 
     @property
     def is_interleaved(self) -> bool:
@@ -124,11 +151,21 @@ class FrameSettings(Section):
     @property
     def has_theory(self) -> bool:
         """Whether a bit errs just when the slicer gets it wrong, as the predictions assume."""
-        return self.code is None and not self.differential
+        is_plain = self.information_bits == self.points.bits_per_symbol  # So it has no code.
+        return is_plain and not (self.differential or self.modulation in POINTS_OF)
 
     @property
     def points(self) -> Constellation:
-        return _points(self.modulation, self.mapping, self.rotation_deg)
+        # With MSK's turn of 90°, a symbol that is like the last one raises the frequency.
+        is_flipped = self.differential and self.modulation in _MSK
+        points = _points(self.modulation, self.mapping, self.rotation_deg, is_flipped)
+        if not any(part.differential for part in self.layout or ()):
+            return points
+        # Nothing then fixes the rotation, and the first point stands for no change.
+        turn_deg = -360 / points.symmetry * int(points.sectors(points.points[:1])[0])
+        return (
+            replace(points.turned(turn_deg), rotation_deg=self.rotation_deg) if turn_deg else points
+        )
 
     @property
     def described_block(self) -> Block:
@@ -147,6 +184,8 @@ class FrameSettings(Section):
     @property
     def information_bits(self) -> float:
         """What a symbol carries, by which Es/N0 is divided to give Eb/N0."""
+        if self.is_described:
+            return self.described_block.data_bits / len(self.described_block.data_positions)
         return self.points.bits_per_symbol * self.code_rate
 
     @property
@@ -177,11 +216,31 @@ class FrameSettings(Section):
         return self
 
     @model_validator(mode="after")
+    def _check_stream(self) -> Self:
+        if not self.stream:
+            return self
+        for key in ("layout", "known_symbols", "scrambler", "variable_length"):
+            if getattr(self, key):
+                raise ValueError(f"{key} describes a frame; leave it out, or set stream to false")
+        if self.data_symbols not in _STREAM_BLOCKS:
+            raise ValueError(
+                f"a stream's data_symbols must be a multiple of {_STREAM_BLOCKS.step} from "
+                f"{_STREAM_BLOCKS[0]} to {_STREAM_BLOCKS[-1]}"
+            )
+        if self.differential and self.modulation == "oqpsk":
+            raise ValueError("a stream of oqpsk cannot be differential, as nothing pairs I with Q")
+        return self
+
+    @model_validator(mode="after")
     def _check_description(self) -> Self:
         if not self.is_described:
+            if self.modulation in POINTS_OF:
+                raise ValueError(f"{self.modulation} needs a layout, known_symbols or stream: true")
             for key in _FOR_DESCRIBED_FRAMES:
                 if getattr(self, key):
-                    raise ValueError(f"{key} needs a frame with a layout or known_symbols")
+                    raise ValueError(
+                        f"{key} needs a frame with a layout or known_symbols, or a stream"
+                    )
             return self
         if self.layout is not None and self.known_symbols is not None:
             raise ValueError("layout and known_symbols both describe the frame; set one to none")
@@ -209,8 +268,11 @@ class FrameSettings(Section):
 
 # Cached here and not on the settings, which workers get copies of: QPSK is known by its identity.
 @lru_cache(maxsize=32)
-def _points(modulation: str, mapping: str | ArrayValue, rotation_deg: float) -> Constellation:
-    return mapped(modulation, mapping).turned(rotation_deg)
+def _points(
+    modulation: str, mapping: str | ArrayValue, rotation_deg: float, is_flipped: bool
+) -> Constellation:
+    points = mapped(modulation, mapping).turned(rotation_deg)
+    return replace(points, labels=1 - points.labels) if is_flipped else points
 
 
 @lru_cache(maxsize=8)
@@ -218,7 +280,19 @@ def _described_block(frame: FrameSettings) -> Block:
     if frame.layout is not None:
         symbols = laid_out(frame.layout, frame.points)
     else:
-        values = at_unit_energy(frame.known_symbols.values, frame.points)
-        symbols = Symbols(values, np.zeros(len(values), bool))
+        given = np.full(frame.data_symbols, np.nan) if frame.stream else frame.known_symbols.values
+        values = at_unit_energy(given, frame.points)
+        symbols = Symbols(values, *(np.full(len(values), each) for each in (False, False, None)))
     block = described_block(symbols, frame.points, frame.scrambler, frame.turn_per_symbol_deg)
+    if symbols.is_changes.any() and not frame.differential:
+        raise InputError("a differential part of the layout needs frame.differential: true")
+    block = with_differential_word(block, symbols.is_changes)
+    block = with_own_constellations(block, symbols, frame.rotation_deg)
+    if any(symbols.owners) and (frame.differential or frame.modulation in POINTS_OF):
+        raise InputError(
+            "data parts cannot have their own constellation in a differential or offset frame"
+        )
+    if frame.modulation == "oqpsk":
+        in_halves(block)
+    block = offset_block(block) if frame.modulation in _MSK else block
     return replace(block, is_differential=frame.differential)

@@ -1,26 +1,32 @@
 """Turns a description's values, bits and named sequences into symbols."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.dsp.arrays import Bits, Complexes, Mask
 from testbed.errors import InputError
 from testbed.link.constellation import Constellation, constellation, constellation_of
 from testbed.link.formats import named_sequences
 from testbed.link.formats.layout import Part, holds_bits
+from testbed.link.offset import POINTS_OF
 from testbed.settings.array_setting import MAX_ARRAY_VALUES, ArrayValue
 
 
 class Symbols(NamedTuple):
     values: Complexes  # NaN for data.
     is_scrambled: Mask  # Where a known value has yet to be turned and scrambled as data is.
+    is_changes: Mask  # Where it has yet to be differentially encoded, and then that too.
+    owners: NDArray[np.object_]  # The constellation of data that has its own, or else None.
 
 
+@lru_cache(maxsize=32)  # Parts that name the same constellation then share it.
 def mapped(modulation: str, mapping: str | ArrayValue) -> Constellation:
     if isinstance(mapping, ArrayValue):
         return constellation_of(mapping.values)
-    points = constellation(modulation)
+    points = constellation(POINTS_OF.get(modulation, modulation))
     return points.in_natural_order() if mapping == "natural" else points
 
 
@@ -38,7 +44,7 @@ def at_unit_energy(symbols: Complexes, points: Constellation) -> Complexes:
         return symbols
     # Training that is ±1 ± j beside QAM data is taken to be on the data's own grid.
     is_square = points.levels is not None or len(points.points) == 4
-    return symbols * step if is_square and step > 0.1 else symbols
+    return symbols * (step if is_square and step > 0.1 else np.mean(np.abs(given) ** 2) ** -0.5)
 
 
 def is_bits(values: Complexes) -> bool:
@@ -68,7 +74,10 @@ def expanded(parts: tuple[Part, ...], points: Constellation, place: str = "") ->
                 values = _values(part, points) * np.exp(1j * np.radians(part.rotation_deg))
             except InputError as error:
                 raise InputError(f"part {place}{number}: {error}") from None
-            once = Symbols(values, np.full(len(values), part.scrambled))
+            is_own = part.data and (part.modulation or part.mapping)
+            owner = _own_points(part, points.name) if is_own else None
+            marks = part.scrambled and not part.differential, part.differential, owner
+            once = Symbols(values, *(np.full(len(values), each) for each in marks))
         if (total := total + part.repeat * len(once.values)) > MAX_ARRAY_VALUES:
             raise InputError(f"is longer than the limit of {MAX_ARRAY_VALUES:,} symbols")
         pieces.append([np.tile(each, part.repeat) for each in once])

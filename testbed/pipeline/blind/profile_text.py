@@ -9,7 +9,6 @@ import numpy as np
 from testbed.dsp.arrays import Complexes, phasors
 from testbed.link.constellation import Constellation, constellation
 from testbed.link.formats.description import LEAST_KNOWN_SYMBOLS
-from testbed.link.waveform import MAX_SAMPLES_PER_SYMBOL
 from testbed.pipeline.blind.estimate import Estimate
 from testbed.pipeline.blind.runs import runs_of
 
@@ -43,14 +42,7 @@ def _waveform(estimate: Estimate, sample_rate_hz: float | None) -> Iterator[str]
             "run info again with --set waveform.sample_rate_hz=HZ."
         )
     yield f"  sample_rate_hz: {_number(rate_hz, 15)}"
-    if 1.998 < per_symbol < 2:  # A clock's error must not put it under the least that is taken.
-        per_symbol = 2
-    if per_symbol != 1 and not 2 <= per_symbol <= MAX_SAMPLES_PER_SYMBOL:
-        yield from _comment(
-            f"A replay needs 2 to {MAX_SAMPLES_PER_SYMBOL} samples a symbol, and this recording "
-            f"has {per_symbol:.4g}. Resample it first."
-        )
-    yield f"  symbol_rate_hz: {_number(rate_hz / per_symbol, 15 if per_symbol in (1, 2) else 6)}"
+    yield f"  symbol_rate_hz: {_number(rate_hz / per_symbol, 15 if per_symbol == 1 else 6)}"
     rolloff = 1 if estimate.is_rectangular else estimate.rolloff or _STAND_IN_ROLLOFF
     # The band must fit within what was sampled. The search for the carrier finds the rest.
     room_cycles = max(0, 1 - (1 + rolloff) / per_symbol) / 2

@@ -96,3 +96,17 @@ def zoomed(spectrum: Complexes, centre: float, span: float) -> tuple[Complexes, 
     part = np.zeros(bins, np.complex64)
     part[offsets] = spectrum[(offsets + shift) % count]
     return idft(part) * (bins / count), Band(shift / count, bins / count)
+
+
+def strongest_centre(samples: Complexes, width_cycles: float, is_real: bool) -> float | None:
+    """Of the strongest signal of about this width, in cycles a sample, if one stands out."""
+    bins = 2 * round(8 * _LINE_BINS / 2 / width_cycles)
+    if len(samples) < 2 * bins:
+        return None
+    density = without_lines(periodograms(samples, bins).mean(axis=0, dtype=float))
+    excess = (density - (floor := float(np.quantile(density[bins // 2 * is_real :], 0.1)))) * (
+        np.arange(bins) >= bins // 2 * is_real
+    )
+    if not uniform_filter1d(excess, 8 * _LINE_BINS, mode="wrap").max() > floor / 2:
+        return None
+    return _strongest_band(uniform_filter1d(excess, 5, mode="wrap"), _EDGE_HEIGHTS[1], floor).centre

@@ -13,6 +13,7 @@ from testbed.captures.capture import Chunk
 from testbed.dsp.arrays import Complexes
 from testbed.errors import InputError
 from testbed.link.formats.described import DISTINCT_FRAMES
+from testbed.link.transmitter import Burst
 from testbed.radios.pluto import buffers, claims, library, muting
 from testbed.radios.pluto.listening import Listener
 from testbed.radios.pluto.tuning import Tuner
@@ -159,7 +160,8 @@ class Pluto(Radio):
         """
         sender, listener = self.unit("tx"), self._listener()
         most = min(self._settings.capture_samples, self._most_samples)
-        for batch in self._batches(most, spare_bursts=1):
+        for bursts in self._batches(most, spare_bursts=1):
+            batch = [burst.samples for burst in bursts]
             if self._stop.is_set():
                 return
             cycle = np.concatenate(batch)
@@ -192,12 +194,10 @@ class Pluto(Radio):
         """Unlike a cyclic buffer, a stream runs dry by itself if this process is killed."""
         sender, stop, rate_hz = self.unit("tx"), self._stop, self._waveform.sample_rate_hz
         size, due_s, end_s = 0, 0.0, math.inf
-        for batch in self._batches(round(_STREAM_BUFFER_S * rate_hz), spare_bursts=0):
-            samples = np.concatenate(batch)
+        for samples, count in self._buffers(round(_STREAM_BUFFER_S * rate_hz)):
             with sender.talking():
                 if not size:
-                    # A buffer's first use fixes its size, and bursts differ by a sample or two.
-                    size = len(samples) + 2 * len(batch) + 4
+                    size = len(samples)
                     self._calibrate()
                     # Silence first, so that the gain rises on neither a tone nor half a packet.
                     buffers.push(sender, np.zeros(size, np.complex64), size / rate_hz)
@@ -205,8 +205,8 @@ class Pluto(Radio):
                     due_s = time.monotonic() + size / rate_hz
                     end_s = due_s + (math.inf if duration_s is None else duration_s)
                 sender.check_settings()
-                buffers.push(sender, np.pad(samples, (0, size - len(samples))), size / rate_hz)
-            yield len(batch)
+                buffers.push(sender, samples, size / rate_hz)
+            yield count
             due_s = max(due_s, time.monotonic()) + size / rate_hz  # When the queue will be empty.
             is_last = due_s >= end_s
             # The last buffer plays out, so that no packet is cut. Until then some stay queued,
@@ -217,12 +217,27 @@ class Pluto(Radio):
         # Leaving mutes too, but one KeyboardInterrupt could cut that short as it begins.
         muting.pause(sender)
 
-    def _batches(self, most_samples: int, spare_bursts: int) -> Iterator[list[Complexes]]:
+    def _buffers(self, most_samples: int) -> Iterator[tuple[Complexes, int]]:
+        """All as long as the first, whose use fixes the size, each with its count of new bursts.
+
+        Packets differ by a sample or two, which silence fills. A stream runs on into the next.
+        """
+        size, count, waiting = 0, 0, np.zeros(0, np.complex64)
+        for batch in self._batches(most_samples, spare_bursts=0):
+            waiting = np.concatenate([waiting, *(burst.samples for burst in batch)])
+            size, count = size or len(waiting) + 2 * len(batch) + 4, count + len(batch)
+            if not batch[0].is_continuous:
+                waiting = np.pad(waiting, (0, size - len(waiting)))
+            while len(waiting) >= size:
+                yield waiting[:size], count
+                waiting, count = waiting[size:], 0
+
+    def _batches(self, most_samples: int, spare_bursts: int) -> Iterator[list[Burst]]:
         while (first := next(self.bursts, None)) is not None:
             length = _SPARE_SHARE * len(first.samples)
             self._check_fits(length, 1 + spare_bursts)
             more = min(max(0, int(most_samples / length) - spare_bursts - 1), _MOST_BURSTS)
-            yield [burst.samples for burst in (first, *itertools.islice(self.bursts, more))]
+            yield [first, *itertools.islice(self.bursts, more)]
 
     def _check_fits(self, burst_samples: float, bursts: int) -> None:
         if burst_samples * bursts > self._most_samples:

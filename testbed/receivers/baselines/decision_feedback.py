@@ -52,7 +52,10 @@ def _fed_back(channel: ChannelEstimate, zero_forcing: bool) -> Pass:
     decisions = block.slice(linear[np.newaxis, : len(block)])[0, order % len(block)]
     if not observation.cyclic:
         decisions[:memory] = 0
-    predictor, points = np.asarray(predictor, np.complex64), block.constellation.points
+    predictor, points = (
+        np.asarray(predictor, np.complex64),
+        block.alphabet[order % len(block.alphabet)],
+    )
     phasors = block.phasors[order % len(block)]
     soft = _decide_in_order(
         linear[order % len(linear)], decisions, is_known, predictor, scale, points, phasors
@@ -81,5 +84,5 @@ def _decide_in_order(
         soft[n] = value * scale
         if not is_known[n]:
             plain = soft[n] * np.conj(phasors[n])
-            decisions[n] = points[np.argmin(np.abs(points - plain))] * phasors[n]
+            decisions[n] = points[n, np.argmin(np.abs(points[n] - plain))] * phasors[n]
     return soft

@@ -123,7 +123,7 @@ class _Filter:
             self._ahead + margin,
             history,
             is_known,
-            block.constellation.points,
+            block.alphabet,
             block.phasors,
             self._weights,
             self._inverse,
@@ -160,8 +160,8 @@ def _adapt(
         # A least-squares output is shrunk by its own mean square error, of the last 200 symbols.
         soft[n] = output / (1 - min(error_power, 0.5))
         if not is_known[n]:
-            plain = soft[n] * np.conj(phasors[n])
-            history[n + memory] = points[np.argmin(np.abs(points - plain))] * phasors[n]
+            plain, own = soft[n] * np.conj(phasors[n]), points[n % len(points)]
+            history[n + memory] = own[np.argmin(np.abs(own - plain))] * phasors[n]
         error = history[n + memory] - output
         error_power += (abs(error) ** 2 - error_power) / min(n + 1, 200)
         for k in range(count):

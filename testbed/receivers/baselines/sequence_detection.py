@@ -40,7 +40,7 @@ def _detected(channel: ChannelEstimate) -> Pass:
     outputs = idft(matched - gain * dft(block.known[0], observation.bins))[: len(block)]
     margin = _RUN_IN * memory if observation.cyclic else 0
     order = np.arange(-margin, len(block) + margin) % len(block)
-    points, phasors = block.constellation.points, block.phasors[order]
+    points, phasors = block.alphabet[order % len(block.alphabet)], block.phasors[order]
 
     def data(outputs: Complexes) -> Complexes:
         near = lags[: memory + 1]
@@ -84,7 +84,7 @@ def _best_path(
 
     A state's digits are the last symbols, the newest lowest. Symbols before the first are zero.
     """
-    order, memory = len(points), len(lags) - 1
+    order, memory = points.shape[1], len(lags) - 1
     states = order**memory
     best_oldest = np.zeros((len(outputs), states), np.uint8)
     metrics, following = np.zeros(states), np.empty(states)
@@ -95,13 +95,15 @@ def _best_path(
             lag = lags[k] * phasors[n - k] if n >= k and not is_zero[n - k] else 0
             for digit in range(order - 1, -1, -1):
                 for state in range(filled):
-                    echoes[digit * filled + state] = echoes[state] + lag * points[digit]
+                    echoes[digit * filled + state] = (
+                        echoes[state] + lag * points[max(n - k, 0), digit]
+                    )
             filled *= order
         following[:] = -np.inf
         for state in range(states):
             pull = 2 * (outputs[n] - echoes[state]) * np.conj(phasors[n])
             for digit in range(order):
-                point = 0 if is_zero[n] else points[digit]
+                point = 0 if is_zero[n] else points[n, digit]
                 metric = metrics[state] + (np.conj(point) * (pull - lags[0].real * point)).real
                 oldest, after = divmod(state * order + digit, states)
                 if metric > following[after]:
@@ -111,5 +113,5 @@ def _best_path(
     state = int(np.argmax(metrics))
     for n in range(len(outputs) - 1, -1, -1):
         state, digit = divmod(int(best_oldest[n, state]) * states + state, order)
-        path[n] = 0 if is_zero[n] else points[digit] * phasors[n]
+        path[n] = 0 if is_zero[n] else points[n, digit] * phasors[n]
     return path

@@ -29,6 +29,7 @@ def cancel_adaptively(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
     has_head_start = observation.prior.taps is not None and beliefs.decisions is block.known
     if (
         not applies
+        or block.is_offset  # The filter is not widely linear.
         or observation.antennas > 1  # Each would bring as many weights again, and no more training.
         or channel.is_given
         or has_head_start
@@ -90,7 +91,7 @@ def _correlations(spectra: Complexes, count: int) -> Complexes:
 def at_unit_gain(outputs: Complexes, block: Block) -> Estimates:
     """The fit shrinks each user's output by an unknown gain; two moments give it."""
     second, fourth = _moments(single(outputs), block.is_known)
-    kurtosis = float(np.mean(power(block.constellation.points) ** 2))
+    kurtosis = float(np.mean(power(block.alphabet) ** 2))
     signal_squared = (2 * second**2 - fourth) / (2 - kurtosis)
     signal_power = np.sqrt(np.clip(signal_squared, 0.01 * second**2, second**2))
     soft = outputs * (signal_power**-0.5).astype(np.float32)[:, np.newaxis]

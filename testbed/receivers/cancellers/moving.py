@@ -8,6 +8,7 @@ from testbed.dsp.elementary import squared
 from testbed.dsp.moving_convolution import overlapping_pieces
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.receivers.beliefs import Beliefs, Estimates
+from testbed.receivers.bin_sums import with_mirror
 from testbed.receivers.channel_estimate import ChannelEstimate
 
 # A knot's filter gives two spacings of output. The rest of its transform is room for its tails.
@@ -31,7 +32,8 @@ def cancel_moving(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
     variance = by_symbol[knots.symbols.clip(channel.first_symbol, len(block) - 1)].astype(float)
     responses = dft(single(channel.taps[:, :, 0]), knots.bins)
     residual = knots.residual_spectra(mean)
-    filtered, (mu, spare) = _filtered(residual, responses, channel.knot_noise(variance), variance)
+    noise = channel.knot_noise(variance)
+    filtered, (mu, spare) = _filtered(residual, responses, noise, variance, block.is_offset)
     change = np.roll(knots.joined(idft(filtered), len(block)), channel.first_symbol)
     mu, spare = knots.by_symbol(mu), knots.by_symbol(spare)
     if block.interleaver is not None:
@@ -43,7 +45,7 @@ def cancel_moving(channel: ChannelEstimate, beliefs: Beliefs) -> Estimates:
 
 @compiled
 def _filtered(
-    residual: Complexes, responses: Complexes, noise: Floats, variance: Floats
+    residual: Complexes, responses: Complexes, noise: Floats, variance: Floats, is_offset: bool
 ) -> tuple[Complexes, Floats]:
     """B·residual, (knots, bins). Also each knot's μ, and its 1 − v·μ without the subtraction."""
     knots, rows, bins = responses.shape
@@ -58,8 +60,9 @@ def _filtered(
                 line[k] += responses[knot, row, k].conjugate() * residual[knot, row, k]
                 gain[k] += squared(responses[knot, row, k])
         n0, v = np.float32(noise[knot]), np.float32(variance[knot])
+        seen = with_mirror(gain) if is_offset else gain
         for k in range(bins):
-            weight = np.float32(1) / (n0 + v * gain[k])
+            weight = np.float32(1) / (n0 + v * seen[k])
             line[k] = complex(line[k].real * weight, line[k].imag * weight)
             mu, total = mu + weight * gain[k], total + weight
         sums[0, knot], sums[1, knot] = max(mu / bins, _LEAST_GAIN), total / bins * noise[knot]

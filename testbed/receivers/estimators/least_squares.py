@@ -84,7 +84,7 @@ class LeastSquares(ChannelEstimator):
         if not is_sure_motion(moving):
             return still
         moved = energy(moving.taps - moving.taps.mean(axis=0)) / energy(moving.taps)
-        if (
+        if not (observation.block.known_energy or observation.lead_length) or (
             max(moved, beliefs.error_variance / 2)
             < _MISLEADING_MOTION * observation.block.constellation.least_distance**2
         ):

@@ -103,7 +103,7 @@ def _checked(result: Any, block: Block, channel: ChannelEstimate | None) -> Pass
 
 def _stated_bits(result: Any, block: Block, decisions: Any) -> tuple[Bits | None, Floats | None]:
     """On a coded link, likelihoods of the sent bits are decoded here."""
-    sent_count = len(block.data_positions) * block.constellation.bits_per_symbol
+    sent_count = block.data_bits
     count = block.code.information_bits if block.code else sent_count
     bits, llr = getattr(result, "bits", None), stated_llr(result)
     if bits is not None:

@@ -37,6 +37,10 @@ _TEXTS = {
         "The data does not resemble what was sent in {}, counted as missed. The signal may be "
         "too weak, the known symbols too few for this channel, or the frames someone else's."
     ),
+    Loss.LOCK: (
+        "As many bits as {} hold were not received in lock, and count as missed. The signal may be "
+        "too weak, or its echoes too long for a blind start."
+    ),
     Loss.NOT_FOUND: (
         "No preamble was found for {}, counted as missed. The signal may be too weak or have "
         "faded, another signal may have covered it, or samples may have been lost."

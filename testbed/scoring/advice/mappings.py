@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, Integers
-from testbed.link.constellation import constellation
 from testbed.link.formats.format import FrameFormat
+from testbed.link.formats.symbols import mapped
 from testbed.scoring.fit import MIDWAY_FIT
 from testbed.scoring.relabelling import LEAST_AGREEMENT
 from testbed.scoring.score import ScoredPacket
@@ -96,7 +96,7 @@ class Mappings:
     def _mapping(self, by_label: Complexes) -> str:
         """The key is given before `rotation_deg` turns it."""
         points = by_label / np.exp(1j * np.radians(self._settings.rotation_deg))
-        named = constellation(self._settings.modulation)
+        named = mapped(self._settings.modulation, "gray")
         for name, each in {"gray": named, "natural": named.in_natural_order()}.items():
             if len(each.points) == len(points) and np.allclose(each.by_label, points, atol=0.01):
                 return f"frame.mapping: {name}"

@@ -7,11 +7,9 @@ import numpy as np
 
 from testbed.link.header import SeededStream, Stream
 from testbed.scoring.advice.naming import NamedPackets, counted, listed
-from testbed.scoring.references import MOST_CHANCE, Reference
+from testbed.scoring.references import CHANCE_BER, MOST_CHANCE, Reference
 from testbed.scoring.score import ScoredPacket
 
-# Without a header to vouch for it, a reference with a BER above this is not what was sent.
-_CHANCE_BER = 0.3
 # Flukes match one frame in a thousand, so this share of the frames cannot be flukes.
 _TELLING_SHARE = 0.1
 _MOST_ROWS = 20
@@ -34,19 +32,19 @@ class Matching:
             self._unused.discard(sent.row)
         elif scored.reception.header is not None:
             self._other_streams[scored.reception.header.stream] += 1
-        elif self._reference.row_numbers:
+        elif self._reference.is_given:
             self._unmatched.add(None, scored.start_sample)
 
     @property
     def scored(self) -> int:
         """Zero where the errors show only that the reference is not what was sent."""
-        if not self._reference.row_numbers:
+        if not self._reference.is_given:
             return self._scored
         frames = self._scored + self._unmatched.count
         is_fluke = (
             self._scored < _TELLING_SHARE * frames and self._least_chance * frames > MOST_CHANCE
         )
-        return 0 if is_fluke or self._errors > _CHANCE_BER * self._bits else self._scored
+        return 0 if is_fluke or self._errors > CHANCE_BER * self._bits else self._scored
 
     @property
     def garbled(self) -> int:
@@ -66,10 +64,11 @@ class Matching:
                 )
             return
         if self._unmatched.count:
+            what = "row" if self._reference.row_numbers else "part"
             yield (
-                f"No row of --sent matches {counted(self._unmatched.count, 'frame')}"
+                f"No {what} of --sent matches {counted(self._unmatched.count, 'frame')}"
                 f"{self._unmatched.places} better than chance. The BER leaves those out, so it is "
-                "too low if they were sent from these rows."
+                "too low if they were sent from it."
             )
         if rows := sorted(self._unused):
             more = f", nor {len(rows) - _MOST_ROWS:,} more" * (len(rows) > _MOST_ROWS)

@@ -70,7 +70,7 @@ class LinkQuality:
             partial(emulated_bound, profile, frame, self._set_ebn0_db, antennas=antennas)
         )
         self._packets = self._fading = self._gain_changes = 0
-        self._gain_change_db = 0.0
+        self._gain_change_db = self._shares = 0.0
         self.drift = CarrierDrift()
         self._totals = np.zeros(7)
         self._antenna_totals = np.zeros(1)
@@ -144,12 +144,13 @@ class LinkQuality:
             self._lost += len(numbers)
             self._lost_bounds += sum(known) * len(numbers) / len(known)
 
-    def add(self, quality: PacketQuality, bits: int) -> None:
-        self._packets += 1
+    def add(self, quality: PacketQuality, bits: int, share: float = 1.0) -> None:
+        """A stream's block may be short, and then has only a `share` of a say."""
+        self._packets, self._shares = self._packets + 1, self._shares + share
         self._fading += quality.doppler_spread_hz > 0
         self._gain_changes += quality.gain_change > 0
         self._gain_change_db += to_db(quality.gain_change or 1)
-        self._totals += (
+        values = (
             from_db(quality.ebn0_db),
             quality.carrier_offset_hz,
             quality.clock_offset_ppm,
@@ -158,6 +159,7 @@ class LinkQuality:
             quality.delay_variance,
             quality.doppler_spread_hz**2 * from_db(quality.ebn0_db),  # A fade has little say.
         )
+        self._totals += np.multiply(values, share)
         self._antenna_totals = self._antenna_totals + quality.antenna_ebn0
         if each := quality.capacity:
             self._capacity_totals += 1, each.bits_per_symbol, each.ebn0_db, each.is_outage
@@ -204,7 +206,7 @@ class LinkQuality:
             return unmeasured
         count, waveform = self._packets, self._profile.waveform
         # Powers are averaged, since the mean of a fading level's decibels lies below its mean.
-        means = (self._totals / count).tolist()
+        means = (self._totals / self._shares).tolist()
         ebn0, carrier_hz, ppm, ppm_squared, foreseen_squared, delay_variance, doppler_squared = (
             means
         )

@@ -16,7 +16,8 @@ from testbed.settings.arrays.table import Table
 from testbed.settings.arrays.variables import Variable, named_pairs, part_names
 from testbed.settings.encoding import open_text, text_in
 
-_MOST_TEXT_BYTES = 2**24  # The most values, at the 60 letters that NumPy gives a complex one.
+_LETTERS_A_VALUE = 64  # NumPy gives a complex one 60.
+_MOST_TEXT_BYTES = 2**28  # Text is read whole.
 _BIT_LINE = re.compile(r"""[01\s_,;"']*""")
 _EMPTY_CELL = re.compile(r"(^|[,;\t]) *[,;\t]")
 _MOST_BITS_A_SYMBOL = 8
@@ -40,7 +41,7 @@ def read_values(path: Path, most: int, *, has_data_slots: bool) -> NDArray[Any]:
                 raise InputError(f"{path} is cut short; save it again")
             variables = contents.variables
         else:
-            check_text_size(path, _MOST_TEXT_BYTES)
+            check_text_size(path, min(_LETTERS_A_VALUE * most, _MOST_TEXT_BYTES))
             with open_text(path) as file:
                 text = file.read()
             if (bits := _bits(text)) is not None:
@@ -54,6 +55,16 @@ def read_values(path: Path, most: int, *, has_data_slots: bool) -> NDArray[Any]:
         return np.asarray(values[names[0]] + 1j * values[names[1]])
     # A .npy can hold complex values, so its two columns are what they seem.
     return values if found is NPY else _joined_if_plain(values)
+
+
+def holds_bytes(path: Path) -> bool:
+    """Whether it is in no format at all. Bytes may spell text, which a name in .bin then tells."""
+    head, suffix = head_of(path), path.suffix.lower()
+    formats = (each for each in ARRAY_FORMATS if each is not TEXT)
+    if not head or any(each.recognises(path, head) or suffix in each.suffixes for each in formats):
+        return False
+    text = text_in(head)
+    return text is None or (suffix == ".bin" and not _BIT_LINE.fullmatch(text))
 
 
 def _byte_bits(path: Path, most: int) -> NDArray[np.uint8]:

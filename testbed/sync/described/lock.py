@@ -1,5 +1,6 @@
 """Aligns a described frame, outward from its best group of known symbols, on still taps."""
 
+import math
 from itertools import count
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.receivers.deciders import posterior
 from testbed.receivers.estimators.estimator import FIRST_NOISE, NOISE_FLOOR
+from testbed.receivers.estimators.evidence import DEVIATIONS
 from testbed.receivers.estimators.normal_equations import NormalEquations, without_idle_taps
 from testbed.receivers.observation import Observation, Prior
 from testbed.receivers.search import first_guess, guessed_only
@@ -99,7 +101,8 @@ class DescribedLock:
         self.wide.known[0, self.inside.stop : self.span.stop] = closing
         self.wide.is_known[self.inside.stop : self.span.stop] = True
         self._first = range(margin + first_group[0], margin + first_group[-1] + 1)
-        data = margin + block.data_positions
+        densest = block.parts[0]
+        data = margin + np.arange(len(block))[densest.symbols][densest.block.data_positions]
         self._nearby = data[np.argsort(np.abs(data - np.median(self._first)))[:_NEARBY_SYMBOLS]]
 
     def acquire(
@@ -141,6 +144,15 @@ class DescribedLock:
         """From the best group of known symbols alone."""
         fit = self._opening(alignment)
         return mixed(alignment.mixing @ fit.alignment.unmixing, fit.taps)
+
+    def known_level(self, coarse: Alignment) -> float:
+        """The known symbols' gain over their description, where the data's power shows one."""
+        fit, data = self._opening(coarse), self.margin_symbols + self.block.data_positions
+        rows = fit.alignment.rows[:, data + int(strongest_delay(fit.taps[np.newaxis]))]
+        noise = len(rows) * fit.noise * fit.alignment.noise_share
+        ratio = energy(fit.taps) / max(energy(rows) / len(data) - noise, noise)
+        deviation = math.sqrt(1 / len(data) + 2 * fit.noise / energy(fit.taps) / len(self._first))
+        return ratio**0.5 if abs(math.log(ratio + 1e-30)) > DEVIATIONS * deviation else 1.0
 
     def bands_beside_known(self, coarse: Alignment) -> list[Band]:
         """Other signals, as the best group of known symbols shows them."""
@@ -216,7 +228,7 @@ class DescribedLock:
             estimates, mean, variance, _ = first_guess(channel, self.is_within(trusted))
             yield
             # The stretch's neighbours reach into it, and would tilt the phase at its ends.
-            shrunk = estimates.soft[0] * (1 / (1 + estimates.variance.item(0)))
+            shrunk = self.wide.on_axis(estimates.soft[0]) * (1 / (1 + estimates.variance.item(0)))
             around = np.where(self.wide.is_known, mean, shrunk)
             around[span] = mean[span]
             expected = Expectation.of(fit.taps, around, fit.noise, doubt := mean_of(variance[span]))

@@ -6,10 +6,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from testbed.batches import Steps
-from testbed.dsp.arrays import Integers
+from testbed.dsp.arrays import Integers, energy
+from testbed.dsp.spatial import mixed
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS, MAX_DELAY_SYMBOLS
 from testbed.link.pulses import Pulse
+from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.estimators.motion_test import shows_motion
 from testbed.receivers.estimators.moving import is_sure_motion
 from testbed.receivers.state import Acquisition
@@ -23,7 +25,7 @@ from testbed.sync.described.weak import fixes_carrier, known_deviation_cycles
 from testbed.sync.echoes import Echoes, echoes_in, overlong
 from testbed.sync.following import follow
 from testbed.sync.knots import KNOT_SAMPLES, ROWS
-from testbed.sync.measurements import Measurements
+from testbed.sync.measurements import Measurements, strongest_delay
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.known_pattern import identifiable_length, is_white, longest_run
 from testbed.sync.tracking.outward import tolerated_variance
@@ -33,6 +35,7 @@ _RUN_SHARE = 1 / 2  # Of the known run. Its other half is then free of what came
 _MOST_WIDENINGS, _OVERREACH = 3, 1.5
 _SAME_CARRIER_DEVIATIONS = 4
 _FEW_SYMBOLS = 32  # Fewer known ones cannot fix a window's taps and the carrier at once.
+_SHARED_SYMBOLS = 256  # About the known ones. The last frame's carrier holds so far.
 _SHORT_WINDOWS = 16  # In a frame of fewer, the taps' error costs over 0.25 dB.
 
 
@@ -66,7 +69,7 @@ class DescribedReader:
         # It may end in known silence.
         is_loud = (frame.block.known[0] != 0) | ~frame.block.is_known
         self.loud_symbols = int(np.flatnonzero(is_loud)[-1]) + 1
-        self.margin_symbols = self._lock.margin_symbols
+        self.symbols, self.margin_symbols = len(frame.block), self._lock.margin_symbols
 
     def stills(self, sighting: Sighting, cut: Cut) -> Steps[list[Reading]]:
         """A reading on still taps for each guess, the best first."""
@@ -83,6 +86,28 @@ class DescribedReader:
         """At this very carrier and clock."""
         coarse = cut(guess, self.margin_symbols)
         return Reading.of(self._lock, cut, coarse, tracks=False)
+
+    def following(self, last: Measurements, symbols: int, cut: Cut) -> Reading:
+        """Through the taps of a frame that began so many symbols earlier, with a new phase."""
+        block, period, responses = self._block, last.symbol_period_samples, last.impulse_responses
+        taps = (
+            responses.reshape(len(responses), -1, ROWS)
+            .swapaxes(1, 2)
+            .reshape(-1, responses.shape[1] // ROWS)
+        )
+        lock = DescribedLock(block, taps.shape[1], self._group)
+        origin = last.start_sample + (symbols - strongest_delay(taps[np.newaxis])) * period
+        coarse = cut(Detection(origin, last.carrier_cycles), lock.margin_symbols)
+        taps, heard = mixed(coarse.mixing, taps), energy(coarse.rows[:, lock.inside]) / len(block)
+        taps = taps * np.float32((heard / (energy(taps) + 1e-30)) ** 0.5)
+        estimates = linear_estimates(lock.wide_channel(coarse, taps, heard / last.snr))
+        soft, known = estimates.soft[0, lock.inside], block.known[0, self._group]
+        soft = soft * np.exp(-1j * np.angle(np.vdot(known, soft[self._group])))
+        span = range(len(block))[
+            max(self._group[0] - _SHARED_SYMBOLS, 0) : self._group[-1] + _SHARED_SYMBOLS
+        ]
+        decided = Decided(span, soft[span.start : span.stop], estimates.variance.item())
+        return Reading.of(lock, cut, coarse, decided)
 
     def routine(self, still: Reading) -> Steps[Acquisition | None]:
         """What its receivers get if it proves routine. None if it is unsure, or leaves anything

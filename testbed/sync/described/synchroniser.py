@@ -1,5 +1,6 @@
 """Cuts a described frame out of the capture, and judges whether it is whole."""
 
+from collections.abc import Iterator
 from functools import lru_cache, partial
 
 from testbed.batches import Steps, alone
@@ -7,19 +8,18 @@ from testbed.errors import InputError
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.waveform import Waveform
 from testbed.receivers.state import Acquisition
-from testbed.records import record, replace
-from testbed.sync.alignment import Alignment
+from testbed.records import replace
 from testbed.sync.damage.ending import symbol_powers
 from testbed.sync.damage.samples import damage_in
 from testbed.sync.damage.verdicts import SURE, described_damage
+from testbed.sync.described.cutter import Cutter
+from testbed.sync.described.imitation import is_imitation
 from testbed.sync.described.length import last_symbol, loud_symbols
 from testbed.sync.described.reader import DescribedReader, is_beyond_doubt
 from testbed.sync.described.reading import Reading
-from testbed.sync.disturbance.bands import Band
-from testbed.sync.disturbance.screening import screened, without_bands
 from testbed.sync.events import Loss, LostPacket, Packet
 from testbed.sync.measurements import Measurements
-from testbed.sync.plain_link import PlainLink
+from testbed.sync.plain_link import EPOCH_SAMPLES, PlainLink
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection, Sighting
 from testbed.sync.search.known_search import KnownSearch
@@ -30,25 +30,6 @@ MAX_FRAME_SAMPLES = 2**21
 _ROOM_DOUBT_SYMBOLS = 0.35  # The next preamble's place is known better than this.
 _SEEN_SYMBOLS = 3
 _FALSE_SHARE = 0.25  # Of a frame's SNR. Samples that it lost do not take 6 dB from the next one.
-
-
-@record
-class _Cutter:
-    """Gives the coarse alignment of a frame of so many symbols, at a guess, with its margins."""
-
-    sync: Synchroniser
-    buffer: SampleBuffer
-    is_crowded: bool
-    is_eager: bool | None = None  # How it is screened, if at all.
-    rate_error: float = 0.0
-    bands: tuple[Band, ...] = ()  # That are removed besides.
-
-    def __call__(self, symbols: int, at: Detection, margin_symbols: int) -> Alignment:
-        coarse = self.sync.coarse(self.buffer, at, symbols, margin_symbols, self.rate_error)
-        if self.is_eager is not None:
-            coarse = screened(coarse, self.is_crowded, is_eager=self.is_eager)
-        is_alike = self.bands and len(self.bands[0].levels) == coarse.antennas
-        return without_bands(coarse, list(self.bands)) if is_alike else coarse
 
 
 class DescribedSynchroniser(Synchroniser):
@@ -70,11 +51,10 @@ class DescribedSynchroniser(Synchroniser):
         self.least_spacing_samples = min(self.frame_samples / 2, nearest_samples)
         self.overlap_symbols = search.channel_length
 
-    def _new_reader(self, symbols: int) -> DescribedReader:
+    def _new_reader(self, symbols: int, known_level: float = 1.0) -> DescribedReader:
         search, pulse = self.detector, self.waveform.pulse_shape
-        return DescribedReader(
-            self.frame.first(symbols), pulse, search.channel_length, search.groups[0]
-        )
+        frame = self.frame.first(symbols).at_level(known_level)
+        return DescribedReader(frame, pulse, search.channel_length, search.groups[0])
 
     def opened(self, buffer: SampleBuffer, sighting: Sighting) -> Steps[Finish]:
         guess, window = sighting[0], self.detector.channel_length
@@ -83,22 +63,22 @@ class DescribedSynchroniser(Synchroniser):
         latest = buffer.end_index - self._shortest_symbols * fastest + self.slack_samples
         if not earliest < (origin := guess.origin_sample) < latest:
             return lambda last, _: self._cut_off(buffer, guess, last)
-        symbols, cut = self.frame.packet_symbols, _Cutter(self, buffer, guess.is_crowded)
+        symbols, cut = self.frame.packet_symbols, Cutter(self, buffer, guess.is_crowded)
         if symbols > self._shortest_symbols:
-            heads = yield from self._stills(cut, sighting, self._shortest_symbols)
-            symbols = self._length(self._cleanest(cut, sighting, heads)[0], sighting)
+            heads = yield from cut.stills(head := self._reader_of(self._shortest_symbols), sighting)
+            symbols = self._length(cut.cleanest(head, sighting, heads)[0], sighting)
         reader = self._reader_of(symbols)
         # Wherever in its window the frame lies, it holds these samples.
         held = (round(origin + each * fastest) for each in (window, reader.loud_symbols))
         if flaw := buffer.flaw(*held):
             return lambda *_: LostPacket(flaw, origin)
-        stills = yield from self._stills(cut, sighting, symbols)
+        stills = yield from cut.stills(reader, sighting)
         routine = yield from reader.routine(stills[0])
         return partial(self._judged, cut, sighting, stills, routine)
 
     def _judged(
         self,
-        cut: _Cutter,
+        cut: Cutter,
         sighting: Sighting,
         stills: list[Reading],
         routine: Acquisition | None,
@@ -117,10 +97,14 @@ class DescribedSynchroniser(Synchroniser):
         if routine and link and link.allows(still.noise_power, still.residual.rows.size):
             best, settled, acquisition, measured = still, still, routine, still.measurements
         else:
-            cut, stills = self._cleanest(cut, sighting, stills)
-            stills = self._best_timed(cut, sighting, stills)
-            still, (best, measured) = stills[0], reader.read(stills, last)
+            cut, stills = cut.cleanest(reader, sighting, stills)
+            cut, stills = self._best_timed(cut, sighting, stills)
+            stills = self._continued(cut, stills, last)
+            readings = self._at_each_level(cut, sighting, stills, last)
+            still, best, measured = max(readings, key=lambda each: each[1].settled.evidence)
             settled, acquisition = best.settled, best.acquisition
+            if is_imitation(settled):
+                return None
         if last and measured.snr < _FALSE_SHARE * last.snr and self._may_be_data(sighting[0], last):
             return None
         is_held = not self._end_flaw(buffer, still.measurements, len(still.mean))
@@ -148,32 +132,9 @@ class DescribedSynchroniser(Synchroniser):
         is_fixed = not self.frame.settings.variable_length
         return is_fixed and last is not None and self.lies_inside(guess.origin_sample, last)
 
-    def _stills(self, cut: _Cutter, sighting: Sighting, symbols: int) -> Steps[list[Reading]]:
-        return self._reader_of(symbols).stills(sighting, partial(cut, symbols))
-
-    def _cleanest(
-        self, plain: _Cutter, sighting: Sighting, stills: list[Reading]
-    ) -> tuple[_Cutter, list[Reading]]:
-        """Data that is not scrambled can look like a tone, and a loud part like a burst.
-
-        So whatever stands out is removed only if the data then fits better.
-        """
-        best, coarse, symbols = plain, stills[0].coarse, len(stills[0].mean)
-
-        def better(cleaning: _Cutter) -> tuple[_Cutter, list[Reading]]:
-            cleaned = alone(self._stills(cleaning, sighting, symbols))
-            gains = cleaned[0].absolute_evidence > stills[0].absolute_evidence + 1
-            return (cleaning, cleaned) if gains else (best, stills)
-
-        for is_eager in (False, True)[: 1 + plain.is_crowded]:
-            if screened(coarse, plain.is_crowded, is_eager=is_eager) is not coarse:
-                best, stills = better(replace(plain, is_eager=is_eager))
-        if is_beyond_doubt(still := stills[0]):
-            return best, stills
-        bands = still.lock.bands_beside_known(still.coarse)
-        return better(replace(best, bands=tuple(bands))) if bands else (best, stills)
-
-    def _best_timed(self, cut: _Cutter, sighting: Sighting, stills: list[Reading]) -> list[Reading]:
+    def _best_timed(
+        self, cut: Cutter, sighting: Sighting, stills: list[Reading]
+    ) -> tuple[Cutter, list[Reading]]:
         """At the symbol rate that the samples show, unless the data then fits clearly worse. At the
         stated rate it may fit as well, by slipping a whole symbol.
 
@@ -181,13 +142,52 @@ class DescribedSynchroniser(Synchroniser):
         """
         still, symbols = stills[0], len(stills[0].mean)
         coarse = still.coarse.cleaned_like(still.alignment)
-        shown = rate_error(coarse.samples, self.waveform.pulse_shape.edge_cycles)
+        edge_cycles = self.waveform.pulse_shape.edge_cycles
+        shown = rate_error(coarse.samples, edge_cycles, self.frame.block.is_offset)
         if (error := shown or tied_rate_error(coarse)) is None:
-            return stills
-        timed = alone(self._stills(replace(cut, rate_error=error), sighting, symbols))
-        return timed if timed[0].evidence > still.evidence + (-1 if shown else 1) else stills
+            return cut, stills
+        retimed = replace(cut, rate_error=error)
+        timed = alone(retimed.stills(self._reader_of(symbols), sighting))
+        gains = timed[0].evidence > still.evidence + (-1 if shown else 1)
+        return (retimed, timed) if gains else (cut, stills)
 
-    def _length(self, cut: _Cutter, sighting: Sighting) -> int:
+    def _continued(
+        self, cut: Cutter, stills: list[Reading], last: Measurements | None
+    ) -> list[Reading]:
+        """A frame in doubt that follows the last without a gap is also read from that one's taps.
+
+        An epoch's first frame is not, so that results do not depend on where a worker began.
+        """
+        still, symbols = stills[0], len(stills[0].mean)
+        if last is None or is_beyond_doubt(still):
+            return stills
+        start, period = still.measurements.start_sample, last.symbol_period_samples
+        apart_symbols = abs((start - last.start_sample) / period - self.frame.packet_symbols)
+        if (
+            apart_symbols > still.lock.length
+            or start // EPOCH_SAMPLES > last.start_sample // EPOCH_SAMPLES
+        ):
+            return stills
+        cut = replace(cut, rate_error=self.per_symbol / period - 1)
+        shared = self._reader_of(symbols).following(
+            last, self.frame.packet_symbols, partial(cut, symbols)
+        )
+        return [shared] if shared.evidence > still.evidence + 1 else stills
+
+    def _at_each_level(
+        self, cut: Cutter, sighting: Sighting, stills: list[Reading], last: Measurements | None
+    ) -> Iterator[tuple[Reading, Reading, Measurements]]:
+        """The still reading and the best, with the known symbols as described. Then the same at the
+        level that they seem to have beside the data, if that fits better.
+        """
+        still, symbols = stills[0], len(stills[0].mean)
+        yield still, *self._reader_of(symbols).read(stills, last)
+        if (level := still.lock.known_level(still.coarse.cleaned_like(still.alignment))) != 1:
+            stills = alone(cut.stills(reader := self._new_reader(symbols, level), sighting))
+            if stills[0].evidence > still.evidence + 1:
+                yield stills[0], *reader.read(stills, last)
+
+    def _length(self, cut: Cutter, sighting: Sighting) -> int:
         """Up to the silence or the next preamble: first by the power, and then symbol by symbol."""
         least = self._shortest_symbols
         room = sighting[0].room_symbols + _ROOM_DOUBT_SYMBOLS
@@ -199,7 +199,7 @@ class DescribedSynchroniser(Synchroniser):
         powers = symbol_powers(coarse, range(first, first + most))
         # No further, or tracking would raise the gain until the silence looked like data.
         rough = loud_symbols(powers, least, head.snr / coarse.antennas)
-        reading, *_ = alone(self._stills(cut, sighting, rough))
+        reading, *_ = alone(cut.stills(self._reader_of(rough), sighting))
         return last_symbol(self.frame.block.first(most), reading, least)
 
     def _end_flaw(self, buffer: SampleBuffer, measured: Measurements, symbols: int) -> Loss | None:

@@ -36,11 +36,12 @@ from testbed.sync.search.short_preamble import ShortPreamble
 from testbed.sync.search.sidebands import other_centres
 
 # The chance that noise passes at one delay and one carrier: the first group, then all of them.
-_GATE_RATE, _FALSE_ALARM_RATE = 1e-8, 1e-11
+_GATE_RATE, FALSE_ALARM_RATE = 1e-8, 1e-11
 _TIED_SHARE = 0.8  # Of the best carrier's score. The grid alone takes up to this much off another.
 # Two Plutos can differ by so much. The search's time grows with its share of the symbol rate, and
 # past the greatest, too much of the signal misses the matched filter.
 _SEARCH_PPM, _SEARCH_PER_SYMBOL = 50, (0.06, 0.2)
+_SEARCH_HZ = 15  # A receiver that was tuned by ear is off by so much.
 # The window in which a frame is found and first read: its taps, and their share of a known run.
 _FIRST_WINDOW = USUAL_DELAY_SYMBOLS + GUARD_SYMBOLS, 1 / 3
 # Groups this far apart slide by a quarter of a symbol at 50 ppm. Each such cluster is sought on its
@@ -70,7 +71,7 @@ def _slide(apart: int) -> int:
 
 class KnownSearch(Detector):
     def __init__(self, frame: DescribedFormat, waveform: Waveform, carrier_hz: float) -> None:
-        wanted = _SEARCH_PPM * 1e-6 * carrier_hz / waveform.symbol_rate_hz
+        wanted = max(_SEARCH_PPM * 1e-6 * carrier_hz, _SEARCH_HZ) / waveform.symbol_rate_hz
         search = float(np.clip(wanted, *_SEARCH_PER_SYMBOL))
         head = frame.shortest
         self._known = known = head.block.known[0]
@@ -101,7 +102,7 @@ class KnownSearch(Detector):
         self._overlaps = np.maximum(
             [eigvalsh(toeplitz(autocorrelation(first, each)))[-1] for each in self._windows], 1.0
         ).astype(float)
-        self.threshold = float(self._limits(self.groups, _FALSE_ALARM_RATE, 1)[0])
+        self.threshold = float(self._limits(self.groups, FALSE_ALARM_RATE, 1)[0])
         self._peaks = Peaks(frame, self.groups, self._window, length)
         self._guesser = Guesser(frame, self._clusters[0], self._window, length, search)
         self.nearest_symbols = self._peaks.nearest_symbols
@@ -162,7 +163,7 @@ class KnownSearch(Detector):
             energies = idft(powers * self._template(places)).real
             # The floor keeps rounding errors in silence from counting.
             weights[places] = len(places) / (energies + 1e-4 * np.max(energies) + 1e-30)
-        limits = self._row_limits(self.groups, _FALSE_ALARM_RATE, len(band))
+        limits = self._row_limits(self.groups, FALSE_ALARM_RATE, len(band))
         # Data that lies at the middle fills less of this filter, and so matches better by chance.
         limits /= 1 - ROWS * abs(centre) / band.shape[1]
         by_row = np.zeros((limits.shape[1], band.shape[1]), np.float32)
@@ -183,11 +184,11 @@ class KnownSearch(Detector):
         """The peaks of all the beams' likeness, less where a passing signal makes them alike."""
         lags = _tops(pooled, 1)
         positions, checked = ROWS * np.concatenate(self.groups), np.zeros_like(pooled)
-        hoped = self._limits(self.groups, _FALSE_ALARM_RATE, len(band))
+        hoped = self._limits(self.groups, FALSE_ALARM_RATE, len(band))
         for lag in lags[pooled[lags] > alone[lags]].tolist():
             heard = picked(band, lag + positions)
             free = free_antennas(heard / (np.linalg.norm(heard, axis=1, keepdims=True) + 1e-30))
-            due = self._limits(self.groups, _FALSE_ALARM_RATE, free)
+            due = self._limits(self.groups, FALSE_ALARM_RATE, free)
             checked[lag] = pooled[lag] * np.min(hoped / due)
         return checked
 

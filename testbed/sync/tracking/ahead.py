@@ -28,7 +28,7 @@ _LEAST_MEMORY_SYMBOLS = 20
 # of its acceleration over their square. Each must gain this log-likelihood over the one before.
 _LOOP_RAD, _LOOP_COST = (0.0, 0.03, 0.1), 10
 _LEAST_WALK = 6e-6  # In rad² a symbol: a linewidth of a millionth of the symbol rate.
-# The estimates, the known symbols and their places, and the constellation's points.
+# The estimates, the known symbols and their places, and the block's alphabet.
 _Symbols = tuple[Complexes, Complexes, Mask, Complexes]
 # An estimate's variance and its information, the phase's walk, and the gain's share of an error.
 _Model = tuple[float, float, float, float]
@@ -66,7 +66,7 @@ def followed_ahead(
     information = phase_information(block.constellation, variance)
     share = min(tolerated / 4 * information, 1 / _LEAST_MEMORY_SYMBOLS)
     plain = single(block.descrambled(soft)), single(block.descrambled(block.known[0]))
-    symbols = *plain, block.is_known, single(block.constellation.points)
+    symbols = *plain, block.is_known, block.alphabet
     walk = max(share**2 / (information + 1e-30), _LEAST_WALK)
     given = symbols, (variance, information, walk, share), (*start,), tolerated
     phase_rad, gain = alignment.phase_rad.copy(), alignment.gain.copy()
@@ -94,7 +94,7 @@ def _follow_best(
     """
     tracks, best, least = np.zeros((len(_LOOP_RAD), 2, len(gain))), 0, math.inf
     # At a low SNR the data tells next to nothing, and the known symbols must hold the loop.
-    information = model[1] + 1 / (model[0] * len(symbols[3]))
+    information = model[1] + 1 / (model[0] * symbols[3].shape[1])
     for loop, natural_rad in enumerate(_LOOP_RAD):
         rate_walk, most = natural_rad**4 / information, math.inf if loop else tolerated
         end, misses, count = _follow(
@@ -144,7 +144,8 @@ def _follow(
                     learnt += 2 / variance * squared(known[n])
                     misses += squared(heard - known[n])
                 else:
-                    more, least = _pull(heard, points, np.float32(1 / (variance + phase_variance)))
+                    precision = np.float32(1 / (variance + phase_variance))
+                    more, least = _pull(heard, points[n % len(points)], precision)
                     pull, learnt, misses = pull + more, learnt + information, misses + least
                 count += 1
         miss = 1 / (1 + phase_variance * learnt)

@@ -15,6 +15,7 @@ MOST_RATE_ERROR = 0.012  # Published rates of real transmitters can be 1% off.
 _LINE_LEVEL = 12  # Over the mean of the other lines, which noise reaches in one of 100,000.
 _OTHER_RATE_COST = 8  # A log-likelihood ratio, which noise reaches in one preamble of 10,000.
 _MOST_LIKENESS = 0.995  # Interpolating the peak errs by about the rest.
+_LINES_CYCLES = 0.06  # Twice the error of a carrier that the spectrum alone has given.
 _STEPS = 4  # To a cycle over the frame.
 
 
@@ -39,14 +40,22 @@ def _is_far(error: float, symbols: int) -> bool:
     return abs(error) > max(CLOCK_DEVIATION / 2, 0.5 / symbols)
 
 
-def rate_error(samples: Complexes, edge_cycles: float) -> float | None:
+def rate_error(samples: Complexes, edge_cycles: float, is_offset: bool) -> float | None:
+    """That which shows in these (antennas, time), if the lock could not follow so much."""
+    error = shown_rate_error(samples, edge_cycles, is_offset)
+    return error if error and _is_far(error, samples.shape[1] // ROWS) else None
+
+
+def shown_rate_error(samples: Complexes, edge_cycles: float, is_offset: bool) -> float | None:
     """The share by which the rate is higher than that of these (antennas, time), if it shows.
 
     The band's two edges carry the same symbols, so a rate's error turns one against the other. That
-    needs no known symbol and no carrier.
+    needs no known symbol and no carrier. An offset signal has lines there once it is squared.
     """
-    symbols = fast_length(samples.shape[1] // ROWS)
-    width = int((edge_cycles - 0.5 + MOST_RATE_ERROR) * symbols)
+    symbols, excess = fast_length(samples.shape[1] // ROWS), edge_cycles - 0.5
+    if is_offset:
+        samples, excess = samples**2, _LINES_CYCLES
+    width = int((excess + MOST_RATE_ERROR) * symbols) + 1
     spectrum, about = dft(samples, ROWS * symbols), np.arange(-width, width)
     upper, lower = (idft(spectrum[:, about + each], None) for each in (symbols // 2, -symbols // 2))
     lines = power(dft((upper * lower.conj()).sum(axis=0), 2 * width * _STEPS))
@@ -54,7 +63,7 @@ def rate_error(samples: Complexes, edge_cycles: float) -> float | None:
     near = lines[np.arange(-reach, reach + 1)]
     best = int(near.argmax())
     error = (best + past_peak(np.sqrt(near), best) - reach) / (_STEPS * symbols)
-    return error if _is_far(error, symbols) and near[best] > _LINE_LEVEL * lines.mean() else None
+    return error if near[best] > _LINE_LEVEL * lines.mean() else None
 
 
 def repeat_rate_error(by_lag: Floats, lag: int, symbols: int) -> float | None:
