@@ -14,14 +14,15 @@ from multiprocessing import get_context
 
 from benchmarks.against import ROOT, exported
 from tests.laws.laws import breaches, can_work
-from tests.laws.links import draw_link
+from tests.laws.links import draw_any_link
 
+_KINDS_APART = "stream", "offset", "parts"
 _APART = "gain", "drift", "amplifier", "wide band", "long bursts", "clipping", "water"
 
 
 def _tried(seed: int) -> tuple[int, list | None]:
     logging.getLogger("testbed").setLevel(logging.ERROR)
-    link = draw_link(seed)
+    link = draw_any_link(seed)
     return seed, breaches(link) if can_work(link) else None
 
 
@@ -32,9 +33,9 @@ def trial(first_seed: int, links: int) -> None:
         # Fewer than half of the links that are drawn cannot work.
         results = pool.imap(_tried, islice(count(first_seed), 3 * links))
         for seed, found in islice((each for each in results if each[1] is not None), links):
-            link = draw_link(seed)
+            link = draw_any_link(seed)
             apart = (each for each in reversed(link.disturbances) if each in _APART)
-            group = next(apart, link.format)
+            group = link.format if link.format in _KINDS_APART else next(apart, link.format)
             tried[group] += 1
             obeying[group] += not found
             kinds.update({(law, kind) for law, kind, _ in found})
@@ -53,7 +54,7 @@ def trial(first_seed: int, links: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=700_000, help="the first seed")
+    parser.add_argument("--first", type=int, default=800_000, help="the first seed")
     parser.add_argument("--links", type=int, default=1000, help="how many that can work")
     parser.add_argument("--revision", help="try this revision in place of the checkout")
     options = parser.parse_args()

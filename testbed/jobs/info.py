@@ -94,7 +94,12 @@ def _undamaged(samples: Complexes) -> Complexes:
 
 
 def _signal_facts(found: Estimate | None, rate_hz: float | None) -> dict[str, Any]:
+    """Only what a lock has proved is stated. The profile holds the guesses too."""
     centre = found.centre_cycles if found and found.is_centre_sure else None
+    profile, found = (
+        found and profile_text(found, rate_hz),
+        found if found and found.is_proven else None,
+    )
     return {
         "likely_samples_per_symbol": found and found.samples_per_symbol,
         "symbol_rate_hz": found and rate_hz and rate_hz / found.samples_per_symbol,
@@ -104,7 +109,7 @@ def _signal_facts(found: Estimate | None, rate_hz: float | None) -> dict[str, An
         "likely_modulation": found and found.modulation,
         "turn_per_symbol_deg": found and found.turn_per_symbol_deg,
         "frame_period_symbols": found and found.period_symbols,
-        "profile": found and profile_text(found, rate_hz),
+        "profile": profile,
     }
 
 

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtr
@@ -12,9 +13,7 @@ from testbed.link.waveform import Waveform
 
 # The constellation of each, as its symbols are given and shown.
 POINTS_OF = {"oqpsk": "qpsk", "msk": "bpsk", "gmsk": "bpsk"}
-_REACH_SYMBOLS = (
-    3  # At the least BT, a step of the phase is whole to 0.01° this far from its middle.
-)
+_REACH_SYMBOLS = 3  # From its middle, a step of the phase is then whole to 0.01° at any BT.
 _PULSE_STEPS = 16
 
 
@@ -40,6 +39,8 @@ class _Halves(Waveform):
 
 class GmskWaveform(Waveform):
     """It is sent with a constant envelope, and received by Laurent's main pulse."""
+
+    is_linear: ClassVar[bool] = False
 
     @property
     def _blur_symbols(self) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
@@ -30,6 +30,8 @@ def _checked_pulse(pulse: str | ArrayValue) -> str | ArrayValue:
 
 
 class Waveform(Section):
+    is_linear: ClassVar[bool] = True  # Whether it is a sum of pulses.
+
     sample_rate_hz: Number = Field(
         2e6,
         ge=1,

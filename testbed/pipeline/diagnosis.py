@@ -8,7 +8,7 @@ import numpy as np
 from testbed.captures.capture import Capture, Chunk
 from testbed.dsp.arrays import Complexes
 from testbed.link.waveform import Waveform
-from testbed.pipeline.blind.estimate import estimated
+from testbed.pipeline.blind.estimate import guessed
 from testbed.pipeline.blind.spectrum import strongest_centre
 from testbed.pipeline.survey import SampleSurvey
 from testbed.profile.model import Profile
@@ -131,7 +131,7 @@ def _likely_waveforms(
     moved = {"center_offset_hz": step_hz * round(centre * rate_hz / step_hz)}
     if abs(centre * rate_hz - waveform.center_offset_hz) > 5 * step_hz:
         yield moved
-    if found := estimated(clearest, is_real=is_real):
+    if found := guessed(clearest, is_real=is_real):
         rate = {"symbol_rate_hz": float(f"{rate_hz / found.samples_per_symbol:.4g}")}
         if not math.isclose(rate["symbol_rate_hz"], waveform.symbol_rate_hz, rel_tol=2e-3):
             yield rate

@@ -3,6 +3,7 @@
 from testbed.memory import check_memory
 from testbed.profile.model import Profile
 from testbed.receivers.search import is_searchable
+from testbed.sync.tuner import Tuner
 
 BYTES_A_SAMPLE = 150  # Shaping, the emulated channel, and the samples that wait to be searched.
 _BYTES_A_SYMBOL = 600  # The search, the alignment and the receiver.
@@ -14,9 +15,15 @@ _HARMLESS_BYTES = 2**27  # Less than Python and its libraries take, so not worth
 
 
 def packet_bytes(profile: Profile, antennas: int | None = None) -> float:
-    """What one process needs for the packet in hand."""
+    """What one process needs for the packet in hand. A capture gives its own `antennas`."""
+    sends = antennas is None
     frame, passes = profile.frame_format(), profile.passes * len(profile.receivers)
-    needed_bytes = BYTES_A_SAMPLE * _packet_samples(profile)
+    samples = _packet_samples(profile)
+    if not sends:  # The tuner narrows the band first.
+        samples = min(
+            samples, frame.packet_symbols * Tuner(profile.waveform).waveform.samples_per_symbol
+        )
+    needed_bytes = BYTES_A_SAMPLE * samples
     needed_bytes += _BYTES_A_SYMBOL * frame.packet_symbols * profile.radio.traits.has_waveform
     needed_bytes += _BYTES_A_SOUGHT_SYMBOL * frame.packet_symbols * (not frame.has_header)
     needed_bytes *= antennas or profile.channel.antennas

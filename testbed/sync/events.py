@@ -55,6 +55,7 @@ class StreamPart(NamedTuple):
     kept: range
     starts_lock: bool
     ends_lock: bool
+    margin_nats: float  # By which a symbol is likelier in lock than not, up to 1.
 
 
 @record

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.signal import correlate
 from scipy.special import expit
 
 import testbed
@@ -36,13 +37,16 @@ class Hearing:
         self.link, self.receivers = link, receivers
         self._sent = testbed.transmit(packets=PACKETS, settings=link.settings)
         self.samples = testbed.emulate(self._sent.samples, settings=link.settings)
+        self._bits = self._sent.bits.copy()
         self._settings = link.frame | settings
 
     @cached_property
     def packets(self):
         """By number. A described frame has none, and is taken for the one that it resembles."""
         found = testbed.receive(self.samples, receivers=self.receivers, settings=self._settings)
-        if self.link.format != "described":
+        if self.link.format == "stream":
+            return self._blocks(found)
+        if "frame.layout" not in self.link.frame:
             return {packet.number: packet for packet in found}
         packets = {}
         for packet in found:
@@ -50,12 +54,27 @@ class Hearing:
             packets.setdefault(int(np.argmin(np.sum(bits != self._sent.bits, axis=1))), packet)
         return packets
 
+    def _blocks(self, found):
+        """Each whole block of a stream, with the bits that were sent there, at its rotation."""
+        symbols, size = self._sent.symbols.ravel(), self._sent.symbols.shape[1]
+        points, first = np.unique(symbols.round(4), return_index=True)
+        labels, blocks = self._sent.bits.reshape(len(symbols), -1)[first], {}
+        for packet in found:
+            decided = packet.passes[self.receivers[0]][-1].decisions
+            if len(decided) == size:
+                sums = correlate(symbols, decided, "valid")
+                start = np.abs(sums).argmax()
+                turned = symbols[start : start + size, None] * np.exp(-1j * np.angle(sums[start]))
+                blocks[number := int(start + size // 2) // size] = packet
+                self._bits[number] = labels[np.abs(turned - points).argmin(axis=1)].ravel()
+        return blocks
+
     def made(self, receiver, numbers=None, *, after_pass=None):
         """The bit errors of its last pass, or of that one, in all these packets."""
         rows = []
         for number in self.packets if numbers is None else numbers:
             result = self.packets[number].passes[receiver][:after_pass][-1]
-            rows.append(result.bits != self._sent.bits[number])
+            rows.append(result.bits != self._bits[number])
         return self._counted(rows)
 
     def foreseen(self, receiver):

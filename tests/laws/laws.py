@@ -12,6 +12,7 @@ from tests.laws.links import PACKETS
 WORKING_BER = 1e-2
 NEAR_MLSD, HONEST = 2, 1.5  # As factors of the errors.
 MORE_SIGNAL_DB = 6
+LOCKED_SHARE = 0.8
 # The accuracies that docs/results.md states.
 CLOCK_ERRORS, EBN0_DB, CARRIER_HZ, LEVEL_DB, DOPPLER_FACTOR = 4, 0.5, 100, 1.2, 2
 DRIFT_SHARE, DRIFT_TIME_S = 0.1, 0.005
@@ -25,8 +26,10 @@ def can_work(link):
     Only a packet of one user can be told on the air, so others are judged by their nearest kin.
     """
     settings, names = link.settings, ["iterated-soft", *link.baselines]
-    if link.format == "described":
-        del settings["frame.layout"]
+    if link.format not in ("interleaved", "plain", "users"):
+        settings = {k: v for k, v in settings.items() if k not in ("frame.layout", "frame.stream")}
+        if link.format == "offset":
+            settings["frame.modulation"] = ("bpsk", "qpsk")[link.bits_per_symbol - 1]
         settings |= {"frame.frequency_interleaving": False, "frame.data_symbols": 1000}
     if link.format == "users":
         settings["radio.kind"] = "symbols"
@@ -81,11 +84,10 @@ def help_never_harms(hearing):
             yield from _harms("mitigation", hearing, Hearing(link, ["mlsd"], mitigation=False))
     louder = {"channel.ebn0_db": link.channel["channel.ebn0_db"] + MORE_SIGNAL_DB}
     antennas = {"channel.antennas": link.channel["channel.antennas"] + 1}
-    for kind, helped in (
-        ("more signal", link.with_channel(louder)),
-        ("more pilots", link.with_more_pilots()),
-        ("another antenna", link.with_channel(antennas)),
-    ):
+    helps = {"more signal": link.with_channel(louder)}
+    if link.format != "stream":
+        helps["more pilots"] = link.with_more_pilots()
+    for kind, helped in (helps | {"another antenna": link.with_channel(antennas)}).items():
         yield from _harms(kind, Hearing(helped, names), hearing)
 
 
@@ -104,7 +106,7 @@ def nothing_is_invented(link, report, duration_s=0.0):
     packets, signal, channel = report["packets"], report["signal"], link.channel
     if packets["damaged"] or packets["truncated"]:
         yield 3, "damage", f"{packets['damaged']} damaged, {packets['truncated']} truncated"
-    if packets["detected"] > PACKETS:
+    if packets["detected"] > PACKETS and link.format != "stream":
         yield 3, "frame", f"{packets['detected']} frames"
     if any("longer than the receiver's window" in each for each in report["warnings"]):
         yield 3, "echo", "the channel is said to be too long"
@@ -157,7 +159,9 @@ def _estimates(link, signal, duration_s):
     is_compressed = "backoff_db" in channel or "level_dbfs" in channel
     yield "distortion", signal.get("distortion_db"), -math.inf, 0 if is_compressed else -math.inf
     # In fading a few packets do not have the mean level. What is left of phase noise is noise too.
-    if not (channel.get("power_fading") or doppler_hz or "linewidth_hz" in channel):
+    # MSK's power lies in the band's middle, so it does not meet the channel's mean gain.
+    is_uneven = link.frame["frame.modulation"].endswith("msk") and link.taps > 1
+    if not (is_uneven or channel.get("power_fading") or doppler_hz or "linewidth_hz" in channel):
         own = OWN_NOISE + 10 ** ((signal.get("distortion_db") or UNSEEN_DB) / 10) * is_compressed
         set_db, own = channel["ebn0_db"], own * signal["bits_per_symbol"]
         least_db = -10 * math.log10(10 ** (-set_db / 10) + own)
@@ -199,7 +203,10 @@ def likelihoods_foresee(hearing):
 def packets_are_accounted_for(run, replay):
     counts = run["packets"]
     fates = counts["scored"] + counts["missed"] + counts["damaged"]
-    if not counts["sent"] == fates == PACKETS:
+    if run["stream"]:  # Its blocks start wherever the lock does.
+        if run["stream"]["locked_share"] < LOCKED_SHARE or run["stream"]["slips"]:
+            yield 5, "lock", str(run["stream"])
+    elif not counts["sent"] == fates == PACKETS:
         yield 5, "count", str(counts)
     if (ran := _outcome(run)) != (replayed := _outcome(replay)):
         yield 5, "replay", f"packets and errors are {ran} in the run, and {replayed} in its replay"

@@ -6,6 +6,8 @@ import numpy as np
 
 PACKETS = 10
 BITS = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16psk": 4, "16qam": 4, "64qam": 6}
+BITS |= {"oqpsk": 2, "msk": 1, "gmsk": 1}
+_OFFSET = "oqpsk", "msk", "gmsk"
 _FORMATS = {"interleaved": 0.33, "plain": 0.27, "described": 0.3, "users": 0.1}
 _MODULATIONS = {"bpsk": 0.15, "qpsk": 0.35, "8psk": 0.15, "16psk": 0.05, "16qam": 0.2, "64qam": 0.1}
 _CODES = "1/2", "3/4", "ldpc-1/2", "ldpc-2/3", "ldpc-3/4", "ldpc-1/2-notch"
@@ -39,7 +41,9 @@ class Link:
         """Whether `mlsd` is the best that can be done. Paths between symbols have long tails."""
         is_spaced = self.channel["channel.model"] not in _STANDARD
         states = 2 ** (self.bits_per_symbol * (self.taps - 1))
-        return self.format in ("plain", "described") and is_spaced and states <= _MOST_STATES
+        return (
+            self.format in ("plain", "described", "stream") and is_spaced and states <= _MOST_STATES
+        )
 
     @property
     def baselines(self):
@@ -55,12 +59,12 @@ class Link:
         return replace(self, channel=self.channel | changes)
 
     def with_more_pilots(self):
-        if self.format != "described":
+        if "frame.layout" not in self.frame:
             training = self.frame["frame.training_symbols"]
             return self.with_frame({"frame.training_symbols": 2 * training})
-        preamble, body = self.frame["frame.layout"]
+        *preamble, body = self.frame["frame.layout"]
         parts = [*body["parts"], {"known": "barker-13"}]
-        return self.with_frame({"frame.layout": [preamble, body | {"parts": parts}]})
+        return self.with_frame({"frame.layout": [*preamble, body | {"parts": parts}]})
 
     def __str__(self):
         channel = self.channel
@@ -106,6 +110,23 @@ def draw_link(seed):
     if name == "water":  # As at 12 kHz and 4,000 symbol/s, but faster.
         frame["radio.carrier_hz"] = 3e6
     return Link(seed, kind, taps, disturbances, frame, channel)
+
+
+def draw_any_link(seed):
+    """Some plain links become streams, and some described ones get an offset or a header."""
+    link, rng = draw_link(seed), np.random.default_rng([35, seed])
+    if link.format == "plain" and rng.random() < 0.3:
+        kept = {key: link.frame[key] for key in link.frame if not key.startswith("frame.")}
+        frame = kept | {key: link.frame[key] for key in ("frame.modulation", "frame.data_symbols")}
+        return replace(link, format="stream", frame=frame | {"frame.stream": True})
+    if link.format != "described" or (chance := rng.random()) > 0.4:
+        return link
+    if chance < 0.25:
+        offset = {"frame.modulation": str(rng.choice(_OFFSET))}
+        return replace(link.with_frame(offset), format="offset")
+    preamble, body = link.frame["frame.layout"]
+    layout = [preamble, {"data": 90, "modulation": "bpsk"}, body]
+    return replace(link.with_frame({"frame.layout": layout}), format="parts")
 
 
 def _weighted(rng, chances):

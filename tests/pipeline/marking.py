@@ -24,13 +24,30 @@ RECORDINGS = {
     "pluto-bpsk/clean.npy": (3e6, 750e3, "bpsk"),
     "pluto-bpsk/clipped.npy": (3e6, 750e3, "bpsk"),
     "powder/recording.npy": (250e3, 31250, "qpsk"),
+    "hf/4285.wav": (None, 2400, "8psk"),
+    "room/front.wav": (None, 4000, "qpsk"),
+}
+SATELLITES = {
+    "wav/il01.wav": (None, 9570, "bpsk"),
+    "satellites/gr01.wav": (None, 1196.3, "bpsk"),
+    "satellites/ao73.wav": (None, 1202, "bpsk"),
+    "satellites/pwsat2.wav": (None, 1196, "bpsk"),
+    "satellites/picsat_9k6.wav": (None, 9570, "bpsk"),
+}
+# Each is easily taken for something else.
+HARD_RECORDINGS = {
+    "aero/oqpsk.wav": (None, 5250, "oqpsk"),
+    "aero/burst.wav": (None, 1200, "bpsk"),
     "hf/hfdl-three.wav": (None, 1800, "bpsk"),
     "hf/hfdl-clipped.wav": (None, 1800, "bpsk"),
-    "hf/4285.wav": (None, 2400, "8psk"),
+    "gsm/c-953.6MHz-1M.cfile": (1e6, 270_833, "gmsk"),
+    "gsm/b-953.6MHz-500k.cfile": (5e5, 270_833, "gmsk"),
     "hf/4285-emulated-fading.wav": (None, 2400, "8psk"),
-    "room/front.wav": (None, 4000, "qpsk"),
-    "wav/il01.wav": (None, 9600, "bpsk"),
+    "pluto-zc/weak-0.npy": (5336e3, 667e3, "qpsk"),
+    "reported/dvb-s2/apsk16.ci16": (2e6, 1e6, "16apsk"),
+    "reported/oqpsk/take.npy": (1e6, 250e3, "oqpsk"),
 }
+RECORDINGS |= SATELLITES | HARD_RECORDINGS
 
 
 def facts_of(samples, is_real=False):

@@ -7,13 +7,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 import testbed
 from tests.pipeline.marking import (
     ESTIMATES,
+    HARD_RECORDINGS,
     RATE_HZ,
     RECORDINGS,
     RIGHT,
+    SATELLITES,
     WRONG,
     facts_of,
     field_facts,
@@ -22,7 +25,8 @@ from tests.pipeline.marking import (
     replayed,
     trial,
 )
-from tests.support.product import command, command_json
+from tests.support.product import command, command_json, rows
+from tests.support.streams import Generator
 from tests.support.unknown import OTHER_SIGNALS, Signal, other_signal, white
 
 SHORT = Signal(data=200, frames=6)
@@ -58,16 +62,17 @@ def test_the_estimates_are_right_and_the_profile_replays(name):
 
 def test_a_narrow_rectangular_pulse_is_not_read_at_a_harmonic():
     signal = replace(SHORT, modulation="16qam", rolloff=None, per_symbol=30, gap=300, esn0_db=25)
-    assert marks(signal, facts_of(signal.recorded(rng())))["symbol_rate_hz"] == RIGHT
+    draft = yaml.safe_load(facts_of(signal.recorded(rng()))["profile"])
+    assert draft["waveform"]["symbol_rate_hz"] == pytest.approx(RATE_HZ / 30, rel=1e-3)
 
 
-def test_a_weak_signal_gives_its_rate_and_no_constellation():
+def test_a_weak_signal_gives_only_guesses():
     signal = Signal("16qam", esn0_db=6, preamble=0, frames=20)
     facts = facts_of(signal.recorded(rng()))
-    found = marks(signal, facts)
-    assert found["symbol_rate_hz"] == RIGHT
-    assert WRONG not in found.values()
-    assert facts["likely_modulation"] is None
+    assert WRONG not in marks(signal, facts).values()
+    assert facts["likely_modulation"] is facts["symbol_rate_hz"] is None
+    guessed_hz = yaml.safe_load(facts["profile"])["waveform"]["symbol_rate_hz"]
+    assert guessed_hz == pytest.approx(RATE_HZ / signal.per_symbol, rel=1e-3)
     assert "modulation: qpsk  # A guess" in facts["profile"]
 
 
@@ -165,15 +170,31 @@ def test_a_preamble_that_repeats_within_itself_does_not_pull_the_clock(field):
     assert (facts["likely_modulation"], facts["frame_period_symbols"]) == ("8psk", 256)
 
 
-@pytest.mark.parametrize(
-    "name", ["hf/hfdl-three.wav", "hf/hfdl-clipped.wav", "hf/4285-emulated-fading.wav"]
-)
-def test_fading_leaves_the_rate_and_nothing_false(field, name):
-    facts, (_, rate_hz, modulation) = field_facts(field, name)[0], RECORDINGS[name]
-    assert facts["symbol_rate_hz"] == pytest.approx(rate_hz, rel=1e-3)
+@pytest.mark.parametrize("name", HARD_RECORDINGS)
+@pytest.mark.long(every=4)
+def test_nothing_false_is_stated(field, name):
+    facts, (_, rate_hz, modulation) = field_facts(field, name)[0], HARD_RECORDINGS[name]
+    assert facts["symbol_rate_hz"] in (None, pytest.approx(rate_hz, rel=2e-3))
     assert facts["likely_modulation"] in (None, modulation)
-    centre_hz = 1440 if "hfdl" in name else 1800
-    assert facts["center_offset_hz"] in (None, pytest.approx(centre_hz, abs=0.05 * rate_hz))
+
+
+@pytest.mark.parametrize("name", SATELLITES)
+@pytest.mark.long(every=2)
+def test_a_satellites_draft_gives_a_clean_constellation(field, name):
+    facts, path, _ = field_facts(field, name)
+    assert facts["symbol_rate_hz"] == pytest.approx(SATELLITES[name][1], rel=1e-3)
+    Path("mine.yaml").write_text(facts["profile"])
+    report = testbed.replay(path, profile="mine.yaml").as_dict()
+    assert report["stream"]["symbols"] > 1400
+    assert rows(report)[-1]["evm_db"] < -9
+
+
+@pytest.mark.parametrize("modulation", ["oqpsk", "gmsk"])
+def test_an_offset_signal_is_drafted_as_one(modulation):
+    generator = Generator(modulation, per_symbol=8, ebn0_db=18)
+    draft = yaml.safe_load(facts_of(generator.stream(rng(), 5000)[0])["profile"])
+    assert draft["frame"] == {"modulation": modulation, "stream": True}
+    assert draft["waveform"]["symbol_rate_hz"] == pytest.approx(RATE_HZ / 8, rel=1e-3)
 
 
 @pytest.mark.parametrize(

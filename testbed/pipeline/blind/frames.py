@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import bdtr
 
 from testbed.dsp.arrays import Complexes, Integers, Mask, phasors, power
-from testbed.pipeline.blind.modulation import Reading, Shape
+from testbed.link.constellation import Constellation
+from testbed.pipeline.blind.proof import Locked
 from testbed.pipeline.blind.repeats import repeated_words
 from testbed.pipeline.blind.runs import likeliest_states, runs_of
 
@@ -31,23 +32,18 @@ class Frames:
     is_burst: bool
     is_variable: bool
     nats: float
-    word: tuple[Integers, int]
 
     @property
     def is_known(self) -> Mask:
         return ~np.isnan(self.known)
 
-    def data_mask(self, count: int) -> Mask:
-        places = (self.starts[:, np.newaxis] + np.flatnonzero(~self.is_known)).ravel()
-        return np.isin(np.arange(count), places)
 
-
-def likeliest_frames(reading: Reading, is_on: Mask) -> Frames | None:
+def likeliest_frames(locked: Locked, is_on: Mask) -> Frames | None:
     found, seen = [], set()
-    for starts, length in repeated_words(reading.symbols, is_on, reading.shape):
+    for starts, length in repeated_words(locked.symbols, is_on, locked.points):
         if (key := (length, np.diff(starts).tobytes())) not in seen:
             seen.add(key)
-            if frames := frames_at(reading, is_on, starts, length):
+            if frames := frames_at(locked, is_on, starts, length):
                 found.append(frames)
     if not found:
         return None
@@ -63,9 +59,9 @@ def _holds(long: Frames, short: Frames) -> bool:
     return times > 1.5 and (long.is_burst > short.is_burst or abs(times - round(times)) > 1e-9)
 
 
-def frames_at(reading: Reading, is_on: Mask, words: Integers, length: int) -> Frames | None:
+def frames_at(locked: Locked, is_on: Mask, words: Integers, length: int) -> Frames | None:
     """`words` are where a word of this length starts. None if they do not mark frames."""
-    runs, symbols = runs_of(is_on), reading.symbols
+    runs, symbols = runs_of(is_on), locked.symbols
     numbers = np.searchsorted(runs[:, 0], words, "right") - 1
     before, after = words - runs[numbers, 0], runs[numbers, 1] - words
     is_whole = (runs[numbers, 0] > 0) & (runs[numbers, 1] < len(is_on))
@@ -88,17 +84,17 @@ def frames_at(reading: Reading, is_on: Mask, words: Integers, length: int) -> Fr
         return None
     if len(kept) * count < _LEAST_COVER * np.count_nonzero(is_on):
         return None
-    known, nats = _repeated(reading, is_on, kept, length, np.arange(first, stop))
+    known, nats = _repeated(locked, is_on, kept, length, np.arange(first, stop))
     if not is_burst and (shift := _start_in_period(known, before)):
         first += shift - count * (shift > count // 2)
-        known, nats = _repeated(reading, is_on, kept, length, np.arange(first, first + count))
+        known, nats = _repeated(locked, is_on, kept, length, np.arange(first, first + count))
     # The search tried every word at every period, or every place near each burst's start.
     freedom_nats = 2 * np.log(len(symbols)) + len(kept) * np.log(1 + 2 * _EDGE_SYMBOLS**is_burst)
     if nats < freedom_nats + _LEAD_NATS:
         return None
     steps = _period(kept)[1]
-    frames = Frames(known, kept + first, steps, is_burst, is_variable, nats, (words, length))
-    return _without_silence(frames, reading.shape)
+    frames = Frames(known, kept + first, steps, is_burst, is_variable, nats)
+    return _without_silence(frames, locked.points)
 
 
 def _period(starts: Integers) -> tuple[int | None, Mask]:
@@ -142,10 +138,10 @@ def _start_in_period(known: Complexes, after_burst_start: Integers) -> int:
 
 
 def _repeated(
-    reading: Reading, is_on: Mask, words: Integers, length: int, offsets: Integers
+    locked: Locked, is_on: Mask, words: Integers, length: int, offsets: Integers
 ) -> tuple[Complexes, float]:
     """The values that repeat at these offsets from the words, and the evidence for them."""
-    symbols, shape = reading.symbols, reading.shape
+    symbols, points = locked.symbols, locked.points
     places = words[:, np.newaxis] + offsets
     is_there = (places >= 0) & (places < len(symbols))
     # A burst's edge may have been misplaced, but a shorter frame has truly ended.
@@ -155,12 +151,12 @@ def _repeated(
     turns = phasors(-np.angle(copies @ copies[0].conj()))
     # All alike, and on the whole by a turn that leaves the data on its points.
     turns = phasors(-np.angle(copies @ (turns @ copies).conj()))
-    turns *= np.exp(-1j * np.angle(np.sum(turns**shape.order)) / shape.order)
+    turns *= np.exp(-1j * np.angle(np.sum(turns**points.symmetry)) / points.symmetry)
     rows = symbols.take(places, mode="clip") * turns[:, np.newaxis] * is_there
     copies *= turns[:, np.newaxis]
     variance = float(np.sum(power(copies - copies.mean(axis=0)))) / (length * (len(words) - 1))
-    reach = max(0.5 * min(shape.least_distance, 1) ** 2, 6 * max(variance, reading.noise_variance))
-    reach = min(reach, max(1, shape.least_distance**2 / 2))
+    reach = max(0.5 * min(points.least_distance, 1) ** 2, 6 * max(variance, locked.noise_variance))
+    reach = min(reach, max(1, points.least_distance**2 / 2))
     # Each frame is compared with the next, so that a slip of the carrier costs only a few pairs.
     is_pair = is_there[1:] & is_there[:-1]
     agreeing = np.sum((power(rows[1:] - rows[:-1]) < reach) & is_pair, axis=0)
@@ -183,8 +179,8 @@ def _repeated(
     return np.where(is_known, means, np.nan), nats
 
 
-def _without_silence(frames: Frames, shape: Shape) -> Frames:
+def _without_silence(frames: Frames, points: Constellation) -> Frames:
     """A gap that was too short to be seen as one repeats like a preamble."""
-    loud = np.flatnonzero(~(power(frames.known) < np.min(power(shape.points)) / 3))
+    loud = np.flatnonzero(~(power(frames.known) < np.min(power(points.points)) / 3))
     first, stop = (loud[0], loud[-1] + 1) if len(loud) else (0, None)
     return replace(frames, known=frames.known[first:stop], starts=frames.starts + first)

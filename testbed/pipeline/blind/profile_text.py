@@ -18,6 +18,7 @@ _MOST_KNOWN_SYMBOLS = 2048  # More would fill the screen, and no receiver needs 
 _MOST_KNOWN_PARTS = 256
 _WIDTH = 96
 _GUESS = "  # A guess: the spectrum does not show it."
+_UNPROVEN = "  # A guess: the receiver does not lock to it."
 
 
 def profile_text(estimate: Estimate, sample_rate_hz: float | None) -> str:
@@ -42,24 +43,24 @@ def _waveform(estimate: Estimate, sample_rate_hz: float | None) -> Iterator[str]
             "run info again with --set waveform.sample_rate_hz=HZ."
         )
     yield f"  sample_rate_hz: {_number(rate_hz, 15)}"
-    yield f"  symbol_rate_hz: {_number(rate_hz / per_symbol, 15 if per_symbol == 1 else 6)}"
-    rolloff = 1 if estimate.is_rectangular else estimate.rolloff or _STAND_IN_ROLLOFF
-    # The band must fit within what was sampled. The search for the carrier finds the rest.
-    room_cycles = max(0, 1 - (1 + rolloff) / per_symbol) / 2
-    centre_hz = float(np.clip(estimate.centre_cycles, -room_cycles, room_cycles)) * rate_hz
+    symbol_rate = _number(rate_hz / per_symbol, 15 if per_symbol == 1 else 6)
+    yield f"  symbol_rate_hz: {symbol_rate}{'' if estimate.modulation else _UNPROVEN}"
+    rolloff, centre_hz = estimate.rolloff or _STAND_IN_ROLLOFF, estimate.centre_cycles * rate_hz
     step_hz = 10 ** np.floor(np.log10(1e-4 * rate_hz / per_symbol))
     doubt = "" if estimate.is_centre_sure else _GUESS
     yield f"  center_offset_hz: {_number(round(centre_hz / step_hz) * step_hz, 9)}{doubt}"
     if estimate.is_rectangular:
         yield "  pulse: rectangular"
-    elif per_symbol != 1:
+    elif per_symbol != 1 and estimate.modulation != "gmsk":
         yield f"  rolloff: {rolloff:g}{_GUESS * (estimate.rolloff is None)}"
 
 
 def _frame(estimate: Estimate) -> Iterator[str]:
     yield "frame:"
     if estimate.modulation is None:
-        yield "  modulation: qpsk  # A guess: no constellation could be made out."
+        yield f"  modulation: qpsk{_UNPROVEN}"
+    elif estimate.may_be_paired:
+        yield "  modulation: gmsk  # A guess: msk locks too, and oqpsk at half this rate."
     else:
         yield f"  modulation: {estimate.modulation}"
     if estimate.turn_per_symbol_deg:
@@ -69,10 +70,10 @@ def _frame(estimate: Estimate) -> Iterator[str]:
     if not (frames and estimate.modulation and frames.is_known.sum() >= LEAST_KNOWN_SYMBOLS):
         period = f" Something repeats every {estimate.period_symbols or 0:g} symbols."
         yield from _comment(
-            "No preamble could be read. Fill in the known symbols and the number of data symbols, "
-            f"and take the # from these three lines.{period * bool(estimate.period_symbols)}"
+            "No preamble could be read. If you know one, give a layout in place of the next line."
+            + (period if estimate.period_symbols else "")
         )
-        yield from ("  # layout:", "  #   - known: [1, 1, -1, ...]", "  #   - data: 1000")
+        yield "  stream: true"
         return
     if frames.is_variable:
         yield "  variable_length: true"

@@ -43,8 +43,3 @@ class Bursts:
         high = np.minimum(places + width // 2 + 1, self._bounds[1])
         within: NDArray[Any] = sums[high] - sums[low]
         return within
-
-
-def bridged(values: Floats, is_valid: Mask) -> Floats:
-    """All of them, given those where `is_valid`, with straight lines between."""
-    return np.interp(np.arange(len(is_valid)), np.flatnonzero(is_valid), values)

@@ -45,7 +45,7 @@ class StreamTester(Reference):
 
     def sent_in(self, reception: Reception, block: Block) -> Sent | None:
         assert reception.surroundings is not None
-        whole, _, (kept, starts_lock, ends_lock) = around = reception.surroundings
+        whole, _, (kept, starts_lock, ends_lock, _) = around = reception.surroundings
         size = whole.constellation.bits_per_symbol
         known = (
             [] if starts_lock or not self._last else [self._moved(self._last, -size * kept.start)]

@@ -3,12 +3,13 @@
 All is found in what the decisions leave unexplained, so a weight takes only from that residual.
 """
 
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from testbed.dsp.arrays import Complexes, Floats, energy, power, single, tone, without_part
 from testbed.dsp.compiled import compiled
+from testbed.link.pulses import Pulse
 from testbed.receivers.channel_estimate import ChannelEstimate
 from testbed.records import replace
 from testbed.sync.alignment import Alignment, arriving, in_order, knot_symbols
@@ -84,7 +85,8 @@ def mitigated(
     flaws, flawed = radio_flaws(
         alignment, span, unbent, wanted, mirrored, gains, before, level, real_samples
     )
-    distortion = bent.level if bent else 0.0
+    # On a constant envelope, those terms are the modulation's own.
+    distortion = bent.level if bent and alignment.waveform.is_linear else 0.0
     if clipped:
         distortion += energy(without_part(clipped.waveform, wanted)) / (wanted_energy + 1e-30)
     flaws = flaws._replace(leak_gain=leak_gain, distortion=distortion)
@@ -141,9 +143,17 @@ def _leak_gains(
     """
     taps = alignment.unmixed(in_order(channel.taps[:, :, 0]).swapaxes(0, 1))
     by_knot = taps @ tone(-2 * np.pi * (cycles := leak_cycles(alignment)), taps.shape[2], 0.0)
-    leak_gain = 1.0 if cycles else energy(by_knot) / (ROWS * energy(taps) + 1e-30)
+    own_gain = ROWS * _peaking(alignment.waveform.pulse_shape)
+    leak_gain = 1.0 if cycles else energy(by_knot) / (own_gain * energy(taps) + 1e-30)
     if channel.motion is None:
         return np.ones((len(taps), len(symbols)), np.complex64), leak_gain
     times = channel.motion.spacing * np.arange(by_knot.shape[1])
     by_knot /= np.sqrt(power(by_knot).mean(axis=1, keepdims=True) + 1e-30)
     return np.array([np.interp(symbols, times, each) for each in by_knot]), leak_gain
+
+
+@lru_cache(maxsize=4)
+def _peaking(pulse: Pulse) -> float:
+    """Its power at the centre, over that of a pulse that fills one symbol rate evenly."""
+    gains = np.abs(pulse.spectrum(np.fft.fftfreq(256, 1 / ROWS))) ** 2
+    return float(gains[0] / (ROWS * gains.mean()))

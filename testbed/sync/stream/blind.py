@@ -9,7 +9,6 @@ from testbed.dsp.arrays import Complexes, energy, mean_of, past_peak, phasors, p
 from testbed.dsp.transforms import dft, fast_length, idft
 from testbed.link.block import Block
 from testbed.link.pulses import Pulse
-from testbed.receivers.estimators.evidence import DEVIATIONS
 from testbed.sync.alignment import Alignment
 from testbed.sync.knots import ROWS, as_rows
 
@@ -19,7 +18,6 @@ _MOST_ROUNDS, _SETTLED = 15, 1e-4  # The last is the change of a symbol's estima
 _RIDGE = 0.01  # The matched filter left nothing outside its band, where a fit must not run wild.
 _MOST_SYMBOLS = 4096  # That are handed on. One carrier must hold for them all.
 _LINE_LEVEL = 14  # Over the periodogram's mean, which noise reaches once in a million bins.
-_MOST_LIKENESS = 0.125  # The energy of the autocorrelation. Such a sum has three times this.
 _MOST_CYCLES = 1 / 8  # A symbol. The spectrum has given the centre better than this.
 _MOST_SIZE = 1.6  # A click must not outweigh many symbols.
 
@@ -68,16 +66,6 @@ def blind_start(block: Block, coarse: Alignment, first: int, pulse: Pulse) -> Bl
     share = float(np.clip(_cumulant(soft) / _cumulant(points.points), 0.1, 0.99)) ** 0.5
     soft = block.first(len(soft)).scrambled(soft / np.float32(share**0.5))
     return BlindStart(soft, (1 / share - 1) * (1 + is_real), cycles)
-
-
-def are_independent(symbols: Complexes) -> bool:
-    """As the filter assumes, as far as it reaches. Four shifts of a PRBS can add up to a sequence
-    that lies on the constellation too, but is like itself.
-    """
-    lags = np.abs(idft(power(dft(symbols, fast_length(2 * len(symbols)))), len(symbols)))
-    reach = min(len(symbols) // 16, _FIRST_DELAYS[-1])
-    likeness = energy(lags[1 : reach + 1] + 0j) / lags[0] ** 2
-    return bool(likeness < _MOST_LIKENESS + (reach + DEVIATIONS * reach**0.5) / len(symbols))
 
 
 def _inputs(block: Block, coarse: Alignment, first: int, pulse: Pulse) -> Complexes:

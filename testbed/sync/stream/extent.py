@@ -8,6 +8,7 @@ import numpy as np
 from testbed.dsp.arrays import Floats, block_powers, local_mean, mean_of, power
 from testbed.receivers.beliefs import Beliefs
 from testbed.receivers.cancellers.choice import cancel
+from testbed.receivers.estimators.evidence import DEVIATIONS
 from testbed.sync.alignment import Alignment
 from testbed.sync.described.reading import PART_SYMBOLS, Reading
 
@@ -69,14 +70,28 @@ def lock_nats(reading: Reading) -> Floats:
     return np.where(is_silent[0], -1, nats.clip(-_MOST_LOSS, 1))
 
 
+def undoes_channel(reading: Reading) -> bool:
+    """Whether the symbols are coloured against their channel. Four shifts of a PRBS can add up to
+    a sequence that lies on the constellation too. Text is coloured as well, but by itself.
+    """
+    response, spectrum = _spectra(reading)
+    flattening = mean_of(np.log(spectrum)) - math.log(mean_of(response * spectrum))
+    return flattening > DEVIATIONS * float(np.std(response)) / len(spectrum) ** 0.5
+
+
+def _spectra(reading: Reading) -> tuple[Floats, Floats]:
+    """Of the channel and of the symbols, each with a mean power of 1."""
+    spectrum = power(reading.channel.observation.sent_spectrum(reading.mean[np.newaxis]))
+    response = reading.measurements.power_response.mean(axis=0)
+    bins = np.linspace(0, len(response), len(spectrum))
+    response = np.interp(bins, np.arange(len(response)), response) + 1e-20
+    spectrum = local_mean(spectrum, _SMOOTHED_BINS).clip(1e-20)
+    return response / mean_of(response), spectrum / mean_of(spectrum)
+
+
 def _least_snr(reading: Reading) -> float:
     """At which the capacity is the rate. A tone fills too little of the band to have any."""
-    block, channel = reading.lock.block, reading.channel
-    spectrum = power(channel.observation.sent_spectrum(reading.mean[np.newaxis]))
-    response = reading.measurements.power_response.mean(axis=0)
-    gains = np.interp(
-        np.linspace(0, len(response), len(spectrum)), np.arange(len(response)), response
-    ) * local_mean(spectrum, _SMOOTHED_BINS)
+    block, gains = reading.lock.block, np.multiply(*_spectra(reading))
     gains = gains / (mean_of(gains) + 1e-30) + 1e-9
     # Several rings fill their area evenly, as may a signal that is not in lock.
     points = block.constellation.points

@@ -7,28 +7,31 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed.batches import alone
-from testbed.dsp.arrays import Complexes, padded, single
+from testbed.dsp.arrays import Complexes, Floats, mean_of, padded, single
 from testbed.link.formats.described import DescribedFormat
 from testbed.link.formats.settings import GUARD_SYMBOLS, USUAL_DELAY_SYMBOLS
 from testbed.link.formats.stream import StreamFormat
 from testbed.records import replace
+from testbed.sync.alignment import Alignment
 from testbed.sync.described.cutter import Cutter
 from testbed.sync.described.lock import Decided, DescribedLock
 from testbed.sync.described.reader import DescribedReader
 from testbed.sync.described.reading import PART_SYMBOLS, Reading
+from testbed.sync.disturbance.screening import screened
 from testbed.sync.events import Packet, StreamPart
 from testbed.sync.knots import KNOT_SAMPLES, ROWS
 from testbed.sync.measurements import Measurements, turn_per_symbol_rad
 from testbed.sync.plain_link import PlainLink
 from testbed.sync.sample_buffer import SampleBuffer
 from testbed.sync.search.detector import Detection
-from testbed.sync.stream.blind import are_independent, blind_start
+from testbed.sync.stream.blind import blind_start
 from testbed.sync.stream.centre import centre_cycles
-from testbed.sync.stream.extent import held_about, lock_nats, presence_nats
+from testbed.sync.stream.extent import held_about, lock_nats, presence_nats, undoes_channel
 from testbed.sync.synchroniser import Sampler
-from testbed.sync.tracking.symbol_rate import shown_rate_error
+from testbed.sync.tracking.symbol_rate import rate_error, shown_rate_error
 
 FIRST_WINDOW = USUAL_DELAY_SYMBOLS + GUARD_SYMBOLS
+_MARGIN = 2 * FIRST_WINDOW
 SEED_SYMBOLS = 256  # They fix twice the first window's taps, and the carrier.
 AHEAD_SYMBOLS = 128  # A block is read so far past its end, where the next one's symbols reach in.
 LEAST_SYMBOLS = 96  # Fewer fit a window's taps by chance.
@@ -52,6 +55,7 @@ class Read(NamedTuple):
     measurements: Measurements
     is_routine: bool
     first: int  # Which symbol it starts with, from the seed's first.
+    nats: Floats  # That each is in lock.
     held: range
     is_lost: bool  # Whether the lock ends, though the signal may go on.
     is_last: bool  # Whether it ends for any reason.
@@ -68,19 +72,35 @@ class StreamReader(Sampler):
         return centre_cycles(heard, self.waveform) if peak else None
 
     def seed_at(self, buffer: SampleBuffer, start: int, symbols: int) -> Seed | None:
-        """From a blind lock on so many symbols, from this sample on."""
-        pulse, block = self.waveform.pulse_shape, self.frame.spanning(symbols)
+        """From a blind lock on so many symbols, from this sample on.
+
+        Data that is not scrambled can look like a tone, so the samples are first taken as they are.
+        """
         if (centre := self._centre_cycles(buffer, start, symbols)) is None:
             return None
         at = Detection(start - FIRST_WINDOW // 2 * self.per_symbol, centre)
-        cut, margin = Cutter(self, buffer, True, False), 2 * FIRST_WINDOW
-        coarse = cut(symbols, at, margin)
+        coarse = (cut := Cutter(self, buffer, True))(symbols, at, _MARGIN)
+        seed = self._seed(cut, at, coarse, symbols)
+        if seed is None and (cleaned := screened(coarse, True, is_eager=False)) is not coarse:
+            seed = self._seed(replace(cut, is_eager=False), at, cleaned, symbols)
+        return seed
+
+    def on_the_shown_rate(self, buffer: SampleBuffer, seed: Seed, symbols: int) -> Seed:
+        """A seed is too short to fix the clock for a block, which would then slip."""
+        coarse = Cutter(self, buffer, False, rate_error=seed.at.rate_error)(symbols, seed.at, 0)
+        edge_cycles, is_offset = self.waveform.pulse_shape.edge_cycles, self.frame.block.is_offset
+        error = seed.at.rate_error + (rate_error(coarse.samples, edge_cycles, is_offset) or 0)
+        return seed._replace(at=seed.at._replace(rate_error=error))
+
+    def _seed(self, cut: Cutter, at: Detection, coarse: Alignment, symbols: int) -> Seed | None:
+        pulse, block = self.waveform.pulse_shape, self.frame.spanning(symbols)
         if error := shown_rate_error(coarse.samples, pulse.edge_cycles, block.is_offset):
-            coarse = (cut := replace(cut, rate_error=error))(symbols, at, margin)
-        if (found := blind_start(block, coarse, margin + FIRST_WINDOW // 2, pulse)) is None:
+            coarse = (cut := replace(cut, rate_error=error))(symbols, at, _MARGIN)
+        if (found := blind_start(block, coarse, _MARGIN + FIRST_WINDOW // 2, pulse)) is None:
             return None
         at = at._replace(
-            carrier_cycles=centre + found.carrier_per_symbol / coarse.symbol_period_samples
+            carrier_cycles=at.carrier_cycles
+            + found.carrier_per_symbol / coarse.symbol_period_samples
         )
         lock = _free_lock(self.frame, symbols := len(found.soft), FIRST_WINDOW)
         coarse = cut(symbols, at, lock.margin_symbols)
@@ -91,7 +111,7 @@ class StreamReader(Sampler):
             if (
                 sums := np.convolve(nats, np.ones(count := min(symbols, SEED_SYMBOLS)), "valid")
             ).max() > 0:
-                if not are_independent(reading.mean):
+                if undoes_channel(reading):
                     break
                 first = int(np.argmax(sums > sums.max() / 2)) // GRID * GRID
                 seed = self.seed_of(reading, reading.measurements, range(first, first + count))
@@ -131,7 +151,8 @@ class StreamReader(Sampler):
             Cutter(self, buffer, False, rate_error=seed.at.rate_error),
             range(len(seed.symbols)),
         )
-        if len(own := _common(own, span)) < LEAST_SYMBOLS / 2:
+        least = max(LEAST_SYMBOLS / 2, seed.channel_length + GRID)
+        if len(own := _common(own, span)) < least:
             return None
         delay = seed.channel_length // 2
         coarse = cut(len(span) + delay, self._moved(seed, span.start), 0)
@@ -145,11 +166,12 @@ class StreamReader(Sampler):
             len(span) < most,
         )
         while len(span) >= LEAST_SYMBOLS:
-            if len(known := _common(own, span)[: len(span) - PART_SYMBOLS]) < LEAST_SYMBOLS / 2:
+            if len(known := _common(own, span)[: len(span) - PART_SYMBOLS]) < least:
                 break
             reading, measured, is_routine = self._reading(cut, seed, known, span, link)
+            nats = lock_nats(reading)
             held, starts, fails = held_about(
-                lock_nats(reading) - _LEAST_GAIN * seed.is_blind, _within(known, span)
+                nats - _LEAST_GAIN * seed.is_blind, _within(known, span)
             )
             is_lost |= fails
             # The power places an edge only roughly, and silence in a block would spoil its fit.
@@ -161,6 +183,7 @@ class StreamReader(Sampler):
                     measured,
                     is_routine,
                     span.start,
+                    nats,
                     _on_grid(held),
                     is_lost,
                     ends or is_lost,
@@ -179,7 +202,7 @@ class StreamReader(Sampler):
         start = measured.start_sample + kept.start * measured.symbol_period_samples
         acquisition = reading.as_settled() if read.is_routine else reading.acquisition
         noise_power = None if reading.channel.motion else reading.noise_power
-        part = StreamPart(kept, starts_lock, ends_lock)
+        part = StreamPart(kept, starts_lock, ends_lock, mean_of(read.nats[kept.start : kept.stop]))
         return Packet(
             None, acquisition, replace(measured, start_sample=start), None, noise_power, part
         )

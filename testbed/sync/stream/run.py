@@ -79,7 +79,10 @@ class StreamRun:
                 if count > symbols // 4 and (
                     seed := self._reader.seed_at(self._buffer, round(start), count)
                 ):
-                    yield from self._followed(seed)
+                    yield from self._until(start, count + (size := self._block_symbols))
+                    yield from self._followed(
+                        self._reader.on_the_shown_rate(self._buffer, seed, size)
+                    )
                 if self._free_sample > before:
                     break
             start += _STARTS[0] * self._per_symbol

@@ -60,7 +60,7 @@ class Expectation:
             samples, weighted = idft(spectra)[..., :count]
         else:  # The noise is nearly all the rest, and it is white.
             samples = arriving(taps, sent)
-            weighted = samples * (1 / (noise + rest))
+            weighted = samples * np.float32(1 / (noise + rest))
         if sure:
             np.multiply(samples[:, :sure], 1 / noise, out=weighted[:, :sure])
         return Expectation(samples, weighted, (1 / noise, 1 / (noise + rest)), sure)

@@ -58,6 +58,7 @@ def suggested(estimate: Estimate, rate_hz: float) -> tuple[dict[str, str], Layou
     """The settings, and the layout if a preamble could be read."""
     tree = parse_yaml(profile_text(estimate, rate_hz), "the suggestion")
     layout = tree["frame"].pop("layout", None)
+    tree["frame"].pop("stream", None)  # These settings go with a layout.
     settings = {"waveform.pulse": "rrc", "frame.turn_per_symbol_deg": "0"}
     settings["frame.variable_length"] = "false"
     settings |= {f"{part}.{key}": str(text) for part in tree for key, text in tree[part].items()}
@@ -77,4 +78,5 @@ def suggestion_text(estimate: Estimate | None, has_layout: bool) -> str:
         if has_layout
         else "No preamble could be read."
     )
-    return f"The samples show {', '.join(facts)}. {preamble}"
+    verb = "show" if estimate.is_proven else "suggest"
+    return f"The samples {verb} {', '.join(facts)}. {preamble}"
