@@ -7,7 +7,7 @@ import pytest
 import testbed
 from tests.laws import laws
 from tests.laws.hearing import Count, Hearing
-from tests.laws.links import PACKETS, Link, draw_link
+from tests.laws.links import PACKETS, Link, draw_any_link, draw_link
 
 # What is still broken on these seeds. A breach that is mended must be struck off.
 KNOWN = {
@@ -51,6 +51,13 @@ def test_a_random_link(seed):
         pytest.skip(f"{link} cannot work")
     found = laws.breaches(link)
     assert {kind for _, kind, _ in found} == KNOWN.get(seed, set()), f"{link}: {found}"
+
+
+@pytest.mark.parametrize("seed", [6028, 6020, 6133, 6148, 6061, 6049, 6073, 6214])
+@pytest.mark.long(every=2)
+def test_a_stream_an_offset_signal_or_a_frame_of_two_constellations(seed):
+    assert (link := draw_any_link(seed)).format in ("stream", "offset", "parts")
+    assert not laws.breaches(link)
 
 
 @pytest.mark.parametrize("trap", TRAPS)

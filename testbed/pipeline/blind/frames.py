@@ -76,7 +76,9 @@ def frames_at(locked: Locked, is_on: Mask, words: Integers, length: int) -> Fram
         first, stop = -int(np.median(before[is_placed])), int(ends.max()) if is_variable else end
         first, stop = _exact_edges(symbols, is_on, kept, first, stop, is_variable)
     elif period:
-        kept, first, stop = words[np.append(steps, False) | np.append(False, steps)], 0, period
+        # The word may lie a little way into the preamble.
+        kept, first = words[np.append(steps, False) | np.append(False, steps)], -_EDGE_SYMBOLS
+        stop = first + period
     else:
         return None
     count = stop - first
@@ -85,7 +87,7 @@ def frames_at(locked: Locked, is_on: Mask, words: Integers, length: int) -> Fram
     if len(kept) * count < _LEAST_COVER * np.count_nonzero(is_on):
         return None
     known, nats = _repeated(locked, is_on, kept, length, np.arange(first, stop))
-    if not is_burst and (shift := _start_in_period(known, before)):
+    if not is_burst and (shift := _start_in_period(known, before + first)):
         first += shift - count * (shift > count // 2)
         known, nats = _repeated(locked, is_on, kept, length, np.arange(first, first + count))
     # The search tried every word at every period, or every place near each burst's start.

@@ -76,7 +76,7 @@ def undoes_channel(reading: Reading) -> bool:
     """
     response, spectrum = _spectra(reading)
     flattening = mean_of(np.log(spectrum)) - math.log(mean_of(response * spectrum))
-    return flattening > DEVIATIONS * float(np.std(response)) / len(spectrum) ** 0.5
+    return flattening > DEVIATIONS * float(np.std(response)) / math.sqrt(len(spectrum))
 
 
 def _spectra(reading: Reading) -> tuple[Floats, Floats]:
