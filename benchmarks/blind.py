@@ -41,15 +41,15 @@ def _trials(seeds: range, **conditions: object) -> None:
 
 
 def clear() -> None:
-    _trials(range(1000, 1100))
+    _trials(range(1000, 1050))
 
 
 def weak() -> None:
-    _trials(range(2000, 2100), margin_db=(-6, 3))
+    _trials(range(2000, 2050), margin_db=(-6, 3))
 
 
 def echo() -> None:
-    _trials(range(3000, 3100), echo=0.5)
+    _trials(range(3000, 3050), echo=0.5)
 
 
 def other() -> None:

@@ -79,15 +79,17 @@ def cma():
     """GNU Radio's equalizer is given the true clock and carrier, and its best setting for each
     channel. Its first half is left for it to converge, and its phase is set by the sent symbols.
     """
-    totals = np.zeros(2)
+    rates = []
     for seed in range(FIRST_SEED, FIRST_SEED + CHANNELS // 2):
         radio, samples, bits = drawn(seed, "qpsk", 8, 8)
         heard, sent = radio.at_the_symbols(samples), gray_symbols("qpsk", bits)
         settings = [(taps, step) for taps in (15, 31, 61) for step in (1e-4, 3e-4, 1e-3)]
         outputs, _ = gnu_radio(received=heard / heard.std(), blind=settings)
-        totals += blind(radio, samples)[0], min(_late_ber(each, sent) for each in outputs)
-    ours, theirs = totals / (CHANNELS // 2)
-    print(f"mean BER {ours:.1e}, and GNU Radio's {theirs:.1e}: {theirs / ours:.0f} times")
+        rates.append((blind(radio, samples)[0], min(_late_ber(each, sent) for each in outputs)))
+    ours, theirs = np.transpose(rates)
+    print(f"at most a tenth of its errors on {np.sum(ours <= theirs / 10)} of {len(rates)}")
+    print(f"our BERs {ours}, and its {theirs}")
+    print(f"medians {np.median(rates, axis=0)}, means {np.mean(rates, axis=0)}")
 
 
 def _late_ber(output, sent):

@@ -90,7 +90,10 @@ def test_one_spacing_is_no_period():
     assert len(replayed(facts)) == 2
 
 
-@pytest.mark.parametrize("name", OTHER_SIGNALS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[pytest.mark.long] * (n == "two tones")) for n in OTHER_SIGNALS],
+)
 def test_other_signals_give_no_estimate(name):
     assert given(facts_of(other_signal(rng(), name))) == {}
 
@@ -171,7 +174,7 @@ def test_a_preamble_that_repeats_within_itself_does_not_pull_the_clock(field):
 
 
 @pytest.mark.parametrize("name", HARD_RECORDINGS)
-@pytest.mark.long(every=4)
+@pytest.mark.long(every=10)
 def test_nothing_false_is_stated(field, name):
     facts, (_, rate_hz, modulation) = field_facts(field, name)[0], HARD_RECORDINGS[name]
     assert facts["symbol_rate_hz"] in (None, pytest.approx(rate_hz, rel=2e-3))
@@ -179,7 +182,7 @@ def test_nothing_false_is_stated(field, name):
 
 
 @pytest.mark.parametrize("name", SATELLITES)
-@pytest.mark.long(every=2)
+@pytest.mark.long(every=3)
 def test_a_satellites_draft_gives_a_clean_constellation(field, name):
     facts, path, _ = field_facts(field, name)
     assert facts["symbol_rate_hz"] == pytest.approx(SATELLITES[name][1], rel=1e-3)

@@ -36,7 +36,10 @@ def stream_of(path, rate_hz, centre_hz):
 def least_errors(symbols, row):
     """At any place, and with either sign."""
     row = np.nan_to_num(row.real)
-    return round((np.count_nonzero(row) - np.abs(np.correlate(symbols, row)).max()) / 2)
+    return round(
+        (np.count_nonzero(row) - np.abs(np.correlate(np.pad(symbols, (0, len(row))), row)).max())
+        / 2
+    )
 
 
 @pytest.mark.parametrize(

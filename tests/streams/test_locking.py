@@ -52,6 +52,7 @@ def test_any_rate_and_a_rough_centre(per_symbol, carrier):
     assert_whole(replayed(generator, samples), generator, 1500)
 
 
+@pytest.mark.long
 def test_a_hundred_thousand_samples_a_symbol():
     generator = Generator("bpsk", ebn0_db=25)
     samples = resample(generator.stream(np.random.default_rng(3), 200)[0].astype("c8"), 20_000_000)

@@ -16,7 +16,13 @@ from testbed.link.pulses import Doubled, Pulse, RootRaisedCosine
 from testbed.link.waveform import Waveform
 from testbed.pipeline.blind.bursts import burst_mask, steady_tone
 from testbed.pipeline.blind.frames import Frames, likeliest_frames
-from testbed.pipeline.blind.proof import RESPONSE_BINS, Locked, locked, needs_its_rate
+from testbed.pipeline.blind.proof import (
+    RESPONSE_BINS,
+    Locked,
+    holds_our_packets,
+    locked,
+    needs_its_rate,
+)
 from testbed.pipeline.blind.pulse import fitted_pulse
 from testbed.pipeline.blind.spectrum import Band, likely_bands, zoomed
 from testbed.pipeline.blind.symbol_rate import squared_lines, symbol_rate_lines
@@ -31,6 +37,7 @@ _LINEAR_KINDS = (
     *(("bpsk", 0), ("bpsk", 90), ("qpsk", 0), ("qpsk", 45)),
     *((name, 0) for name in ("8psk", "16qam", "16psk", "64qam")),
 )
+_LEAST_KURTOSIS = 0.08  # Nearer to that of noise, a lock needs more symbols than are tried.
 _TRIED_SYMBOLS, _TRIED_ROLLOFF = 4096, 0.35  # Too narrow a filter would cut off the pulse's slopes.
 _MORE_SYMBOLS = 1.5  # That a denser constellation must hold. A preamble may have a sparser one.
 # In cycles a bit. π/2-BPSK has a sixth of its power beyond that, and MSK a fortieth.
@@ -54,14 +61,17 @@ class Estimate:
     frames: Frames | None = None
     removed_turn_deg: float = 0  # What was taken out of the frames' symbols, with its sign.
     may_be_paired: bool = False  # Whether GMSK could as well be offset QPSK at half the rate.
+    is_ours: bool = False  # Whether a header of our own packets has proved the rate.
 
     @property
     def is_proven(self) -> bool:
-        return self.modulation is not None and not self.may_be_paired
+        return self.is_ours or (self.modulation is not None and not self.may_be_paired)
 
     @property
     def is_centre_sure(self) -> bool:
-        return self.modulation is not None and self.centre_error < _MOST_CENTRE_ERROR
+        return (
+            self.is_ours or self.modulation is not None
+        ) and self.centre_error < _MOST_CENTRE_ERROR
 
 
 class _Guess(NamedTuple):
@@ -148,7 +158,8 @@ def _linear(
         pulse.is_rectangular,
         pulse.centre_error,
     )
-    return _Guess(part, is_on, band, estimate, _LINEAR_KINDS, is_likely)
+    # A dense constellation locks only where its line is clear, and failing takes long.
+    return _Guess(part, is_on, band, estimate, _LINEAR_KINDS[: None if is_likely else 4], is_likely)
 
 
 def _loudest(samples: Complexes, count: int) -> Complexes:
@@ -179,16 +190,19 @@ def _proven(guess: _Guess) -> Estimate | None:
         own = waveform.taken_as(WAVEFORMS.get(modulation, Waveform))
         return samples[span], is_on[span], own, FrameSettings.model_validate(keys)
 
+    is_ours = guess.is_likely and holds_our_packets(samples, waveform)
     tried = _loudest_span(power(samples) * is_on, round(_TRIED_SYMBOLS * per_symbol))
     best, most = None, 0.0
-    for kind in kinds:
+    powers = power(samples[tried][is_on[tried]]).astype(float) + 1e-30
+    is_gaussian = len(powers) and abs(np.mean(powers**2) / powers.mean() ** 2 - 2) < _LEAST_KURTOSIS
+    for kind in () if is_gaussian else [("qpsk", 0)] if is_ours else kinds:
         found = locked(*trial(*kind, tried))
         if found and (held := np.count_nonzero(found.is_on) * per_symbol) > _MORE_SYMBOLS * most:
             best, most = (kind, found), held
         if _MORE_SYMBOLS * most > np.count_nonzero(is_on[tried]):
             break
     if best is None or _MORE_SYMBOLS * most < np.count_nonzero(is_on[tried]):
-        return None
+        return replace(estimate, is_ours=True) if is_ours else None
     (modulation, turn_deg), found = best
     if per_symbol > 1 and not needs_its_rate(found, *trial(*best[0], tried)):
         return None

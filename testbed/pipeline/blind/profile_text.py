@@ -44,7 +44,8 @@ def _waveform(estimate: Estimate, sample_rate_hz: float | None) -> Iterator[str]
         )
     yield f"  sample_rate_hz: {_number(rate_hz, 15)}"
     symbol_rate = _number(rate_hz / per_symbol, 15 if per_symbol == 1 else 6)
-    yield f"  symbol_rate_hz: {symbol_rate}{'' if estimate.modulation else _UNPROVEN}"
+    is_locked = estimate.modulation or estimate.is_ours
+    yield f"  symbol_rate_hz: {symbol_rate}{'' if is_locked else _UNPROVEN}"
     rolloff, centre_hz = estimate.rolloff or _STAND_IN_ROLLOFF, estimate.centre_cycles * rate_hz
     step_hz = 10 ** np.floor(np.log10(1e-4 * rate_hz / per_symbol))
     doubt = "" if estimate.is_centre_sure else _GUESS
@@ -67,6 +68,9 @@ def _frame(estimate: Estimate) -> Iterator[str]:
         turn = f"{estimate.turn_per_symbol_deg:g}"
         yield f"  turn_per_symbol_deg: {turn}  # Or -{turn}, which differs only in the bits."
     frames = estimate.frames
+    if estimate.is_ours:
+        yield from _comment("These are the testbed's own packets. Add the sender's other keys.")
+        return
     if not (frames and estimate.modulation and frames.is_known.sum() >= LEAST_KNOWN_SYMBOLS):
         period = f" Something repeats every {estimate.period_symbols or 0:g} symbols."
         yield from _comment(

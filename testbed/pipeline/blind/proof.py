@@ -16,10 +16,11 @@ from testbed.link.formats.settings import FrameSettings
 from testbed.link.formats.stream import StreamFormat
 from testbed.link.waveform import Waveform
 from testbed.pipeline.blind.runs import runs_of
+from testbed.profile.model import Profile
 from testbed.receivers.cancellers.choice import linear_estimates
 from testbed.receivers.estimators.least_squares import LEAST_SQUARES
 from testbed.sync.described.aligner import DescribedAligner
-from testbed.sync.events import Packet
+from testbed.sync.events import LostPacket, Packet
 from testbed.sync.scanner import Scanner
 
 # Nats a symbol. QPSK explains 16-QAM with up to 0.3 to spare, and no constellation another better.
@@ -88,6 +89,12 @@ def needs_its_rate(
     """
     wrong = waveform.taken_as(type(waveform), symbol_rate_hz=_WRONG_RATE * waveform.symbol_rate_hz)
     return found.snr > _LEAST_CONTRAST * _snr(_blocks(samples, is_on, wrong, frame))
+
+
+def holds_our_packets(samples: Complexes, waveform: Waveform) -> bool:
+    """Interleaved symbols look like noise to a blind lock, but a header is proof too."""
+    events = Scanner(Profile().frame_format(), waveform, 0.0).events([Chunk(samples, 0)])
+    return any(isinstance(each, Packet | LostPacket) and each.header for each in events)
 
 
 def _blocks(
