@@ -195,7 +195,8 @@ def _proven(guess: _Guess) -> Estimate | None:
     best, most = None, 0.0
     powers = power(samples[tried][is_on[tried]]).astype(float) + 1e-30
     is_gaussian = len(powers) and abs(np.mean(powers**2) / powers.mean() ** 2 - 2) < _LEAST_KURTOSIS
-    for kind in () if is_gaussian else [("qpsk", 0)] if is_ours else kinds:
+    kinds = (("qpsk", 0.0),) if is_ours else kinds
+    for kind in kinds[: 0 if is_gaussian else None]:
         found = locked(*trial(*kind, tried))
         if found and (held := np.count_nonzero(found.is_on) * per_symbol) > _MORE_SYMBOLS * most:
             best, most = (kind, found), held

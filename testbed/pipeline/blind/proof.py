@@ -93,7 +93,8 @@ def needs_its_rate(
 
 def holds_our_packets(samples: Complexes, waveform: Waveform) -> bool:
     """Interleaved symbols look like noise to a blind lock, but a header is proof too."""
-    events = Scanner(Profile().frame_format(), waveform, 0.0).events([Chunk(samples, 0)])
+    frame = Profile.model_validate({}).frame_format()
+    events = Scanner(frame, waveform, 0.0).events([Chunk(samples, 0)])
     return any(isinstance(each, Packet | LostPacket) and each.header for each in events)
 
 
