@@ -193,7 +193,7 @@ class SymbolReference(Reference):
         is_compared = is_counted[: len(heard)]
         errors = np.count_nonzero((heard != bits[: len(heard)]) & is_compared)
         ber = int(errors) / max(int(np.count_nonzero(is_compared)), 1)
-        is_doubtful = ber > self._least_apart / 2
+        is_doubtful = ber > self._least_apart / 4
         fits = ber <= CHANCE_BER and not is_doubtful
         symbols = rows.symbols[index : index + 1] if fits else None
         return Sent(bits[np.newaxis], symbols, is_counted, rows.numbers[index], chance, is_doubtful)

@@ -39,7 +39,8 @@ def in_order(
             chains[1:] = np.maximum(chains[1:], chains[:-1] + (firsts == sent.row))
             chains, sure = np.maximum.accumulate(chains), sure + 1
             stop = int(chains.argmax()) - 1
-        is_ordered = chains[-1] > _ORDERED_SHARE * sure
+        # One sure match in a whole capture shows no order.
+        is_ordered = chains[-1] > max(_ORDERED_SHARE * sure, item is None)
         for each, row in waiting:
             yield unscored(each) if is_ordered and row not in (None, *firsts[used:stop]) else each
         waiting = []
